@@ -1,0 +1,49 @@
+// Package limit holds the stated limits of a policy and a request, each with
+// its reason. docs/security.md lists them for users.
+package limit
+
+const (
+	// TopicBytes is MQTT's own limit on a topic, a filter and a name. It also
+	// bounds every string and name in a rule.
+	TopicBytes = 65535
+
+	// Levels bounds the depth of a pattern and the n of TOPIC POSITION n, so
+	// that a decision keeps the levels that matter in a small array on its
+	// stack. Topics and filters may be deeper.
+	Levels = 64
+
+	// SourceBytes bounds one policy or users file. It leaves 400 bytes for each
+	// of a million rules.
+	SourceBytes = 384 << 20
+
+	// PolicyBytes bounds the compiled size of a policy, as estimated while it is
+	// read, which keeps every offset in the index within 31 bits.
+	PolicyBytes = 512 << 20
+
+	// Rules bounds the rules of a policy.
+	Rules = 2_000_000
+
+	// RuleTests bounds the tests of one rule, and so its syntax tree.
+	RuleTests = 250_000
+
+	// Nesting bounds parentheses and NOTs within each other, and so the
+	// recursion of everything that walks a condition.
+	Nesting = 100
+
+	// RegexBytes and RegexSize bound one regular expression: its text, and the
+	// instructions that it compiles to. A match costs at most its size times the
+	// length of the name.
+	RegexBytes = 1024
+	RegexSize  = 2000
+
+	// Regexes bounds the distinct regular expressions of a policy. A client
+	// remembers two bits for each.
+	Regexes = 10_000
+
+	// Errors bounds the errors, and the warnings, that one load reports.
+	Errors = 50
+
+	// SubscribeWork bounds the trie edges and tests that one subscribe decision
+	// examines before it settles for "partial".
+	SubscribeWork = 1 << 17
+)
