@@ -1,0 +1,86 @@
+package dsl
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/topicacl/topicacl/internal/limit"
+	"github.com/topicacl/topicacl/internal/strictjson"
+	"github.com/topicacl/topicacl/internal/textfile"
+)
+
+// The kinds of notebook cell.
+const (
+	markupCell = 1
+	codeCell   = 2
+)
+
+// readNotebook returns the LoT cells of the notebook whose JSON is in file.
+func readNotebook(file *Source) (*Source, error) {
+	var (
+		text     strings.Builder
+		cells    []cell
+		warnings []*Error
+		number   int
+	)
+	r := strictjson.NewReader(file.text)
+	inCell := false
+	r.List(func() {
+		number++
+		offset := r.Offset()
+		switch kind, language, value := readCell(r); {
+		case kind == codeCell && language == "lot":
+			cells = append(cells, cell{number, text.Len(), text.Len() + len(value)})
+			text.WriteString(value)
+			text.WriteByte('\n')
+		case (kind == codeCell || language == "lot") && len(warnings) < limit.Errors && mentionsRule(value):
+			warnings = append(warnings, file.ErrorAt(Pos(offset),
+				fmt.Sprintf(`the rule in cell %d has no effect: rules come from cells of kind 2 and language "lot"`, number)))
+		}
+		inCell = r.Failed()
+	})
+	if fault := r.Close(); fault != nil {
+		if inCell {
+			fault.Msg = fmt.Sprintf("cell %d: %s", number, fault.Msg)
+		}
+		return nil, file.errorList(fault)
+	}
+	s := newSource(file.name, text.String(), cells)
+	if i := strings.IndexByte(s.text, 0); i >= 0 {
+		return nil, s.errorList(textfile.Errorf(i, "NUL byte"))
+	}
+	s.warnings = warnings
+	return s, nil
+}
+
+// readCell reads one cell. It refuses those that another reader could take for a
+// LoT cell when we do not, or for one with other rules.
+func readCell(r *strictjson.Reader) (kind int, language, value string) {
+	start, found := r.Offset(), 0
+	r.Object(func(key string, offset int) {
+		at := r.Offset()
+		switch key {
+		case "kind":
+			if kind = r.Int(); kind != markupCell && kind != codeCell {
+				r.Failf(at, "the kind is 1 for text or 2 for code, not %d", kind)
+			}
+		case "language":
+			if language = r.Text(); language != "lot" && strings.EqualFold(strings.TrimSpace(language), "lot") {
+				r.Failf(at, `write the language %s as "lot"`, textfile.Quote(language))
+			}
+		case "value":
+			value = r.Text()
+		default:
+			if strings.EqualFold(key, "kind") || strings.EqualFold(key, "language") || strings.EqualFold(key, "value") {
+				r.Failf(offset, "write the key %s in lower case", textfile.Quote(key))
+			}
+			r.Skip()
+			return
+		}
+		found++
+	})
+	if found != 3 {
+		r.Failf(start, `a cell needs the keys "kind", "language" and "value"`)
+	}
+	return kind, language, value
+}

@@ -1,0 +1,105 @@
+package dsl
+
+import (
+	"errors"
+	"fmt"
+	"regexp/syntax"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/topicacl/topicacl/internal/limit"
+	"github.com/topicacl/topicacl/internal/textfile"
+)
+
+// The limits on one regular expression, times the number allowed, would still let
+// a file take gigabytes and minutes. So a file's expressions also share a budget,
+// in bytes of compiled form. Slow parsing is charged at about 100 bytes a µs.
+const (
+	regexBudget     = 256 << 20
+	instructionCost = 64
+	classRangeCost  = 12
+	unicodeCost     = 16 << 10  // a class such as \pL is copied and sorted
+	foldCost        = 512 << 10 // (?i) visits every letter of a range such as [a-\x{1e942}]
+)
+
+var errRegexBudget = errors.New("the file's regular expressions are together larger than the limit; use fewer Unicode classes and counted repeats")
+
+// A regexChecker checks the regular expressions of one file.
+type regexChecker struct {
+	sound map[string]bool
+	spent int64
+}
+
+func (c *regexChecker) check(expr string) error {
+	switch {
+	case c.sound[expr]:
+		return nil
+	case len(expr) > limit.RegexBytes:
+		return fmt.Errorf("the regular expression is longer than the limit of %d bytes", limit.RegexBytes)
+	case len(c.sound) == limit.Regexes:
+		return fmt.Errorf("more than the limit of %d distinct regular expressions", limit.Regexes)
+	}
+	if c.spent += parseCost(expr); c.spent > regexBudget {
+		return errRegexBudget
+	}
+	re, err := syntax.Parse(expr, syntax.Perl)
+	if bad := (*syntax.Error)(nil); errors.As(err, &bad) {
+		return fmt.Errorf("invalid regular expression: %s: %s", bad.Code, textfile.Quote(bad.Expr))
+	} else if err != nil {
+		return err
+	}
+	instructions, ranges := measure(re)
+	if instructions > limit.RegexSize {
+		return fmt.Errorf("the regular expression compiles to more than the limit of %d instructions", limit.RegexSize)
+	}
+	if c.spent += instructions*instructionCost + ranges*classRangeCost; c.spent > regexBudget {
+		return errRegexBudget
+	}
+	if c.sound == nil {
+		c.sound = map[string]bool{}
+	}
+	c.sound[expr] = true
+	return nil
+}
+
+// parseCost is an upper estimate, from the text alone, of the cost of parsing expr.
+func parseCost(expr string) int64 {
+	cost := int64(strings.Count(expr, `\p`)+strings.Count(expr, `\P`)) * unicodeCost
+	if !strings.Contains(expr, "(?") || !strings.Contains(expr, "i") {
+		return cost
+	}
+	for _, after := range strings.Split(expr, "-")[1:] {
+		if r, _ := utf8.DecodeRuneInString(after); strings.HasPrefix(after, `\x{`) {
+			cost += foldCost
+		} else if after != "" && r >= utf8.RuneSelf {
+			cost += min(4*int64(r), foldCost)
+		}
+	}
+	return cost
+}
+
+// measure returns upper bounds on the instructions that re compiles to and on the
+// character ranges in them, without expanding its repeats. Nested repeats cannot
+// overflow, since regexp/syntax refuses a product of counts over 1000.
+func measure(re *syntax.Regexp) (instructions, ranges int64) {
+	for _, sub := range re.Sub {
+		i, r := measure(sub)
+		instructions, ranges = instructions+i, ranges+r
+	}
+	switch re.Op {
+	case syntax.OpLiteral:
+		return int64(len(re.Rune)), 0
+	case syntax.OpCharClass:
+		return 1, int64(len(re.Rune) / 2)
+	case syntax.OpConcat:
+		return instructions, ranges
+	case syntax.OpAlternate:
+		return instructions + int64(len(re.Sub)) - 1, ranges
+	case syntax.OpCapture, syntax.OpStar:
+		return instructions + 2, ranges
+	case syntax.OpRepeat:
+		copies, choices := int64(max(re.Min, re.Max, 1)), int64(max(re.Max-re.Min, 2))
+		return copies*instructions + choices, copies * ranges
+	}
+	return instructions + 1, ranges
+}
