@@ -1,0 +1,163 @@
+// Package compile turns LoT rules into an immutable snapshot to decide from.
+//
+// Brokers use package decide, which does this for them. There are two stages.
+// [Parse] lowers text to [Rules], a compact table that can be edited by name.
+// [Rules.Compile] ranks the verdicts and lays out the tries.
+package compile
+
+import (
+	"encoding/binary"
+	"fmt"
+	"iter"
+	"regexp"
+	"sort"
+	"strings"
+	"sync"
+
+	"github.com/cespare/xxhash/v2"
+
+	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/arena"
+	"github.com/topicacl/topicacl/internal/guard"
+	"github.com/topicacl/topicacl/internal/limit"
+)
+
+// Rules is a set of rules with distinct names. It never changes, keeps nothing of
+// its source alive, and is safe for concurrent use. The zero value is empty.
+type Rules struct {
+	rules   []rule // by name
+	steps   []guard.Step
+	text    []byte // names, patterns and the texts of the steps
+	regexes map[string]regex
+
+	weight int // at least the size of the compiled form
+
+	sumOnce sync.Once
+	sum     uint64
+}
+
+type rule struct {
+	textAt              uint32 // of the name, which the pattern follows
+	nameLen, patternLen uint16
+	stepsAt, steps      uint32
+	priority            int32
+	scope               dsl.Scope
+	gives               [2]bool // by rank.Verdict
+}
+
+type regex struct {
+	*regexp.Regexp
+	weight int
+}
+
+// Len returns the number of rules.
+func (rs *Rules) Len() int { return len(rs.rules) }
+
+// Has reports whether there is a rule of this name.
+func (rs *Rules) Has(name string) bool {
+	_, found := sort.Find(len(rs.rules), func(i int) int { return strings.Compare(name, rs.name(&rs.rules[i])) })
+	return found
+}
+
+// Names yields the names of the rules in order.
+func (rs *Rules) Names() iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for i := range rs.rules {
+			if !yield(rs.name(&rs.rules[i])) {
+				return
+			}
+		}
+	}
+}
+
+// Fingerprint returns a hash of the rules that ignores their order, layout and
+// comments. It tells policies apart in a log; it is no defence against forgery.
+func (rs *Rules) Fingerprint() uint64 {
+	rs.sumOnce.Do(func() {
+		digest := xxhash.New()
+		var buf []byte
+		put := func(text string, numbers ...int32) {
+			buf = append(binary.AppendUvarint(buf[:0], uint64(len(text))), text...)
+			for _, n := range numbers {
+				buf = binary.AppendVarint(buf, int64(n))
+			}
+			_, _ = digest.Write(buf) // never fails
+		}
+		for i := range rs.rules {
+			r := &rs.rules[i]
+			put(rs.name(r), r.priority, int32(r.steps))
+			put(rs.pattern(r))
+			put(r.scope.String())
+			for v, gives := range r.gives {
+				if gives {
+					put("", int32(v))
+				}
+			}
+			for _, s := range rs.stepsOf(r) {
+				put(s.Text(rs.allText()), int32(s.Op), int32(s.Level), int32(s.Then), int32(s.OrElse))
+			}
+		}
+		rs.sum = digest.Sum64()
+	})
+	return rs.sum
+}
+
+func (rs *Rules) allText() string { return arena.String(rs.text) }
+
+func (rs *Rules) name(r *rule) string { return rs.allText()[r.textAt:][:r.nameLen] }
+
+func (rs *Rules) pattern(r *rule) string {
+	return rs.allText()[r.textAt+uint32(r.nameLen):][:r.patternLen]
+}
+
+func (rs *Rules) stepsOf(r *rule) []guard.Step { return rs.steps[r.stepsAt:][:r.steps] }
+
+// begin appends a rule's name and pattern. Its steps come next, then end.
+func (rs *Rules) begin(r *rule, name, pattern string) {
+	r.textAt, r.stepsAt = uint32(len(rs.text)), uint32(len(rs.steps))
+	r.nameLen, r.patternLen = uint16(len(name)), uint16(len(pattern))
+	rs.text = append(append(rs.text, name...), pattern...)
+}
+
+// end appends the rule, and reports if that takes the set past a limit.
+func (rs *Rules) end(r rule) error {
+	r.steps = uint32(len(rs.steps)) - r.stepsAt
+	rs.rules = append(rs.rules, r)
+
+	// Upper bounds on what the trie and the guards lay out for each part.
+	const perRule, perWildcard, perStep = 96, 48, 64
+	pattern := rs.pattern(&r)
+	rs.weight += perRule + len(rs.text) - int(r.textAt) + perWildcard*strings.Count(pattern, "+") + perStep*int(r.steps)
+	switch {
+	case len(rs.rules) > limit.Rules:
+		return fmt.Errorf("the policy has more than %d rules", limit.Rules)
+	case len(rs.regexes) > limit.Regexes:
+		return fmt.Errorf("the policy has more than %d different regular expressions", limit.Regexes)
+	case rs.weight > limit.PolicyBytes:
+		return fmt.Errorf("the policy could take more than %d MiB once compiled", limit.PolicyBytes>>20)
+	}
+	return nil
+}
+
+func (rs *Rules) keepRegex(source string, re regex) {
+	if _, kept := rs.regexes[source]; kept {
+		return
+	}
+	if rs.regexes == nil {
+		rs.regexes = map[string]regex{}
+	}
+	rs.regexes[re.String()] = re // not source, which is part of a larger text
+	rs.weight += re.weight
+}
+
+// trim gives back spare capacity.
+func (rs *Rules) trim() {
+	rs.rules, rs.steps, rs.text = trimmed(rs.rules), trimmed(rs.steps), trimmed(rs.text)
+}
+
+func trimmed[E rule | guard.Step | byte](s []E) []E {
+	if cap(s) <= len(s)+len(s)/4 {
+		return s
+	}
+	return append([]E(nil), s...)
+}

@@ -1,0 +1,184 @@
+package decide
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/topicacl/topicacl/compile"
+	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/usersfile"
+)
+
+// ErrNoRule is the cause of the error for removing a rule that is not there.
+var ErrNoRule = errors.New("no such rule")
+
+// Load replaces the policy with the rules in src. Errors quote name as the file's
+// name, and a name that ends in ".lotnb" means a notebook. Errors in the rules come
+// as a [dsl.ErrorList]. Load keeps nothing of src.
+func (e *Engine) Load(name string, src []byte) error {
+	var b Batch
+	b.Load(name, src)
+	return e.Apply(&b)
+}
+
+// LoadFile replaces the policy with the rules in a .lot file or a .lotnb notebook.
+func (e *Engine) LoadFile(path string) error { return e.LoadFiles(path) }
+
+// LoadFiles replaces the policy with the rules in one or more files.
+func (e *Engine) LoadFiles(paths ...string) error {
+	if len(paths) == 0 {
+		return errors.New("no policy file to load")
+	}
+	var b Batch
+	for _, path := range paths {
+		b.load(dsl.ReadSource(path))
+	}
+	return e.Apply(&b)
+}
+
+// Put adds the rules in src, each in place of any rule of its name. There must be
+// at least one. Like every change it compiles the whole policy again, so make many
+// changes with one [Batch].
+func (e *Engine) Put(name string, src []byte) error {
+	var b Batch
+	b.Put(name, src)
+	return e.Apply(&b)
+}
+
+// Remove removes a rule. The error wraps [ErrNoRule] if there is none of that name.
+func (e *Engine) Remove(rule string) error {
+	var b Batch
+	b.Remove(rule)
+	return e.Apply(&b)
+}
+
+// A Batch is a list of changes for [Engine.Apply] to make as one. The zero value is
+// empty. A batch refers to the bytes that it is given, so leave them unchanged
+// until Apply returns.
+type Batch struct {
+	loads []*dsl.Source
+	edits []edit
+	errs  []error
+
+	setsUsers bool
+	users     map[string]usersfile.User
+}
+
+// An edit puts the rules of a source, or else removes one.
+type edit struct {
+	put    *dsl.Source
+	remove string
+}
+
+// Load replaces the policy with the rules in src and in the batch's other loads.
+// That comes before the batch's puts and removes, whatever the order of the calls.
+func (b *Batch) Load(name string, src []byte) { b.load(dsl.NewSource(name, src)) }
+
+func (b *Batch) load(source *dsl.Source, err error) {
+	if b.ok(err) {
+		b.loads = append(b.loads, source)
+	}
+}
+
+// Put is like [Engine.Put]. Puts and removes take effect in the order of the calls.
+func (b *Batch) Put(name string, src []byte) {
+	if source, err := dsl.NewSource(name, src); b.ok(err) {
+		b.edits = append(b.edits, edit{put: source})
+	}
+}
+
+// Remove is like [Engine.Remove].
+func (b *Batch) Remove(rule string) { b.edits = append(b.edits, edit{remove: rule}) }
+
+// LoadUsers is like [Engine.LoadUsers]. Of several calls, the last counts.
+func (b *Batch) LoadUsers(name string, src []byte) { b.loadUsers(usersfile.Parse(name, src)) }
+
+func (b *Batch) loadUsers(users map[string]usersfile.User, err error) {
+	if b.ok(err) {
+		b.users, b.setsUsers = users, true
+	}
+}
+
+func (b *Batch) ok(err error) bool {
+	if err != nil {
+		b.errs = append(b.errs, err)
+	}
+	return err == nil
+}
+
+// Apply makes all the changes in b, or on any error none of them. No decision sees
+// some of them without the others.
+func (e *Engine) Apply(b *Batch) error {
+	if len(b.errs) == 1 {
+		return b.errs[0]
+	} else if len(b.errs) > 1 {
+		return errors.Join(b.errs...)
+	}
+	c := change{options: e.options}
+	if err := e.commit(&c, b); err != nil {
+		return err
+	}
+	if e.warn != nil {
+		for _, w := range c.warnings {
+			e.warn(w)
+		}
+	}
+	return nil
+}
+
+func (e *Engine) commit(c *change, b *Batch) error {
+	e.writing.Lock()
+	defer e.writing.Unlock()
+	next := *e.state.Load()
+	if len(b.loads) > 0 || len(b.edits) > 0 {
+		rules, err := c.rules(next.policy.Rules(), b)
+		if err != nil {
+			return err
+		}
+		next.policy, next.loaded = rules.Compile(), true
+	}
+	if b.setsUsers {
+		next.users = newDirectory(b.users)
+	}
+	e.state.Store(&next)
+	return nil
+}
+
+// A change works out the rules after a batch.
+type change struct {
+	options  compile.Options
+	warnings []*dsl.Error
+}
+
+func (c *change) rules(base *compile.Rules, b *Batch) (*compile.Rules, error) {
+	if len(b.loads) > 0 {
+		var err error
+		if base, err = c.parse(b.loads...); err != nil {
+			return nil, err
+		}
+	}
+	draft := base.Edit()
+	for _, ed := range b.edits {
+		if ed.put == nil {
+			if !draft.Remove(ed.remove) {
+				return nil, fmt.Errorf("remove %q: %w", ed.remove, ErrNoRule)
+			}
+			continue
+		}
+		rules, err := c.parse(ed.put)
+		if err != nil {
+			return nil, err
+		}
+		if rules.Len() == 0 {
+			return nil, dsl.ErrorList{ed.put.ErrorAt(0, "there is no DEFINE RULE to put")}
+		}
+		draft.Put(rules)
+	}
+	return draft.Rules()
+}
+
+func (c *change) parse(sources ...*dsl.Source) (*compile.Rules, error) {
+	rules, warnings, err := compile.Parse(c.options, sources...)
+	c.warnings = append(c.warnings, warnings...)
+	return rules, err
+}

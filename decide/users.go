@@ -1,0 +1,130 @@
+package decide
+
+import (
+	"sync/atomic"
+
+	"github.com/puzpuzpuz/xsync/v3"
+
+	"github.com/topicacl/topicacl/internal/guard"
+	"github.com/topicacl/topicacl/internal/usersfile"
+)
+
+// A User is an entry in the engine's directory. Each client with the user's name
+// has these tags and groups beside those of its own [Identity].
+type User struct {
+	Tags, Groups []string
+}
+
+// LoadUsers replaces the directory with the users in src, which is JSON of the form
+//
+//	{"users": {"ana": {"tags": ["Operator"], "groups": ["plant-1"]}}}
+//
+// An unknown or repeated key is an error. Errors quote name as the file's name.
+func (e *Engine) LoadUsers(name string, src []byte) error {
+	var b Batch
+	b.LoadUsers(name, src)
+	return e.Apply(&b)
+}
+
+// LoadUsersFile is like [Engine.LoadUsers] for a file.
+func (e *Engine) LoadUsersFile(path string) error {
+	var b Batch
+	b.loadUsers(usersfile.Read(path))
+	return e.Apply(&b)
+}
+
+// SetUser adds or replaces one user in the directory, in constant time.
+func (e *Engine) SetUser(name string, u User) {
+	e.writing.Lock()
+	defer e.writing.Unlock()
+	st := *e.state.Load()
+	if st.users == nil {
+		st.users = newDirectory(nil)
+		e.state.Store(&st)
+	}
+	old, had := st.users.records.LoadAndStore(name, st.users.newRecord(u))
+	if had {
+		old.retired.Store(true)
+	} else {
+		st.users.roster.Store(stamps.Add(1))
+	}
+}
+
+// RemoveUser removes a user from the directory, if it is there. Its clients stay
+// connected, with the tags and groups of their own identities.
+func (e *Engine) RemoveUser(name string) {
+	e.writing.Lock()
+	defer e.writing.Unlock()
+	if users := e.state.Load().users; users != nil {
+		if old, had := users.records.LoadAndDelete(name); had {
+			old.retired.Store(true)
+		}
+	}
+}
+
+// stamps issues numbers that are never issued again. Clients remember those and not
+// pointers, so an idle client keeps no old directory alive.
+var stamps atomic.Uint64
+
+// A directory maps user names to records. A client remembers what it found there,
+// and checks on each decision that it is still so.
+type directory struct {
+	id      uint64
+	roster  atomic.Uint64 // gets a new stamp when a name has been added
+	records *xsync.MapOf[string, *record]
+}
+
+type record struct {
+	directory uint64
+	retired   atomic.Bool // it has been replaced or removed
+	traits    guard.Traits
+}
+
+func newDirectory(users map[string]usersfile.User) *directory {
+	d := &directory{id: stamps.Add(1), records: xsync.NewMapOf[string, *record](xsync.WithPresize(len(users)))}
+	d.roster.Store(d.id)
+	for name, u := range users {
+		d.records.Store(name, d.newRecord(User(u)))
+	}
+	return d
+}
+
+func (d *directory) newRecord(u User) *record {
+	return &record{directory: d.id, traits: guard.NewTraits(u.Tags, u.Groups)}
+}
+
+// A listing is what a client last found in the directory.
+type listing struct {
+	record   atomic.Pointer[record]
+	absentAt atomic.Uint64 // a roster without the user
+}
+
+// withUsers returns the engine's state and the client's traits in its directory, or
+// nil, as both were at one moment. A policy with a user of another time could allow
+// what no real pair of them ever did.
+func (c *Client) withUsers() (*state, *guard.Traits) {
+	for {
+		// What held before the state was read, and still holds after, held with it.
+		found, absentAt := c.listing.record.Load(), c.listing.absentAt.Load()
+		st := c.engine.state.Load()
+		users := st.users
+		if found != nil && found.directory == users.id && !found.retired.Load() {
+			return st, &found.traits
+		}
+		roster := users.roster.Load()
+		if absentAt == roster {
+			return st, nil
+		}
+
+		found, listed := users.records.Load(c.subject.User())
+		if c.engine.state.Load() != st {
+			continue
+		}
+		c.listing.record.Store(found)
+		if listed {
+			return st, &found.traits
+		}
+		c.listing.absentAt.Store(roster)
+		return st, nil
+	}
+}

@@ -1,0 +1,85 @@
+// Package arena is the flat memory that a compiled policy lives in: one block
+// of bytes whose records refer to each other by offset. The garbage collector
+// has nothing to trace in it, and a record sits beside the ones it leads to.
+//
+// The views that this package gives are safe because:
+//
+//   - a record type holds no pointers, is at most 32 bytes long and needs
+//     4-byte alignment at most (each user's tests check its types with [Fits]);
+//   - every offset is a multiple of 4, and is checked against the block, which
+//     has 32 spare bytes past its end;
+//   - offsets come from the [Builder] alone, never from a request;
+//   - nothing writes to a block after [Builder.Finish].
+package arena
+
+import (
+	"reflect"
+	"unsafe"
+)
+
+const (
+	maxRecord = 32
+	wordSize  = 4
+)
+
+// A Ref is the offset of a record. No record is at offset zero.
+type Ref uint32
+
+// An Arena is a block of records.
+type Arena struct{ data string }
+
+// Len returns the size of the block in bytes.
+func (a Arena) Len() int { return len(a.data) }
+
+// Text returns the n bytes at r.
+func (a Arena) Text(r Ref, n int) string { return a.data[r:][:n] }
+
+// At returns the record at r.
+func At[Record comparable](a Arena, r Ref) *Record {
+	_ = a.data[r]
+	return (*Record)(unsafe.Add(unsafe.Pointer(unsafe.StringData(a.data)), r))
+}
+
+// Slice returns the n records that start at r.
+func Slice[Record comparable](a Arena, r Ref, n int) []Record {
+	first := At[Record](a, r)
+	_ = a.data[int(r)+n*int(unsafe.Sizeof(*first))-1]
+	return unsafe.Slice(first, n)
+}
+
+// Size returns the size of a record in bytes.
+func Size[Record comparable]() Ref {
+	var r Record
+	return Ref(unsafe.Sizeof(r))
+}
+
+// Padded returns the room that n bytes of text take.
+func Padded(n int) Ref { return Ref(n+wordSize-1) &^ (wordSize - 1) }
+
+// String returns b as a string without copying it. The caller must not change b
+// while the string is in use.
+func String(b []byte) string { return unsafe.String(unsafe.SliceData(b), len(b)) }
+
+// Fits reports whether a type may be used as a record.
+func Fits[Record comparable]() bool {
+	t := reflect.TypeFor[Record]()
+	return t.Size() <= maxRecord && t.Size()%wordSize == 0 && t.Align() <= wordSize && plain(t)
+}
+
+func plain(t reflect.Type) bool {
+	switch t.Kind() {
+	case reflect.Uint8, reflect.Uint16, reflect.Uint32:
+		return true
+	case reflect.Array:
+		return plain(t.Elem())
+	case reflect.Struct:
+		for i := range t.NumField() {
+			if !plain(t.Field(i).Type) {
+				return false
+			}
+		}
+		return true
+	default:
+		return false
+	}
+}

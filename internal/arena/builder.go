@@ -1,0 +1,67 @@
+package arena
+
+// A Builder lays out an [Arena].
+type Builder struct {
+	block []byte
+	used  Ref
+}
+
+// NewBuilder returns a builder with room for about size bytes.
+func NewBuilder(size int) *Builder {
+	return &Builder{block: newBlock(size + wordSize), used: wordSize}
+}
+
+// Next returns the offset that the next allocation will have.
+func (b *Builder) Next() Ref { return b.used }
+
+// Alloc reserves n zero bytes, a multiple of 4.
+func (b *Builder) Alloc(n Ref) Ref {
+	r := b.used
+	b.used += n
+	if int(b.used) > len(b.block) {
+		b.resize(int(b.used) + len(b.block)/2)
+	}
+	return r
+}
+
+// Align moves the next allocation to a multiple of n, a power of two.
+func (b *Builder) Align(n Ref) { b.Alloc(-b.used & (n - 1)) }
+
+// AddText appends s and pads it.
+func (b *Builder) AddText(s string) {
+	r := b.Alloc(Padded(len(s)))
+	copy(b.block[r:], s)
+}
+
+// Add appends a record.
+func Add[Record comparable](b *Builder, record Record) Ref {
+	r := b.Alloc(Size[Record]())
+	*At[Record](b.Draft(), r) = record
+	return r
+}
+
+// Draft returns the block so far, whose records may be written to. It is good
+// until the next allocation.
+func (b *Builder) Draft() Arena { return Arena{String(b.block)} }
+
+// Finish returns the finished block. The builder must not be used again.
+func (b *Builder) Finish() Arena {
+	if used := int(b.used); len(b.block) > used+used/16 {
+		b.resize(used)
+	}
+	return b.Draft()
+}
+
+func (b *Builder) resize(size int) {
+	block := newBlock(size)
+	copy(block, b.block)
+	b.block = block
+}
+
+func newBlock(size int) []byte {
+	// Go aligns an allocation of whole cache lines to a cache line.
+	const line = 64
+	block := make([]byte, size, (size+maxRecord+line-1)&^(line-1))
+	adviseHugePages(block)
+	return block
+}

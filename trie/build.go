@@ -1,0 +1,213 @@
+package trie
+
+import (
+	"cmp"
+	"slices"
+	"sort"
+	"strings"
+
+	"github.com/topicacl/topicacl/internal/arena"
+	"github.com/topicacl/topicacl/internal/hash"
+	"github.com/topicacl/topicacl/internal/limit"
+	"github.com/topicacl/topicacl/internal/radix"
+	"github.com/topicacl/topicacl/internal/rank"
+)
+
+// A ListWriter appends the list for the candidates that share a pattern, given by
+// their indexes. It returns the list and the best ranks that it can give. The
+// list 0 gives its best rank to everyone, and is never judged.
+type ListWriter func(candidates []uint32) (arena.Ref, rank.Pair)
+
+// Build appends a trie for n candidates to mem. Each has a pattern, which must be
+// a valid filter of at most limit.Levels levels. Lists are written right behind
+// the nodes that lead to them, so one trip to memory tends to fetch both.
+func Build(mem *arena.Builder, n int, pattern func(candidate uint32) string, write ListWriter) Trie {
+	b := builder{mem: mem, pattern: pattern, write: write}
+	root, _ := b.edges(group{items: radix.Order(n, pattern, &patternOrder)})
+	return Trie{root: root, depth: b.depth}
+}
+
+// patternOrder sorts patterns level by level, so that those below any node are
+// together: first the ones that end, then literals, then "+", then "#". The two
+// wildcards take places of bytes that UTF-8 does not use.
+var patternOrder = func() (order radix.Alphabet) {
+	for b := range order {
+		order[b] = uint8(b)
+		if b < '/' {
+			order[b]++
+		}
+	}
+	order['/'], order['+'], order['#'] = 1, 0xfe, 0xff
+	return order
+}()
+
+type builder struct {
+	mem     *arena.Builder
+	pattern func(uint32) string
+	write   ListWriter
+	depth   uint8
+
+	pending []branch // a stack of the branches of unfinished nodes
+	list    []uint32
+}
+
+// A group is a sorted run of patterns that agree on their first levels.
+type group struct {
+	items  []radix.Item
+	levels uint8 // how many levels they agree on
+	offset int   // where the next level starts; past the end of a pattern without one
+}
+
+// A branch is a group that will become an edge.
+type branch struct {
+	group
+	leaf uint8 // endLeaf, restLeaf or 0
+}
+
+// What comes next in a pattern, in sorted order.
+const (
+	nextEnd = iota
+	nextLiteral
+	nextPlus
+	nextRest
+)
+
+func (b *builder) next(g group, i int) int {
+	switch p := b.pattern(g.items[i].Index); {
+	case g.offset > len(p):
+		return nextEnd
+	case strings.HasPrefix(p[g.offset:], "+"):
+		return nextPlus
+	case p[g.offset:] == "#":
+		return nextRest
+	default:
+		return nextLiteral
+	}
+}
+
+// split pushes the branches of g, following its chain of "+" nodes to the end.
+func (b *builder) split(g group) {
+	var plus []radix.Item
+	for len(g.items) > 0 {
+		kind, part := b.next(g, 0), g
+		n := 1 + sort.Search(len(g.items)-1, func(i int) bool { return b.next(g, i+1) != kind })
+		part.items, g.items = g.items[:n], g.items[n:]
+		switch kind {
+		case nextEnd:
+			b.pending = append(b.pending, branch{part, endLeaf})
+		case nextLiteral:
+			b.pending = append(b.pending, branch{part, 0})
+		case nextPlus:
+			plus = part.items
+		case nextRest:
+			b.pending = append(b.pending, branch{part, restLeaf})
+		}
+	}
+	if plus != nil {
+		b.split(group{plus, g.levels + 1, g.offset + len("+/")})
+	}
+}
+
+// edges appends the edges of the node for g, then everything below them.
+func (b *builder) edges(g group) (edges, rank.Pair) {
+	base := len(b.pending)
+	b.split(g)
+	n := len(b.pending) - base
+	first := b.mem.Alloc(arena.Ref(n) * arena.Size[edge]())
+	all := edges{first, b.mem.Next()}
+
+	best := rank.NoPair()
+	for i := range n {
+		e, below := b.edge(b.pending[base+i])
+		e.best = below.Best()
+		*arena.At[edge](b.mem.Draft(), first+arena.Ref(i)*arena.Size[edge]()) = e
+		best = best.Merge(below)
+	}
+	b.pending = b.pending[:base]
+	if n > 1 {
+		slices.SortFunc(arena.Slice[edge](b.mem.Draft(), first, n), func(x, y edge) int { return cmp.Compare(x.best, y.best) })
+	}
+	return all, best
+}
+
+func (b *builder) edge(br branch) (edge, rank.Pair) {
+	if br.leaf == 0 {
+		return b.literalEdge(br.group)
+	}
+	b.depth = max(b.depth, br.levels+1)
+	b.list = b.list[:0]
+	for _, it := range br.items {
+		b.list = append(b.list, it.Index)
+	}
+	list, best := b.write(b.list)
+	return edge{to: list, from: br.leaf, upto: br.levels}, best
+}
+
+func (b *builder) literalEdge(g group) (edge, rank.Pair) {
+	// The labels take as many levels as every pattern has before its next
+	// wildcard. The items' keys are free to hold each label's length.
+	stride := limit.Levels
+	for i := 0; i < len(g.items) && stride > 1; i++ {
+		stride, _ = literalRun(b.pattern(g.items[i].Index)[g.offset:], stride)
+	}
+	e := edge{from: g.levels, upto: g.levels + uint8(stride)}
+	nodes, previous := 0, ""
+	for i := range g.items {
+		rest := b.pattern(g.items[i].Index)[g.offset:]
+		_, size := literalRun(rest, stride)
+		if g.items[i].Key = sameLabel; i == 0 || rest[:size] != previous {
+			g.items[i].Key, previous = uint64(size), rest[:size]
+			e.maxLen = max(e.maxLen, uint16(size))
+			nodes++
+		}
+	}
+	if nodes == 1 {
+		var best rank.Pair
+		e.to, best = b.node(previous, group{g.items, e.upto, g.offset + len(previous) + 1})
+		return e, best
+	}
+
+	table := b.mem.AddTable(nodes)
+	e.to, e.buckets = table.Start, table.Buckets
+	fanAt := b.mem.Alloc(arena.Size[fan]())
+	refAt := b.mem.Alloc(arena.Ref(nodes) * arena.Size[arena.Ref]())
+	best := rank.NoPair()
+	for items := g.items; len(items) > 0; refAt += arena.Size[arena.Ref]() {
+		text, n := b.pattern(items[0].Index)[g.offset:][:items[0].Key], 1
+		for n < len(items) && items[n].Key == sameLabel {
+			n++
+		}
+		child, below := b.node(text, group{items[:n], e.upto, g.offset + len(text) + 1})
+		b.mem.Insert(table, hash.String(text), child)
+		*arena.At[arena.Ref](b.mem.Draft(), refAt) = child
+		best, items = best.Merge(below), items[n:]
+	}
+	*arena.At[fan](b.mem.Draft(), fanAt) = fan{best, uint32(nodes)}
+	return e, best
+}
+
+// sameLabel is the key of an item that has the label of the one before it.
+const sameLabel = ^uint64(0)
+
+func (b *builder) node(text string, g group) (arena.Ref, rank.Pair) {
+	n := arena.Add(b.mem, node{labelLen: uint16(len(text))})
+	b.mem.AddText(text)
+	es, best := b.edges(g)
+	arena.At[node](b.mem.Draft(), n).edgeCount = uint16((es.end - es.first) / arena.Size[edge]())
+	return n, best
+}
+
+// literalRun measures the literal levels that pattern starts with: at least one,
+// and at most most.
+func literalRun(pattern string, most int) (levels, size int) {
+	for levels = 1; ; levels++ {
+		slash := strings.IndexByte(pattern[size:], '/')
+		if slash < 0 {
+			return levels, len(pattern)
+		}
+		size += slash + 1
+		if levels == most || size < len(pattern) && (pattern[size] == '+' || pattern[size] == '#') {
+			return levels, size - 1
+		}
+	}
+}

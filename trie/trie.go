@@ -1,0 +1,156 @@
+// Package trie finds the MQTT patterns that match a topic or overlap a filter,
+// best rank first. It knows nothing of rules or users: each pattern leads to an
+// opaque list of candidates, which the caller writes and judges.
+//
+// Brokers use package decide. This package is a stage of it, and its functions
+// take types that are internal to the module.
+//
+// The trie has one step for each topic level, but it is stored with its chains
+// folded. One edge passes over a run of "+" nodes and then takes as many literal
+// levels as all the patterns below it have, so a decision costs one probe for each
+// place where the patterns change shape, not one for each level.
+package trie
+
+import (
+	"github.com/topicacl/topicacl/internal/arena"
+	"github.com/topicacl/topicacl/internal/hash"
+	"github.com/topicacl/topicacl/internal/rank"
+	"github.com/topicacl/topicacl/internal/topic"
+)
+
+// A Trie is a set of patterns inside an arena. It never changes, and is safe for
+// concurrent use. Wildcards match every level, so patterns for "$" topics belong
+// in a trie of their own.
+type Trie struct {
+	root  edges
+	depth uint8
+}
+
+// Depth returns a number of levels past which adding a level to a topic does not
+// change which patterns match it.
+func (t Trie) Depth() int { return int(t.depth) }
+
+// A node is followed by its label, which is the text of the levels that lead to
+// it, and then by its edges, best rank first.
+type node struct {
+	labelLen  uint16
+	edgeCount uint16
+}
+
+// edges is a run of edge records.
+type edges struct{ first, end arena.Ref }
+
+// An edge leads to the patterns that have "+" from the node's depth up to level
+// from, and then either end or go on with literal levels.
+type edge struct {
+	best rank.Rank // the best rank below
+
+	// to is the list of a leaf, the lone node below, or a table of nodes.
+	to      arena.Ref
+	buckets uint32 // of the table, or 0
+	maxLen  uint16 // of the labels below, so that no longer text is ever hashed
+
+	// The labels below are levels from to upto-1. For a leaf, upto is the number
+	// of levels before the end or the "#", and from is one of the marks below.
+	from, upto uint8
+}
+
+const (
+	endLeaf  = 0xfe // the patterns end here
+	restLeaf = 0xff // the patterns end with "#"
+)
+
+// A fan follows the table of an edge, and is followed by the refs of the nodes in
+// label order. Only filters need it.
+type fan struct {
+	best  rank.Pair
+	nodes uint32
+}
+
+func (e *edge) isLeaf() bool { return e.from >= endLeaf }
+
+func (e *edge) table() arena.Table { return arena.Table{Start: e.to, Buckets: e.buckets} }
+
+func label(mem arena.Arena, n arena.Ref) string {
+	return mem.Text(n+arena.Size[node](), int(arena.At[node](mem, n).labelLen))
+}
+
+func edgesOf(mem arena.Arena, n arena.Ref) edges {
+	head := arena.At[node](mem, n)
+	first := n + arena.Size[node]() + arena.Padded(int(head.labelLen))
+	return edges{first, first + arena.Ref(head.edgeCount)*arena.Size[edge]()}
+}
+
+// child returns the node below e that has this label, or 0.
+func (e *edge) child(mem arena.Arena, text string) arena.Ref {
+	if len(text) > int(e.maxLen) {
+		return 0
+	}
+	if e.buckets == 0 {
+		if label(mem, e.to) == text {
+			return e.to
+		}
+		return 0
+	}
+	h := hash.String(text)
+	for at := e.table().Home(h); ; at = e.table().Next(at) {
+		bucket := arena.At[arena.Bucket](mem, at)
+		for slots := bucket.Matches(h); slots != 0; slots = slots.Rest() {
+			if n := bucket.First(slots); label(mem, n) == text {
+				return n
+			}
+		}
+		if !bucket.Spilled() {
+			return 0
+		}
+	}
+}
+
+// A Judge returns the better of best and the rank that a list gives.
+type Judge func(list arena.Ref, best rank.Rank) rank.Rank
+
+// Lookup returns the best rank that judge gives to a list whose pattern matches
+// the topic, and the number of edges that it looked at. It passes over every list
+// that cannot improve on the best so far. Given a filter, it considers the
+// patterns that match all of the filter's topics.
+func (t Trie) Lookup(mem arena.Arena, levels *topic.Levels, judge Judge) (best rank.Rank, work int) {
+	l := lookup{mem: mem, levels: levels, judge: judge, best: rank.None}
+	l.visit(t.root)
+	return l.best, l.work
+}
+
+type lookup struct {
+	mem    arena.Arena
+	levels *topic.Levels
+	judge  Judge
+	best   rank.Rank
+	work   int
+}
+
+func (l *lookup) visit(es edges) {
+	for es.first != es.end {
+		e := arena.At[edge](l.mem, es.first)
+		es.first += arena.Size[edge]()
+		l.work++
+		switch {
+		case e.best >= l.best:
+			return
+		case int(e.upto) > l.levels.Count:
+		case !e.isLeaf():
+			n := e.child(l.mem, l.levels.Span(e.from, e.upto))
+			if n == 0 {
+				continue
+			}
+			if es.first == es.end {
+				es = edgesOf(l.mem, n)
+			} else {
+				l.visit(edgesOf(l.mem, n))
+			}
+		case e.from == endLeaf && (int(e.upto) != l.levels.Count || l.levels.Open):
+		case e.to == 0:
+			l.best = e.best
+		default:
+			l.best = l.judge(e.to, l.best)
+		}
+	}
+}
