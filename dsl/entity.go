@@ -105,7 +105,7 @@ func (s *skipper) closeCommentIn(text string) {
 }
 
 func (s *skipper) word() bool {
-	tok, n := leadingLetters(load(s.src, s.start))
+	tok, n := leadingLetters(loadPadded(s.src[s.start:]))
 	if s.end = nameEnd(s.src, s.start+n); s.end != s.start+n {
 		tok = tokName
 	}
@@ -171,7 +171,7 @@ func (l *lexer) resync(from int) {
 	}
 	for i := lineEnd(l.src, l.end); i < len(l.src); i = lineEnd(l.src, i) {
 		i = len(l.src) - len(strings.TrimLeftFunc(l.src[i:], isSpace))
-		if tok, _ := leadingLetters(load(l.src, i)); tok == kwDefine {
+		if tok, _ := leadingLetters(loadPadded(l.src[i:])); tok == kwDefine {
 			l.end = i
 			l.next()
 			return

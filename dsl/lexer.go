@@ -31,13 +31,15 @@ func (l *lexer) failf(offset int, format string, args ...any) {
 // next moves to the next token. Most are keywords, which take the short way.
 func (l *lexer) next() {
 	src, i := l.src, l.end
-	for i < len(src) && (src[i] == ' ' || src[i] == '\n' || src[i] == '\r') {
+	for i < len(src) && isBlankByte[src[i]] {
 		i++
 	}
-	tok, n := leadingLetters(load(src, i))
-	if end := i + n; n > 0 && end < len(src) && src[end] <= ' ' {
-		l.tok, l.start, l.end = tok, i, end
-		return
+	if len(src)-i > 8 {
+		window := src[i : i+9]
+		if tok, n := leadingLetters(load(window)); n > 0 && window[n] <= ' ' {
+			l.tok, l.start, l.end = tok, i, i+n
+			return
+		}
 	}
 	l.tok = tokEnd
 	for l.start = i; !l.scan(); l.start = l.end {
@@ -87,7 +89,7 @@ func (l *lexer) scan() bool {
 }
 
 func (l *lexer) scanWord() {
-	tok, n := leadingLetters(load(l.src, l.start))
+	tok, n := leadingLetters(loadPadded(l.src[l.start:]))
 	if l.end = nameEnd(l.src, l.start+n); l.end != l.start+n {
 		tok = tokName
 	}
@@ -103,8 +105,11 @@ func (l *lexer) scanWord() {
 // scanString reads a string whose opening quote ends at l.end.
 func (l *lexer) scanString(curly bool) {
 	i := l.end
-	for n := 8; n == 8; i += n {
-		n = leadingPlain(load(l.src, i))
+	for ; len(l.src)-i >= 8; i += 8 {
+		if n := leadingPlain(load(l.src[i:])); n < 8 {
+			i += n
+			break
+		}
 	}
 	l.lookalike = 0
 	if i < len(l.src) && l.src[i] == '"' {
@@ -218,7 +223,7 @@ func mentionsRule(s string) bool {
 	afterDefine := false
 	for s != "" {
 		s = strings.TrimLeftFunc(s, isSpace)
-		tok, n := leadingLetters(load(s, 0))
+		tok, n := leadingLetters(loadPadded(s))
 		if afterDefine && tok == kwRule {
 			return true
 		}

@@ -1,6 +1,7 @@
 package dsl
 
 import (
+	"encoding/binary"
 	"math/bits"
 	"unicode"
 	"unicode/utf8"
@@ -71,21 +72,17 @@ const (
 	highBits = 0x80 * lanes
 )
 
-// load returns the eight bytes at s[i:], padded with zeros, the first lowest.
-func load(s string, i int) uint64 {
-	if i+8 > len(s) {
-		return loadTail(s[i:])
-	}
-	s = s[i : i+8]
-	return uint64(s[0]) | uint64(s[1])<<8 | uint64(s[2])<<16 | uint64(s[3])<<24 |
-		uint64(s[4])<<32 | uint64(s[5])<<40 | uint64(s[6])<<48 | uint64(s[7])<<56
-}
+// load returns the first eight bytes of s, the first lowest. It copies nothing.
+func load(s string) uint64 { return binary.LittleEndian.Uint64([]byte(s[:8])) }
 
-func loadTail(s string) (w uint64) {
-	for i := range len(s) {
-		w |= uint64(s[i]) << (8 * i)
+// loadPadded is load for a string that may be shorter.
+func loadPadded(s string) uint64 {
+	if len(s) >= 8 {
+		return load(s)
 	}
-	return w
+	var padded [8]byte
+	copy(padded[:], s)
+	return binary.LittleEndian.Uint64(padded[:])
 }
 
 // leadingLetters returns the ASCII letters that w starts with, as a token, and
@@ -104,6 +101,8 @@ func leadingPlain(w uint64) int {
 	stops := w | (w - ' '*lanes) | ((w ^ '"'*lanes) - lanes) | ((w ^ '\\'*lanes) - lanes)
 	return bits.TrailingZeros64(stops&highBits) / 8
 }
+
+var isBlankByte = [256]bool{' ': true, '\t': true, '\n': true, '\r': true}
 
 // isNameByte tells the ASCII characters that may continue a name.
 var isNameByte = func() (is [256]bool) {
