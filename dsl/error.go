@@ -40,7 +40,7 @@ type Error struct {
 
 // Error returns "position: message" and, on further lines, the excerpt.
 func (e *Error) Error() string {
-	head := e.Position.String() + ": " + e.Msg
+	head := fmt.Sprintf("%s: %s", e.Position, e.Msg)
 	if e.Excerpt == "" {
 		return head
 	}
@@ -48,7 +48,7 @@ func (e *Error) Error() string {
 }
 
 // An ErrorList holds the faults of a load, in the order of the text.
-type ErrorList []*Error
+type ErrorList []*Error //nolint:errname // The name that go/scanner made familiar.
 
 // Error returns all the errors, one below the other.
 func (l ErrorList) Error() string {

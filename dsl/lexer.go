@@ -41,8 +41,9 @@ func (l *lexer) next() {
 			return
 		}
 	}
-	l.tok = tokEnd
-	for l.start = i; !l.scan(); l.start = l.end {
+	l.tok, l.start = tokEnd, i
+	for !l.scan() {
+		l.start = l.end
 	}
 }
 

@@ -145,11 +145,14 @@ func (r *Reader) sequence(what, opener, closer string, item func()) {
 			return
 		case !r.accept(","):
 			r.unexpected(`"," or "` + closer + `"`)
-		case r.accept(closer):
+		case strings.HasPrefix(r.rest(), closer):
 			r.Failf(comma, "JSON allows no comma before %q", closer)
 		}
 	}
 }
+
+// Null reads a null if one is next, and reports whether it was.
+func (r *Reader) Null() bool { return r.bareWord() == "null" && r.accept("null") }
 
 // Int reads a whole number.
 func (r *Reader) Int() int {

@@ -1,0 +1,141 @@
+package main
+
+import (
+	"bufio"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/internal/request"
+)
+
+func newCheckCommand() *cobra.Command {
+	var (
+		policy        policyFlags
+		identity      identityFlags
+		batch, asJSON bool
+	)
+	cmd := &cobra.Command{
+		Use:   "check --policy FILE [flags] (OPERATION [TOPIC] | --batch)",
+		Short: "Say whether a policy allows a request",
+		Long: `Check says whether a policy allows a request. OPERATION is publish, receive or
+subscribe, with a topic, or the name of a scope without topics, such as Connect.
+It exits 0 on allow, 1 on deny and 2 on an error.
+
+With --batch it reads one JSON request a line from standard input, and answers one
+a line. Only "op" is required, and blank lines are skipped:
+
+  {"op":"subscribe","topic":"a/#","user":"ana","client_id":"gw-7","tags":["T"],"groups":["G"]}
+  {"allowed":false,"reason":"partial","rule":"NoSecrets","coverage":"partial"}
+
+"reason" is rule, default, invalid or partial. A line that is not a request is
+denied as invalid with an "error" field, and makes the exit code 2; otherwise it is 0.`,
+		Example: `  aclctl check --policy examples/policy.lot --users examples/users.json --user ana publish plant/1/setpoint
+  aclctl check --policy examples/policy.lot --tag Operator subscribe 'plant/#'
+  aclctl check --policy examples/policy.lot --batch < requests.jsonl`,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			var req request.Request
+			var err error
+			if !batch {
+				req, err = identity.request(cmd, args)
+			} else if len(args) > 0 || identity.given() {
+				err = usageError(cmd, "with --batch, each line of standard input gives the client and the operation")
+			}
+			if err != nil {
+				return err
+			}
+			eng, err := policy.load(cmd)
+			if err != nil {
+				return err
+			}
+			if batch {
+				return checkBatch(cmd, eng)
+			}
+			return checkOne(cmd.OutOrStdout(), eng, req, asJSON)
+		},
+	}
+	policy.register(cmd)
+	identity.register(cmd)
+	cmd.Flags().BoolVar(&batch, "batch", false, "answer JSON requests from standard input")
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print the answer as --batch does")
+	return cmd
+}
+
+func checkOne(out io.Writer, eng *decide.Engine, req request.Request, asJSON bool) (err error) {
+	d := req.Ask(eng.Client(req.Identity()))
+	if asJSON {
+		err = newJSONEncoder(out).Encode(req.Answer(d))
+	} else {
+		_, err = fmt.Fprintln(out, describeDecision(d))
+	}
+	if err == nil && !d.Allowed() {
+		return errFinding
+	}
+	return err
+}
+
+// describeDecision returns "allow" or "deny", and why.
+func describeDecision(d decide.Decision) string {
+	verdict, why := "deny", "no rule gives a verdict"
+	if d.Allowed() {
+		verdict = "allow"
+	}
+	switch d.Reason() {
+	case decide.ReasonRule:
+		why = "rule " + d.Rule()
+	case decide.ReasonInvalid:
+		why = "not a valid MQTT topic or filter for this operation"
+	case decide.ReasonPartial:
+		if why = "only some of the filter's topics are allowed"; d.Rule() != "" {
+			why += "; see rule " + d.Rule()
+		}
+	}
+	return verdict + " (" + why + ")"
+}
+
+// checkBatch answers bad lines too, so that the nth answer is to the nth request.
+func checkBatch(cmd *cobra.Command, eng *decide.Engine) error {
+	out := bufio.NewWriter(cmd.OutOrStdout())
+	answers := newJSONEncoder(out)
+	requests := request.NewReader(flushingReader{cmd.InOrStdin(), out})
+	var outcome error
+	for {
+		var answer request.Answer
+		req, err := requests.Read()
+		var bad *request.LineError
+		switch {
+		case err == nil:
+			answer = req.Answer(req.Ask(eng.Client(req.Identity())))
+		case errors.As(err, &bad):
+			printError(cmd.ErrOrStderr(), bad)
+			answer, outcome = request.Answer{Reason: decide.ReasonInvalid.String(), Error: bad.Error()}, errReported
+		case errors.Is(err, io.EOF):
+			if err := out.Flush(); err != nil {
+				return err
+			}
+			return outcome
+		default:
+			return err
+		}
+		if err := answers.Encode(answer); err != nil {
+			return err
+		}
+	}
+}
+
+// A flushingReader sends the answers so far before it waits for more requests, so
+// that a program can converse with aclctl, while a file is answered in large writes.
+type flushingReader struct {
+	in  io.Reader
+	out *bufio.Writer
+}
+
+func (r flushingReader) Read(p []byte) (int, error) {
+	if err := r.out.Flush(); err != nil {
+		return 0, err
+	}
+	return r.in.Read(p)
+}

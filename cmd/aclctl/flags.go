@@ -1,0 +1,130 @@
+package main
+
+import (
+	"errors"
+
+	"github.com/spf13/cobra"
+
+	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/request"
+	"github.com/topicacl/topicacl/internal/textfile"
+)
+
+// policyFlags say which policy to load, and how to read it.
+type policyFlags struct {
+	policies    []string
+	users       onceFlag
+	missingElse missingElseFlag
+}
+
+func (f *policyFlags) register(cmd *cobra.Command) {
+	cmd.Flags().StringArrayVar(&f.policies, "policy", nil, "a .lot or .lotnb `file` of rules; may repeat")
+	f.registerReading(cmd)
+}
+
+// registerReading adds all but --policy, for a command that takes its policies as
+// arguments.
+func (f *policyFlags) registerReading(cmd *cobra.Command) {
+	cmd.Flags().Var(&f.users, "users", "a JSON `file` of users' tags and groups")
+	cmd.Flags().Var(&f.missingElse, "missing-else", "the `reading` of an IF without ELSE: abstain or opposite")
+}
+
+// load returns an engine with the policy and the users, and prints the warnings.
+func (f *policyFlags) load(cmd *cobra.Command) (*decide.Engine, error) {
+	if len(f.policies) == 0 {
+		return nil, usageError(cmd, "--policy is required")
+	}
+	eng := decide.New(f.missingElse.option(), decide.WithWarnings(func(w *dsl.Error) {
+		printWarning(cmd.ErrOrStderr(), w)
+	}))
+	err := eng.LoadFiles(f.policies...)
+	if f.users.set {
+		err = errors.Join(err, eng.LoadUsersFile(f.users.value))
+	}
+	if err != nil {
+		return nil, err
+	}
+	return eng, nil
+}
+
+// identityFlags describe the client that a request is about.
+type identityFlags struct {
+	user, clientID onceFlag
+	tags, groups   []string
+}
+
+func (f *identityFlags) register(cmd *cobra.Command) {
+	cmd.Flags().Var(&f.user, "user", "the client's user `name`; anonymous if left out")
+	cmd.Flags().Var(&f.clientID, "client-id", "the client's `id`")
+	cmd.Flags().StringArrayVar(&f.tags, "tag", nil, "a `tag` that the client has; may repeat")
+	cmd.Flags().StringArrayVar(&f.groups, "group", nil, "a `group` that the client is in; may repeat")
+}
+
+func (f *identityFlags) given() bool {
+	return f.user.set || f.clientID.set || len(f.tags)+len(f.groups) > 0
+}
+
+// request returns the client's request for the arguments OPERATION [TOPIC].
+func (f *identityFlags) request(cmd *cobra.Command, args []string) (request.Request, error) {
+	req := request.Request{User: f.user.value, ClientID: f.clientID.value, Tags: f.tags, Groups: f.groups}
+	if len(args) == 0 {
+		return req, usageError(cmd, "name an operation, as in: publish plant/1/temp")
+	}
+	var err error
+	switch req.Op, err = request.ParseOp(args[0]); {
+	case err != nil:
+		return req, err
+	case !req.HasTopic() && len(args) > 1:
+		return req, usageError(cmd, "%s takes no topic, but got %s", req.Op, textfile.Quote(args[1]))
+	case req.HasTopic() && len(args) != 2:
+		return req, usageError(cmd, "%s takes one topic, but got %d", req.Op, len(args)-1)
+	case req.HasTopic():
+		req.Topic = args[1]
+	}
+	return req, nil
+}
+
+// A onceFlag is a string flag whose second value is an error, instead of silently
+// replacing the first.
+type onceFlag struct {
+	value string
+	set   bool
+}
+
+func (f *onceFlag) String() string { return f.value }
+func (f *onceFlag) Type() string   { return "string" }
+
+func (f *onceFlag) Set(value string) error {
+	if f.set {
+		return errors.New("the flag may be given only once")
+	}
+	f.value, f.set = value, true
+	return nil
+}
+
+type missingElseFlag struct{ opposite bool }
+
+func (f *missingElseFlag) Type() string { return "string" }
+
+func (f *missingElseFlag) String() string {
+	if f.opposite {
+		return "opposite"
+	}
+	return "abstain"
+}
+
+func (f *missingElseFlag) Set(value string) error {
+	if value != "abstain" && value != "opposite" {
+		return errors.New("want abstain or opposite")
+	}
+	f.opposite = value == "opposite"
+	return nil
+}
+
+func (f *missingElseFlag) option() decide.Option {
+	if f.opposite {
+		return decide.WithMissingElse(decide.Opposite)
+	}
+	return decide.WithMissingElse(decide.Abstain)
+}
