@@ -1,0 +1,77 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"github.com/topicacl/topicacl/bench/internal/measure"
+	"github.com/topicacl/topicacl/bench/internal/workload"
+)
+
+const aclbenchHelp = `aclbench checks topicacl's answers against a reference evaluator, then times
+them beside two yardsticks: "linear", that evaluator, which looks at every rule,
+and "map", one Go map lookup, which handles no wildcard, client or bad topic.
+
+Measures:
+  cost     time and allocations per decision: the median round, ± half the
+           interquartile range
+  load     time to load the policy, time to put one rule, and memory
+  latency  percentiles of single decisions, less the cost of reading the clock
+  reload   the same while another goroutine reloads the policy without pause
+
+It exits 1 if an answer is wrong, and 2 on any other error.`
+
+const aclbenchExamples = `  aclbench
+  aclbench --workload wildcards,long --rules 1000,1000000 --op all
+  aclbench --measure all --goroutines 1,2 --format json
+  aclbench --policy policy.lot
+  aclbench --policy policy.lot --users users.json --requests requests.jsonl`
+
+// Aclbench runs the aclbench command and returns its exit status.
+func Aclbench(args []string, stdout, stderr io.Writer) int {
+	c := &command{field: []measure.Contender{measure.Engine, measure.Floor, measure.Reference}}
+	var own workload.Own
+	var missingElse string
+	cmd := &cobra.Command{Use: "aclbench", Long: aclbenchHelp, Example: aclbenchExamples, PreRunE: c.checkFormat}
+	c.register(cmd)
+	f := cmd.Flags()
+	f.StringArrayVar(&own.Policies, "policy", nil, "measure the rules in `FILE` instead of a workload; may repeat")
+	f.StringVar(&own.Requests, "requests", "", "ask the requests in `FILE`, written as for aclctl check --batch,\ninstead of ones drawn from the rules")
+	f.StringVar(&own.Users, "users", "", "give the requests' users the tags and groups in `FILE`")
+	f.StringVar(&missingElse, "missing-else", "abstain", "how to read the policy's IF without ELSE: abstain or opposite")
+	cmd.MarkFlagsMutuallyExclusive("policy", "workload")
+	cmd.MarkFlagsMutuallyExclusive("policy", "rules")
+
+	plan := func() ([]job, error) {
+		switch {
+		case missingElse != "abstain" && missingElse != "opposite":
+			return nil, fmt.Errorf("--missing-else %q: choose from abstain, opposite", missingElse)
+		case own.Policies != nil:
+			own.Opposite, own.Seed = missingElse == "opposite", c.seed
+			if !f.Changed("op") {
+				c.ops = []string{"all"}
+			}
+			j, ops, err := c.template(c.field)
+			j.label, j.workload = "policy", func() (*workload.Workload, error) { return own.Read(ops) }
+			return []job{j}, err
+		case f.Changed("requests") || f.Changed("users") || f.Changed("missing-else"):
+			return nil, errors.New("--requests, --users and --missing-else need --policy")
+		}
+		return c.jobs(c.field)
+	}
+	cmd.RunE = func(*cobra.Command, []string) error {
+		jobs, err := plan()
+		if err != nil {
+			return err
+		}
+		r, err := c.run(jobs, stderr)
+		if err != nil {
+			return err
+		}
+		return formats[c.format](r, stdout)
+	}
+	return execute(cmd, args, stdout, stderr)
+}

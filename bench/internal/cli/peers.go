@@ -1,0 +1,120 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/topicacl/topicacl/bench/internal/measure"
+	"github.com/topicacl/topicacl/bench/internal/report"
+)
+
+const peersHelp = `peers is aclbench with other Go libraries as further contenders. After its
+tables it prints those of the project's targets that the run measured.
+BENCHMARKS.md says how each library is used.`
+
+const peersExamples = `  go run . --contender topicacl,gsl,map
+  go run . --workload wildcards,crowd,long --op all --measure cost
+  go run . --full --format json > run.json
+  go run . --from run.json --docs ../..`
+
+// Peers runs the peers command, with peers beside the usual contenders, and
+// returns its exit status.
+func Peers(peers []measure.Contender, args []string, stdout, stderr io.Writer) int {
+	c := &command{field: slices.Concat([]measure.Contender{measure.Engine, measure.Floor}, peers, []measure.Contender{measure.Reference})}
+	var full bool
+	var from, docs string
+	cmd := &cobra.Command{Use: "peers", Long: peersHelp, Example: peersExamples, PreRunE: c.checkFormat}
+	c.register(cmd)
+	f := cmd.Flags()
+	f.BoolVar(&full, "full", false, "measure all that BENCHMARKS.md shows, which takes minutes")
+	f.StringVar(&from, "from", "", "measure nothing, and report the run that --format json left in `FILE`")
+	f.StringVar(&docs, "docs", "", "rewrite the figures of BENCHMARKS.md and docs/cost.svg in `DIR`; needs --from")
+	for _, name := range []string{"workload", "rules", "op", "contender", "measure", "goroutines", "duration", "rounds"} {
+		cmd.MarkFlagsMutuallyExclusive("full", "from", name)
+	}
+
+	obtain := func() (*report.Report, error) {
+		if from != "" {
+			return report.ReadJSON(from)
+		}
+		selections := []selection{c.selection}
+		if full {
+			selections = published(c.field, c.seed)
+		}
+		var jobs []job
+		for _, s := range selections {
+			more, err := s.jobs(c.field)
+			if err != nil {
+				return nil, err
+			}
+			jobs = append(jobs, more...)
+		}
+		return c.run(jobs, stderr)
+	}
+	cmd.RunE = func(*cobra.Command, []string) error {
+		if docs != "" && from == "" {
+			return errors.New("--docs needs --from")
+		}
+		r, err := obtain()
+		if err == nil && docs != "" {
+			err = writeDocs(r, docs)
+		}
+		if err == nil {
+			err = formats[c.format](r, stdout)
+		}
+		if err == nil && c.format == "table" {
+			err = r.WriteTargets(stdout)
+		}
+		return err
+	}
+	return execute(cmd, args, stdout, stderr)
+}
+
+// published returns what BENCHMARKS.md shows: everything on the fleet's
+// publishes, and the time per decision on the rest.
+func published(field []measure.Contender, seed uint64) []selection {
+	headline := selection{
+		workloads: []string{"fleet"}, ops: []string{"publish"}, contenders: []string{"all"}, measures: []string{"all"},
+		sizes: []int{10, 1000, 100_000, 1_000_000}, goroutines: []int{1, 2},
+		rounds: 7, duration: 420 * time.Millisecond, seed: seed,
+	}
+	fleet := headline
+	fleet.ops, fleet.measures, fleet.goroutines = []string{"receive", "subscribe", "subscribe-own"}, []string{"cost"}, []int{1}
+	fleet.contenders = nil
+	for _, c := range field {
+		if c.Name != measure.ReferenceName {
+			fleet.contenders = append(fleet.contenders, c.Name)
+		}
+	}
+	rest := fleet
+	rest.workloads, rest.ops = []string{"crowd", "wildcards", "own-subtree", "long", "hostile"}, []string{"all"}
+	rest.duration = 280 * time.Millisecond
+	return []selection{headline, fleet, rest}
+}
+
+func writeDocs(r *report.Report, dir string) error {
+	path := filepath.Join(dir, "BENCHMARKS.md")
+	old, err := os.ReadFile(path)
+	if err != nil {
+		return err
+	}
+	page, err := r.Fill(string(old))
+	if err != nil {
+		return fmt.Errorf("%s: %w", path, err)
+	}
+	chart, err := r.Chart()
+	if err != nil {
+		return err
+	}
+	if err := os.WriteFile(filepath.Join(dir, "docs", "cost.svg"), []byte(chart), 0o644); err != nil {
+		return err
+	}
+	return os.WriteFile(path, []byte(page), 0o644)
+}

@@ -1,0 +1,131 @@
+package measure
+
+import (
+	"github.com/topicacl/topicacl/bench/internal/workload"
+	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/fuzz"
+)
+
+// Engine is topicacl, used as a broker uses it. Its load starts from the text.
+var Engine = Contender{
+	Name: EngineName,
+	Prepare: func(w *workload.Workload, _ []*dsl.Rule) (Build, error) {
+		missingElse := decide.Abstain
+		if w.Opposite {
+			missingElse = decide.Opposite
+		}
+		extra := w.Extra()
+		return func() (Index, error) {
+			e := &engine{Engine: decide.New(decide.WithMissingElse(missingElse)), w: w, extra: extra}
+			return e, e.load(false)
+		}, nil
+	},
+}
+
+type engine struct {
+	*decide.Engine
+	w       *workload.Workload
+	extra   workload.File
+	clients []*decide.Client
+}
+
+// load replaces the whole policy with the workload's, with or without its
+// extra rule.
+func (e *engine) load(extra bool) error {
+	var b decide.Batch
+	for _, f := range e.w.Files {
+		b.Load(f.Name, f.Data)
+	}
+	if extra {
+		b.Load(e.extra.Name, e.extra.Data)
+	}
+	return e.Apply(&b)
+}
+
+func (e *engine) Put() error    { return e.Engine.Put(e.extra.Name, e.extra.Data) }
+func (e *engine) Remove() error { return e.Engine.Remove(workload.ExtraName) }
+
+type engineRequest struct {
+	client *decide.Client
+	topic  string
+}
+
+func (e *engine) Bind(ring workload.Ring, _ []fuzz.Answer) (Loop, error) {
+	if e.clients == nil {
+		e.clients = make([]*decide.Client, len(e.w.Clients))
+		for i, id := range e.w.Clients {
+			e.clients[i] = e.Client(id)
+		}
+	}
+	requests := make([]engineRequest, len(ring.Requests))
+	for i, r := range ring.Requests {
+		requests[i] = engineRequest{e.clients[r.Client], r.Topic}
+	}
+
+	// The loops are spelled out because a method value would be an indirect call.
+	switch ring.Op {
+	case workload.Publish:
+		return func(lo, hi int) (allowed int) {
+			for _, r := range requests[lo:hi] {
+				allowed += Count(r.client.Publish(r.topic).Allowed())
+			}
+			return allowed
+		}, nil
+	case workload.Receive:
+		return func(lo, hi int) (allowed int) {
+			for _, r := range requests[lo:hi] {
+				allowed += Count(r.client.Receive(r.topic).Allowed())
+			}
+			return allowed
+		}, nil
+	case workload.Can:
+		return canLoop(requests), nil
+	}
+	return func(lo, hi int) (allowed int) {
+		for _, r := range requests[lo:hi] {
+			allowed += Count(r.client.Subscribe(r.topic).Allowed())
+		}
+		return allowed
+	}, nil
+}
+
+func canLoop(requests []engineRequest) Loop {
+	scopes := make([]dsl.Scope, len(requests))
+	for i, r := range requests {
+		scopes[i], _ = dsl.ParseScope(r.topic)
+	}
+	return func(lo, hi int) (allowed int) {
+		for i := lo; i < hi; i++ {
+			allowed += Count(requests[i].client.Can(scopes[i]).Allowed())
+		}
+		return allowed
+	}
+}
+
+// answer returns the whole decision, where a [Loop] gives only the verdict.
+func (e *engine) answer(op workload.Op, r workload.Request) fuzz.Answer {
+	var d decide.Decision
+	var coverage string
+	switch c := e.clients[r.Client]; op {
+	case workload.Publish:
+		d = c.Publish(r.Topic)
+	case workload.Receive:
+		d = c.Receive(r.Topic)
+	case workload.Can:
+		scope, _ := dsl.ParseScope(r.Topic)
+		d = c.Can(scope)
+	default:
+		d = c.Subscribe(r.Topic)
+		coverage = d.Coverage().String()
+	}
+	return fuzz.Answer{Allowed: d.Allowed(), Reason: d.Reason().String(), Rule: d.Rule(), Coverage: coverage}
+}
+
+// Count returns 1 for true and 0 for false. It compiles to no branch.
+func Count(b bool) int {
+	if b {
+		return 1
+	}
+	return 0
+}

@@ -1,0 +1,116 @@
+package workload
+
+import (
+	"cmp"
+	"fmt"
+	"math/rand/v2"
+	"strings"
+
+	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/dsl"
+)
+
+// mimicClients is the least population that a small policy gets.
+const mimicClients = 1000
+
+// A mimic makes up traffic for a policy. Client n is cut to fit one of the
+// conditions of rule n, counting round the rules.
+type mimic struct {
+	rules []*dsl.Rule
+	seed  uint64
+}
+
+// A member is a client with the topic levels that its rule expects of it.
+type member struct {
+	id        decide.Identity
+	positions []*dsl.Cond
+}
+
+func (m mimic) member(client int) member {
+	c := member{id: decide.Identity{User: fmt.Sprintf("user-%d", client), ClientID: fmt.Sprintf("client-%d", client)}}
+	if branches := m.rules[client%len(m.rules)].Branches; len(branches) > 0 {
+		r := stream(m.seed, client)
+		c.fit(r, pick(r, branches).If)
+	}
+	return c
+}
+
+// fit changes c so that cond is likely to hold. It makes no attempt at a regex,
+// nor at a NOT, which holds for most clients anyway.
+func (c *member) fit(r *rand.Rand, cond *dsl.Cond) {
+	switch cond.Op {
+	case dsl.OpOr:
+		c.fit(r, pick(r, cond.Args))
+	case dsl.OpAnd:
+		for _, arg := range cond.Args {
+			c.fit(r, arg)
+		}
+	case dsl.OpIs, dsl.OpMatches:
+		*c.name(cond.Who) = strings.Clone(cond.Text)
+	case dsl.OpHas:
+		c.id.Tags = append(c.id.Tags, strings.Clone(cond.Text))
+	case dsl.OpInGroup:
+		c.id.Groups = append(c.id.Groups, strings.Clone(cond.Text))
+	case dsl.OpPosition:
+		c.positions = append(c.positions, cond)
+	}
+}
+
+func (c *member) name(who dsl.Who) *string {
+	if who == dsl.User {
+		return &c.id.User
+	}
+	return &c.id.ClientID
+}
+
+// level returns what c's rule expects at a depth of the topic, or "".
+func (c *member) level(depth int) (level string) {
+	for _, cond := range c.positions {
+		if int(cond.Level) != depth+1 {
+			continue
+		}
+		level = ""
+		for _, part := range cond.Parts {
+			level += part.Text
+			if part.Who != 0 {
+				level += *c.name(part.Who)
+			}
+		}
+	}
+	return level
+}
+
+// request draws a topic that one of the given rules matches, asked by a client
+// that fits the rule. One request in five comes from another rule's client
+// instead, and one in ten has a level changed.
+func (m mimic) request(r *rand.Rand, among []int) Request {
+	draw := func() int { return pick(r, among) + len(m.rules)*r.IntN(1+mimicClients/len(m.rules)) }
+	client := draw()
+	rule, c := m.rules[client%len(m.rules)], m.member(client)
+
+	levels := strings.Split(cmp.Or(rule.Topic, "#"), "/")
+	if last := len(levels) - 1; levels[last] == "#" {
+		depth := last + 1 + r.IntN(3)
+		for _, cond := range c.positions {
+			depth = max(depth, int(cond.Level))
+		}
+		for levels[last] = "+"; len(levels) < depth; {
+			levels = append(levels, "+")
+		}
+	}
+	if scope := rule.EffectiveScope(); scope == dsl.PublishSys || scope == dsl.SubscribeSys {
+		levels[0] = "$SYS"
+	}
+	for depth, level := range levels {
+		if level == "+" {
+			levels[depth] = cmp.Or(c.level(depth), fmt.Sprintf("item-%d", r.IntN(1000)))
+		}
+	}
+	switch p := r.IntN(100); {
+	case p < 20:
+		client = draw()
+	case p < 30:
+		levels[r.IntN(len(levels))] = "unknown"
+	}
+	return Request{Client: client, Topic: strings.Join(levels, "/")}
+}

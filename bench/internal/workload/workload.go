@@ -1,0 +1,162 @@
+// Package workload makes what the benchmarks run on: a policy, its clients and
+// rings of their requests, either from a seed or from the user's own files.
+package workload
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/dsl"
+)
+
+// An Op is a kind of request, which gets a ring and a figure of its own.
+type Op string
+
+// The operations.
+const (
+	Publish      Op = "publish"
+	Receive      Op = "receive"
+	Subscribe    Op = "subscribe"
+	SubscribeOwn Op = "subscribe-own" // a fleet device subscribes to its own subtree
+	Can          Op = "can"           // a scope without topics, named by Request.Topic
+)
+
+// Ops lists the operations in the order of the reports.
+var Ops = []Op{Publish, Receive, Subscribe, SubscribeOwn, Can}
+
+// Scope returns the scope whose rules a generated workload needs for op.
+func (op Op) Scope() dsl.Scope {
+	if op == Publish {
+		return dsl.Publish
+	}
+	return dsl.Subscribe
+}
+
+// TakesFilter reports whether op's requests hold filters and not topics.
+func (op Op) TakesFilter() bool { return op == Subscribe || op == SubscribeOwn }
+
+// A Workload is a policy with traffic for it.
+type Workload struct {
+	Name     string
+	Files    []File
+	Opposite bool      // how the policy reads a missing ELSE
+	Scope    dsl.Scope // where most of the measured rules are
+	Clients  []decide.Identity
+	Rings    []Ring
+
+	// Unbounded says that a filter may need more work than the engine spends
+	// on one, in which case "partial" is a right answer.
+	Unbounded bool
+	// Patience, if not zero, bounds the reference's time on a ring, which is
+	// then cut to the requests that it answered.
+	Patience time.Duration
+}
+
+// A File is a policy file.
+type File struct {
+	Name string
+	Data []byte
+}
+
+// A Ring is a list of requests to be asked in order, again and again.
+type Ring struct {
+	Op       Op
+	Requests []Request
+}
+
+// A Request is a question from one of a workload's clients.
+type Request struct {
+	Topic  string
+	Client int // an index into Workload.Clients
+}
+
+// Parse returns the rules of the policy. The workload does not keep them, so
+// that a million syntax trees are not on the heap while a load is timed.
+func (w *Workload) Parse() ([]*dsl.Rule, error) {
+	var rules []*dsl.Rule
+	for _, f := range w.Files {
+		parsed, err := dsl.Parse(f.Name, f.Data)
+		if err != nil {
+			return nil, err
+		}
+		rules = append(rules, parsed.Rules...)
+	}
+	return rules, nil
+}
+
+// The rule that a benchmark adds to a policy in order to change it.
+const (
+	ExtraName    = "aclbench.extra"
+	ExtraPattern = "aclbench/site-00/dev-0000000/telemetry/#"
+)
+
+// Extra returns a file that holds one more rule for the measured scope.
+func (w *Workload) Extra() File {
+	r := rule{ExtraName, 100, ExtraPattern, `IF USER IS "aclbench" THEN ALLOW`}
+	return File{Name: "extra.lot", Data: r.append(nil, w.Scope)}
+}
+
+// Pack moves the topics of requests into one buffer, in order. That is how a
+// broker meets them: fresh from the socket, and sharing no memory with the
+// policy, which would let a comparison end at the pointers.
+func Pack(requests []Request) {
+	size := 0
+	for _, r := range requests {
+		size += len(r.Topic)
+	}
+	var b strings.Builder
+	b.Grow(size)
+	for _, r := range requests {
+		b.WriteString(r.Topic)
+	}
+	rest := b.String()
+	for i, r := range requests {
+		requests[i].Topic, rest = rest[:len(r.Topic)], rest[len(r.Topic):]
+	}
+}
+
+// ringSize returns how many requests to draw for a policy of that many rules.
+// A large policy gets a larger ring, or the part of the index that the ring
+// visits would fit in the last-level cache however large the whole is.
+func ringSize(rules int) int {
+	return min(max(2*rules, 1<<16), 1<<18)
+}
+
+// keepClients sets w.Clients to those of a population that appear in the
+// rings, and renumbers the requests. The clients stay in the population's
+// order, so that the rings visit them at random places in memory.
+func (w *Workload) keepClients(identity func(int) decide.Identity) {
+	var used []int
+	for _, ring := range w.Rings {
+		for _, r := range ring.Requests {
+			used = append(used, r.Client)
+		}
+	}
+	slices.Sort(used)
+	used = slices.Compact(used)
+	w.Clients = make([]decide.Identity, len(used))
+	for i, client := range used {
+		w.Clients[i] = identity(client)
+	}
+	for _, ring := range w.Rings {
+		for i, r := range ring.Requests {
+			ring.Requests[i].Client, _ = slices.BinarySearch(used, r.Client)
+		}
+	}
+}
+
+// A rule is a generated rule. None of its parts needs escaping.
+type rule struct {
+	name     string
+	priority int
+	pattern  string
+	body     string
+}
+
+func (r rule) append(src []byte, scope dsl.Scope) []byte {
+	return fmt.Appendf(src, "DEFINE RULE %s WITH PRIORITY %d FOR %s TO TOPIC \"%s\"\n    %s\n",
+		r.name, r.priority, scope, r.pattern, r.body)
+}
