@@ -60,7 +60,7 @@ func (c *Client) onTopic(direction compile.Direction, name string) Decision {
 	if t.Text = name; !t.SplitName() {
 		return invalid
 	}
-	best, _ := policy.Trie(direction, name).Lookup(e.Code.Mem, &t.Levels, func(list arena.Ref, best rank.Rank) rank.Rank {
+	best, _ := policy.Trie(direction, name).Lookup(e.Code.Mem, &t.Levels, rank.None, func(list arena.Ref, best rank.Rank) rank.Rank {
 		return e.Judge(&t, list, best)
 	})
 	return decision(policy, best)

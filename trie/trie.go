@@ -110,11 +110,11 @@ func (e *edge) child(mem arena.Arena, text string) arena.Ref {
 type Judge func(list arena.Ref, best rank.Rank) rank.Rank
 
 // Lookup returns the best rank that judge gives to a list whose pattern matches
-// the topic, and the number of edges that it looked at. It passes over every list
-// that cannot improve on the best so far. Given a filter, it considers the
-// patterns that match all of the filter's topics.
-func (t Trie) Lookup(mem arena.Arena, levels *topic.Levels, judge Judge) (best rank.Rank, work int) {
-	l := lookup{mem: mem, levels: levels, judge: judge, best: rank.None}
+// the topic, or limit if that is better, and the number of edges that it looked at.
+// It passes over every list that cannot improve on the best so far. Given a filter,
+// it considers the patterns that match all of the filter's topics.
+func (t Trie) Lookup(mem arena.Arena, levels *topic.Levels, limit rank.Rank, judge Judge) (best rank.Rank, work int) {
+	l := lookup{mem: mem, levels: levels, judge: judge, best: limit}
 	l.visit(t.root)
 	return l.best, l.work
 }

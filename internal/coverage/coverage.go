@@ -77,12 +77,12 @@ func Examples(t trie.Trie, e *guard.Eval, filter *guard.Topic) (Answer, [2]strin
 // worse one decides any of them.
 func floorOf(t trie.Trie, e *guard.Eval, filter *guard.Topic) (floor rank.Rank, work int) {
 	filter.Cautious = true
-	return lookup(t, e, filter)
+	return lookup(t, e, filter, rank.None)
 }
 
-func lookup(t trie.Trie, e *guard.Eval, topic *guard.Topic) (best rank.Rank, work int) {
+func lookup(t trie.Trie, e *guard.Eval, topic *guard.Topic, limit rank.Rank) (best rank.Rank, work int) {
 	e.Work = 0
-	best, work = t.Lookup(e.Code.Mem, &topic.Levels, func(list arena.Ref, best rank.Rank) rank.Rank {
+	best, work = t.Lookup(e.Code.Mem, &topic.Levels, limit, func(list arena.Ref, best rank.Rank) rank.Rank {
 		return e.Judge(topic, list, best)
 	})
 	return best, work + e.Work

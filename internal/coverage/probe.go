@@ -77,7 +77,7 @@ func (p *prober) probe(e *guard.Eval) bool {
 	t := guard.Topic{Dismissed: &p.dismissed}
 	t.Text = arena.String(p.room[:p.size])
 	t.SplitProbe()
-	r, work := lookup(p.trie, e, &t)
+	r, work := lookup(p.trie, e, &t, rank.None)
 	if p.examples != nil && r <= p.answer.Ranks[r.Verdict()] {
 		p.examples[r.Verdict()] = string(p.room[:p.size])
 	}
@@ -85,6 +85,12 @@ func (p *prober) probe(e *guard.Eval) bool {
 
 	if p.search.Budget -= work + p.size/bytesPerStep; p.answer.Mixed() || p.search.Budget < 0 {
 		return false
+	}
+	if t.Doubt != 0 && r != rank.None {
+		// Only the winner and what could beat it are worth doubting.
+		t.Doubt = 0
+		_, work = lookup(p.trie, e, &t, r+1)
+		p.search.Budget -= work
 	}
 	if t.Doubt == 0 {
 		return true

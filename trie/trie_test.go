@@ -1,0 +1,129 @@
+package trie
+
+import (
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/topicacl/topicacl/internal/arena"
+	"github.com/topicacl/topicacl/internal/rank"
+	"github.com/topicacl/topicacl/internal/topic"
+)
+
+// A fixture is a trie in which pattern i has rank i, and a list is its pattern's
+// first index.
+type fixture struct {
+	Trie
+	mem      arena.Arena
+	patterns []string
+}
+
+func build(patterns ...string) fixture {
+	mem := arena.NewBuilder(0)
+	t := Build(mem, len(patterns), func(i uint32) string { return patterns[i] }, func(candidates []uint32) (arena.Ref, rank.Pair) {
+		return arena.Add(mem, candidates[0]), rank.Pair{rank.New(int(candidates[0]), rank.Deny), rank.None}
+	})
+	return fixture{t, mem.Finish(), patterns}
+}
+
+func (f fixture) index(list arena.Ref) int { return int(*arena.At[uint32](f.mem, list)) }
+
+func split(t *testing.T, filter string) *topic.Levels {
+	t.Helper()
+	levels := &topic.Levels{Text: filter}
+	require.True(t, levels.SplitFilter(), filter)
+	return levels
+}
+
+// share reports whether two filters, or a filter and a topic, share a topic.
+func share(a, b []string) bool {
+	switch {
+	case len(a) > 0 && a[0] == "#", len(b) > 0 && b[0] == "#":
+		return true
+	case len(a) == 0 || len(b) == 0:
+		return len(a) == len(b)
+	}
+	return (a[0] == b[0] || a[0] == "+" || b[0] == "+") && share(a[1:], b[1:])
+}
+
+func TestAgainstPlainMatching(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	// Levels on both sides of "/", "+" and "#" in byte order.
+	words := []string{"", "a", "a!", "a-", "a0", "!", "b", "é"}
+	draw := func(wild float64) string {
+		levels := make([]string, 2+random.IntN(4))
+		for i := range levels {
+			if levels[i] = words[random.IntN(len(words))]; random.Float64() < wild {
+				levels[i] = "+"
+			}
+		}
+		if random.Float64() < wild {
+			levels[len(levels)-1] = "#"
+		}
+		return strings.Join(levels, "/")
+	}
+
+	matched := 0
+	for range 300 {
+		patterns, wild := make([]string, 1+random.IntN(200)), random.Float64()/2
+		for i := range patterns {
+			patterns[i] = draw(wild)
+		}
+		f := build(patterns...)
+		sharing := func(filter string) (want []int) {
+			for i, p := range patterns {
+				if share(strings.Split(p, "/"), strings.Split(filter, "/")) && slices.Index(patterns, p) == i {
+					want = append(want, i)
+				}
+			}
+			return want
+		}
+		for range 10 {
+			var got []int
+			name := draw(0)
+			f.Lookup(f.mem, split(t, name), rank.None, func(list arena.Ref, best rank.Rank) rank.Rank {
+				got = append(got, f.index(list))
+				return best
+			})
+			require.ElementsMatch(t, sharing(name), got, "topic %q in %q", name, patterns)
+			matched += min(len(got), 1)
+
+			got = nil
+			filter := draw(0.4)
+			require.True(t, f.Overlaps(f.mem, split(t, filter), &Search{Limit: rank.None, Budget: 1 << 20}, func(list arena.Ref, _ rank.Rank) bool {
+				got = append(got, f.index(list))
+				return true
+			}))
+			require.ElementsMatch(t, sharing(filter), got, "filter %q in %q", filter, patterns)
+		}
+	}
+	assert.InDelta(t, 1500, matched, 1200, "the topics should both hit and miss")
+}
+
+func TestLookupPassesOverWorseRanks(t *testing.T) {
+	f := build("a/+/c", "a/b/#", "+/b/c", "#")
+	var judged []int
+	best, _ := f.Lookup(f.mem, split(t, "a/b/c"), rank.None, func(list arena.Ref, best rank.Rank) rank.Rank {
+		if judged = append(judged, f.index(list)); f.index(list) == 0 {
+			return best
+		}
+		return min(best, rank.New(f.index(list), rank.Deny))
+	})
+	assert.Equal(t, 1, best.Place())
+	assert.Equal(t, []int{0, 1}, judged)
+}
+
+func TestOverlapsStopsAtItsBudget(t *testing.T) {
+	f := build("a/1", "a/2", "a/3", "a/4")
+	s := Search{Limit: rank.None, Budget: 4}
+	assert.False(t, f.Overlaps(f.mem, split(t, "#"), &s, func(arena.Ref, rank.Rank) bool { return true }))
+	assert.Negative(t, s.Budget)
+}
+
+func TestRecordsFitTheArena(t *testing.T) {
+	assert.True(t, arena.Fits[node]() && arena.Fits[edge]() && arena.Fits[fan]())
+}
