@@ -23,13 +23,14 @@ func isOtherEntity(word string) bool {
 // the author quoted or commented out becomes a rule.
 type skipper struct {
 	*lexer
-	thing     bool     // the entity is a THING, which can carry rules of its own
-	lineStart bool     // only spaces and comments precede on this line
-	recent    [2]token // the last two words or numbers
-	recentAt  int      // offset of recent[1]
-	unclosed  int      // end of the line on which a quote was found unclosed
-	comment   int      // offset of a "/*" in mid-line that is still open, or 0
-	long      int      // offset of a """ or ''' that is still open, or 0
+	thing      bool     // the entity is a THING, which can carry rules of its own
+	lineStart  bool     // only spaces and comments precede on this line
+	quotedRule bool     // a string on this line holds DEFINE RULE
+	recent     [2]token // the last two words or numbers
+	recentAt   int      // offset of recent[1]
+	unclosed   int      // end of the line on which a quote was found unclosed
+	comment    int      // offset of a "/*" in mid-line that is still open, or 0
+	long       int      // offset of a """ or ''' that is still open, or 0
 }
 
 // skipEntity skips the entity whose kind is the current token.
@@ -53,7 +54,7 @@ func (s *skipper) step() bool {
 	s.end = s.start + size
 	switch {
 	case r == '\n', r == '\r':
-		s.lineStart = true
+		s.lineStart, s.quotedRule = true, false
 		return false
 	case isSpace(r):
 		return false
@@ -65,12 +66,14 @@ func (s *skipper) step() bool {
 		}
 	case s.comment != 0 && strings.HasPrefix(rest, "*/"):
 		s.comment, s.end = 0, s.start+2
+		return false
 	case strings.HasPrefix(rest, "/*") && s.lineStart:
 		s.comment = 0
 		s.scanBlockComment()
 		return false
 	case strings.HasPrefix(rest, "/*"):
 		s.comment, s.end = s.start, s.start+2
+		return false
 	case strings.HasPrefix(rest, `"""`), strings.HasPrefix(rest, "'''"):
 		s.long, s.end = s.start, s.start+3
 	case startsLineComment(rest):
@@ -141,11 +144,14 @@ func (s *skipper) quoted(curly bool) {
 		r, size := utf8.DecodeRuneInString(s.src[i:])
 		if i += size; !escaped && (r == '"' || curly && textfile.IsCurlyQuote(r)) {
 			s.end = i
+			s.quotedRule = s.quotedRule || mentionsRule(s.text())
 			return
 		}
 		escaped = !escaped && r == '\\'
 	}
-	s.unclosed = i
+	if s.unclosed = i; s.quotedRule {
+		s.failf(s.start, "the quotes on this line do not pair up, so it is unclear whether its DEFINE RULE is in a string")
+	}
 }
 
 // checkBoundary refuses a DEFINE that may be inside a string or a comment. A "/*"

@@ -28,9 +28,9 @@ func readNotebook(file *Source) (*Source, error) {
 	r.List(func() {
 		number++
 		offset := r.Offset()
-		switch kind, language, value := readCell(r); {
+		switch kind, language, value, place := readCell(r); {
 		case kind == codeCell && language == "lot":
-			cells = append(cells, cell{number, text.Len(), text.Len() + len(value)})
+			cells = append(cells, cell{number, text.Len(), text.Len() + len(value), place})
 			text.WriteString(value)
 			text.WriteByte('\n')
 		case (kind == codeCell || language == "lot") && len(warnings) < limit.Errors && mentionsRule(value):
@@ -55,7 +55,7 @@ func readNotebook(file *Source) (*Source, error) {
 
 // readCell reads one cell. It refuses those that another reader could take for a
 // LoT cell when we do not, or for one with other rules.
-func readCell(r *strictjson.Reader) (kind int, language, value string) {
+func readCell(r *strictjson.Reader) (kind int, language, value string, place span) {
 	start, found := r.Offset(), 0
 	r.Object(func(key string, offset int) {
 		at := r.Offset()
@@ -70,6 +70,7 @@ func readCell(r *strictjson.Reader) (kind int, language, value string) {
 			}
 		case "value":
 			value = r.Text()
+			place = span{at, r.End()}
 		default:
 			if strings.EqualFold(key, "kind") || strings.EqualFold(key, "language") || strings.EqualFold(key, "value") {
 				r.Failf(offset, "write the key %s in lower case", textfile.Quote(key))
@@ -82,5 +83,5 @@ func readCell(r *strictjson.Reader) (kind int, language, value string) {
 	if found != 3 {
 		r.Failf(start, `a cell needs the keys "kind", "language" and "value"`)
 	}
-	return kind, language, value
+	return kind, language, value, place
 }

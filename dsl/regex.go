@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"regexp/syntax"
+	"strconv"
 	"strings"
 	"unicode/utf8"
 
@@ -13,13 +14,14 @@ import (
 
 // The limits on one regular expression, times the number allowed, would still let
 // a file take gigabytes and minutes. So a file's expressions also share a budget,
-// in bytes of compiled form. Slow parsing is charged at about 100 bytes a µs.
+// in bytes of compiled form. Slow parsing is charged to it as well.
 const (
 	regexBudget     = 256 << 20
 	instructionCost = 64
 	classRangeCost  = 12
-	unicodeCost     = 16 << 10  // a class such as \pL is copied and sorted
-	foldCost        = 512 << 10 // (?i) visits every letter of a range such as [a-\x{1e942}]
+	unicodeCost     = 16 << 10 // a class such as \pL is copied and sorted
+	foldCost        = 16       // under (?i), each character of a range is visited
+	lastFolded      = 0x1ffff  // ... up to the last that has a case
 )
 
 var errRegexBudget = errors.New("the file's regular expressions are together larger than the limit; use fewer Unicode classes and counted repeats")
@@ -69,13 +71,23 @@ func parseCost(expr string) int64 {
 		return cost
 	}
 	for _, after := range strings.Split(expr, "-")[1:] {
-		if r, _ := utf8.DecodeRuneInString(after); strings.HasPrefix(after, `\x{`) {
-			cost += foldCost
-		} else if after != "" && r >= utf8.RuneSelf {
-			cost += min(4*int64(r), foldCost)
-		}
+		cost += foldCost * int64(rangeEnd(after))
 	}
 	return cost
+}
+
+// rangeEnd returns the character that s starts with, which ends a range if s is in a
+// class, or 0 if that range must be a short one.
+func rangeEnd(s string) rune {
+	if hex, ok := strings.CutPrefix(s, `\x{`); ok {
+		hex, _, _ = strings.Cut(hex, "}")
+		n, _ := strconv.ParseUint(hex, 16, 21) // The parser will refuse what fails here.
+		return rune(min(n, lastFolded))
+	}
+	if r, size := utf8.DecodeRuneInString(s); size > 1 {
+		return min(r, lastFolded)
+	}
+	return 0
 }
 
 // measure returns upper bounds on the instructions that re compiles to and on the

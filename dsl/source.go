@@ -26,7 +26,10 @@ type Source struct {
 type cell struct {
 	number     int // see Position.Cell
 	start, end int
+	json       span // of the cell's value in the notebook
 }
+
+type span struct{ start, end int }
 
 // NewSource decodes a policy file, in UTF-8 or UTF-16. A name that ends in .lotnb
 // makes it a notebook. Its error is an [ErrorList].

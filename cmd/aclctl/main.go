@@ -54,6 +54,8 @@ It exits 0 when all is fine, 1 on a finding such as a deny, and 2 on an error.`,
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error { return usageError(cmd, "%v", err) })
 	root.AddCommand(
 		newCheckCommand(),
+		newFmtCommand(),
+		newImportCommand(),
 	)
 	return root
 }

@@ -66,6 +66,9 @@ func (r *Reader) Offset() int {
 	return r.off
 }
 
+// End returns the offset just past the string that has just been read.
+func (r *Reader) End() int { return r.off }
+
 func (r *Reader) rest() string { return r.text[r.Offset():] }
 
 func (r *Reader) accept(punctuation string) bool {

@@ -97,6 +97,9 @@ func checkName(r *strictjson.Reader, name string, offset int) string {
 	if len(name) > limit.TopicBytes {
 		r.Failf(offset, "the name is longer than the limit of %d bytes", limit.TopicBytes)
 	}
+	if closer, opener := strings.Index(name, "”"), strings.Index(name, "“"); 0 <= closer && closer < opener {
+		r.Failf(offset, "straight and curly quotes are mixed, so it is unclear where the name ends")
+	}
 	for i, c := range name {
 		if c == 0 || c == '\n' || c == '\r' || textfile.IsStowaway(c) {
 			r.Failf(offset, "the name holds %s", textfile.Describe(name[i:]))

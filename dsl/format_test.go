@@ -1,0 +1,66 @@
+package dsl_test
+
+import (
+	"os"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/topicacl/topicacl/dsl"
+)
+
+func readFile(tb testing.TB, path string) string {
+	tb.Helper()
+	data, err := os.ReadFile(path)
+	require.NoError(tb, err)
+	return string(data)
+}
+
+func format(t *testing.T, name, text string) string {
+	t.Helper()
+	once, err := dsl.Format(name, []byte(text))
+	require.NoError(t, err)
+	twice, err := dsl.Format(name, once)
+	require.NoError(t, err)
+	require.Equal(t, string(once), string(twice), "formatting again")
+	return string(once)
+}
+
+func TestFormat(t *testing.T) {
+	messy, tidy := readFile(t, "testdata/messy.lot"), readFile(t, "testdata/tidy.lot")
+	for _, save := range []func(string) string{
+		strings.Clone,
+		strings.NewReplacer("\n", "\r").Replace,
+		func(s string) string { return inUTF16("\ufeff"+strings.ReplaceAll(s, "\n", "\r\n"), false) },
+	} {
+		assert.Equal(t, save(tidy), format(t, "p.lot", save(messy)))
+	}
+	assert.Empty(t, format(t, "p.lot", " \n\n"))
+
+	example := readFile(t, "../examples/policy.lot")
+	assert.Equal(t, example, format(t, "p.lot", example))
+}
+
+func TestFormatNotebook(t *testing.T) {
+	others := []string{notebookCell(1, "markdown", "<A>"), `{"kind":2,"language":"lot","value":"# \u00e9" , "id":1}`}
+	assert.Equal(t,
+		notebook(append(others, notebookCell(2, "lot", "DEFINE RULE B WITH PRIORITY 0 FOR Publish\n    DENY // <&>"))...),
+		format(t, "n.lotnb", notebook(append(others, notebookCell(2, "lot", "<B> // <&>\n"))...)))
+}
+
+// FuzzFormat checks that whatever parses can be formatted, stably and with no
+// comment lost. The comments that it follows are numbered: "note1", "note2".
+func FuzzFormat(f *testing.F) {
+	f.Add(readFile(f, "testdata/messy.lot"))
+	f.Add(expand("/*note1*/ /*note2*/ <A> /*note3*/ <B> #note4\n #note5\nDEFINE VISU V /*note6*/\n/*note7*/ <A>"))
+	f.Add(head + "/*note1*/\n/*note2*/ /*note3*/ IF (/*note4*/USER --\nHAS #note5\na/*note6\n*/) THEN\n/*note7*/ DENY")
+	notes := regexp.MustCompile(`note[1-9]`)
+	f.Fuzz(func(t *testing.T, text string) {
+		if _, err := dsl.Parse("p.lot", []byte(text)); err == nil {
+			assert.Equal(t, notes.FindAllString(text, -1), notes.FindAllString(format(t, "p.lot", text), -1))
+		}
+	})
+}

@@ -1,0 +1,127 @@
+package mosquittoacl
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/topicacl/topicacl/dsl"
+)
+
+// The priorities follow the order in which Mosquitto looks for a verdict.
+const (
+	userDenies    = 100
+	userGrants    = 200
+	wildcardNames = 300 // With "+" or "#" in a name, no pattern line applies.
+	patternDenies = 400
+	patternGrants = 500
+)
+
+func (im *importer) forUser(v dsl.Verdict) []dsl.Branch {
+	return []dsl.Branch{{If: &dsl.Cond{Op: dsl.OpIs, Who: dsl.User, Text: im.line.user}, Then: v}}
+}
+
+// rules returns the rules of a topic line or a pattern line.
+func (im *importer) rules(t target) []*dsl.Rule {
+	l := &im.line
+	if t.variableRoot() && t.first[0] == '$' {
+		return im.dollarRoot(t)
+	}
+	where := places(t.levels, l.access)
+	switch {
+	case l.access == deny:
+	case strings.HasPrefix(t.first, "$share"):
+		im.warn("Mosquitto refuses topics that start with $share, so the line grants nothing")
+	case l.access&write != 0 && strings.HasPrefix(t.first, "$SYS"):
+		im.warn("Mosquitto refuses writes to $SYS, except to $SYS/broker/connection/+/state; so do these rules")
+	}
+	if len(t.tests) > 0 {
+		im.warnOnce(`here and in later pattern lines, %u or %c stands for one level, while Mosquitto lets a name ` +
+			`with "/" span several; such a client is never granted more than Mosquitto grants it, but may get less`)
+	}
+	if t.variableRoot() {
+		im.warnOnce(`here and in later pattern lines that start with %u or %c, a client whose name starts with "$" ` +
+			`is never granted more than Mosquitto grants it, but may get less`)
+	}
+	switch {
+	case l.kind == topicLine && l.access == deny:
+		return im.at(where, "", dsl.Rule{Priority: userDenies, Branches: im.forUser(dsl.Deny)})
+	case l.kind == topicLine:
+		return im.at(where, "", dsl.Rule{Priority: userGrants, Branches: im.forUser(dsl.Allow)})
+	case l.access == deny:
+		return append(im.at(where, "", ifAll(t.tests, patternDenies, dsl.Deny)), im.oddNames(t)...)
+	}
+	for _, p := range where {
+		if !slices.Contains(im.granted, p.scope) {
+			im.granted = append(im.granted, p.scope)
+		}
+	}
+	return im.at(where, "", ifAll(t.tests, patternGrants, dsl.Allow))
+}
+
+var everywhere = []place{{scope: dsl.Publish}, {scope: dsl.Subscribe}, {scope: dsl.PublishSys}, {scope: dsl.SubscribeSys}}
+
+// oddNames backs up a pattern's deny for the names that a TOPIC POSITION test cannot
+// match, which would otherwise slip past it to a grant. It denies them everything
+// that the pattern could stand for.
+func (im *importer) oddNames(t target) []*dsl.Rule {
+	if len(t.tests) == 0 {
+		return nil
+	}
+	where, odd := everywhere, `^\$|/`
+	if !t.variableRoot() {
+		fixed := t.levels[:t.tests[0].Level-1]
+		where, odd = places(slices.Concat(fixed, []string{"+", "+", "#"}), deny), `/`
+	}
+	return im.at(where, "OddNames", ifAll([]*dsl.Cond{nameMatches(odd, t.names...)}, patternDenies, dsl.Deny))
+}
+
+// dollarRoot handles a first level such as "$dev-%c", which "+" does not match. A
+// rule without a pattern does, but cannot tell the levels after it.
+func (im *importer) dollarRoot(t target) []*dsl.Rule {
+	im.Lossy = true
+	const why = `no LoT pattern matches a first level that starts with "$" and holds a name`
+	if im.line.access != deny {
+		im.warn(why + "; the grant is left out")
+		return nil
+	}
+	im.warn(why + "; the deny covers everything below that level")
+	either := &dsl.Cond{Op: dsl.OpOr, Args: []*dsl.Cond{t.tests[0], nameMatches(`/`, t.names...)}}
+	return im.at(everywhere, "", ifAll([]*dsl.Cond{either}, patternDenies, dsl.Deny))
+}
+
+// at returns a copy of r for each place, named after the current line.
+func (im *importer) at(where []place, suffix string, r dsl.Rule) []*dsl.Rule {
+	rules := make([]*dsl.Rule, len(where))
+	for i, p := range where {
+		placed := r
+		placed.Name = fmt.Sprintf("Line%d%s%s", im.line.number, p.scope, suffix)
+		placed.Scope, placed.Topic = p.scope, p.topic
+		rules[i] = &placed
+	}
+	return rules
+}
+
+// ifAll returns a rule that gives the verdict when all the tests hold.
+func ifAll(tests []*dsl.Cond, priority int32, v dsl.Verdict) dsl.Rule {
+	if len(tests) == 0 {
+		return dsl.Rule{Priority: priority, Else: v}
+	}
+	return dsl.Rule{Priority: priority, Branches: []dsl.Branch{{If: join(dsl.OpAnd, tests), Then: v}}}
+}
+
+// nameMatches tests whether the expression matches any of the names.
+func nameMatches(expr string, names ...dsl.Who) *dsl.Cond {
+	tests := make([]*dsl.Cond, len(names))
+	for i, who := range names {
+		tests[i] = &dsl.Cond{Op: dsl.OpRegex, Who: who, Text: expr}
+	}
+	return join(dsl.OpOr, tests)
+}
+
+func join(op dsl.Op, tests []*dsl.Cond) *dsl.Cond {
+	if len(tests) == 1 {
+		return tests[0]
+	}
+	return &dsl.Cond{Op: op, Args: tests}
+}
