@@ -1,0 +1,230 @@
+// Package cluster runs NATS servers inside a test, on loopback, and breaks them.
+package cluster
+
+import (
+	"context"
+	"fmt"
+	"net"
+	"net/url"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/nats-io/nats-server/v2/server"
+	"github.com/nats-io/nats.go"
+	"github.com/stretchr/testify/require"
+
+	"github.com/topicacl/topicacl/fleet/internal/revision"
+	"github.com/topicacl/topicacl/fleet/internal/store"
+)
+
+// Patience is how long a test waits for what should happen at once. It is there to
+// end a test that hangs, and measures nothing.
+const Patience = 90 * time.Second
+
+// Context returns a context that ends with the test, or when Patience runs out.
+func Context(tb testing.TB) context.Context {
+	tb.Helper()
+	ctx, cancel := context.WithTimeout(tb.Context(), Patience)
+	tb.Cleanup(cancel)
+	return ctx
+}
+
+// Await waits until a condition holds.
+func Await(tb testing.TB, what string, holds func() bool) {
+	tb.Helper()
+	for start := time.Now(); !holds(); time.Sleep(5 * time.Millisecond) {
+		require.Less(tb, time.Since(start), Patience, "gave up waiting until %s", what)
+	}
+}
+
+// A Cluster is one or more JetStream servers.
+type Cluster struct{ Nodes []*Node }
+
+// A Node is a server. Clients and other servers reach it through proxies, which keep
+// their ports while it is down, so that no other process can come to answer there.
+type Node struct {
+	Name string
+
+	config  string
+	server  *server.Server
+	clients *Proxy
+	routes  map[*Node]*Proxy // by the node that dials
+}
+
+// Start starts size servers with some more lines of configuration, and waits until
+// they can serve.
+func Start(tb testing.TB, size int, config string) *Cluster {
+	tb.Helper()
+	c := new(Cluster)
+	for i := range size {
+		c.Nodes = append(c.Nodes, &Node{Name: fmt.Sprint("n", i), clients: NewProxy(tb, ""), routes: map[*Node]*Proxy{}})
+	}
+	for _, n := range c.Nodes {
+		dir := tb.TempDir()
+		text := fmt.Sprintf("server_name: %s\nlisten: \"127.0.0.1:-1\"\njetstream {store_dir: %q, max_file_store: 4G}\n%s\n", n.Name, dir, config)
+		var routes []string
+		for _, peer := range c.Nodes {
+			if peer != n {
+				peer.routes[n] = NewProxy(tb, "")
+				routes = append(routes, fmt.Sprintf("%q", peer.routes[n].URL()))
+			}
+		}
+		if size > 1 {
+			// What a server tells its peers to dial leads nowhere, or they would
+			// find a way round the proxies.
+			text += fmt.Sprintf("cluster {name: test, listen: \"127.0.0.1:-1\", advertise: %q, no_advertise: true, pool_size: -1, routes: [%s]}\n",
+				NewProxy(tb, "").Addr(), strings.Join(routes, ","))
+		}
+		n.config = filepath.Join(dir, "nats.conf")
+		require.NoError(tb, os.WriteFile(n.config, []byte(text), 0o600))
+	}
+	tb.Cleanup(c.Stop)
+	c.Restart(tb)
+	return c
+}
+
+// Stop stops every server.
+func (c *Cluster) Stop() {
+	for _, n := range c.Nodes {
+		n.Stop()
+	}
+}
+
+// Restart starts the servers that are stopped, with the data that they had.
+func (c *Cluster) Restart(tb testing.TB) {
+	tb.Helper()
+	for _, n := range c.Nodes {
+		if n.server == nil {
+			n.start(tb)
+		}
+	}
+	Await(tb, "the cluster has a leader that knows every server", func() bool {
+		for _, n := range c.Nodes {
+			if len(c.Nodes) == 1 || len(n.server.JetStreamClusterPeers()) == len(c.Nodes) {
+				return true
+			}
+		}
+		return false
+	})
+}
+
+func (n *Node) start(tb testing.TB) {
+	tb.Helper()
+	options, err := server.ProcessConfigFile(n.config)
+	require.NoError(tb, err)
+	options.NoLog, options.NoSigs = true, true
+	n.server, err = server.NewServer(options)
+	require.NoError(tb, err)
+	n.server.Start()
+	require.True(tb, n.server.ReadyForConnections(Patience))
+	n.clients.retarget(n.server.Addr().(*net.TCPAddr).String())
+	for _, p := range n.routes {
+		p.retarget(n.server.ClusterAddr().String())
+	}
+}
+
+// Stop stops the server.
+func (n *Node) Stop() {
+	if n.server == nil {
+		return
+	}
+	n.clients.retarget("")
+	for _, p := range n.routes {
+		p.retarget("")
+	}
+	n.server.Shutdown()
+	n.server.WaitForShutdown()
+	n.server = nil
+}
+
+// Isolate cuts a node off from the other servers but not from its clients, or joins
+// it again. Cut off before it stops, a leader cannot hand over, as in a crash.
+func (c *Cluster) Isolate(n *Node, cut bool) {
+	for peer, p := range n.routes {
+		p.Cut(cut)
+		peer.routes[n].Cut(cut)
+	}
+}
+
+// Leader waits for a stream of the default account to have one leader, and returns it.
+func (c *Cluster) Leader(tb testing.TB, stream string) *Node {
+	tb.Helper()
+	var leaders []*Node
+	Await(tb, stream+" has a leader", func() bool {
+		leaders = nil
+		for _, n := range c.Nodes {
+			if n.server != nil && n.server.JetStreamIsStreamLeader(server.DEFAULT_GLOBAL_ACCOUNT, stream) {
+				leaders = append(leaders, n)
+			}
+		}
+		return len(leaders) == 1
+	})
+	return leaders[0]
+}
+
+// Addr returns the host and port for clients.
+func (n *Node) Addr() string { return n.clients.Addr() }
+
+// URL returns the URL for clients.
+func (n *Node) URL() string { return n.clients.URL() }
+
+// DirectURL returns a URL with no proxy in the way, which is good until the server stops.
+func (n *Node) DirectURL() string {
+	return (&url.URL{Scheme: "nats", Host: n.server.Addr().String()}).String()
+}
+
+// URL returns the URLs of all the servers.
+func (c *Cluster) URL() string {
+	var urls []string
+	for _, n := range c.Nodes {
+		urls = append(urls, n.URL())
+	}
+	return strings.Join(urls, ",")
+}
+
+// Connect returns a connection that lasts as long as the test.
+func Connect(tb testing.TB, url string, options ...nats.Option) *nats.Conn {
+	tb.Helper()
+	require.NotEmpty(tb, url)
+	nc, err := nats.Connect(url, append([]nats.Option{
+		nats.Timeout(Patience), nats.MaxReconnects(-1), nats.ReconnectWait(20 * time.Millisecond), nats.ReconnectBufSize(-1),
+	}, options...)...)
+	require.NoError(tb, err)
+	tb.Cleanup(nc.Close)
+	return nc
+}
+
+// Open returns the store of the named fleet, which it creates if need be.
+func Open(tb testing.TB, nc *nats.Conn, name string) *store.Store {
+	tb.Helper()
+	st, err := store.New(nc, name)
+	require.NoError(tb, err)
+	_, err = st.Create(Context(tb), 0)
+	require.NoError(tb, err)
+	return st
+}
+
+// Content returns the content with one policy file, and users unless they are "".
+func Content(policy, users string) *revision.Content {
+	c := &revision.Content{Policies: []revision.File{{Name: "policy.lot", Data: []byte(policy)}}}
+	if users != "" {
+		c.Users = &revision.File{Name: "users.json", Data: []byte(users)}
+	}
+	return c
+}
+
+// Push pushes content on the newest revision.
+func Push(tb testing.TB, st *store.Store, c *revision.Content) revision.Head {
+	tb.Helper()
+	draft, err := store.NewDraft(c, nil)
+	require.NoError(tb, err)
+	ctx := Context(tb)
+	base, err := st.Base(ctx)
+	require.NoError(tb, err)
+	head, err := st.Push(ctx, base, draft)
+	require.NoError(tb, err)
+	return head
+}

@@ -1,0 +1,152 @@
+package store
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"github.com/nats-io/nats.go/jetstream"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/topicacl/topicacl/fleet/internal/revision"
+	"github.com/topicacl/topicacl/internal/textfile"
+)
+
+const (
+	maxNodeName    = 255
+	maxErrorBytes  = 500 // JSON can make six bytes of each
+	maxReportBytes = 4 << 10
+	maxNodesBytes  = 64 << 20
+
+	// reportsKept is enough to see two processes take turns under one name.
+	reportsKept = 4
+)
+
+// A Report is what a node says of itself.
+type Report struct {
+	Format     int    `json:"format"`
+	Instance   string `json:"instance"` // new with each start
+	Revision   uint64 `json:"revision"` // in force; 0 for none
+	SHA256     string `json:"sha256,omitempty"`
+	Error      string `json:"error,omitempty"`
+	IntervalMS int64  `json:"interval_ms"` // until the next report
+	Stopped    bool   `json:"stopped,omitempty"`
+}
+
+// CheckNode checks the name of a node.
+func CheckNode(name string) error {
+	if name == "" || len(name) > maxNodeName || !utf8.ValidString(name) {
+		return fmt.Errorf("node name %s: want 1 to %d bytes of UTF-8", textfile.Quote(name), maxNodeName)
+	}
+	return nil
+}
+
+// nodeKey makes one subject token of any name, and different ones of different names.
+func nodeKey(name string) string {
+	var key []byte
+	for _, c := range []byte(name) {
+		if 'a' <= c && c <= 'z' || 'A' <= c && c <= 'Z' || '0' <= c && c <= '9' || c == '-' || c == '_' {
+			key = append(key, c)
+		} else {
+			key = fmt.Appendf(key, "=%02X", c)
+		}
+	}
+	return string(key)
+}
+
+// nodeName is the inverse of nodeKey. A key that nodeKey does not make is its own name.
+func nodeName(key string) string {
+	name, err := url.PathUnescape(strings.ReplaceAll(key, "=", "%"))
+	if err != nil || nodeKey(name) != key {
+		return key
+	}
+	return name
+}
+
+// Report stores a node's report. It tries once.
+func (s *Store) Report(ctx context.Context, node string, r Report) error {
+	r.Format = revision.Format
+	if len(r.Error) > maxErrorBytes {
+		r.Error = strings.ToValidUTF8(r.Error[:maxErrorBytes], "") + "..."
+	}
+	value, err := json.Marshal(r)
+	if err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
+	defer cancel()
+	_, err = s.js.Publish(ctx, s.nodePrefix()+nodeKey(node), value, jetstream.WithRetryAttempts(0))
+	return s.classify(err)
+}
+
+// A Node is a node's last report, and what the store knows of it.
+type Node struct {
+	Report
+	Name   string
+	Time   time.Time     // of the report
+	Age    time.Duration // of the report, by the server's clock alone
+	Shared bool          // several processes report under this name
+
+	subject string
+}
+
+// Nodes returns every node that has ever reported and not been forgotten, by name.
+func (s *Store) Nodes(ctx context.Context) ([]Node, error) {
+	info, err := s.list(ctx, s.nodesStream())
+	if errors.Is(err, jetstream.ErrStreamNotFound) {
+		return nil, nil
+	} else if err != nil {
+		return nil, err
+	}
+	var nodes []Node
+	for subject := range info.State.Subjects {
+		nodes = append(nodes, Node{Name: nodeName(strings.TrimPrefix(subject, s.nodePrefix())), subject: subject})
+	}
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(32)
+	for i := range nodes {
+		group.Go(func() error {
+			n := &nodes[i]
+			reports, err := persist(ctx, func() ([]*message, error) { return s.scan(ctx, s.nodesStream(), n.subject) })
+			n.read(reports, info.TimeStamp)
+			return err
+		})
+	}
+	if err := group.Wait(); err != nil {
+		return nil, err
+	}
+	nodes = slices.DeleteFunc(nodes, func(n Node) bool { return n.Time.IsZero() })
+	slices.SortFunc(nodes, func(a, b Node) int { return cmp.Compare(a.Name, b.Name) })
+	return nodes, nil
+}
+
+// read fills n in from its reports, oldest first. It leaves a deleted node's Time zero.
+func (n *Node) read(reports []*message, now time.Time) {
+	var instances []string
+	for _, m := range reports {
+		n.Report, n.Time = Report{}, time.Time{}
+		if m.isMarker() {
+			continue
+		}
+		n.Time, n.Age = m.Time, max(now.Sub(m.Time), 0)
+		if err := json.Unmarshal(m.Data, &n.Report); err != nil || n.Format != revision.Format {
+			n.Report = Report{Error: "its report is corrupt, or in a newer format"}
+		}
+		instances = append(instances, n.Instance)
+	}
+	// A restart changes the instance too, but the old one does not come back.
+	turns := slices.Compact(instances)
+	n.Shared = len(turns) > len(slices.Compact(slices.Sorted(slices.Values(turns))))
+}
+
+// Forget removes a node from the list, until it reports again.
+func (s *Store) Forget(ctx context.Context, n Node) error {
+	return s.purge(ctx, s.nodesStream(), n.subject)
+}

@@ -1,0 +1,127 @@
+package store
+
+import (
+	"context"
+	"encoding/base64"
+	"errors"
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/topicacl/topicacl/fleet/internal/revision"
+)
+
+// Abandoned is how long an unfinished upload must have been idle to be swept.
+const Abandoned = time.Hour
+
+// Sweep deletes the objects that no kept revision has or can come to have, and the
+// chunks of uploads that have been unfinished and idle for a while.
+//
+// An object that is not in the history, and whose number is not above the newest,
+// has either aged out or lost its race: its base is no longer the head, so no push
+// under way can commit it. No clock comes into that.
+func (s *Store) Sweep(ctx context.Context, idle time.Duration) error {
+	history, err := s.History(ctx)
+	if err != nil || len(history) == 0 {
+		return err
+	}
+	kept := make(map[string]bool)
+	for _, e := range history {
+		if errors.Is(e.Err, revision.ErrFormat) {
+			return nil // There is no telling which objects it needs.
+		}
+		kept[s.metaSubject(objectName(e.Head))] = true
+	}
+	newest := history[len(history)-1].Number
+
+	info, err := s.list(ctx, s.objectStream())
+	if err != nil {
+		return err
+	}
+	var live []string
+	chunks := make(map[string]bool)
+	for subject := range info.State.Subjects {
+		if strings.HasPrefix(subject, s.chunkPrefix()) {
+			chunks[subject] = true
+		}
+	}
+	for subject := range info.State.Subjects {
+		if chunks[subject] {
+			continue
+		}
+		if number, ok := s.objectNumber(subject); kept[subject] || !ok || number > newest {
+			live = append(live, subject)
+			continue
+		}
+		owned, err := s.chunkSubject(ctx, subject)
+		if err == nil {
+			err = s.purge(ctx, s.objectStream(), owned, subject)
+		}
+		if err != nil {
+			return err
+		}
+		delete(chunks, owned)
+	}
+	if len(chunks) <= len(live) {
+		return nil
+	}
+	return s.sweepChunks(ctx, chunks, live, info.TimeStamp.Add(-idle))
+}
+
+// sweepChunks purges the chunk subjects that belong to no live meta subject, and
+// were last written before a time on the server's clock.
+func (s *Store) sweepChunks(ctx context.Context, chunks map[string]bool, live []string, before time.Time) error {
+	for _, meta := range live {
+		owned, err := s.chunkSubject(ctx, meta)
+		if err != nil {
+			return err
+		}
+		delete(chunks, owned)
+	}
+	for subject := range chunks {
+		last, err := s.get(ctx, s.objectStream(), query{Last: subject})
+		if err == nil && last.Time.Before(before) {
+			err = s.purge(ctx, s.objectStream(), subject)
+		}
+		if err != nil && !errors.Is(err, errNoMessage) {
+			return err
+		}
+	}
+	return nil
+}
+
+var objectNamePattern = regexp.MustCompile(`^([0-9]+)-[0-9a-f]{64}$`)
+
+// objectNumber returns the revision number in a meta subject, if it is a revision's.
+func (s *Store) objectNumber(metaSubject string) (uint64, bool) {
+	name, err := base64.URLEncoding.DecodeString(strings.TrimPrefix(metaSubject, s.metaPrefix()))
+	match := objectNamePattern.FindSubmatch(name)
+	if err != nil || match == nil {
+		return 0, false
+	}
+	number, err := strconv.ParseUint(string(match[1]), 10, 64)
+	return number, err == nil
+}
+
+// purge removes subjects in order, and leaves no markers to pile up.
+func (s *Store) purge(ctx context.Context, stream string, subjects ...string) error {
+	for _, subject := range subjects {
+		if subject == "" {
+			continue // To the server, no subject means the whole stream.
+		}
+		_, err := call(ctx, s, func(ctx context.Context) (struct{}, error) {
+			handle, err := s.js.Stream(ctx, stream)
+			if err == nil {
+				err = handle.Purge(ctx, jetstream.WithPurgeSubject(subject))
+			}
+			return struct{}{}, err
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
