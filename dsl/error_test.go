@@ -126,7 +126,7 @@ func TestLimits(t *testing.T) {
 		"regexes": {limit.Regexes, func(n int) string {
 			var b strings.Builder
 			for i := range n {
-				b.WriteString(regex(fmt.Sprintf(`(?i)^dev-%d-[0-9a-f]{32}$`, i)))
+				b.WriteString(regex(fmt.Sprintf(`^dev-%d-[0-9a-f]{32}$`, i)))
 			}
 			return b.String()
 		}},
@@ -137,7 +137,7 @@ func TestLimits(t *testing.T) {
 	}
 	assert.ErrorContains(t, faults(t, "p.lot", head+"IF "+strings.Repeat("(", 1<<20)), "nested deeper")
 
-	for _, costly := range []string{`^\pL{900}$`, "(?i)" + strings.Repeat(`[B-\x{1e942}]`, 70)} {
+	for _, costly := range []string{`^\pL{900}$`, "(?i)" + strings.Repeat(`[B-\x{1e942}]`, 70), "(?i)" + strings.Repeat(`[A-\777]`, 120)} {
 		var b strings.Builder
 		for i := range 100 {
 			b.WriteString(regex(fmt.Sprint(costly, i)))

@@ -14,7 +14,7 @@ type lexer struct {
 	tok        token
 	start, end int
 	value      string          // of a tokString
-	lookalike  int             // offset in a tokString of a space that is not U+0020, or 0
+	lookalike  int             // offset in a tokString of a character that passes for another, or 0
 	fault      *textfile.Error // of a tokFault
 }
 
@@ -154,7 +154,7 @@ func (l *lexer) scanRichString(curly bool) {
 		case r == utf8.RuneError && size == 1, textfile.IsStowaway(r):
 			l.failf(i, "the string holds %s", textfile.Describe(l.src[i:]))
 			return
-		case r >= utf8.RuneSelf && unicode.IsSpace(r):
+		case r >= utf8.RuneSelf && unicode.IsSpace(r), isAccent(r):
 			l.lookalike = i
 		}
 		i += size
@@ -164,6 +164,9 @@ func (l *lexer) scanRichString(curly bool) {
 	}
 	l.failf(l.start, "the string is not closed on its line")
 }
+
+// isAccent tells the marks that macOS, for one, splits off letters such as "é".
+func isAccent(r rune) bool { return '\u0300' <= r && r <= '\u036f' }
 
 func startsLineComment(s string) bool {
 	if after, ok := strings.CutPrefix(s, "--"); ok {

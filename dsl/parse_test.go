@@ -133,12 +133,13 @@ func TestScopes(t *testing.T) {
 }
 
 func TestWarnings(t *testing.T) {
-	f := parse(t, "p.lot", head+"TO TOPIC \"$SYS\" DENY\n"+head+"TO TOPIC \"$SYSTEM/a\u00a0b\" DENY")
+	f := parse(t, "p.lot", head+"TO TOPIC \"$SYS\" DENY\n"+head+"TO TOPIC \"$SYSTEM/a\u00a0b\" IF USER IS \"zoe\u0308\" THEN DENY")
 	assert.Equal(t, dsl.PublishSys, f.Rules[0].EffectiveScope())
 	assert.Equal(t, dsl.Publish, f.Rules[1].EffectiveScope())
-	require.Len(t, f.Warnings, 2)
+	require.Len(t, f.Warnings, 3)
 	assert.ErrorContains(t, f.Warnings[0], "p.lot:1:52: a Publish rule for $SYS is read as PublishSys")
 	assert.ErrorContains(t, f.Warnings[1], "p.lot:2:62: the string holds a no-break space")
+	assert.ErrorContains(t, f.Warnings[2], "combining accent (U+0308)")
 }
 
 func TestParseOwnsItsMemory(t *testing.T) {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/topicacl/topicacl/internal/limit"
 	"github.com/topicacl/topicacl/internal/suggest"
@@ -184,10 +185,17 @@ func (p *parser) quoted(want string) string {
 		return ""
 	}
 	if p.lookalike != 0 {
-		p.warnf(p.lookalike, "the string holds %s, which an ordinary space does not match",
-			textfile.Describe(p.src[p.lookalike:]))
+		p.warnOfLookalike()
 	}
 	return p.take(p.value)
+}
+
+func (p *parser) warnOfLookalike() {
+	if r, _ := utf8.DecodeRuneInString(p.src[p.lookalike:]); isAccent(r) {
+		p.warnf(p.lookalike, "the string holds a combining accent (%U), which a ready-made accented letter does not match", r)
+	} else {
+		p.warnf(p.lookalike, "the string holds %s, which an ordinary space does not match", textfile.Describe(p.src[p.lookalike:]))
+	}
 }
 
 // take moves past a name or a string, whose text is s.

@@ -20,8 +20,13 @@ const (
 	instructionCost = 64
 	classRangeCost  = 12
 	unicodeCost     = 16 << 10 // a class such as \pL is copied and sorted
-	foldCost        = 16       // under (?i), each character of a range is visited
-	lastFolded      = 0x1ffff  // ... up to the last that has a case
+
+	// Under (?i) the parser visits every character of every class, and adds its
+	// other cases. Those below denseCases mostly have some; none past lastCase does.
+	foldCost   = 128
+	visitCost  = 16
+	denseCases = 0x600
+	lastCase   = 0x1ffff
 )
 
 var errRegexBudget = errors.New("the file's regular expressions are together larger than the limit; use fewer Unicode classes and counted repeats")
@@ -70,22 +75,27 @@ func parseCost(expr string) int64 {
 	if !strings.Contains(expr, "(?") || !strings.Contains(expr, "i") {
 		return cost
 	}
+	cost = 4*cost + foldCost*int64(len(expr))
 	for _, after := range strings.Split(expr, "-")[1:] {
-		cost += foldCost * int64(rangeEnd(after))
+		end := int64(rangeEnd(after))
+		cost += foldCost*min(end, denseCases) + visitCost*min(end, lastCase)
 	}
 	return cost
 }
 
-// rangeEnd returns the character that s starts with, which ends a range if s is in a
-// class, or 0 if that range must be a short one.
+// rangeEnd bounds the character that s starts with, which may end a range. For
+// ASCII it returns 0.
 func rangeEnd(s string) rune {
 	if hex, ok := strings.CutPrefix(s, `\x{`); ok {
 		hex, _, _ = strings.Cut(hex, "}")
 		n, _ := strconv.ParseUint(hex, 16, 21) // The parser will refuse what fails here.
-		return rune(min(n, lastFolded))
+		return rune(n)
+	}
+	if len(s) > 1 && s[0] == '\\' && strings.Contains("x234567", s[1:2]) {
+		return 0o777
 	}
 	if r, size := utf8.DecodeRuneInString(s); size > 1 {
-		return min(r, lastFolded)
+		return r
 	}
 	return 0
 }

@@ -148,6 +148,8 @@ func Describe(s string) string {
 		return fmt.Sprintf("a typographic dash (%U); type plain hyphens", r)
 	case IsLineSeparator(r):
 		return fmt.Sprintf("an unusual line separator (%U)", r)
+	case unicode.Is(unicode.Zs, r):
+		return fmt.Sprintf("a space (%U)", r)
 	case unicode.Is(unicode.Bidi_Control, r):
 		return fmt.Sprintf("an invisible text-direction control (%U)", r)
 	case unicode.IsControl(r):

@@ -92,10 +92,14 @@ func readNames(r *strictjson.Reader) (names []string) {
 	return names
 }
 
-// checkName refuses what no rule can name, and returns a copy of the rest.
+// checkName refuses a name that would fail to match the one that it looks like, and
+// returns a copy of any other.
 func checkName(r *strictjson.Reader, name string, offset int) string {
 	if len(name) > limit.TopicBytes {
 		r.Failf(offset, "the name is longer than the limit of %d bytes", limit.TopicBytes)
+	}
+	if strings.TrimSpace(name) != name {
+		r.Failf(offset, "the name %s starts or ends with a space", textfile.Quote(name))
 	}
 	if closer, opener := strings.Index(name, "”"), strings.Index(name, "“"); 0 <= closer && closer < opener {
 		r.Failf(offset, "straight and curly quotes are mixed, so it is unclear where the name ends")

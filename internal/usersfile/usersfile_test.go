@@ -59,6 +59,7 @@ func TestErrors(t *testing.T) {
 		{ana + `{"tags": ["A‸\udc00"]}}}`, "half of a surrogate pair"},
 		{ana + "{\"tags\": [\"caf‸\xe9\"]}}}", "save the file as UTF-8"},
 		{ana + "{\"tags\": [‸\"A\u200b\"]}}}", "invisible character"},
+		{ana + `{"tags": [‸"A "]}}}`, "ends with a space"},
 		{ana + `{"tags": [‸"A”, “B"]}}}`, "quotes are mixed"},
 		{ana + `{"tags": [‸"` + strings.Repeat("a", 65536) + `"]}}}`, "longer than the limit"},
 	} {
