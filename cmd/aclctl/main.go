@@ -54,6 +54,10 @@ It exits 0 when all is fine, 1 on a finding such as a deny, and 2 on an error.`,
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error { return usageError(cmd, "%v", err) })
 	root.AddCommand(
 		newCheckCommand(),
+		newExplainCommand(),
+		newLintCommand(),
+		newTestCommand(),
+		newDiffCommand(),
 		newFmtCommand(),
 		newImportCommand(),
 	)

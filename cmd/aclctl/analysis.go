@@ -1,0 +1,142 @@
+package main
+
+import (
+	"bufio"
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/analysis"
+	"github.com/topicacl/topicacl/internal/logic"
+	"github.com/topicacl/topicacl/internal/request"
+	"github.com/topicacl/topicacl/internal/usersfile"
+)
+
+// read loads a policy for analysis, and prints its warnings.
+func (f *missingElseFlag) read(cmd *cobra.Command, paths ...string) (*analysis.Policy, error) {
+	reading := decide.Abstain
+	if f.opposite {
+		reading = decide.Opposite
+	}
+	p, err := analysis.Read(reading, paths...)
+	if err != nil {
+		return nil, err
+	}
+	for _, w := range p.Warnings {
+		printWarning(cmd.ErrOrStderr(), w)
+	}
+	return p, nil
+}
+
+// A directory is a users file, or nil if none was given.
+type directory map[string]usersfile.User
+
+// read is like load, for analysis.
+func (f *policyFlags) read(cmd *cobra.Command) (p *analysis.Policy, users directory, err error) {
+	if len(f.policies) == 0 {
+		return nil, nil, usageError(cmd, "--policy is required")
+	}
+	if p, err = f.missingElse.read(cmd, f.policies...); err != nil || !f.users.set {
+		return p, nil, err
+	}
+	if users, err = usersfile.Read(f.users.value); users == nil {
+		users = directory{}
+	}
+	return p, users, err
+}
+
+// complete adds the tags and groups that the directory gives the request's user.
+func (d directory) complete(req request.Request) request.Request {
+	union := func(given, listed []string) []string {
+		all := slices.Concat(given, listed)
+		slices.Sort(all)
+		return slices.Compact(all)
+	}
+	req.Tags, req.Groups = union(req.Tags, d[req.User].Tags), union(req.Groups, d[req.User].Groups)
+	return req
+}
+
+// A report is what a command has to say, in both of its forms.
+type report interface{ print(w io.Writer) }
+
+// writeReport prints r, and returns outcome unless that fails.
+func writeReport(cmd *cobra.Command, r report, asJSON bool, outcome error) error {
+	out := bufio.NewWriter(cmd.OutOrStdout())
+	if !asJSON {
+		r.print(out)
+	} else if err := newJSONEncoder(out).Encode(r); err != nil {
+		return err
+	}
+	if err := out.Flush(); err != nil {
+		return err
+	}
+	return outcome
+}
+
+func findingIf(found bool) error {
+	if found {
+		return errFinding
+	}
+	return nil
+}
+
+// A place is a [dsl.Position] with the names that it has in JSON.
+type place struct {
+	File   string `json:"file"`
+	Cell   int    `json:"cell,omitempty"`
+	Line   int    `json:"line"`
+	Column int    `json:"column"`
+}
+
+func (p place) position() dsl.Position { return dsl.Position(p) }
+
+// A ruleRef names a rule and says where it is.
+type ruleRef struct {
+	Rule string `json:"rule"`
+	place
+}
+
+func refTo(r *analysis.Rule) ruleRef { return ruleRef{r.Name, place(r.Position())} }
+
+// A doubt is a question about a rule that the analysis had to leave open.
+type doubt struct {
+	ruleRef
+	Check  string `json:"check,omitempty"`
+	Reason string `json:"reason"`
+}
+
+func doubtAbout(r *analysis.Rule, why logic.Answer) doubt {
+	if why == logic.OutOfWork {
+		return doubt{ruleRef: refTo(r), Reason: "work-limit"}
+	}
+	return doubt{ruleRef: refTo(r), Reason: "opaque"}
+}
+
+func (d doubt) because() string {
+	if d.Reason == "work-limit" {
+		return "the work limit was reached"
+	}
+	return "it depends on what a regular expression matches, or on how names can be joined"
+}
+
+// count returns a number with its noun, as in "1 rule" or "2 rules".
+func count(n int, noun string) string {
+	if n == 1 {
+		return "1 " + noun
+	}
+	return fmt.Sprintf("%d %ss", n, noun)
+}
+
+func printFirstDoubts(w io.Writer, doubts []doubt, question func(doubt) string) {
+	const most = 20
+	for _, d := range doubts[:min(len(doubts), most)] {
+		fmt.Fprintf(w, "%s: %s: %s\n", d.position(), question(d), d.because())
+	}
+	if len(doubts) > most {
+		fmt.Fprintf(w, "(%d more like these; --json lists them)\n", len(doubts)-most)
+	}
+}

@@ -1,0 +1,122 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/topicacl/topicacl/internal/lint"
+	"github.com/topicacl/topicacl/internal/request"
+	"github.com/topicacl/topicacl/internal/suggest"
+	"github.com/topicacl/topicacl/internal/textfile"
+)
+
+func newLintCommand() *cobra.Command {
+	var (
+		policy policyFlags
+		skip   []string
+		asJSON bool
+	)
+	cmd := &cobra.Command{
+		Use:   "lint [flags] FILE...",
+		Short: "Find likely mistakes in a policy",
+		Long: `Lint reads the files as one policy, and prints "file:line:col: message [check]" for
+each likely mistake. The checks are:
+
+  never-decides       a rule that decides no request, with the rules that shadow it
+  dead-verdict        a rule's ALLOW or DENY that never decides, and is overruled
+  constant-condition  a condition, or a part of one, that is always true or false
+  tie                 an ALLOW that loses to a DENY at the same priority
+  open-sys            a $SYS topic open to everyone, or to anonymous clients
+  unanchored-regex    a regular expression that matches a part of a name
+  plain-matches       MATCHES without REGEX, which tests for equality
+  tag-typo            a tag one typo or letter case away from a standard one
+  unheld              with --users, a tag or group that no user has
+
+"Never" and "always" are proved. Where lint cannot tell, it says so in a note, which
+is not a finding. It exits 0 with no finding, 1 with some and 2 on an error.`,
+		Example: "  aclctl lint --users examples/users.json examples/policy.lot",
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if policy.policies = append(policy.policies, args...); len(policy.policies) == 0 {
+				return usageError(cmd, "name a policy file")
+			}
+			checks, err := parseChecks(cmd, skip)
+			if err != nil {
+				return err
+			}
+			p, users, err := policy.read(cmd)
+			if err != nil {
+				return err
+			}
+			r := newLintReport(lint.Run(p, lint.Options{Users: users, Skip: checks}))
+			if err := writeReport(cmd, r, asJSON, nil); err != nil {
+				return err
+			}
+			if !asJSON {
+				r.printDoubts(cmd.ErrOrStderr())
+			}
+			return findingIf(len(r.Findings) > 0)
+		},
+	}
+	policy.register(cmd)
+	cmd.Flags().StringSliceVar(&skip, "skip", nil, "`checks` to leave out, separated by commas")
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print one JSON object")
+	return cmd
+}
+
+func parseChecks(cmd *cobra.Command, names []string) (checks []lint.Check, err error) {
+	var known []string
+	for _, c := range lint.Checks {
+		known = append(known, string(c))
+	}
+	for _, name := range names {
+		if !slices.Contains(known, name) {
+			return nil, usageError(cmd, "unknown check %s%s", textfile.Quote(name), suggest.Hint(name, known...))
+		}
+		checks = append(checks, lint.Check(name))
+	}
+	return checks, nil
+}
+
+type lintReport struct {
+	Findings  []finding `json:"findings"`
+	Undecided []doubt   `json:"undecided"`
+}
+
+type finding struct {
+	ruleRef
+	Check   lint.Check       `json:"check"`
+	Message string           `json:"message"`
+	Others  []ruleRef        `json:"others,omitempty"`
+	Example *request.Request `json:"example,omitempty"`
+}
+
+func newLintReport(r lint.Report) lintReport {
+	out := lintReport{make([]finding, len(r.Findings)), make([]doubt, len(r.Doubts))}
+	for i, f := range r.Findings {
+		at := ruleRef{f.Rule.Name, place(f.Rule.Source.Position(f.Pos))}
+		out.Findings[i] = finding{ruleRef: at, Check: f.Check, Message: f.Message, Example: f.Example}
+		for _, other := range f.Others {
+			out.Findings[i].Others = append(out.Findings[i].Others, refTo(other))
+		}
+	}
+	for i, d := range r.Doubts {
+		out.Undecided[i] = doubtAbout(d.Rule, d.Why)
+		out.Undecided[i].Check = string(d.Check)
+	}
+	return out
+}
+
+func (r lintReport) print(w io.Writer) {
+	for _, f := range r.Findings {
+		fmt.Fprintf(w, "%s: %s [%s]\n", f.position(), f.Message, f.Check)
+	}
+}
+
+func (r lintReport) printDoubts(w io.Writer) {
+	printFirstDoubts(w, r.Undecided, func(d doubt) string {
+		return fmt.Sprintf("note: cannot tell whether %s applies to rule %s", d.Check, d.Rule)
+	})
+}

@@ -1,0 +1,100 @@
+package analysis
+
+import "github.com/topicacl/topicacl/dsl"
+
+// A grouping is a way to split outcomes, beyond their scope and verdict, so that a
+// search meets few that cannot apply together with the one that it is about.
+type grouping struct {
+	byPriority bool
+	byName     dsl.Who // or 0
+}
+
+type group struct {
+	scope    dsl.Scope
+	verdict  dsl.Verdict
+	priority int32
+	named    bool // the outcomes apply only to some names, of which name is one
+	name     string
+}
+
+// groupOf returns the group, without a name, of the outcomes like o that give v.
+func (g grouping) groupOf(o *Outcome, v dsl.Verdict) group {
+	key := group{scope: o.Rule.EffectiveScope(), verdict: v}
+	if g.byPriority {
+		key.priority = o.Rule.Priority
+	}
+	return key
+}
+
+func (g group) withName(name string) group {
+	g.named, g.name = true, name
+	return g
+}
+
+func (m *Model) index(g grouping) *patternIndex[group, *Outcome] {
+	if x := m.indexes[g]; x != nil {
+		return x
+	}
+	groups := map[group][]*Outcome{}
+	for _, outcomes := range m.outcomes {
+		for _, o := range outcomes {
+			if g.byPriority && o.Verdict == dsl.Allow {
+				continue // only a DENY wins a tie
+			}
+			key := g.groupOf(o, o.Verdict)
+			var names []string
+			if g.byName != 0 {
+				names = m.table.Names(o.Applies, g.byName)
+			}
+			if len(names) == 0 {
+				groups[key] = append(groups[key], o)
+			}
+			for _, name := range names {
+				groups[key.withName(name)] = append(groups[key.withName(name)], o)
+			}
+		}
+	}
+	m.indexes[g] = newPatternIndex(groups, func(o *Outcome) string { return o.Rule.Topic })
+	return m.indexes[g]
+}
+
+// Rivals visits the outcomes of m that give v and might apply together with o, which
+// may be of another model on the same table. It reports whether it came to the end,
+// which it does unless visit returns false or the work runs out.
+func (s *Searcher) Rivals(m *Model, o *Outcome, v dsl.Verdict, visit func(*Outcome) bool) bool {
+	return s.rivals(m, grouping{}, o, v, visit)
+}
+
+// TiedDenies is like [Searcher.Rivals], for the DENY outcomes at o's priority.
+func (s *Searcher) TiedDenies(m *Model, o *Outcome, visit func(*Outcome) bool) bool {
+	return s.rivals(m, grouping{byPriority: true}, o, dsl.Deny, visit)
+}
+
+func (s *Searcher) rivals(m *Model, g grouping, o *Outcome, v dsl.Verdict, visit func(*Outcome) bool) bool {
+	keys := []group{g.groupOf(o, v)}
+	for _, who := range []dsl.Who{dsl.User, dsl.ClientID} {
+		if names := m.table.Names(o.Applies, who); len(names) > 0 {
+			g.byName = who
+			for _, name := range names {
+				keys = append(keys, keys[0].withName(name))
+			}
+			break
+		}
+	}
+	seen := map[*Outcome]bool{} // one with several names is in several groups
+	for _, key := range keys {
+		steps, finished := m.index(g).overlapping(key, o.Rule.Topic, func(rival *Outcome) bool {
+			if s.solver.Work -= stepCost; key.named {
+				if seen[rival] {
+					return true
+				}
+				seen[rival] = true
+			}
+			return s.solver.Work >= 0 && visit(rival)
+		})
+		if s.solver.Work -= steps * stepCost; !finished {
+			return false
+		}
+	}
+	return true
+}

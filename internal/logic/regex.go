@@ -1,0 +1,140 @@
+package logic
+
+import (
+	"math/rand/v2"
+	"regexp"
+	"regexp/syntax"
+	"slices"
+	"strings"
+	"sync"
+)
+
+// A regex is a valid regular expression, and some texts that it is likely to match.
+// Those are only guesses, which the solver checks.
+type regex struct {
+	size     int
+	compiled func() *regexp.Regexp
+	samples  func() []string
+}
+
+func newRegex(source string) *regex {
+	return &regex{
+		size:     len(source),
+		compiled: sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(source) }),
+		samples:  sync.OnceValue(func() []string { return samples(source) }),
+	}
+}
+
+// cost estimates the work of a match.
+func (re *regex) cost(text string) int { return 20 + len(text)*(2+re.size/8) }
+
+// oddNames are unlike each other, so that one of them escapes most expressions.
+var oddNames = []string{"0", "A", "_", "?", "Q-7 ?", strings.Repeat("w", 40), ""}
+
+// likelyMatches returns texts of which some may match all the expressions.
+func likelyMatches(all []*regex) []string {
+	const most = 4 // expressions to draw on
+	all = all[:min(len(all), most)]
+	var texts, joined []string
+	for i, re := range all {
+		for _, text := range re.samples() {
+			texts = append(texts, text)
+			joined = append(joined, text+"x", "x"+text, text+"0")
+			for j, other := range all {
+				if i != j {
+					joined = append(joined, text+other.samples()[0])
+				}
+			}
+		}
+	}
+	return append(texts, joined...)
+}
+
+// samples returns at least one text.
+func samples(source string) []string {
+	tree, err := syntax.Parse(source, syntax.Perl)
+	if err != nil {
+		return []string{source}
+	}
+	const tries = 10
+	s := sampler{rand: rand.New(rand.NewPCG(1, 2))}
+	var texts []string
+	for s.variety = range tries {
+		s.text = s.text[:0]
+		if s.write(tree); !slices.Contains(texts, string(s.text)) {
+			texts = append(texts, string(s.text))
+		}
+	}
+	return texts
+}
+
+type sampler struct {
+	rand    *rand.Rand
+	variety int // at 0, every choice is the first
+	text    []rune
+}
+
+func (s *sampler) choose(n int) int {
+	if s.variety == 0 {
+		return 0
+	}
+	return s.rand.IntN(n)
+}
+
+const (
+	legible       = "abcxyz1234567890ABCXYZdefghijklmnopqrstuvwDEFGHIJKLMNOPQRSTUVW-_."
+	longestSample = 4096
+)
+
+func (s *sampler) write(re *syntax.Regexp) {
+	times := 1
+	switch re.Op {
+	case syntax.OpLiteral:
+		s.text = append(s.text, re.Rune...)
+	case syntax.OpAnyChar, syntax.OpAnyCharNotNL:
+		s.text = append(s.text, rune(legible[s.choose(len(legible))]))
+	case syntax.OpCharClass:
+		if members := someMembers(re.Rune); len(members) > 0 {
+			s.text = append(s.text, members[s.choose(len(members))])
+		}
+	case syntax.OpAlternate:
+		s.write(re.Sub[s.choose(len(re.Sub))])
+		return
+	case syntax.OpQuest:
+		times = s.choose(2)
+	case syntax.OpStar:
+		times = (1 + s.choose(4)) % 4
+	case syntax.OpPlus:
+		times = 1 + s.choose(1+s.variety)
+	case syntax.OpRepeat:
+		if times = re.Min + s.choose(3); re.Max >= 0 {
+			times = min(times, re.Max)
+		}
+	}
+	for ; times > 0 && len(s.text) < longestSample && len(re.Sub) > 0; times-- {
+		before := len(s.text)
+		for _, sub := range re.Sub {
+			s.write(sub)
+		}
+		if len(s.text) == before {
+			break // or nested repeats of nothing would take exponential time
+		}
+	}
+}
+
+// someMembers returns the legible characters in the ranges of a class, or failing
+// that the last of each range.
+func someMembers(ranges []rune) (members []rune) {
+	for _, r := range legible {
+		// The ranges are sorted pairs, so r is in one if it is an end or follows a start.
+		if i, isEnd := slices.BinarySearch(ranges, r); isEnd || i%2 == 1 {
+			members = append(members, r)
+		}
+	}
+	if members == nil {
+		for i := 1; i < len(ranges); i += 2 {
+			members = append(members, ranges[i])
+		}
+	}
+	return members
+}
