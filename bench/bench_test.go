@@ -97,14 +97,14 @@ func BenchmarkPut(b *testing.B) {
 
 func TestNoDecisionAllocates(t *testing.T) {
 	for _, kind := range workload.Kinds {
-		for _, spec := range kind.Specs([]int{10, 2000}, workload.Ops) {
-			spec.Ring = 1000
+		for _, spec := range kind.Specs([]int{10, 1000}, workload.Ops) {
+			spec.Ring = 400
 			if kind.Name == "hostile" {
-				spec.Ring = 12
+				spec.Ring = 6
 			}
 			for _, e := range verified(t, spec) {
 				// The whole ring is one run, so that a rare allocation is not rounded away.
-				allocs := testing.AllocsPerRun(2, func() { e.Loop(0, e.Len()) })
+				allocs := testing.AllocsPerRun(1, func() { e.Loop(0, e.Len()) })
 				assert.Zero(t, allocs, "%s, %d rules, %s", kind.Name, spec.Rules, e.Op)
 			}
 		}

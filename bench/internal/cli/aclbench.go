@@ -36,6 +36,12 @@ func Aclbench(args []string, stdout, stderr io.Writer) int {
 	var own workload.Own
 	var missingElse string
 	cmd := &cobra.Command{Use: "aclbench", Long: aclbenchHelp, Example: aclbenchExamples, PreRunE: c.checkFormat}
+	cmd.Args = func(_ *cobra.Command, args []string) error {
+		if len(args) > 0 {
+			return fmt.Errorf("unexpected %q: it takes no arguments; name a policy with --policy", args[0])
+		}
+		return nil
+	}
 	c.register(cmd)
 	f := cmd.Flags()
 	f.StringArrayVar(&own.Policies, "policy", nil, "measure the rules in `FILE` instead of a workload; may repeat")

@@ -185,7 +185,6 @@ func execute(cmd *cobra.Command, args []string, stdout, stderr io.Writer) int {
 	cmd.SetArgs(append([]string{}, args...)) // for nil, cobra would take os.Args
 	cmd.SetOut(stdout)
 	cmd.SetErr(stderr)
-	cmd.Args = cobra.NoArgs
 	cmd.SilenceErrors, cmd.SilenceUsage = true, true
 	err := cmd.Execute()
 	if err == nil {

@@ -30,7 +30,7 @@ func Peers(peers []measure.Contender, args []string, stdout, stderr io.Writer) i
 	c := &command{field: slices.Concat([]measure.Contender{measure.Engine, measure.Floor}, peers, []measure.Contender{measure.Reference})}
 	var full bool
 	var from, docs string
-	cmd := &cobra.Command{Use: "peers", Long: peersHelp, Example: peersExamples, PreRunE: c.checkFormat}
+	cmd := &cobra.Command{Use: "peers", Long: peersHelp, Example: peersExamples, Args: cobra.NoArgs, PreRunE: c.checkFormat}
 	c.register(cmd)
 	f := cmd.Flags()
 	f.BoolVar(&full, "full", false, "measure all that BENCHMARKS.md shows, which takes minutes")
@@ -46,7 +46,7 @@ func Peers(peers []measure.Contender, args []string, stdout, stderr io.Writer) i
 		}
 		selections := []selection{c.selection}
 		if full {
-			selections = published(c.field, c.seed)
+			selections = published(peers, c.seed)
 		}
 		var jobs []job
 		for _, s := range selections {
@@ -77,26 +77,31 @@ func Peers(peers []measure.Contender, args []string, stdout, stderr io.Writer) i
 	return execute(cmd, args, stdout, stderr)
 }
 
-// published returns what BENCHMARKS.md shows: everything on the fleet's
-// publishes, and the time per decision on the rest.
-func published(field []measure.Contender, seed uint64) []selection {
+// published returns what BENCHMARKS.md shows. Setting up a million rules for
+// every contender takes half a minute, so it is not the whole cross product.
+func published(peers []measure.Contender, seed uint64) []selection {
 	headline := selection{
 		workloads: []string{"fleet"}, ops: []string{"publish"}, contenders: []string{"all"}, measures: []string{"all"},
 		sizes: []int{10, 1000, 100_000, 1_000_000}, goroutines: []int{1, 2},
 		rounds: 7, duration: 420 * time.Millisecond, seed: seed,
 	}
-	fleet := headline
-	fleet.ops, fleet.measures, fleet.goroutines = []string{"receive", "subscribe", "subscribe-own"}, []string{"cost"}, []int{1}
-	fleet.contenders = nil
-	for _, c := range field {
-		if c.Name != measure.ReferenceName {
-			fleet.contenders = append(fleet.contenders, c.Name)
-		}
+
+	fleetReads := headline
+	fleetReads.ops = []string{"receive", "subscribe", "subscribe-own"}
+	fleetReads.measures, fleetReads.goroutines = []string{"cost"}, []int{1}
+	fleetReads.contenders = []string{measure.EngineName, measure.FloorName, measure.RivalName}
+
+	otherReads := fleetReads
+	otherReads.workloads = []string{"crowd", "wildcards", "own-subtree", "long", "hostile"}
+	otherReads.sizes, otherReads.duration = []int{10, 1000, 100_000}, 280*time.Millisecond
+
+	otherWrites := otherReads
+	otherWrites.ops, otherWrites.sizes = headline.ops, headline.sizes
+	otherWrites.contenders = []string{measure.EngineName, measure.FloorName}
+	for _, c := range peers {
+		otherWrites.contenders = append(otherWrites.contenders, c.Name)
 	}
-	rest := fleet
-	rest.workloads, rest.ops = []string{"crowd", "wildcards", "own-subtree", "long", "hostile"}, []string{"all"}
-	rest.duration = 280 * time.Millisecond
-	return []selection{headline, fleet, rest}
+	return []selection{headline, fleetReads, otherWrites, otherReads}
 }
 
 func writeDocs(r *report.Report, dir string) error {

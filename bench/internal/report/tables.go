@@ -23,12 +23,12 @@ func (r *Report) WriteTables(w io.Writer) error {
 }
 
 // row starts a row with the columns that all tables of results begin with.
-func row(res measure.Result, label string, cells ...string) []string {
-	return append([]string{res.Workload, label, count(res.Rules)}, cells...)
+func row(res measure.Result, op workload.Op, cells ...string) []string {
+	return append([]string{res.Workload, string(op), count(res.Rules)}, cells...)
 }
 
-func header(label string, cells ...string) []string {
-	return append([]string{"workload", label, "rules"}, cells...)
+func header(cells ...string) []string {
+	return append([]string{"workload", "op", "rules"}, cells...)
 }
 
 // each visits the rings of the given operations: by workload, then by
@@ -53,11 +53,11 @@ func (r *Report) each(ops []workload.Op, visit func(measure.Result, measure.Mix)
 func (r *Report) mixes() *table {
 	t := &table{
 		id: "requests", title: "Requests, each checked against the reference evaluator", labels: 2,
-		header: header("op", "ring", "clients", "mean bytes", "allowed", "denied", "no rule", "partial"),
+		header: header("ring", "clients", "mean bytes", "allowed", "denied", "no rule", "partial"),
 	}
 	r.each(workload.Ops, func(res measure.Result, m measure.Mix) {
 		of := func(n int) string { return share(n, m.Requests) }
-		t.add(row(res, string(m.Op), count(m.Requests), count(m.Clients), count(m.Bytes/m.Requests),
+		t.add(row(res, m.Op, count(m.Requests), count(m.Clients), count(m.Bytes/m.Requests),
 			of(m.Allowed), of(m.Denied+m.Invalid), of(m.Missed), of(m.Partial))...)
 		if m.Invalid > 0 {
 			t.notes = append(t.notes, fmt.Sprintf("%s %s: %s of the requests are denied as invalid.", res.Workload, m.Op, of(m.Invalid)))
@@ -85,7 +85,7 @@ func (r *Report) costs(ops ...workload.Op) *table {
 			names = appendNew(names, c.Contender)
 		}
 	})
-	t := &table{id: string(ops[0]), title: "Time per decision", labels: 2, header: header("op")}
+	t := &table{id: string(ops[0]), title: "Time per decision", labels: 2, header: header()}
 	for _, name := range names {
 		t.header = append(t.header, name)
 		if name == measure.EngineName {
@@ -101,7 +101,7 @@ func (r *Report) costs(ops ...workload.Op) *table {
 			t.title = fmt.Sprintf("Wall time per decision, with %d goroutines deciding", n)
 		}
 		cells := slices.Repeat([]string{"–"}, len(t.header))
-		copy(cells, row(res, string(m.Op)))
+		copy(cells, row(res, m.Op))
 		for _, c := range costs {
 			column := slices.Index(t.header, c.Contender)
 			cells[column] = figure(c.Time)
@@ -147,13 +147,13 @@ func (r *Report) skips(ops []workload.Op) []string {
 func (r *Report) scaling() *table {
 	t := &table{
 		id: "scaling", title: "Scaling over goroutines", labels: 2,
-		header: header("op", "contender", "goroutines", "time", "per second", "speed-up"),
+		header: header("contender", "goroutines", "time", "per second", "speed-up"),
 	}
 	r.each(workload.Ops, func(res measure.Result, m measure.Mix) {
 		for _, base := range costsOf(res, m.Op) {
 			for _, c := range res.Costs {
 				if c.Op == m.Op && c.Contender == base.Contender && c.Goroutines != base.Goroutines {
-					t.add(row(res, string(c.Op), c.Contender, fmt.Sprintf("%d → %d", base.Goroutines, c.Goroutines),
+					t.add(row(res, c.Op, c.Contender, fmt.Sprintf("%d → %d", base.Goroutines, c.Goroutines),
 						figure(c.Time), rate(c.Time.Median), times(base.Time.Median/c.Time.Median))...)
 				}
 			}
@@ -167,12 +167,12 @@ const clockNote = "Each time is net of the clock column: the median time of timi
 func (r *Report) latencies() *table {
 	t := &table{
 		id: "latency", title: "Latency of single decisions", labels: 2, notes: []string{clockNote},
-		header: header("op", "contender", "p50", "p90", "p99", "p99.9", "max", "clock", "samples"),
+		header: header("contender", "p50", "p90", "p99", "p99.9", "max", "clock", "samples"),
 	}
 	r.each(workload.Ops, func(res measure.Result, m measure.Mix) {
 		for _, l := range res.Latencies {
 			if l.Op == m.Op {
-				t.add(row(res, string(l.Op), l.Contender, duration(l.P50), duration(l.P90), duration(l.P99),
+				t.add(row(res, l.Op, l.Contender, duration(l.P50), duration(l.P90), duration(l.P99),
 					duration(l.P999), duration(l.Max), duration(l.Clock), count(int(l.Samples)))...)
 			}
 		}
@@ -183,12 +183,12 @@ func (r *Report) latencies() *table {
 func (r *Report) reloads() *table {
 	t := &table{
 		id: "reload", title: "Latency while the policy is reloaded without pause", labels: 2, notes: []string{clockNote},
-		header: header("op", "reloads", "quiet p50", "p50", "quiet p99", "p99", "quiet p99.9", "p99.9", "max", "clock"),
+		header: header("reloads", "quiet p50", "p50", "quiet p99", "p99", "quiet p99.9", "p99.9", "max", "clock"),
 	}
 	r.each(workload.Ops, func(res measure.Result, m measure.Mix) {
 		for _, l := range res.Reloads {
 			if l.Op == m.Op {
-				t.add(row(res, string(l.Op), count(l.Reloads), duration(l.Quiet.P50), duration(l.Busy.P50),
+				t.add(row(res, l.Op, count(l.Reloads), duration(l.Quiet.P50), duration(l.Busy.P50),
 					duration(l.Quiet.P99), duration(l.Busy.P99), duration(l.Quiet.P999), duration(l.Busy.P999),
 					duration(l.Busy.Max), duration(l.Busy.Clock))...)
 			}
@@ -200,7 +200,7 @@ func (r *Report) reloads() *table {
 func (r *Report) loads() *table {
 	t := &table{
 		id: "load", title: "Loading and memory", labels: 2,
-		header: header("op", "contender", "load", "put one rule", "index B/rule", "heap B/rule"),
+		header: header("contender", "load", "put one rule", "index B/rule", "heap B/rule"),
 	}
 	r.each(workload.Ops, func(res measure.Result, m measure.Mix) {
 		if m.Op != res.Mixes[0].Op { // the operations of one result share its policy
@@ -213,7 +213,7 @@ func (r *Report) loads() *table {
 			return number(float64(bytes) / float64(res.Rules))
 		}
 		for _, l := range res.Loads {
-			t.add(row(res, string(m.Op), l.Contender, figure(l.Time), figure(l.Put), perRule(l.IndexBytes), perRule(l.HeapBytes))...)
+			t.add(row(res, m.Op, l.Contender, figure(l.Time), figure(l.Put), perRule(l.IndexBytes), perRule(l.HeapBytes))...)
 		}
 	})
 	return t

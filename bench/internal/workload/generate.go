@@ -13,7 +13,7 @@ import (
 
 // The bounds on the rules of a generated workload.
 const (
-	MinRules = 4 // the smallest fleet: two denies, a tenant and a device
+	MinRules = 4         // the smallest fleet: two denies, a tenant and a device
 	MaxRules = 1_000_000 // at which the wordiest source is still within limit.SourceBytes
 )
 

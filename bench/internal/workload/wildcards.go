@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -37,16 +38,20 @@ type wildcards struct {
 	rules int
 	names int // for each level; it grows so that a topic matches a handful of rules at any size
 	seed  uint64
-	tags  [][]int // of each client
 }
 
 func newWildcards(rules int, seed uint64) model {
-	w := wildcards{rules: rules, names: 2 + int(math.Round(1.5*math.Cbrt(float64(rules)))), seed: seed}
-	r := stream(^seed, 0)
-	for range wildcardClients {
-		w.tags = append(w.tags, r.Perm(wildcardTags)[:tagsPerClient])
+	return wildcards{rules: rules, names: 2 + int(math.Round(1.5*math.Cbrt(float64(rules)))), seed: seed}
+}
+
+func (w wildcards) tags(client int) []int {
+	r, tags := stream(^w.seed, client), make([]int, 0, tagsPerClient)
+	for len(tags) < tagsPerClient {
+		if tag := r.IntN(wildcardTags); !slices.Contains(tags, tag) {
+			tags = append(tags, tag)
+		}
 	}
-	return w
+	return tags
 }
 
 func (w wildcards) level(r *rand.Rand, depth int) string {
@@ -75,7 +80,7 @@ func (w wildcards) pattern(r *rand.Rand) (levels []string, client int) {
 func (w wildcards) rule(i int) rule {
 	r := stream(w.seed, i)
 	levels, client := w.pattern(r)
-	held := w.tags[client][r.IntN(tagsPerClient-1):]
+	held := w.tags(client)[r.IntN(tagsPerClient-1):]
 	cond := fmt.Sprintf(pick(r, conditions), held[0], held[1], r.IntN(wildcardTags), r.IntN(wildcardTags))
 	body := grant(cond, percent(r, 10))
 	if i%5 == 2 {
@@ -86,7 +91,7 @@ func (w wildcards) rule(i int) rule {
 
 func (w wildcards) identity(i int) decide.Identity {
 	id := decide.Identity{User: fmt.Sprintf("user-%05d", i), ClientID: fmt.Sprintf("app-%05d", i)}
-	for _, tag := range w.tags[i] {
+	for _, tag := range w.tags(i) {
 		id.Tags = append(id.Tags, "Tag"+strconv.Itoa(tag))
 	}
 	return id

@@ -1,0 +1,147 @@
+package report
+
+import (
+	"encoding/xml"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/topicacl/topicacl/bench/internal/measure"
+	"github.com/topicacl/topicacl/bench/internal/workload"
+)
+
+func cost(op workload.Op, contender string, goroutines int, ns float64) measure.Cost {
+	return measure.Cost{
+		Op: op, Contender: contender, Goroutines: goroutines, Requests: 100,
+		Time: measure.NewFigure(ns), Allocs: measure.NewFigure(0),
+	}
+}
+
+// sample has made-up figures for each table.
+func sample() *Report {
+	const pub, recv, own = workload.Publish, workload.Receive, workload.SubscribeOwn
+	mix := func(op workload.Op) measure.Mix { return measure.Mix{Op: op, Requests: 100, Allowed: 70, Denied: 30} }
+	load := func(name string, ns float64, heap, index int64) measure.Load {
+		return measure.Load{Contender: name, Time: measure.NewFigure(ns), Put: measure.NewFigure(1), HeapBytes: heap, IndexBytes: index}
+	}
+	return &Report{Machine: Machine{"Some CPU", 2, "linux", "amd64", "go1"}, Results: []measure.Result{{
+		Workload: "fleet", Rules: 100_000, Mixes: []measure.Mix{mix(pub)},
+		Costs: []measure.Cost{cost(pub, "topicacl", 1, 100), cost(pub, "topicacl", 2, 60), cost(pub, "gsl", 1, 1000), cost(pub, "map", 1, 40)},
+		Loads: []measure.Load{load("topicacl", 1e8, 2e7, 1e7)},
+	}, {
+		Workload: "fleet", Rules: 1_000_000, Mixes: []measure.Mix{mix(pub)},
+		Costs:     []measure.Cost{cost(pub, "topicacl", 1, 200), cost(pub, "gsl", 1, 1800)},
+		Latencies: []measure.Latency{{Op: pub, Contender: "topicacl", Percentiles: measure.Percentiles{Samples: 9, P50: 1, P99: 2, P999: 3}}},
+		Reloads:   []measure.Reload{{Op: pub, Quiet: measure.Percentiles{P99: 400}, Busy: measure.Percentiles{P99: 1000}}},
+		Loads:     []measure.Load{load("topicacl", 1.2e9, 2.5e8, 1.5e8), load("gsl", 2e9, 9e8, 0)},
+	}, {
+		Workload: "fleet", Rules: 1_000_000, Mixes: []measure.Mix{mix(recv), mix(own)},
+		Costs: []measure.Cost{cost(recv, "topicacl", 1, 250), cost(recv, "gsl", 1, 1800), cost(own, "topicacl", 1, 700)},
+	}}}
+}
+
+func TestTargets(t *testing.T) {
+	r := sample()
+	r.Results[2].Costs[2].Allocs = measure.NewFigure(0.001)
+	assert.Equal(t, [][]string{
+		{"fleet: speed against gsl (publish, receive)", "100,000", "≥ 8×", "≥ 10×", "10.0×", "met, aim too"},
+		{"fleet: speed against gsl (publish, receive)", "1,000,000", "≥ 8×", "≥ 10×", "9.00×, 7.20×", "MISSED"},
+		{"fleet: time against the map (publish, receive)", "100,000", "≤ 3.5×", "≤ 2×", "2.50×", "met"},
+		{"fleet: subscribe to own subtree against publish", "1,000,000", "≤ 4×", "≤ 2×", "3.50×", "met"},
+		{"allocations per decision, the most in 4 rings", "all", "0", "", "<0.01", "MISSED"},
+		{"fleet: two cores against one", "100,000", "≥ 1.8×", "", "1.67×", "MISSED"},
+		{"fleet: p99 while reloading against quiet", "1,000,000", "≤ 2×", "", "2.50×", "MISSED"},
+		{"fleet: index bytes a rule (whole engine: 250 B)", "1,000,000", "≤ 200 B", "≤ 100 B", "150 B", "met"},
+		{"fleet: parse and compile against gsl's inserts", "1,000,000", "≤ 2×", "≤ 0.5×", "0.60×", "met"},
+		{"fleet: load time against a tenth of the rules", "1,000,000", "≤ 15×", "", "12.0×", "met"},
+		{"fleet: memory against a tenth of the rules", "1,000,000", "≤ 12×", "", "12.5×", "MISSED"},
+	}, r.targets().rows)
+}
+
+func TestCostTable(t *testing.T) {
+	r := sample()
+	r.Results[1].Costs[1].Requests = 10
+	r.Results[1].Skips = []measure.Skip{{Op: workload.Publish, Contender: "map", Reason: "no reason"}}
+	assert.Equal(t, `Time per decision
+  workload  op           rules    topicacl  per second  allocs            gsl          map
+  fleet     publish    100,000  100 ns ±0%      10.0 M       0    1.00 µs ±0%  40.0 ns ±0%
+  fleet     publish  1,000,000  200 ns ±0%      5.00 M       0  † 1.80 µs ±0%            –
+  † Too slow for the whole ring: checked and timed on a leading part of it.
+  map left out (fleet): no reason.
+`, r.costs(workload.Publish).text())
+}
+
+func TestDuration(t *testing.T) {
+	for ns, want := range map[float64]string{
+		0: "0 ns", 9.996: "10.0 ns", 99.96: "100 ns", 999.4: "999 ns", 999.6: "1.00 µs", 2.5e7: "25.0 ms", 4e12: "4,000 s",
+	} {
+		assert.Equal(t, want, duration(ns))
+	}
+}
+
+func TestBenchstat(t *testing.T) {
+	var b strings.Builder
+	require.NoError(t, sample().WriteBenchstat(&b))
+	for _, line := range []string{
+		"cpu: Some CPU",
+		"BenchmarkDecide/workload=fleet/rules=100000/contender=topicacl/op=publish/goroutines=2 1 60.00 ns/op 0.00 allocs/op",
+		"BenchmarkLatency/workload=fleet/rules=1000000/contender=topicacl/op=publish 9 1 p50-ns 2 p99-ns 3 p99.9-ns",
+		"BenchmarkLoad/workload=fleet/rules=1000000/contender=gsl/op=publish 1 2000000000 ns/op",
+	} {
+		assert.Contains(t, strings.Split(b.String(), "\n"), line)
+	}
+}
+
+func TestJSONRoundTrip(t *testing.T) {
+	var b strings.Builder
+	require.NoError(t, sample().WriteJSON(&b))
+	path := filepath.Join(t.TempDir(), "run.json")
+	require.NoError(t, os.WriteFile(path, []byte(b.String()), 0o600))
+	got, err := ReadJSON(path)
+	require.NoError(t, err)
+	assert.Equal(t, sample(), got)
+}
+
+func TestFillRewritesOnlyTheFigures(t *testing.T) {
+	page, err := os.ReadFile("../../../BENCHMARKS.md")
+	require.NoError(t, err)
+	filled, err := sample().Fill("before\n" + string(page) + "after\n")
+	require.NoError(t, err)
+	assert.True(t, strings.HasPrefix(filled, "before\n") && strings.HasSuffix(filled, "after\n"))
+	assert.Contains(t, filled, "| fleet | receive | 1,000,000 | 250 ns ±0% | 4.00 M | 0 | 1.80 µs ±0% |\n")
+
+	again, err := sample().Fill(filled)
+	require.NoError(t, err)
+	assert.Equal(t, filled, again)
+
+	_, err = sample().Fill(strings.Replace(filled, "<!-- end load -->", "", 1))
+	assert.ErrorContains(t, err, "<!-- end load -->")
+	partial := sample()
+	partial.Results[1].Reloads = nil
+	_, err = partial.Fill(filled)
+	assert.ErrorContains(t, err, "no figures for the reload table")
+}
+
+func TestChart(t *testing.T) {
+	text, err := sample().Chart()
+	require.NoError(t, err)
+	var chart struct {
+		Lines []struct {
+			Points string `xml:"points,attr"`
+		} `xml:"polyline"`
+		Texts []string `xml:"text"`
+	}
+	require.NoError(t, xml.Unmarshal([]byte(text), &chart))
+	require.Len(t, chart.Lines, 2)
+	// The scale runs from 100 ns to 10 µs, so 1 µs is half way up.
+	assert.Equal(t, "70.0,384.0 560.0,334.0", chart.Lines[0].Points)
+	assert.Equal(t, "70.0,218.0 560.0,175.6", chart.Lines[1].Points)
+	assert.Subset(t, chart.Texts, []string{"100,000", "10 µs", "topicacl, 200 ns", "NATS gsl, 1.80 µs"})
+
+	_, err = (&Report{}).Chart()
+	assert.Error(t, err)
+}

@@ -1,0 +1,111 @@
+package workload
+
+import (
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/topicacl/topicacl/internal/limit"
+)
+
+func TestRulesAreAllInTheMeasuredScope(t *testing.T) {
+	for _, kind := range Kinds {
+		// 203 rules are one full tenant, and 204 leave the next without a device.
+		for _, spec := range kind.Specs([]int{MinRules, 10, 203, 204, 1000}, Ops) {
+			spec.Ring = 10
+			rules, err := spec.Generate().Parse()
+			require.NoError(t, err)
+			inScope := 0
+			for _, r := range rules {
+				if r.Scope == spec.Ops[0].Scope() {
+					inScope++
+				}
+			}
+			assert.Len(t, rules, spec.Rules, kind.Name)
+			assert.Equal(t, spec.Rules, inScope, kind.Name)
+		}
+	}
+}
+
+func TestSeedDecidesEverything(t *testing.T) {
+	for _, kind := range Kinds {
+		spec := kind.Specs([]int{100}, []Op{Receive, Subscribe})[0]
+		spec.Rules, spec.Ring = min(spec.Rules, 100), 20
+		first := spec.Generate()
+		assert.Equal(t, first, spec.Generate(), kind.Name)
+		spec.Seed++
+		assert.NotEqual(t, first.Rings, spec.Generate().Rings, kind.Name)
+	}
+}
+
+func TestLargestSourceIsWithinTheLimit(t *testing.T) {
+	const sample = 3000
+	for _, kind := range Kinds {
+		spec := kind.Specs([]int{MaxRules}, []Op{Receive})[0]
+		m := kind.model(spec.Rules, 1)
+		var src []byte
+		for i := range sample {
+			src = m.rule(spec.Rules-1-i%spec.Rules).append(src, Receive.Scope())
+		}
+		assert.Less(t, len(src)/sample*spec.Rules, limit.SourceBytes*9/10, kind.Name)
+	}
+}
+
+func TestThreeLevelsInTenAreWild(t *testing.T) {
+	m := newWildcards(5000, 1)
+	wild, levels := 0, 0
+	for i := range 5000 {
+		pattern := strings.TrimSuffix(m.rule(i).pattern, "/#")
+		wild, levels = wild+strings.Count(pattern, "+"), levels+strings.Count(pattern, "/")+1
+	}
+	assert.InDelta(t, 0.3, float64(wild)/float64(levels), 0.015)
+}
+
+func TestLongTopicsAreEightToTwelveDeep(t *testing.T) {
+	m, r := newLong(1000, 1), stream(1, 0)
+	depths := map[int]bool{}
+	for range 2000 {
+		depths[strings.Count(m.topic(r).Topic, "/")+1] = true
+	}
+	assert.Equal(t, map[int]bool{8: true, 9: true, 10: true, 11: true, 12: true}, depths)
+}
+
+func TestHostileTopicsReachTheLimit(t *testing.T) {
+	r, longest := stream(1, 0), 0
+	for range 50 {
+		longest = max(longest, len(hostile{}.topic(r).Topic), len(hostile{}.filter(r).Topic))
+	}
+	assert.Equal(t, limit.TopicBytes, longest)
+}
+
+func TestRequestsFromAFileKeepTheirShares(t *testing.T) {
+	write := func(name, text string) string {
+		path := filepath.Join(t.TempDir(), name)
+		require.NoError(t, os.WriteFile(path, []byte(text), 0o600))
+		return path
+	}
+	w, err := Own{
+		Policies: []string{write("p.lot", "DEFINE RULE r WITH PRIORITY 1 FOR Publish ALLOW")},
+		Users:    write("u.json", `{"users": {"ana": {"tags": ["B"]}}}`),
+		Requests: write("r.jsonl", `{"op":"publish","topic":"a","user":"ana","tags":["A"]}
+			{"op":"publish","topic":"a","user":"ana","tags":["A"]}
+			{"op":"publish","topic":"b","user":"ana"}
+			{"op":"Connect","user":"ana"}`),
+	}.Read(Ops)
+	require.NoError(t, err)
+
+	require.Len(t, w.Clients, 2)
+	assert.Equal(t, []string{"A", "B"}, w.Clients[0].Tags)
+	require.Len(t, w.Rings, 2)
+	counts := map[Request]int{}
+	for _, r := range w.Rings[0].Requests {
+		counts[r]++
+	}
+	assert.Equal(t, map[Request]int{{"a", 0}: 43692, {"b", 1}: 21846}, counts)
+	assert.Equal(t, Can, w.Rings[1].Op)
+	assert.Equal(t, Request{"Connect", 1}, w.Rings[1].Requests[0])
+}
