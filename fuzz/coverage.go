@@ -102,9 +102,16 @@ func levelAt(pattern []string, depth int) string {
 
 // narrow returns the rules whose pattern admits level at depth.
 func narrow(rules []rule, depth int, level string) []rule {
+	misses := func(r rule) bool {
+		p := levelAt(r.pattern, depth)
+		return p != level && p != "+" && p != "#"
+	}
+	if !slices.ContainsFunc(rules, misses) {
+		return rules
+	}
 	var kept []rule
 	for _, r := range rules {
-		if p := levelAt(r.pattern, depth); p == level || p == "+" || p == "#" {
+		if !misses(r) {
 			kept = append(kept, r)
 		}
 	}
@@ -117,7 +124,9 @@ func reach(rules []rule) int {
 	deepest := 1
 	for _, r := range rules {
 		deepest = max(deepest, len(r.pattern))
-		eachTest(r.Rule, func(c *dsl.Cond) { deepest = max(deepest, int(c.Level)) })
+		for _, c := range r.positions {
+			deepest = max(deepest, int(c.Level))
+		}
 	}
 	return deepest
 }
@@ -132,11 +141,11 @@ func (e *enumeration) namedLevels(rules []rule, depth int) map[string]bool {
 	}
 	for _, r := range rules {
 		add(levelAt(r.pattern, depth))
-		eachTest(r.Rule, func(c *dsl.Cond) {
-			if c.Op == dsl.OpPosition && int(c.Level) == depth+1 && e.id.expects(c) != "" {
+		for _, c := range r.positions {
+			if int(c.Level) == depth+1 && e.id.expects(c) != "" {
 				add(e.id.expects(c))
 			}
-		})
+		}
 	}
 	return named
 }

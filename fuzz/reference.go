@@ -39,7 +39,8 @@ type Reference struct {
 
 type rule struct {
 	*dsl.Rule
-	pattern []string // nil without TO TOPIC
+	pattern   []string    // nil without TO TOPIC
+	positions []*dsl.Cond // its TOPIC POSITION tests
 }
 
 // NewReference returns an evaluator for rules, which must be ones that package
@@ -57,12 +58,15 @@ func NewReference(rules []*dsl.Rule, opposite bool) *Reference {
 			pattern = strings.Split(r.Topic, "/")
 			scope = scopeFor(scope, pattern)
 		}
-		ref.scopes[scope] = append(ref.scopes[scope], rule{r, pattern})
+		var positions []*dsl.Cond
 		eachTest(r, func(c *dsl.Cond) {
-			if c.Op == dsl.OpRegex && ref.regexes[c.Text] == nil {
+			if c.Op == dsl.OpPosition {
+				positions = append(positions, c)
+			} else if c.Op == dsl.OpRegex && ref.regexes[c.Text] == nil {
 				ref.regexes[c.Text] = regexp.MustCompile(c.Text)
 			}
 		})
+		ref.scopes[scope] = append(ref.scopes[scope], rule{r, pattern, positions})
 	}
 	return ref
 }

@@ -1,0 +1,172 @@
+package fuzz
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/gen"
+	"github.com/topicacl/topicacl/internal/hash"
+)
+
+// maxEnumerated bounds the topics that the reference lists for one filter.
+const maxEnumerated = 400
+
+// A tally counts the kinds of answer that a test has compared, to show that its
+// requests do not all end the same way.
+type tally map[string]int
+
+// A comparison asks a client of the engine and the reference the same questions,
+// and fails the test when they differ.
+type comparison struct {
+	t      *testing.T
+	client *decide.Client
+	ref    *Reference
+	id     Identity
+	seen   tally
+}
+
+func answerOf(d decide.Decision) Answer {
+	return Answer{Allowed: d.Allowed(), Reason: d.Reason().String(), Rule: d.Rule()}
+}
+
+func newEngine(opposite bool) *decide.Engine {
+	if opposite {
+		return decide.New(decide.WithMissingElse(decide.Opposite))
+	}
+	return decide.New()
+}
+
+func loadEngine(tb testing.TB, text []byte) *decide.Engine {
+	tb.Helper()
+	eng := decide.New()
+	require.NoError(tb, eng.Load("policy.lot", text))
+	return eng
+}
+
+// maybeCollide weakens the engine's hash for some cases, until restore is called.
+func maybeCollide(g *gen.Gen) (restore func()) {
+	if g.OneIn(4) {
+		return hash.Weaken(gen.Pick(g, 0, 1, 2, 4))
+	}
+	return func() {}
+}
+
+func (c *comparison) fail(request, format string, args ...any) {
+	var rules []string
+	for _, scope := range c.ref.scopes {
+		for _, r := range scope {
+			rules = append(rules, r.String())
+		}
+	}
+	slices.Sort(rules)
+	c.t.Fatalf("%s: %s\nclient %q\nmissing ELSE is the opposite: %v\n%s",
+		request, fmt.Sprintf(format, args...), c.id, c.ref.opposite, strings.Join(rules, "\n"))
+}
+
+func (c *comparison) same(op, arg string, want Answer, got ...decide.Decision) {
+	for _, d := range got {
+		if answerOf(d) != want {
+			c.fail(fmt.Sprintf("%s %q", op, arg), "engine says %+v, reference %+v", answerOf(d), want)
+		}
+	}
+}
+
+func (c *comparison) count(a Answer) {
+	switch {
+	case a.Allowed:
+		c.seen["allow"]++
+	case a.Reason == "rule":
+		c.seen["deny"]++
+	default:
+		c.seen[a.Reason]++
+	}
+}
+
+func (c *comparison) publish(topic string) {
+	want := c.ref.Publish(c.id, topic)
+	c.same("publish", topic, want, c.client.Publish(topic), c.client.PublishBytes([]byte(topic)))
+	c.count(want)
+}
+
+func (c *comparison) receive(topic string) {
+	want := c.ref.Receive(c.id, topic)
+	c.same("receive", topic, want, c.client.Receive(topic), c.client.ReceiveBytes([]byte(topic)))
+	c.count(want)
+}
+
+func (c *comparison) can(scope dsl.Scope) {
+	c.same("can", scope.String(), c.ref.Can(c.id, scope), c.client.Can(scope))
+}
+
+// subscribe demands the exact coverage, and a rule that explains it. The cases are
+// too small to excuse an answer by the work limit.
+func (c *comparison) subscribe(filter string) {
+	request := fmt.Sprintf("subscribe %q", filter)
+	d := c.client.Subscribe(filter)
+	got, coverage := answerOf(d), d.Coverage().String()
+	if b := c.client.SubscribeBytes([]byte(filter)); answerOf(b) != got || b.Coverage() != d.Coverage() {
+		c.fail(request, "%+v as a string but %+v as bytes", got, answerOf(b))
+	}
+
+	levels, valid := splitFilter(filter)
+	if !valid {
+		if got != invalid || coverage != "none" {
+			c.fail(request, "engine says %+v, %s, to a malformed filter", got, coverage)
+		}
+		c.seen["invalid"]++
+		return
+	}
+
+	if !strings.ContainsAny(filter, "+#") {
+		c.same("subscribe", filter, c.ref.Receive(c.id, strings.Join(levels, "/")), d)
+	}
+
+	examples, topics, explained := map[Answer]string{}, 0, false
+	c.ref.enumerate(&c.id, levels, func(topic string, a Answer) bool {
+		examples[a] = topic
+		explained = explained || c.explains(got, topic)
+		topics++
+		return topics < maxEnumerated
+	})
+	for a, topic := range examples {
+		if coverage == "full" && !a.Allowed || coverage == "none" && a.Allowed {
+			c.fail(request, "engine says %s, but %q gets %+v", coverage, topic, a)
+		}
+	}
+	if topics == maxEnumerated {
+		c.seen["too many topics"]++
+		return
+	}
+
+	want := c.ref.Subscribe(c.id, filter)
+	if coverage != want.Coverage || got.Allowed != want.Allowed || !explained ||
+		(got.Reason == "partial") != (coverage == "partial") {
+		c.fail(request, "engine says %+v, %s; reference %s, from %#v", got, coverage, want.Coverage, examples)
+	}
+	if strings.ContainsAny(filter, "+#") {
+		c.seen[coverage]++
+	}
+}
+
+// explains reports whether the rule in a subscribe's answer gives topic the
+// verdict of that answer, or any verdict if the answer is partial. An answer that
+// allows must have a rule.
+func (c *comparison) explains(got Answer, topic string) bool {
+	if got.Rule == "" {
+		return got.Reason == "default" || got.Reason == "partial"
+	}
+	levels := strings.Split(topic, "/")
+	rules := c.ref.scopes[scopeFor(dsl.Subscribe, levels)]
+	i := slices.IndexFunc(rules, func(r rule) bool { return r.Name == got.Rule })
+	if i < 0 {
+		return false
+	}
+	alone := c.ref.decide(rules[i:i+1], &c.id, levels)
+	return alone == got || got.Reason == "partial" && alone.Rule != ""
+}

@@ -1,0 +1,193 @@
+package fuzz
+
+import (
+	"fmt"
+	"runtime"
+	"strconv"
+	"sync"
+	"sync/atomic"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/topicacl/topicacl/decide"
+)
+
+// whileReading calls write for each of n rounds while several goroutines call
+// read without pause, some on a client that they share and some on new ones.
+// They stop when read returns false.
+func whileReading(eng *decide.Engine, id decide.Identity, n int, write func(round int), read func(*decide.Client) bool) {
+	var done atomic.Bool
+	var readers sync.WaitGroup
+	shared := eng.Client(id)
+	for i := range 3 {
+		readers.Add(1)
+		go func() {
+			defer readers.Done()
+			for reads := 0; !done.Load(); reads++ {
+				c := shared
+				if i == 0 {
+					c = eng.Client(id)
+				}
+				if !read(c) {
+					done.Store(true)
+				}
+				if reads%16 == 0 {
+					runtime.Gosched() // or the writer would wait out each reader's time slice
+				}
+			}
+		}()
+	}
+	defer readers.Wait()
+	defer done.Store(true)
+	for round := 0; round < n && !done.Load(); round++ {
+		write(round)
+		runtime.Gosched()
+	}
+}
+
+func TestDecisionIsWhollyOldOrWhollyNew(t *testing.T) {
+	// The two use their regexes in opposite order and allow opposite halves of
+	// a/+, so any blend of them gives an answer that neither gives.
+	policies := [2][]byte{policy(
+		`No0 1 Subscribe a/# IF USER MATCHES REGEX "^bo" THEN DENY`,
+		`Yes0 2 Subscribe a/x IF USER MATCHES REGEX "^ana" THEN ALLOW`,
+	), policy(
+		`Rest1 3 Subscribe a/+ IF USER MATCHES REGEX "^ana" THEN ALLOW`,
+		`Never1 1 Subscribe a/# IF USER MATCHES REGEX "^bo" THEN ALLOW`,
+		`No1 2 Subscribe a/x DENY`,
+	)}
+	eng := loadEngine(t, policies[0])
+	var old, fresh atomic.Int64
+	whileReading(eng, decide.Identity{User: "ana"}, 1000, func(round int) {
+		require.NoError(t, eng.Load("policy.lot", policies[round%2]))
+	}, func(c *decide.Client) bool {
+		switch a := answerOf(c.Receive("a/x")); a {
+		case allowedBy("Yes0"):
+			old.Add(1)
+		case deniedBy("No1"):
+			fresh.Add(1)
+		default:
+			return assert.Fail(t, "an answer of neither policy", "%+v", a)
+		}
+		return assert.Equal(t, decide.CoveragePartial, c.Subscribe("a/+").Coverage())
+	})
+	assert.Positive(t, old.Load())
+	assert.Positive(t, fresh.Load())
+}
+
+// Each sequence of states denies throughout, but would allow if a decision paired
+// the rules of one state with the user of another.
+func TestRulesAndUsersAreSeenOnlyAsTheyStoodTogether(t *testing.T) {
+	needs := func(tag string) []byte {
+		return policy(`Grant 1 Publish a IF USER HAS `+tag+` THEN ALLOW`, `Rest 2 Publish # DENY`)
+	}
+	holds := func(tags ...string) []byte {
+		return usersFile(t, map[string]decide.User{"ana": {Tags: tags}})
+	}
+	tag := func(round int) string { return "T" + strconv.Itoa(round%2) }
+
+	for name, write := range map[string]func(*decide.Engine, int){
+		"one batch": func(eng *decide.Engine, round int) {
+			var b decide.Batch
+			b.Load("policy.lot", needs(tag(round)))
+			b.LoadUsers("users.json", holds(tag(round+1)))
+			require.NoError(t, eng.Apply(&b))
+		},
+		"set and remove": func(eng *decide.Engine, round int) {
+			eng.RemoveUser("ana")
+			require.NoError(t, eng.Put("policy.lot", needs(tag(round))))
+			eng.SetUser("ana", decide.User{Tags: []string{tag(round + 1)}})
+		},
+		"users files": func(eng *decide.Engine, round int) {
+			require.NoError(t, eng.LoadUsers("users.json", holds()))
+			require.NoError(t, eng.Load("policy.lot", needs(tag(round))))
+			require.NoError(t, eng.LoadUsers("users.json", holds(tag(round+1))))
+		},
+		"remove and put": func(eng *decide.Engine, round int) {
+			var b decide.Batch
+			b.Remove("Rest")
+			b.Put("policy.lot", needs(tag(round)))
+			require.NoError(t, eng.Apply(&b))
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			eng := loadEngine(t, needs("T0"))
+			whileReading(eng, decide.Identity{User: "ana"}, 600, func(round int) { write(eng, round) },
+				func(c *decide.Client) bool {
+					a := answerOf(c.Publish("a"))
+					return a == deniedBy("Rest") || assert.Fail(t, "a state that never stood", "%+v", a)
+				})
+		})
+	}
+}
+
+// Round n takes away topic n-1 and grants topic n. Readers race with the writer
+// to refresh the shared client, and none may put an older view back.
+func TestReturnedChangeIsSeenByEveryLaterDecision(t *testing.T) {
+	const rounds = 500
+	grant := func(n int) []byte { return policy(fmt.Sprintf(`Grant%d 1 Publish %[1]d ALLOW`, n)) }
+	var byTag []string
+	for n := range rounds + 1 {
+		byTag = append(byTag, fmt.Sprintf(`Tag%d 1 Publish %[1]d IF USER HAS T%[1]d THEN ALLOW`, n))
+	}
+	user := func(n int) decide.User { return decide.User{Tags: []string{"T" + strconv.Itoa(n)}} }
+
+	for name, tc := range map[string]struct {
+		start []byte
+		step  func(eng *decide.Engine, n int) error
+	}{
+		"load": {grant(0), func(eng *decide.Engine, n int) error { return eng.Load("policy.lot", grant(n)) }},
+		"remove": {grant(0), func(eng *decide.Engine, n int) error {
+			require.NoError(t, eng.Put("policy.lot", grant(n)))
+			return eng.Remove("Grant" + strconv.Itoa(n-1))
+		}},
+		"set user": {policy(byTag...), func(eng *decide.Engine, n int) error { eng.SetUser("ana", user(n)); return nil }},
+		"load users": {policy(byTag...), func(eng *decide.Engine, n int) error {
+			return eng.LoadUsers("users.json", usersFile(t, map[string]decide.User{"ana": user(n)}))
+		}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			eng := loadEngine(t, tc.start)
+			var revoked atomic.Int64
+			revoked.Store(-1)
+			id := decide.Identity{User: "ana"}
+			own := eng.Client(id)
+			whileReading(eng, id, rounds, func(round int) {
+				require.NoError(t, tc.step(eng, round+1))
+				revoked.Store(int64(round))
+				require.True(t, own.Publish(strconv.Itoa(round+1)).Allowed())
+			}, func(c *decide.Client) bool {
+				topic := strconv.FormatInt(revoked.Load(), 10)
+				return !c.Publish(topic).Allowed() || assert.Fail(t, "allowed after its revocation", topic)
+			})
+		})
+	}
+}
+
+func TestConcurrentWritersLoseNoUpdate(t *testing.T) {
+	const writers, each = 4, 60
+	eng := decide.New()
+	var running sync.WaitGroup
+	for w := range writers {
+		running.Add(1)
+		go func() {
+			defer running.Done()
+			for i := range each {
+				name := fmt.Sprintf("w%d-%d", w, i)
+				assert.NoError(t, eng.Put("put.lot", policy(
+					name+` 2 Publish `+name+` IF USER HAS `+name+` THEN ALLOW`, `Not`+name+` 1 Publish # DENY`)))
+				eng.SetUser(name, decide.User{Tags: []string{name}})
+				assert.NoError(t, eng.Remove("Not"+name))
+			}
+		}()
+	}
+	running.Wait()
+
+	assert.Equal(t, writers*each, eng.Stats().Rules)
+	for i := range writers * each {
+		name := fmt.Sprintf("w%d-%d", i/each, i%each)
+		assert.Equal(t, allowedBy(name), answerOf(eng.Client(decide.Identity{User: name}).Publish(name)))
+	}
+}
