@@ -33,5 +33,5 @@ done
 # By default up to a minute goes on shrinking each input that adds coverage.
 for target in $found; do
 	echo "== $target for $duration"
-	go test "./${target%:*}" -run '^$' -fuzz "^${target#*:}\$" -fuzztime "$duration" -fuzzminimizetime 200x "$@"
+	go test "./${target%:*}" -run '^$' -fuzz "^${target#*:}\$" -fuzztime "$duration" -fuzzminimizetime 10x "$@"
 done
