@@ -218,11 +218,18 @@ func (h *history) loadUsers() {
 func (h *history) newDirectory() []byte {
 	clear(h.users)
 	for range h.g.Intn(4) {
-		if name, u := h.someUser(); utf8.ValidString(name) && !strings.ContainsAny(name, "\x00\n") {
+		name, u := h.someUser()
+		u.Tags, u.Groups = slices.DeleteFunc(u.Tags, notInFiles), slices.DeleteFunc(u.Groups, notInFiles)
+		if !notInFiles(name) {
 			h.users[name] = u
 		}
 	}
 	return usersFile(h.t, h.users)
+}
+
+// notInFiles reports whether a users file refuses a generated name.
+func notInFiles(name string) bool {
+	return !utf8.ValidString(name) || strings.ContainsAny(name, "\x00\n") || strings.TrimSpace(name) != name
 }
 
 func usersFile(tb testing.TB, users map[string]decide.User) []byte {

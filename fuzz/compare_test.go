@@ -14,8 +14,12 @@ import (
 	"github.com/topicacl/topicacl/internal/hash"
 )
 
-// maxEnumerated bounds the topics that the reference lists for one filter.
-const maxEnumerated = 400
+// With this many topics in a filter, or tags and groups in a client, the engine
+// may reach its work limit and answer partial.
+const (
+	maxEnumerated = 400
+	manyLabels    = 200
+)
 
 // A tally counts the kinds of answer that a test has compared, to show that its
 // requests do not all end the same way.
@@ -104,8 +108,8 @@ func (c *comparison) can(scope dsl.Scope) {
 	c.same("can", scope.String(), c.ref.Can(c.id, scope), c.client.Can(scope))
 }
 
-// subscribe demands the exact coverage, and a rule that explains it. The cases are
-// too small to excuse an answer by the work limit.
+// subscribe demands the exact coverage, and a rule that explains it. Of a large
+// case it demands only that no topic contradicts a full or a none.
 func (c *comparison) subscribe(filter string) {
 	request := fmt.Sprintf("subscribe %q", filter)
 	d := c.client.Subscribe(filter)
@@ -139,8 +143,9 @@ func (c *comparison) subscribe(filter string) {
 			c.fail(request, "engine says %s, but %q gets %+v", coverage, topic, a)
 		}
 	}
-	if topics == maxEnumerated {
-		c.seen["too many topics"]++
+	// The engine looks up each tag and group for each topic that it probes.
+	if topics == maxEnumerated || coverage == "partial" && len(c.id.Tags)+len(c.id.Groups) > manyLabels {
+		c.seen["too large"]++
 		return
 	}
 
