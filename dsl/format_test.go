@@ -1,6 +1,8 @@
 package dsl_test
 
 import (
+	"fmt"
+	"math/rand/v2"
 	"os"
 	"regexp"
 	"strings"
@@ -63,4 +65,25 @@ func FuzzFormat(f *testing.F) {
 			assert.Equal(t, notes.FindAllString(text, -1), notes.FindAllString(format(t, "p.lot", text), -1))
 		}
 	})
+}
+
+func TestFormatKeepsCommentsAnywhere(t *testing.T) {
+	words := strings.Fields(expand(`<A> DEFINE RULE if WITH PRIORITY 1 FOR Publish TO TOPIC "a" IF NOT ( USER HAS else OR
+		USER IS "b" ) THEN DENY ELSE IF TOPIC POSITION 1 IS "a" + USER THEN ALLOW ELSE DENY DEFINE MODEL M ADD x <B>`))
+	gaps := []string{" ", "\n", "\n\n  ", " // @\n", "\n  # @\n", " /*@*/ ", "/*@\n*/\n", "\n/*@*/", " --\n"}
+	notes := regexp.MustCompile(`note\d+`)
+	random := rand.New(rand.NewPCG(1, 2))
+	for range 500 {
+		var text string
+		for _, word := range words {
+			for range 1 + random.IntN(3) {
+				text += strings.ReplaceAll(gaps[random.IntN(len(gaps))], "@", fmt.Sprint("note", len(text)))
+			}
+			if word == "DEFINE" {
+				word = "\n" + word
+			}
+			text += word
+		}
+		require.Equal(t, notes.FindAllString(text, -1), notes.FindAllString(format(t, "p.lot", text), -1))
+	}
 }

@@ -91,7 +91,7 @@ func rangeEnd(s string) rune {
 		n, _ := strconv.ParseUint(hex, 16, 21) // The parser will refuse what fails here.
 		return rune(n)
 	}
-	if len(s) > 1 && s[0] == '\\' && strings.Contains("x234567", s[1:2]) {
+	if len(s) > 1 && s[0] == '\\' && strings.ContainsAny(s[1:2], "x234567") {
 		return 0o777
 	}
 	if r, size := utf8.DecodeRuneInString(s); size > 1 {

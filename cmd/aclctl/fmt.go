@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"io"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -33,6 +34,8 @@ the exit code is 2.`,
 				return usageError(cmd, `name a file, or "-" for standard input`)
 			case write && check:
 				return usageError(cmd, "give -w or --check, not both")
+			case write && slices.Contains(paths, stdinPath):
+				return usageError(cmd, "-w cannot replace standard input")
 			case write || check:
 				return formatFiles(cmd, paths, write, asJSON)
 			case len(paths) > 1 || asJSON:
@@ -57,9 +60,6 @@ func formatFiles(cmd *cobra.Command, paths []string, write, asJSON bool) error {
 	var outcome error
 	changed := []string{}
 	for _, path := range paths {
-		if write && path == stdinPath {
-			return usageError(cmd, "-w cannot replace standard input")
-		}
 		original, formatted, err := formatFile(cmd, path)
 		if err == nil && bytes.Equal(original, formatted) {
 			continue
