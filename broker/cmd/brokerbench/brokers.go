@@ -1,0 +1,177 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"os"
+	"os/exec"
+	"os/user"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"time"
+
+	mqtt "github.com/mochi-mqtt/server/v2"
+	"github.com/mochi-mqtt/server/v2/hooks/auth"
+	"github.com/mochi-mqtt/server/v2/listeners"
+	"github.com/spf13/cobra"
+
+	"github.com/topicacl/topicacl/broker/internal/launch"
+	"github.com/topicacl/topicacl/broker/internal/passwd"
+	"github.com/topicacl/topicacl/broker/mochi"
+)
+
+// The ACLs.
+const (
+	noACL        = "none"
+	ownACL       = "own"
+	ours         = "topicacl"
+	oursCounting = "counting" // topicacl with its counters on
+)
+
+const password = "benchmark"
+
+// A process is a running broker.
+type process struct {
+	address string
+	pid     int
+	stop    func()
+}
+
+func start(ctx context.Context, dir, broker, acl, plugin string, w workload) (*process, error) {
+	address, err := launch.FreeAddress()
+	if err != nil {
+		return nil, err
+	}
+	policy := filepath.Join(dir, "policy.lot")
+	if err := os.WriteFile(policy, []byte(w.lot()), 0o600); err != nil {
+		return nil, err
+	}
+	var command []string
+	if broker == "mochi" {
+		command = []string{"", "mochi", address, acl, policy, w.shape, strconv.Itoa(w.rules)}
+		command[0], err = os.Executable()
+	} else {
+		command, err = mosquittoCommand(address, acl, policy, plugin, w)
+	}
+	if err != nil {
+		return nil, err
+	}
+	cmd, exited := exec.CommandContext(ctx, command[0], command[1:]...), make(chan struct{})
+	var output bytes.Buffer
+	cmd.Stdout, cmd.Stderr = &output, &output
+	if err := cmd.Start(); err != nil {
+		return nil, err
+	}
+	go func() {
+		_ = cmd.Wait() // It is killed, or else its output says more.
+		close(exited)
+	}()
+	p := &process{address, cmd.Process.Pid, func() {
+		_ = cmd.Process.Kill()
+		<-exited
+	}}
+	for deadline := time.Now().Add(patience); time.Now().Before(deadline); {
+		if conn, err := net.Dial("tcp", address); err == nil {
+			return p, conn.Close()
+		}
+		select {
+		case <-exited:
+			deadline = time.Time{}
+		case <-time.After(10 * time.Millisecond):
+		}
+	}
+	p.stop()
+	return nil, fmt.Errorf("the broker did not start:\n%s", &output)
+}
+
+func mosquittoCommand(address, acl, policy, plugin string, w workload) ([]string, error) {
+	path, err := launch.Mosquitto()
+	if err != nil {
+		return nil, err
+	}
+	me, err := user.Current()
+	if err != nil {
+		return nil, err
+	}
+	var passwords []byte
+	for _, n := range w.devices() {
+		for _, name := range []string{device(n), application(n)} {
+			if passwords, err = passwd.Set("passwords", passwords, name, password, 1); err != nil {
+				return nil, err
+			}
+		}
+	}
+	dir := filepath.Dir(policy)
+	file := func(name string, data []byte) string {
+		name = filepath.Join(dir, name)
+		err = errors.Join(err, os.WriteFile(name, data, 0o600))
+		return name
+	}
+	lines := []string{
+		"user " + me.Username, launch.Listener(address), "set_tcp_nodelay true", "log_type error",
+		"password_file " + file("passwords", passwords),
+	}
+	switch acl {
+	case ownACL:
+		lines = append(lines, "acl_file "+file("acl", []byte(w.mosquittoACL())))
+	case ours, oursCounting:
+		lines = append(lines, "plugin "+plugin, "plugin_opt_policy "+policy)
+	}
+	if acl == oursCounting {
+		lines = append(lines, "plugin_opt_count true", "plugin_opt_metrics 127.0.0.1:0")
+	}
+	conf := file("mosquitto.conf", []byte(strings.Join(lines, "\n")+"\n"))
+	return []string{path, "-c", conf}, err
+}
+
+// newMochiCommand returns the command with which the benchmark runs mochi in a process
+// of its own.
+func newMochiCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:    "mochi ADDRESS ACL POLICY SHAPE RULES",
+		Hidden: true,
+		Args:   cobra.ExactArgs(5),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			address, acl, policy := args[0], args[1], args[2]
+			rules, err := strconv.Atoi(args[4])
+			if err != nil {
+				return err
+			}
+			server := mqtt.New(&mqtt.Options{Logger: slog.New(slog.DiscardHandler)})
+			switch acl {
+			case noACL:
+				err = server.AddHook(new(auth.AllowHook), nil)
+			case ownACL:
+				err = server.AddHook(new(auth.Hook), &auth.Options{Ledger: workload{args[3], rules}.ledger()})
+			default:
+				_, err = mochi.Add(server, mochi.Options{Policy: policy, Count: acl == oursCounting})
+				err = errors.Join(err, server.AddHook(mochi.AuthOnly(new(auth.AllowHook)), nil))
+			}
+			if err = errors.Join(err, server.AddListener(listeners.NewTCP(listeners.Config{ID: "mqtt", Address: address}))); err != nil {
+				return err
+			}
+			if err := server.Serve(); err != nil {
+				return err
+			}
+			<-cmd.Context().Done()
+			return nil
+		},
+	}
+}
+
+// cpu returns the time that the process has run for, or 0 on a system without /proc.
+func (p *process) cpu() (total time.Duration) {
+	threads, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/schedstat", p.pid))
+	for _, path := range threads {
+		data, _ := os.ReadFile(path)
+		field, _, _ := strings.Cut(string(data), " ")
+		ns, _ := strconv.ParseInt(field, 10, 64)
+		total += time.Duration(ns)
+	}
+	return total
+}

@@ -1,0 +1,202 @@
+package main
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"net"
+	"sync"
+	"time"
+
+	"github.com/mochi-mqtt/server/v2/packets"
+)
+
+const (
+	patience     = time.Minute // for a broker to answer
+	ringMessages = 4096        // that each device sends in turn
+	maxBatch     = 128         // well within both brokers' queues, so that neither drops
+)
+
+// A load is pairs of clients on one broker. They speak MQTT 3.1.1 at QoS 0, where what
+// is delivered is byte for byte what was published. So checking every delivery is one
+// comparison, and the clients leave most of the machine to the broker.
+type load struct {
+	broker *process
+	pairs  []*pair
+	batch  int // messages that a device sends before it waits for them
+}
+
+// A pair is a device and the application that subscribes to it.
+type pair struct {
+	device, application net.Conn
+	ring                []byte // encoded messages, all of one size
+	at                  int
+	received            []byte
+}
+
+// A sample is one round.
+type sample struct {
+	rate float64 // messages delivered per second
+	cpu  float64 // the broker's nanoseconds per message
+}
+
+// prepare connects, checks that the ACL is or is not there, and warms up.
+func (l *load) prepare(w workload, guarded bool, round time.Duration) error {
+	for _, n := range w.devices() {
+		p := new(pair)
+		l.pairs = append(l.pairs, p)
+		if err := p.connect(l.broker.address, n); err != nil {
+			return err
+		}
+		random := rand.New(rand.NewPCG(1, uint64(n)))
+		for i := range ringMessages {
+			p.ring = append(p.ring, publish(w.topic(n, random), i)...)
+		}
+		p.received = make([]byte, len(p.ring))
+		if err := p.probe(w, n, guarded); err != nil {
+			return err
+		}
+	}
+	// A slow ACL gets small batches, so that its rounds do not overrun.
+	for l.batch = 1; l.batch < maxBatch; l.batch *= 2 {
+		s, err := l.run(round / 20)
+		if err != nil {
+			return err
+		}
+		if float64(l.batch*len(l.pairs))/s.rate > max(round/2, 50*time.Millisecond).Seconds() {
+			break
+		}
+	}
+	_, err := l.run(round)
+	return err
+}
+
+func (l *load) run(length time.Duration) (sample, error) {
+	errs, counts := make([]error, len(l.pairs)), make([]int, len(l.pairs))
+	cpu, begin := l.broker.cpu(), time.Now()
+	var wg sync.WaitGroup
+	for i, p := range l.pairs {
+		wg.Go(func() {
+			errs[i] = p.setDeadline(begin.Add(length + patience))
+			for errs[i] == nil && (counts[i] == 0 || time.Since(begin) < length) {
+				errs[i] = p.sendBatch(l.batch)
+				counts[i] += l.batch
+			}
+		})
+	}
+	wg.Wait()
+	elapsed := time.Since(begin)
+	var total float64
+	for _, n := range counts {
+		total += float64(n)
+	}
+	return sample{total / elapsed.Seconds(), float64(l.broker.cpu()-cpu) / total}, errors.Join(errs...)
+}
+
+func (l *load) close() {
+	for _, p := range l.pairs {
+		for _, conn := range []net.Conn{p.device, p.application} {
+			if conn != nil {
+				_ = conn.Close()
+			}
+		}
+	}
+}
+
+func (p *pair) setDeadline(t time.Time) error {
+	return errors.Join(p.device.SetDeadline(t), p.application.SetDeadline(t))
+}
+
+func (p *pair) sendBatch(messages int) error {
+	size := messages * (len(p.ring) / ringMessages)
+	if p.at+size > len(p.ring) {
+		p.at = 0
+	}
+	batch := p.ring[p.at : p.at+size]
+	p.at += size
+	return p.exchange(p.device, p.application, batch, batch)
+}
+
+// probe sends a message that every ACL must stop, and no broker without one.
+func (p *pair) probe(w workload, n int, guarded bool) error {
+	allowed := p.ring[:len(p.ring)/ringMessages]
+	sender, forbidden := p.device, publish("plant/"+device(n)+"/no-such-sensor", 0)
+	if w.shape == perUser {
+		sender = p.application
+	}
+	// The answer to a PINGREQ shows that the broker has dealt with what came before.
+	ping, pong := []byte{packets.Pingreq << 4, 0}, []byte{packets.Pingresp << 4, 0}
+	var err error
+	if guarded {
+		err = p.exchange(sender, sender, append(forbidden, ping...), pong)
+	} else {
+		err = p.exchange(sender, p.application, forbidden, forbidden)
+	}
+	if err == nil {
+		err = p.exchange(p.device, p.application, allowed, allowed)
+	}
+	if err != nil {
+		return fmt.Errorf("a forbidden message: %w", err)
+	}
+	return nil
+}
+
+func (p *pair) exchange(from, to net.Conn, send, want []byte) error {
+	if _, err := from.Write(send); err != nil {
+		return err
+	}
+	if len(p.received) < len(want) {
+		p.received = make([]byte, len(want))
+	}
+	got := p.received[:len(want)]
+	if _, err := io.ReadFull(to, got); err != nil {
+		return err
+	}
+	if !bytes.Equal(got, want) {
+		return fmt.Errorf("the broker sent %.80q, not %.80q", got, want)
+	}
+	return nil
+}
+
+func (p *pair) connect(address string, n int) (err error) {
+	if p.device, err = net.Dial("tcp", address); err != nil {
+		return err
+	}
+	if p.application, err = net.Dial("tcp", address); err != nil {
+		return err
+	}
+	subscribe := packets.Packet{
+		FixedHeader: packets.FixedHeader{Type: packets.Subscribe, Qos: 1},
+		PacketID:    1,
+		Filters:     packets.Subscriptions{{Filter: "plant/" + device(n) + "/#"}},
+	}
+	accepted, granted := []byte{packets.Connack << 4, 2, 0, 0}, []byte{packets.Suback << 4, 3, 0, 1, 0}
+	return errors.Join(
+		p.setDeadline(time.Now().Add(patience)),
+		p.exchange(p.device, p.device, connect(device(n)), accepted),
+		p.exchange(p.application, p.application, connect(application(n)), accepted),
+		p.exchange(p.application, p.application, encode(subscribe.SubscribeEncode), granted),
+	)
+}
+
+func connect(user string) []byte {
+	pk := packets.Packet{FixedHeader: packets.FixedHeader{Type: packets.Connect}, ProtocolVersion: 4, Connect: packets.ConnectParams{
+		ProtocolName: []byte("MQTT"), Clean: true, Keepalive: 600, ClientIdentifier: user,
+		UsernameFlag: true, Username: []byte(user), PasswordFlag: true, Password: []byte(password),
+	}}
+	return encode(pk.ConnectEncode)
+}
+
+// publish returns a message with a payload of 32 bytes.
+func publish(topic string, serial int) []byte {
+	pk := packets.Packet{FixedHeader: packets.FixedHeader{Type: packets.Publish}, TopicName: topic, Payload: fmt.Appendf(nil, "%032d", serial)}
+	return encode(pk.PublishEncode)
+}
+
+func encode(write func(*bytes.Buffer) error) []byte {
+	var b bytes.Buffer
+	_ = write(&b) // It fails only for a missing packet id.
+	return b.Bytes()
+}

@@ -1,0 +1,50 @@
+package main
+
+import (
+	"os"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+// TestMain lets the test binary stand in for the command when that starts mochi.
+func TestMain(m *testing.M) {
+	if len(os.Args) > 1 && os.Args[1] == "mochi" {
+		main()
+		return
+	}
+	os.Exit(m.Run())
+}
+
+func TestShortRun(t *testing.T) {
+	var out strings.Builder
+	cmd := newCommand()
+	cmd.SetOut(&out)
+	cmd.SetArgs([]string{"--broker=mochi", "--rules=4", "--starts=1", "--rounds=1", "--round=5ms"})
+	require.NoError(t, cmd.Execute())
+	assert.Regexp(t, `^\| Broker .*\n.*\n\| mochi \| per-user \| 4 \| [1-9].*\n\| mochi \| global \| 4 \| [1-9].*\n$`, out.String())
+}
+
+func TestABrokerWithoutItsACLIsCaught(t *testing.T) {
+	for _, shape := range allShapes {
+		w := workload{shape, 2}
+		process, err := start(t.Context(), t.TempDir(), "mochi", noACL, "", w)
+		require.NoError(t, err)
+		l := &load{broker: process}
+		assert.ErrorContains(t, l.prepare(w, true, time.Millisecond), "a forbidden message")
+		l.close()
+		process.stop()
+	}
+}
+
+func TestRowPairsTheRounds(t *testing.T) {
+	var out strings.Builder
+	printRow(&out, "mochi", workload{global, 1000}, [][]sample{
+		{{1000, 10}, {2000, 20}, {4000, 30}},
+		{{900, 11}, {1000, 22}, {2800, 33}},
+	})
+	assert.Equal(t, "| mochi | global | 1,000 | 2,000 | 1,000 | 70.0% (60.0–80.0) | 20 / 22 |\n", out.String())
+}

@@ -1,0 +1,67 @@
+package aclbroker
+
+import (
+	"fmt"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+
+	mqtt "github.com/mochi-mqtt/server/v2"
+	"github.com/mochi-mqtt/server/v2/packets"
+
+	"github.com/topicacl/topicacl/broker/internal/passwd"
+	"github.com/topicacl/topicacl/internal/textfile"
+)
+
+// passwordHook admits the users of a password file and, if asked to, clients that
+// give no name. A name is never taken on trust, since rules go by it.
+type passwordHook struct {
+	mqtt.HookBase
+
+	path      string // or "" for no users
+	anonymous bool
+
+	loading sync.Mutex
+	file    atomic.Pointer[passwd.File]
+}
+
+func (h *passwordHook) ID() string { return "passwords" }
+
+func (h *passwordHook) Provides(event byte) bool { return event == mqtt.OnConnectAuthenticate }
+
+func (h *passwordHook) OnConnectAuthenticate(cl *mqtt.Client, pk packets.Packet) bool {
+	if len(cl.Properties.Username) == 0 {
+		return h.anonymous
+	}
+	file := h.file.Load()
+	return file != nil && file.Check(string(cl.Properties.Username), pk.Connect.Password)
+}
+
+// load reads the file. A watcher passes intact, and then an empty file is refused.
+func (h *passwordHook) load(intact func() bool) error {
+	if h.path == "" {
+		return nil
+	}
+	h.loading.Lock()
+	defer h.loading.Unlock()
+	data, err := textfile.Read(h.path)
+	if intact != nil && !intact() {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	if old := h.file.Load(); intact != nil && len(data) == 0 && old.Len() > 0 {
+		return fmt.Errorf("%s: the file has become empty", h.path)
+	}
+	file, err := passwd.Parse(h.path, data)
+	if err == nil {
+		h.file.Store(file)
+	}
+	return err
+}
+
+func (h *passwordHook) reload(log *slog.Logger, intact func() bool) {
+	if err := h.load(intact); err != nil {
+		log.Error("reload refused, the old passwords stay in force", "error", err)
+	}
+}

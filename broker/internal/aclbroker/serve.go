@@ -1,0 +1,86 @@
+package aclbroker
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"os/signal"
+	"syscall"
+
+	mqtt "github.com/mochi-mqtt/server/v2"
+	"github.com/mochi-mqtt/server/v2/listeners"
+
+	"github.com/topicacl/topicacl/broker/internal/metrics"
+	"github.com/topicacl/topicacl/broker/internal/watch"
+	"github.com/topicacl/topicacl/broker/mochi"
+)
+
+// maxPacket bounds what a client, known or not, can make the server allocate.
+const maxPacket = 16 << 20
+
+// serve runs the broker until a signal stops it.
+func serve(ctx context.Context, f *flags, log *slog.Logger) (err error) {
+	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	hangup := make(chan os.Signal, 1)
+	signal.Notify(hangup, syscall.SIGHUP)
+	defer signal.Stop(hangup)
+
+	capabilities := mqtt.NewDefaultServerCapabilities()
+	capabilities.MaximumPacketSize = maxPacket
+	server := mqtt.New(&mqtt.Options{Logger: log, Capabilities: capabilities})
+	defer func() { err = errors.Join(err, server.Close()) }()
+
+	passwords := &passwordHook{path: f.passwords, anonymous: f.anonymous}
+	if err := errors.Join(passwords.load(nil), server.AddHook(passwords, nil)); err != nil {
+		return err
+	}
+	if f.hook.Watch && f.passwords != "" {
+		watcher, err := watch.Start([]string{f.passwords}, watch.Usual, func(intact func() bool) { passwords.reload(log, intact) })
+		if err != nil {
+			return err
+		}
+		defer watcher.Close()
+	}
+	hook, err := mochi.Add(server, f.hook)
+	if err != nil {
+		return err
+	}
+	if f.metrics != "" {
+		stopMetrics, err := metrics.Serve(f.metrics, hook.Collector(), log)
+		if err != nil {
+			return err
+		}
+		defer stopMetrics()
+	}
+	if err := listen(server, f); err != nil {
+		return err
+	}
+	for {
+		select {
+		case <-hangup:
+			passwords.reload(log, nil)
+			_ = hook.Reload() // It logs its error.
+		case <-ctx.Done():
+			return nil
+		}
+	}
+}
+
+func listen(server *mqtt.Server, f *flags) error {
+	config := listeners.Config{ID: "mqtt", Address: f.listen}
+	if f.tlsCert != "" {
+		pair, err := tls.LoadX509KeyPair(f.tlsCert, f.tlsKey)
+		if err != nil {
+			return fmt.Errorf("load the TLS certificate: %w", err)
+		}
+		config.TLSConfig = &tls.Config{Certificates: []tls.Certificate{pair}}
+	}
+	if err := server.AddListener(listeners.NewTCP(config)); err != nil {
+		return err
+	}
+	return server.Serve()
+}

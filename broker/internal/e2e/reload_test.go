@@ -1,0 +1,158 @@
+//go:build unix
+
+package e2e
+
+import (
+	"io"
+	"net/http"
+	"os"
+	"regexp"
+	"syscall"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/topicacl/topicacl/broker/internal/mqtttest"
+	"github.com/topicacl/topicacl/fleet/fleettest"
+)
+
+const (
+	broken     = "// a typo\nDEFINE RULE X WITH PRIORITY 1 FOR Subscrybe ALLOW\n"
+	bobIsAdded = `{"users": {"bob": {"tags": ["Reader"]}}}`
+)
+
+func TestBrokenFileStopsTheStart(t *testing.T) {
+	onBoth(t, func(t *testing.T, b *broker) {
+		fails := func(want string) {
+			b.launch()
+			assert.Positive(t, b.wait())
+			assert.Contains(t, b.log.String(), want)
+		}
+		b.write("users.json", `{"users": {"ana": {"tag": []}}}`)
+		fails("users.json:1:20: ")
+		b.write("users.json", bobIsAdded)
+		b.write("policy.lot", broken)
+		fails("policy.lot:2:35: ")
+		require.NoError(t, os.Remove(b.path("policy.lot")))
+		fails("no such file")
+		b.options = append(b.options, "user=x")
+		fails("unknown")
+	})
+}
+
+func TestReloadOnHangup(t *testing.T) {
+	onBoth(t, func(t *testing.T, b *broker) {
+		b.start()
+		good, bob := b.read("policy.lot"), b.connect("bob")
+		b.write("policy.lot", broken)
+		b.write("users.json", bobIsAdded)
+		b.signal(syscall.SIGHUP)
+		b.awaitLog(`old policy stays in force.*policy.lot:2:35: `, 1)
+		assert.True(t, bob.Subscribe("open/x"))
+		assert.False(t, bob.Subscribe("secret/x"), "the good users file waits for the policy")
+		assert.ErrorIs(t, b.dial("ana", func(o *mqtttest.Options) { o.Password = "wrong" }), mqtttest.ErrRefused)
+		assert.NoError(t, b.dial("ana"), "the passwords outlive a failed reload")
+
+		b.write("policy.lot", good)
+		b.reloadAfter(func() { b.signal(syscall.SIGHUP) })
+		assert.True(t, bob.Subscribe("secret/x"))
+
+		b.signal(syscall.SIGTERM)
+		assert.Zero(t, b.wait())
+	})
+}
+
+func TestWatch(t *testing.T) {
+	onBoth(t, func(t *testing.T, b *broker) {
+		b.watch()
+		b.start()
+		good, bob := b.read("policy.lot"), b.connect("bob")
+		b.reloadAfter(func() { b.write("users.json", bobIsAdded) })
+		assert.True(t, bob.Subscribe("secret/x"))
+
+		b.write("policy.lot", "")
+		b.awaitLog("has become empty", 1)
+		b.write("policy.lot", broken)
+		b.awaitLog("policy.lot:2:35: ", 1)
+		assert.True(t, bob.Subscribe("secret/y"))
+
+		b.write("new", good+noSecretReads)
+		b.reloadAfter(func() { require.NoError(t, os.Rename(b.path("new"), b.path("policy.lot"))) })
+		assert.False(t, bob.Subscribe("secret/z"))
+	})
+}
+
+func (b *broker) scrape() string {
+	url := regexp.MustCompile(`url=(\S+)`).FindStringSubmatch(b.log.String())
+	require.NotNil(b.t, url)
+	response, err := http.Get(url[1])
+	require.NoError(b.t, err)
+	body, err := io.ReadAll(response.Body)
+	require.NoError(b.t, err)
+	require.NoError(b.t, response.Body.Close())
+	return string(body)
+}
+
+func TestMetrics(t *testing.T) {
+	onBoth(t, func(t *testing.T, b *broker) {
+		b.options = append(b.options, "metrics=127.0.0.1:0", "count=true")
+		b.start()
+		bob := b.connect("bob").Listen("open/#")
+		bob.Publish("secret/x", "denied")
+		bob.Publish("open/x", "one")
+		bob.Publish("open/x", "two")
+		bob.Expect("one", "two")
+		text := b.scrape()
+		for _, line := range []string{
+			`topicacl_rules 12`,
+			`topicacl_users 2`,
+			`topicacl_decisions_total{op="connect",outcome="allow"} 1`,
+			`topicacl_decisions_total{op="publish",outcome="allow"} 2`,
+			`topicacl_decisions_total{op="publish",outcome="deny"} 1`,
+			`topicacl_decisions_total{op="subscribe",outcome="allow"} 1`,
+			`topicacl_decisions_total{op="receive",outcome="allow"} 2`,
+			`topicacl_rule_decisions_total{outcome="allow",rule="OpenRead"} 3`,
+			`topicacl_rule_decisions_total{outcome="deny",rule="SecretWrite"} 1`,
+		} {
+			assert.Contains(t, text, line+"\n")
+		}
+	})
+}
+
+func TestFleet(t *testing.T) {
+	onBoth(t, func(t *testing.T, b *broker) {
+		store := fleettest.Start(t)
+		b.options = []string{"fleet-url=" + store.URL(), "fleet-cache=" + b.path("cache"), "fleet-node=test", "metrics=127.0.0.1:0"}
+		b.start()
+		b.awaitLog("denying everything", 1)
+		assert.ErrorIs(t, b.dial("admin"), mqtttest.ErrRefused)
+
+		push := func(policy, revision string) {
+			store.Push(t, policy, b.read("users.json"))
+			eventually(t, "the revision is in force", func() bool {
+				return regexp.MustCompile("topicacl_fleet_revision " + revision + "\n").MatchString(b.scrape())
+			})
+		}
+		push(b.read("policy.lot"), "1")
+		admin, ana := b.connect("admin"), b.connect("ana").Listen("secret/#", "open/#")
+		assert.Contains(t, b.ask(admin, "-addRule "+extra).Error, "aclfleet push")
+		assert.Contains(t, b.ask(admin, "-removeRule OpenRead").Error, "aclfleet push")
+		admin.Publish("secret/x", "before")
+		ana.Expect("before")
+
+		b.signal(syscall.SIGHUP)
+		push(b.read("policy.lot")+noSecretReads, "2")
+		admin.Publish("secret/x", "after")
+		admin.Publish("open/x", "end")
+		ana.Expect("end")
+
+		b.signal(syscall.SIGTERM)
+		assert.Zero(t, b.wait())
+		store.Stop()
+		b.start()
+		ana = b.connect("ana")
+		assert.True(t, ana.Subscribe("open/x"), "the cached revision serves")
+		assert.False(t, ana.Subscribe("secret/x"))
+	})
+}

@@ -1,0 +1,138 @@
+package gate
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strings"
+	"unicode"
+
+	"github.com/topicacl/topicacl/broker/internal/store"
+	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/lotedit"
+	"github.com/topicacl/topicacl/internal/textfile"
+)
+
+// maxCommand bounds the bytes of a command. MQTT's own bound is 256 MiB.
+const maxCommand = 1 << 20
+
+// A reply is what the sender of a command gets, as JSON.
+type reply struct {
+	OK      bool   `json:"ok"`
+	Command string `json:"command,omitempty"`
+	Rule    string `json:"rule,omitempty"`
+	Error   string `json:"error,omitempty"`
+}
+
+// A deniedError is a command that the policy does not allow.
+type deniedError struct {
+	scope    decide.Scope
+	decision decide.Decision
+}
+
+func (e *deniedError) Error() string { return "not authorized for " + e.scope.String() }
+
+// Command runs "-addRule <text>" or "-removeRule <name>", and returns the reply for
+// the sender. When it returns, an accepted change is on disk and in force. It does
+// not keep the payload.
+func (c *Client) Command(payload []byte) []byte {
+	var r reply
+	granted, err := c.run(payload, &r)
+	g := c.gate
+	if denied, ok := errors.AsType[*deniedError](err); ok {
+		r.Error = err.Error()
+		c.record(opCommand, g.topics.Command, false, denied.decision)
+	} else if err != nil {
+		r.Error = strings.Join(store.Faults(err), "\n")
+		if c.record(opCommand, g.topics.Command, true, granted) && g.denials[opCommand].admit() {
+			g.log.Warn("command failed", "client", clip(c.id), "user", clip(c.user), "command", r.Command, "error", clip(r.Error))
+		}
+	} else {
+		r.OK = c.record(opCommand, g.topics.Command, true, granted)
+		g.log.Info("policy changed", "client", clip(c.id), "user", clip(c.user), "command", r.Command, "rule", clip(r.Rule))
+	}
+	text, _ := json.Marshal(r) // Strings and a bool cannot fail.
+	return text
+}
+
+// run returns the decision that let the client try the command.
+func (c *Client) run(payload []byte, r *reply) (decide.Decision, error) {
+	text := string(payload[:min(len(payload), maxCommand)])
+	text = strings.TrimSpace(strings.TrimPrefix(text, textfile.BOM))
+	verb, argument := text, ""
+	if i := strings.IndexFunc(text, unicode.IsSpace); i >= 0 {
+		verb, argument = text[:i], strings.TrimSpace(text[i:])
+	}
+
+	scope, do := decide.RuleManagementCreation, c.addRule
+	switch verb {
+	case "-addRule":
+		r.Command = "addRule"
+	case "-removeRule":
+		r.Command, scope, do = "removeRule", decide.RuleManagementRemove, c.removeRule
+	default:
+		do = func(string, *reply) error {
+			return fmt.Errorf("unknown command %s; send -addRule <text> or -removeRule <name>", textfile.Quote(verb))
+		}
+		if c.decider.Can(decide.RuleManagementRemove).Allowed() {
+			scope = decide.RuleManagementRemove
+		}
+	}
+	// Without the scope, a client costs no parse and learns nothing of the policy.
+	if err := c.need(scope); err != nil {
+		return decide.Decision{}, err
+	}
+	granted := c.decider.Can(scope)
+	if len(payload) > maxCommand {
+		return granted, fmt.Errorf("the command is longer than %d bytes", maxCommand)
+	}
+	return granted, do(argument, r)
+}
+
+func (c *Client) need(scope decide.Scope) error {
+	if d := c.decider.Connect(); !d.Allowed() {
+		return &deniedError{decide.Connect, d}
+	}
+	if d := c.decider.Can(scope); !d.Allowed() {
+		return &deniedError{scope, d}
+	}
+	return nil
+}
+
+// addRule and removeRule ask for their scopes again inside the edit, where the policy
+// cannot change: another command may have had its turn in between.
+
+func (c *Client) addRule(text string, r *reply) error {
+	return c.gate.source.Edit(func(name string, file []byte) ([]byte, error) {
+		if err := c.need(decide.RuleManagementCreation); err != nil {
+			return nil, err
+		}
+		parsed, err := dsl.Parse("rule", []byte(text))
+		if err != nil {
+			return nil, err
+		}
+		if len(parsed.Rules) != 1 {
+			return nil, fmt.Errorf("-addRule takes exactly one DEFINE RULE, not %d", len(parsed.Rules))
+		}
+		if r.Rule = parsed.Rules[0].Name; c.gate.engine.HasRule(r.Rule) {
+			if err := c.need(decide.RuleManagementRemove); err != nil {
+				return nil, fmt.Errorf("the rule exists, and replacing it removes it: %w", err)
+			}
+		}
+		return lotedit.Put(name, file, text)
+	})
+}
+
+func (c *Client) removeRule(rule string, r *reply) error {
+	r.Rule = rule
+	return c.gate.source.Edit(func(name string, file []byte) ([]byte, error) {
+		if err := c.need(decide.RuleManagementRemove); err != nil {
+			return nil, err
+		}
+		if rule == "" {
+			return nil, errors.New("-removeRule takes the name of a rule")
+		}
+		return lotedit.Remove(name, file, rule)
+	})
+}

@@ -1,0 +1,68 @@
+package gate
+
+import (
+	"log/slog"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/topicacl/topicacl/decide"
+)
+
+// An operation is a kind of question that a broker asks.
+type operation uint8
+
+const (
+	opConnect operation = iota
+	opPublish
+	opWill
+	opSubscribe
+	opReceive
+	opCommand
+	operations
+)
+
+func (op operation) String() string {
+	return [operations]string{"connect", "publish", "will", "subscribe", "receive", "command"}[op]
+}
+
+const (
+	linesPerSecond = 10
+	loggedBytes    = 200 // of a name or a topic
+)
+
+// A limiter rations the log lines of one operation. Each has its own, so that the
+// filtered deliveries of a partial subscription do not hide a refused connection.
+type limiter struct {
+	log  *slog.Logger
+	op   operation
+	seen atomic.Int64 // in this second
+}
+
+// admit reports whether there is room for one more line.
+func (l *limiter) admit() bool {
+	n := l.seen.Add(1)
+	if n == 1 {
+		time.AfterFunc(time.Second, l.renew)
+	}
+	return n <= linesPerSecond
+}
+
+func (l *limiter) renew() {
+	if hidden := l.seen.Swap(0) - linesPerSecond; hidden > 0 {
+		l.log.Warn("more denials than the log shows", "op", l.op.String(), "count", hidden)
+	}
+}
+
+func (c *Client) logDenial(op operation, topic string, d decide.Decision) {
+	c.gate.log.Warn("denied", "op", op.String(), "client", clip(c.id), "user", clip(c.user),
+		"topic", clip(topic), "reason", d.Reason().String(), "rule", clip(d.Rule()))
+}
+
+// clip returns a copy of the start of s, which a log handler is free to keep.
+func clip(s string) string {
+	if len(s) <= loggedBytes {
+		return strings.Clone(s)
+	}
+	return strings.ToValidUTF8(s[:loggedBytes], "") + "…"
+}

@@ -1,0 +1,114 @@
+// Package gate is the part of a broker adapter that is the same for every broker:
+// the checks, the policy's source, rule commands, the log of denials and the counters.
+// An adapter only turns its broker's events into calls on a [Client].
+package gate
+
+import (
+	"errors"
+	"log/slog"
+
+	"github.com/puzpuzpuz/xsync/v3"
+
+	"github.com/topicacl/topicacl/broker/internal/store"
+	"github.com/topicacl/topicacl/broker/internal/watch"
+	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/fleet"
+)
+
+// Config says where the policy comes from and how to apply it.
+type Config struct {
+	Policy, Users string // paths; Users may be ""
+	Watch         bool
+	Fleet         *fleet.Config // in place of the files
+
+	MissingElse   decide.MissingElse
+	RefusePartial bool
+	Count         bool
+}
+
+// Topics are where a broker takes commands and gives replies. Both start with "$".
+type Topics struct{ Command, Reply string }
+
+// A source keeps the engine's policy and users.
+type source interface {
+	Reload() error
+	Edit(change func(name string, file []byte) ([]byte, error)) error
+	Close()
+}
+
+// A Gate applies one policy to a broker. It is safe for concurrent use.
+type Gate struct {
+	engine        *decide.Engine
+	topics        Topics
+	refusePartial bool
+	counters      *counters // nil unless asked for
+	clients       clients
+	source        source
+	log           *slog.Logger
+
+	_       [64]byte // keeps the denials' writes off the lines that every check reads
+	denials [operations]limiter
+}
+
+// Open loads the policy. If it fails, the broker must not start.
+func Open(config Config, topics Topics, log *slog.Logger) (*Gate, error) {
+	g := &Gate{topics: topics, refusePartial: config.RefusePartial, log: log}
+	g.clients.byID = xsync.NewMapOf[string, *Client]()
+	if config.Count {
+		g.counters = newCounters()
+	}
+	for op := range operations {
+		g.denials[op].log, g.denials[op].op = log, op
+	}
+	open := g.openFiles
+	if config.Fleet != nil {
+		open = g.openFleet
+	}
+	var err error
+	if g.source, err = open(config); err != nil {
+		return nil, err
+	}
+	return g, nil
+}
+
+func (g *Gate) openFiles(config Config) (source, error) {
+	if config.Policy == "" {
+		return nil, errors.New("no policy: give a policy file or a fleet")
+	}
+	g.engine = decide.New(decide.WithMissingElse(config.MissingElse), decide.WithWarnings(func(w *dsl.Error) {
+		g.log.Warn("policy warning", "warning", store.Faults(w)[0])
+	}))
+	files := &store.Files{Policy: config.Policy, Users: config.Users, Engine: g.engine, Log: g.log, Applied: g.dropRemovedRules}
+	err := files.Reload()
+	if err == nil && config.Watch {
+		err = files.Watch(watch.Usual)
+	}
+	return files, err
+}
+
+// Reload reads the files again. On an error, which it also logs, nothing changes.
+func (g *Gate) Reload() error {
+	err := g.source.Reload()
+	if err != nil {
+		store.LogRefusal(g.log, err)
+	}
+	return err
+}
+
+// Stats describes the policy in force.
+func (g *Gate) Stats() decide.Stats { return g.engine.Stats() }
+
+// Close stops following the source. The last policy stays in force.
+func (g *Gate) Close() { g.source.Close() }
+
+// ParseMissingElse reads the value of a missing-else option.
+func ParseMissingElse(value string) (decide.MissingElse, error) {
+	switch value {
+	case "abstain":
+		return decide.Abstain, nil
+	case "opposite":
+		return decide.Opposite, nil
+	}
+	return 0, errors.New("want abstain or opposite")
+}

@@ -1,0 +1,65 @@
+// Package launch has what the tests and the benchmark need to start a broker.
+package launch
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"os/exec"
+	"path/filepath"
+	"strings"
+)
+
+// Mosquitto returns the path of the Mosquitto broker, or says how to get it.
+func Mosquitto() (string, error) {
+	for _, name := range []string{"mosquitto", "/usr/sbin/mosquitto", "/usr/local/sbin/mosquitto"} {
+		if path, err := exec.LookPath(name); err == nil {
+			return path, nil
+		}
+	}
+	return "", Missing("mosquitto")
+}
+
+// Missing returns the error for a part of Mosquitto that is not installed.
+func Missing(what string) error {
+	return fmt.Errorf("%s is %w; on Debian or Ubuntu: apt-get install gcc make mosquitto mosquitto-clients mosquitto-dev libmosquitto-dev",
+		what, ErrMissing)
+}
+
+// ErrMissing is the cause of the errors that [Missing] returns.
+var ErrMissing = errors.New("not installed")
+
+// BuildPlugin builds the plugin in dir and returns its path. The working directory
+// must be within this module.
+func BuildPlugin(dir string) (string, error) {
+	probe := exec.Command("cc", "-E", "-")
+	probe.Stdin = strings.NewReader("#include <mosquitto.h>\n#include <mosquitto_broker.h>\n")
+	if _, err := exec.LookPath("make"); err != nil || probe.Run() != nil {
+		return "", Missing("make, a C compiler or Mosquitto's headers")
+	}
+	module, err := exec.Command("go", "list", "-m", "-f", "{{.Dir}}", "github.com/topicacl/topicacl/broker").Output()
+	if err != nil {
+		return "", fmt.Errorf("find the broker module, to build the plugin: %w", err)
+	}
+	path := filepath.Join(dir, "topicacl.so")
+	out, err := exec.Command("make", "-C", strings.TrimSpace(string(module)), "mosquitto-plugin", "PLUGIN="+path).CombinedOutput()
+	if err != nil {
+		return "", fmt.Errorf("build the plugin: %w\n%s", err, out)
+	}
+	return path, nil
+}
+
+// FreeAddress returns a loopback address that no one was listening on a moment ago.
+func FreeAddress() (string, error) {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		return "", err
+	}
+	return listener.Addr().String(), listener.Close()
+}
+
+// Listener returns the line of Mosquitto's configuration for an address.
+func Listener(address string) string {
+	host, port, _ := net.SplitHostPort(address)
+	return "listener " + port + " " + host
+}

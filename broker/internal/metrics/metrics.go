@@ -1,0 +1,81 @@
+// Package metrics shows a gate to Prometheus.
+package metrics
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/topicacl/topicacl/broker/internal/gate"
+)
+
+var (
+	rules       = prometheus.NewDesc("topicacl_rules", "Rules in force.", nil, nil)
+	users       = prometheus.NewDesc("topicacl_users", "Users in the directory.", nil, nil)
+	revision    = prometheus.NewDesc("topicacl_fleet_revision", "The fleet's revision in force, or 0.", nil, nil)
+	contact     = prometheus.NewDesc("topicacl_fleet_last_contact_timestamp_seconds", "When the fleet's store last answered, or 0.", nil, nil)
+	byOperation = prometheus.NewDesc("topicacl_decisions_total", "Answers by operation.", []string{"op", "outcome"}, nil)
+	byRule      = prometheus.NewDesc("topicacl_rule_decisions_total", "Answers by the rule that decided.", []string{"rule", "outcome"}, nil)
+)
+
+// A Collector reads a gate when it is scraped.
+type Collector struct{ Gate *gate.Gate }
+
+// Describe implements [prometheus.Collector].
+func (c Collector) Describe(out chan<- *prometheus.Desc) {
+	for _, desc := range []*prometheus.Desc{rules, users, revision, contact, byOperation, byRule} {
+		out <- desc
+	}
+}
+
+// Collect implements [prometheus.Collector].
+func (c Collector) Collect(out chan<- prometheus.Metric) {
+	// Only a label that is not UTF-8 could panic here, and a rule's name is UTF-8.
+	stats, counts := c.Gate.Stats(), c.Gate.Counts()
+	out <- prometheus.MustNewConstMetric(rules, prometheus.GaugeValue, float64(stats.Rules))
+	out <- prometheus.MustNewConstMetric(users, prometheus.GaugeValue, float64(stats.Users))
+	if status, ok := c.Gate.FleetStatus(); ok {
+		out <- prometheus.MustNewConstMetric(revision, prometheus.GaugeValue, float64(status.Revision))
+		out <- prometheus.MustNewConstMetric(contact, prometheus.GaugeValue, float64(max(status.LastContact.Unix(), 0)))
+	}
+	for desc, tallies := range map[*prometheus.Desc]map[string]gate.Tally{byOperation: counts.Operations, byRule: counts.Rules} {
+		for name, tally := range tallies {
+			out <- prometheus.MustNewConstMetric(desc, prometheus.CounterValue, float64(tally.Allowed), name, "allow")
+			out <- prometheus.MustNewConstMetric(desc, prometheus.CounterValue, float64(tally.Denied), name, "deny")
+		}
+	}
+}
+
+// Serve answers GET /metrics on a TCP address until stop is called.
+func Serve(address string, collector prometheus.Collector, log *slog.Logger) (stop func(), err error) {
+	registry := prometheus.NewRegistry()
+	if err := registry.Register(collector); err != nil {
+		return nil, err
+	}
+	listener, err := net.Listen("tcp", address)
+	if err != nil {
+		return nil, fmt.Errorf("serve metrics: %w", err)
+	}
+	mux := http.NewServeMux()
+	mux.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: 4}))
+	server := &http.Server{
+		Handler:      mux,
+		ReadTimeout:  10 * time.Second,
+		WriteTimeout: time.Minute,
+		IdleTimeout:  5 * time.Minute,
+		ErrorLog:     slog.NewLogLogger(log.Handler(), slog.LevelWarn),
+	}
+	go func() {
+		if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
+			log.Error("metrics are no longer served", "error", err)
+		}
+	}()
+	log.Info("serving metrics", "url", "http://"+listener.Addr().String()+"/metrics")
+	return func() { _ = server.Close() }, nil
+}

@@ -1,0 +1,173 @@
+// Package store keeps an engine on a policy file and a users file, and saves
+// changes to the policy.
+package store
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"log/slog"
+	"strings"
+	"sync"
+
+	"github.com/topicacl/topicacl/broker/internal/watch"
+	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/textfile"
+)
+
+// ErrChanged reports an edit on disk that a save would have overwritten.
+var ErrChanged = errors.New("the policy file has changed on disk since it was loaded; try again after a reload")
+
+// Files is a policy file and an optional users file. Set the exported fields, then
+// call Reload.
+type Files struct {
+	Policy, Users string
+	Engine        *decide.Engine
+	Log           *slog.Logger
+	Applied       func() // is called after each change to the engine
+
+	watcher *watch.Watcher
+
+	// mu is held from reading a file until the engine has it, so that a reload
+	// cannot put back what it read before an edit.
+	mu            sync.Mutex
+	policy, users digest // of what the engine holds
+}
+
+type digest = [sha256.Size]byte
+
+// Reload reads both files and applies them as one, or on any error neither.
+func (f *Files) Reload() error {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	policy, users, err := f.read()
+	if err != nil {
+		return err
+	}
+	return f.apply(policy, users)
+}
+
+// Watch reloads the files whenever they change, until Close.
+func (f *Files) Watch(timing watch.Timing) (err error) {
+	paths := []string{f.Policy}
+	if f.Users != "" {
+		paths = append(paths, f.Users)
+	}
+	f.watcher, err = watch.Start(paths, timing, func(intact func() bool) {
+		if err := f.reloadChanged(intact); err != nil {
+			LogRefusal(f.Log, err)
+		}
+	})
+	return err
+}
+
+// Close stops watching.
+func (f *Files) Close() {
+	if f.watcher != nil {
+		f.watcher.Close()
+	}
+}
+
+func (f *Files) reloadChanged(intact func() bool) error {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	policy, users, err := f.read()
+	if !intact() {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	samePolicy := sha256.Sum256(policy) == f.policy
+	if samePolicy && sha256.Sum256(users) == f.users {
+		return nil
+	}
+	// An empty policy is valid, but far more often it is a full disk or a failed
+	// command behind ">". An empty users file is an error in any case.
+	if text, _, _ := textfile.Decode(policy); !samePolicy && strings.TrimSpace(text) == "" {
+		return fmt.Errorf("%s: the file has become empty; to deny everything, put a comment in it", f.Policy)
+	}
+	return f.apply(policy, users)
+}
+
+func (f *Files) read() (policy, users []byte, err error) {
+	if policy, err = textfile.Read(f.Policy); err == nil && f.Users != "" {
+		users, err = textfile.Read(f.Users)
+	}
+	return policy, users, err
+}
+
+func (f *Files) apply(policy, users []byte) error {
+	var b decide.Batch
+	b.Load(f.Policy, policy)
+	if f.Users != "" {
+		b.LoadUsers(f.Users, users)
+	}
+	if err := f.Engine.Apply(&b); err != nil {
+		return err
+	}
+	f.policy, f.users = sha256.Sum256(policy), sha256.Sum256(users)
+	f.Applied()
+	stats := f.Engine.Stats()
+	f.Log.Info("policy loaded", "file", f.Policy, "rules", stats.Rules, "users", stats.Users)
+	return nil
+}
+
+// Edit replaces the policy with what change makes of the file: first on disk, then
+// in the engine. While change runs, the engine holds exactly the file that it is given.
+//
+// A file that differs from the one in force is someone's edit, perhaps unfinished.
+// Edit neither overwrites it nor puts it in force, but returns [ErrChanged].
+func (f *Files) Edit(change func(name string, file []byte) ([]byte, error)) error {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	old, err := textfile.Read(f.Policy)
+	if err != nil {
+		return err
+	}
+	if sha256.Sum256(old) != f.policy {
+		return ErrChanged
+	}
+	edited, err := change(f.Policy, bytes.Clone(old))
+	if err != nil {
+		return err
+	}
+	// A file that does not load would stop the broker at its next start.
+	if err := decide.New().Load(f.Policy, edited); err != nil {
+		return err
+	}
+	if err := replace(f.Policy, old, edited); errors.Is(err, errNotSynced) {
+		f.Log.Warn("the policy is saved, but may not survive a power cut", "error", err)
+	} else if err != nil {
+		return fmt.Errorf("cannot save the policy: %w", err)
+	}
+	if err := f.Engine.Load(f.Policy, edited); err != nil {
+		return fmt.Errorf("the policy is saved, but not in force: %w", err)
+	}
+	f.policy = sha256.Sum256(edited)
+	f.Applied()
+	return nil
+}
+
+// LogRefusal logs why a reload changed nothing.
+func LogRefusal(log *slog.Logger, err error) {
+	for _, fault := range Faults(err) {
+		log.Error("reload refused, the old policy stays in force", "error", fault)
+	}
+}
+
+// Faults returns one line for each fault in err, without source excerpts.
+func Faults(err error) []string {
+	switch err := err.(type) { //nolint:errorlint // This takes a tree of errors apart.
+	case *dsl.Error:
+		return []string{err.Position.String() + ": " + err.Msg}
+	case interface{ Unwrap() []error }:
+		var lines []string
+		for _, each := range err.Unwrap() {
+			lines = append(lines, Faults(each)...)
+		}
+		return lines
+	}
+	return []string{err.Error()}
+}

@@ -1,0 +1,41 @@
+package mochi
+
+import (
+	"fmt"
+	"reflect"
+
+	mqtt "github.com/mochi-mqtt/server/v2"
+)
+
+// AuthOnly returns hook without its ACL.
+//
+// The server allows whatever any one hook allows, and mochi's auth.Hook and
+// auth.AllowHook allow what they know nothing of. So beside another hook with an ACL,
+// [Add] fails; and if one is added later, every connection is refused.
+func AuthOnly(hook mqtt.Hook) mqtt.Hook { return authOnly{hook} }
+
+type authOnly struct{ mqtt.Hook }
+
+func (a authOnly) Provides(event byte) bool {
+	return event != mqtt.OnACLCheck && a.Hook.Provides(event)
+}
+
+func (h *Hook) checkAlone() error {
+	for _, other := range h.hooks.GetAll() {
+		if ours, _ := other.(*Hook); ours != h && other.Provides(mqtt.OnACLCheck) {
+			return fmt.Errorf("the hook %q has an ACL, which would override the policy; wrap it in mochi.AuthOnly", other.ID())
+		}
+	}
+	return nil
+}
+
+// hooksOf returns the server's hooks. Their type and its methods are exported, but
+// the field is not, and no probe from outside can show that a hook never allows
+// anything. The conversion is safe because the field's type is checked first.
+func hooksOf(server *mqtt.Server) (*mqtt.Hooks, error) {
+	field := reflect.ValueOf(server).Elem().FieldByName("hooks")
+	if !field.IsValid() || field.Type() != reflect.TypeFor[*mqtt.Hooks]() || field.IsNil() {
+		return nil, fmt.Errorf("cannot list the hooks of this server (mochi-mqtt %s); make it with mqtt.New", mqtt.Version)
+	}
+	return (*mqtt.Hooks)(field.UnsafePointer()), nil
+}

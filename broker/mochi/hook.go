@@ -1,0 +1,137 @@
+// Package mochi applies a topicacl policy in a mochi-mqtt server.
+//
+// The hook authenticates no one. Add it beside a hook that does, and wrap that one
+// in [AuthOnly] if it has an ACL of its own, as mochi's two have.
+//
+// Inline clients are the server's own code, and are not checked.
+package mochi
+
+import (
+	"errors"
+	"sync"
+
+	mqtt "github.com/mochi-mqtt/server/v2"
+	"github.com/mochi-mqtt/server/v2/packets"
+	"github.com/puzpuzpuz/xsync/v3"
+
+	"github.com/topicacl/topicacl/broker/internal/gate"
+	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/fleet"
+)
+
+// Options configure a [Hook].
+type Options struct {
+	// Policy is the path of a .lot file or a .lotnb notebook. Rule commands are saved
+	// to it, unless it is a notebook.
+	Policy string
+	// Users is the path of a JSON file of users' tags and groups, or "".
+	Users string
+	// Watch reloads the two files when they change.
+	Watch bool
+
+	// Fleet, in place of the files, has the hook follow a fleet's policy and users.
+	// Rule commands are then refused, and each revision has its own MissingElse.
+	Fleet *fleet.Config
+
+	// MissingElse selects the reading of an IF without an ELSE.
+	MissingElse decide.MissingElse
+	// RefusePartial refuses a subscription of which only a part may be received.
+	// Otherwise it is accepted, and the rest is withheld at delivery.
+	RefusePartial bool
+	// Count turns on the counters that [Hook.Collector] reports.
+	Count bool
+}
+
+// A Hook checks every connection, publish, will, subscription and delivery of one
+// server, and takes rule commands. Its On methods are for the server to call.
+type Hook struct {
+	mqtt.HookBase
+
+	server *mqtt.Server
+	hooks  *mqtt.Hooks
+	gate   *gate.Gate
+
+	// subscribing holds the clients whose SUBSCRIBE is being processed.
+	subscribing *xsync.MapOf[*mqtt.Client, struct{}]
+	wills       delayedWills
+	stop        sync.Once
+}
+
+// Add loads the policy and adds a hook to the server, which must not be serving yet.
+// Do not start the server after an error. Closing the server stops the hook.
+func Add(server *mqtt.Server, options Options) (*Hook, error) {
+	hooks, err := hooksOf(server)
+	if err != nil {
+		return nil, err
+	}
+	h := &Hook{server: server, hooks: hooks, subscribing: xsync.NewMapOf[*mqtt.Client, struct{}]()}
+	if err := h.checkAlone(); err != nil {
+		return nil, err
+	}
+	if h.gate, err = gate.Open(options.config(), topics, server.Log.With("hook", h.ID())); err != nil {
+		return nil, err
+	}
+	if err := server.AddHook(h, nil); err != nil {
+		return nil, errors.Join(err, h.Stop())
+	}
+	return h, nil
+}
+
+func (o Options) config() gate.Config {
+	return gate.Config{
+		Policy: o.Policy, Users: o.Users, Watch: o.Watch, Fleet: o.Fleet,
+		MissingElse: o.MissingElse, RefusePartial: o.RefusePartial, Count: o.Count,
+	}
+}
+
+// Reload reads the policy and users files again, and applies them as one. After an
+// error, which is also logged, the old ones stay in force. With a fleet it does
+// nothing.
+func (h *Hook) Reload() error { return h.gate.Reload() }
+
+// ID returns "topicacl".
+func (h *Hook) ID() string { return "topicacl" }
+
+// Init refuses a Hook that was not made by [Add].
+func (h *Hook) Init(any) error {
+	if h.gate == nil {
+		return errors.New("use mochi.Add to add this hook")
+	}
+	return nil
+}
+
+// Stop ends the watching of files or of the fleet, and drops the delayed wills.
+func (h *Hook) Stop() error {
+	h.stop.Do(func() {
+		h.wills.cancelAll()
+		h.gate.Close()
+	})
+	return nil
+}
+
+// Provides reports whether the hook takes an event.
+func (h *Hook) Provides(event byte) bool {
+	switch event {
+	case mqtt.OnACLCheck, mqtt.OnPacketRead, mqtt.OnPacketEncode,
+		mqtt.OnSubscribe, mqtt.OnSubscribed, mqtt.OnSelectSubscribers,
+		mqtt.OnConnect, mqtt.OnSessionEstablished, mqtt.OnWill, mqtt.OnDisconnect, mqtt.OnClientExpired:
+		return true
+	}
+	return false
+}
+
+// OnPacketRead resolves topic aliases and runs commands. The server would check a
+// publish before it resolves the alias, and drop one to $SYS before it checks at all.
+func (h *Hook) OnPacketRead(cl *mqtt.Client, pk packets.Packet) (packets.Packet, error) {
+	if pk.FixedHeader.Type != packets.Publish {
+		return pk, nil
+	}
+	if pk.Properties.TopicAlias > 0 {
+		pk.TopicName = cl.State.TopicAliases.Inbound.Set(pk.Properties.TopicAlias, pk.TopicName)
+	}
+	if pk.TopicName == topics.Command {
+		h.command(cl, &pk)
+		pk.Payload = nil // The server drops the packet, and no later hook needs this.
+	}
+	return pk, nil
+}
