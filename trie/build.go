@@ -157,7 +157,7 @@ func (b *builder) literalEdge(g group) (edge, rank.Pair) {
 		_, size := literalRun(rest, stride)
 		if g.items[i].Key = sameLabel; i == 0 || rest[:size] != previous {
 			g.items[i].Key, previous = uint64(size), rest[:size]
-			e.maxLen = max(e.maxLen, uint16(size))
+			e.classes |= classOf(previous)
 			nodes++
 		}
 	}

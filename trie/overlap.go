@@ -93,7 +93,11 @@ func (o *overlap) edge(e *edge) bool {
 		o.leaf = *e
 		return o.visit(e.to, e.best)
 	case bits.TrailingZeros64(o.filter.Free>>e.from) >= int(e.upto-e.from):
-		n := e.child(o.mem, o.filter.Span(e.from, e.upto))
+		text := o.filter.Span(e.from, e.upto)
+		if e.classes&classOf(text) == 0 {
+			return true
+		}
+		n := e.child(o.mem, text)
 		return n == 0 || o.node(e, n)
 	case e.buckets == 0:
 		return o.narrow(e, []arena.Ref{e.to}, e.from, 0)

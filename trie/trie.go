@@ -48,7 +48,7 @@ type edge struct {
 	// to is the list of a leaf, the lone node below, or a table of nodes.
 	to      arena.Ref
 	buckets uint32 // of the table, or 0
-	maxLen  uint16 // of the labels below, so that no longer text is ever hashed
+	classes uint16 // of the labels below
 
 	// The labels below are levels from to upto-1. For a leaf, upto is the number
 	// of levels before the end or the "#", and from is one of the marks below.
@@ -72,7 +72,7 @@ func (e *edge) isLeaf() bool { return e.from >= endLeaf }
 func (e *edge) table() arena.Table { return arena.Table{Start: e.to, Buckets: e.buckets} }
 
 func label(mem arena.Arena, n arena.Ref) string {
-	return mem.Text(n+arena.Size[node](), int(arena.At[node](mem, n).labelLen))
+	return mem.Text(n+arena.Size[node](), arena.At[node](mem, n).labelLen)
 }
 
 func edgesOf(mem arena.Arena, n arena.Ref) edges {
@@ -81,11 +81,20 @@ func edgesOf(mem arena.Arena, n arena.Ref) edges {
 	return edges{first, first + arena.Ref(head.edgeCount)*arena.Size[edge]()}
 }
 
+// classOf sorts text into one of 16 classes, by its length and its last byte, and
+// returns the bit for it. Most edges that a topic does not take are ruled out by
+// that alone. Very long text has a class to itself, so a client cannot have a
+// 64 KiB level hashed at every edge.
+func classOf(text string) uint16 {
+	last := uint(len(text) - 1)
+	if last >= 255 || last >= uint(len(text)) {
+		return 1
+	}
+	return 1 << max((uint(text[last])+last)%16, 1)
+}
+
 // child returns the node below e that has this label, or 0.
 func (e *edge) child(mem arena.Arena, text string) arena.Ref {
-	if len(text) > int(e.maxLen) {
-		return 0
-	}
 	if e.buckets == 0 {
 		if label(mem, e.to) == text {
 			return e.to
@@ -114,7 +123,8 @@ type Judge func(list arena.Ref, best rank.Rank) rank.Rank
 // It passes over every list that cannot improve on the best so far. Given a filter,
 // it considers the patterns that match all of the filter's topics.
 func (t Trie) Lookup(mem arena.Arena, levels *topic.Levels, limit rank.Rank, judge Judge) (best rank.Rank, work int) {
-	l := lookup{mem: mem, levels: levels, judge: judge, best: limit}
+	var l lookup // a composite literal would be built aside and copied
+	l.mem, l.levels, l.judge, l.best = mem, levels, judge, limit
 	l.visit(t.root)
 	return l.best, l.work
 }
@@ -137,7 +147,11 @@ func (l *lookup) visit(es edges) {
 			return
 		case int(e.upto) > l.levels.Count:
 		case !e.isLeaf():
-			n := e.child(l.mem, l.levels.Span(e.from, e.upto))
+			text := l.levels.Span(e.from, e.upto)
+			if e.classes&classOf(text) == 0 {
+				continue
+			}
+			n := e.child(l.mem, text)
 			if n == 0 {
 				continue
 			}

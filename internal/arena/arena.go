@@ -32,12 +32,21 @@ type Arena struct{ data string }
 func (a Arena) Len() int { return len(a.data) }
 
 // Text returns the n bytes at r.
-func (a Arena) Text(r Ref, n int) string { return a.data[r:][:n] }
+func (a Arena) Text(r Ref, n uint16) string {
+	a.check(r + Ref(n) - 1)
+	return unsafe.String((*byte)(a.pointer(r)), n)
+}
+
+func (a Arena) check(r Ref) { _ = a.data[r] }
+
+func (a Arena) pointer(r Ref) unsafe.Pointer {
+	return unsafe.Add(unsafe.Pointer(unsafe.StringData(a.data)), r)
+}
 
 // At returns the record at r.
 func At[Record comparable](a Arena, r Ref) *Record {
-	_ = a.data[r]
-	return (*Record)(unsafe.Add(unsafe.Pointer(unsafe.StringData(a.data)), r))
+	a.check(r)
+	return (*Record)(a.pointer(r))
 }
 
 // Slice returns the n records that start at r.

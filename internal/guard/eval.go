@@ -65,7 +65,7 @@ func (e *Eval) Judge(levels *Topic, list arena.Ref, best rank.Rank) rank.Rank {
 }
 
 func (t *test) text(mem arena.Arena, at arena.Ref) string {
-	return mem.Text(at+arena.Size[test](), int(t.textLen))
+	return mem.Text(at+arena.Size[test](), t.textLen)
 }
 
 func (e *Eval) list(levels *Topic, at arena.Ref, best rank.Rank) rank.Rank {

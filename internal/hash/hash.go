@@ -17,15 +17,17 @@ var (
 // String returns the hash of s. It folds sixteen bytes with each multiplication,
 // which on strings as short as topic levels beats xxhash and hash/maphash.
 func String(s string) uint32 {
-	n := len(s)
-	h := seedB + uint64(n)
+	h := seedB + uint64(len(s))
 	var a, b uint64
-	switch {
+	switch n := len(s); {
 	case n >= 8:
-		for rest := s; len(rest) > 16; rest = rest[16:] {
-			h = fold(load64(rest)^seedA, load64(rest[8:])^h)
+		b = load64(s[n-8:])
+		for ; len(s) > 24; s = s[16:] {
+			h = fold(load64(s)^seedA, load64(s[8:])^h)
 		}
-		a, b = load64(s[max(n-16, 0):]), load64(s[n-8:])
+		if a = load64(s); len(s) > 16 {
+			h = fold(load64(s[8:])^seedA, h)
+		}
 	case n >= 4:
 		a, b = uint64(load32(s)), uint64(load32(s[n-4:]))
 	case n > 0:
