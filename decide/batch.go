@@ -1,6 +1,7 @@
 package decide
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 
@@ -60,6 +61,8 @@ type Batch struct {
 	edits []edit
 	errs  []error
 
+	options *compile.Options // or nil for the engine's
+
 	setsUsers bool
 	users     map[string]usersfile.User
 }
@@ -90,6 +93,12 @@ func (b *Batch) Put(name string, src []byte) {
 // Remove is like [Engine.Remove].
 func (b *Batch) Remove(rule string) { b.edits = append(b.edits, edit{remove: rule}) }
 
+// SetMissingElse selects how the batch's own rules are read, whatever the engine's
+// option says. Rules that the engine holds already stay as they were read.
+func (b *Batch) SetMissingElse(m MissingElse) {
+	b.options = &compile.Options{OppositeElse: m == Opposite}
+}
+
 // LoadUsers is like [Engine.LoadUsers]. Of several calls, the last counts.
 func (b *Batch) LoadUsers(name string, src []byte) { b.loadUsers(usersfile.Parse(name, src)) }
 
@@ -114,7 +123,7 @@ func (e *Engine) Apply(b *Batch) error {
 	} else if len(b.errs) > 1 {
 		return errors.Join(b.errs...)
 	}
-	c := change{options: e.options}
+	c := change{options: *cmp.Or(b.options, &e.options)}
 	if err := e.commit(&c, b); err != nil {
 		return err
 	}

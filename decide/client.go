@@ -24,26 +24,31 @@ type Identity struct {
 // Its methods take no lock and allocate nothing, with one exception: the first time
 // that a client meets a MATCHES REGEX test in a policy, package regexp is run.
 type Client struct {
-	engine  *Engine
-	listing listing
+	// A Client is this small so that many fit in the cache. A decision can then walk
+	// the trie while the rest is on its way from memory.
+	engine *Engine
+	*identity
+}
+
+type identity struct {
 	subject guard.Subject
+	listing listing
 }
 
 // Client returns a client for id. It keeps neither of id's slices.
 func (e *Engine) Client(id Identity) *Client {
-	c := &Client{engine: e}
+	c := &Client{engine: e, identity: new(identity)}
 	c.subject.Init(id.User, id.ClientID, id.Tags, id.Groups)
 	return c
 }
 
 // begin reads the state that one decision will see.
-func (c *Client) begin(e *guard.Eval) *state {
-	st := c.engine.state.Load()
+func (c *Client) begin() (*state, guard.Eval) {
+	st, listed := c.engine.state.Load(), (*guard.Traits)(nil)
 	if st.users != nil {
-		st, e.Listed = c.withUsers()
+		st, listed = c.withUsers()
 	}
-	e.Code, e.Subject = st.policy.Code(), &c.subject
-	return st
+	return st, guard.Eval{Code: st.policy.Code(), Subject: &c.subject, Listed: listed}
 }
 
 // Publish decides whether the client may send a message to a topic, or name it in a
@@ -53,14 +58,21 @@ func (c *Client) Publish(topic string) Decision { return c.onTopic(compile.Publi
 // Receive decides whether a message on a topic may be delivered to the client.
 func (c *Client) Receive(topic string) Decision { return c.onTopic(compile.Subscribing, topic) }
 
+// onTopic is the hot path. It does what begin does, but leaves the client's identity
+// untouched until a rule needs it.
 func (c *Client) onTopic(direction compile.Direction, name string) Decision {
-	var e guard.Eval
-	policy := c.begin(&e).policy
+	arena.Prefetch(c.identity)
 	var t guard.Topic
 	if t.Text = name; !t.SplitName() {
 		return invalid
 	}
-	best, _ := policy.Trie(direction, name).Lookup(e.Code.Mem, &t.Levels, rank.None, func(list arena.Ref, best rank.Rank) rank.Rank {
+	st, listed := c.engine.state.Load(), (*guard.Traits)(nil)
+	if st.users != nil {
+		st, listed = c.withUsers()
+	}
+	policy := st.policy
+	best, _ := policy.Trie(direction, name).Lookup(policy.Code().Mem, &t.Levels, rank.None, func(list arena.Ref, best rank.Rank) rank.Rank {
+		e := guard.Eval{Code: policy.Code(), Subject: &c.subject, Listed: listed}
 		return e.Judge(&t, list, best)
 	})
 	return decision(policy, best)
@@ -70,8 +82,8 @@ func (c *Client) onTopic(direction compile.Direction, name string) Decision {
 // [Client.Receive] would allow every topic that the filter matches. A shared
 // subscription is judged by the filter after "$share/<group>/".
 func (c *Client) Subscribe(filter string) Decision {
-	var e guard.Eval
-	policy := c.begin(&e).policy
+	st, e := c.begin()
+	policy := st.policy
 	var t guard.Topic
 	if t.Text = topic.Unshare(filter); !t.SplitFilter() {
 		return invalid
@@ -98,16 +110,15 @@ func (c *Client) SubscribeBytes(filter []byte) Decision { return c.Subscribe(are
 
 // Can decides a request in a scope without topics. Any other scope is invalid.
 func (c *Client) Can(scope Scope) Decision {
-	var e guard.Eval
-	return can(c.begin(&e).policy, &e, scope)
+	st, e := c.begin()
+	return can(st.policy, &e, scope)
 }
 
 // Connect decides whether the client may connect. It is Can(Connect), except that a
 // policy with no Connect rule leaves admission to the broker: then it allows, for
 // [ReasonDefault]. Before a policy is loaded it denies.
 func (c *Client) Connect() Decision {
-	var e guard.Eval
-	st := c.begin(&e)
+	st, e := c.begin()
 	if _, best, _ := st.policy.List(dsl.Connect); best == rank.None && st.loaded {
 		return Decision{coverage: CoverageFull}
 	}

@@ -115,6 +115,13 @@ func TestOptions(t *testing.T) {
 	assert.Equal(t, "allow (rule NotBob)", eng.Client(ana).Publish("$SYS/x").String())
 	require.Len(t, warnings, 1)
 	assert.Contains(t, warnings[0].Msg, "PublishSys")
+
+	var b decide.Batch
+	b.SetMissingElse(decide.Abstain)
+	b.Put("put", text(rule("Abstains 1 Publish", "a", `IF USER IS "bob" THEN DENY`)))
+	require.NoError(t, eng.Apply(&b))
+	assert.Equal(t, "deny (default)", eng.Client(ana).Publish("a").String())
+	assert.Equal(t, "allow (rule NotBob)", eng.Client(ana).Publish("$SYS/x").String())
 }
 
 func TestBatchIsAllOrNothing(t *testing.T) {

@@ -23,7 +23,7 @@ type ListWriter func(candidates []uint32) (arena.Ref, rank.Pair)
 // the nodes that lead to them, so one trip to memory tends to fetch both.
 func Build(mem *arena.Builder, n int, pattern func(candidate uint32) string, write ListWriter) Trie {
 	b := builder{mem: mem, pattern: pattern, write: write}
-	root, _ := b.edges(group{items: radix.Order(n, pattern, &patternOrder)})
+	root, _ := b.node("", group{items: radix.Order(n, pattern, &patternOrder)})
 	return Trie{root: root, depth: b.depth}
 }
 
@@ -108,26 +108,27 @@ func (b *builder) split(g group) {
 	}
 }
 
-// edges appends the edges of the node for g, then everything below them.
-func (b *builder) edges(g group) (edges, rank.Pair) {
+// node appends the node for g, then everything below it.
+func (b *builder) node(label string, g group) (arena.Ref, rank.Pair) {
 	base := len(b.pending)
 	b.split(g)
 	n := len(b.pending) - base
-	first := b.mem.Alloc(arena.Ref(n) * arena.Size[edge]())
-	all := edges{first, b.mem.Next()}
+	b.mem.AddTextBefore(label)
+	at := arena.Add(b.mem, node{labelLen: uint16(len(label)), edgeLen: uint16(n * edgeSize)})
+	first := b.mem.Alloc(arena.Ref(n) * edgeSize)
 
 	best := rank.NoPair()
 	for i := range n {
 		e, below := b.edge(b.pending[base+i])
 		e.best = below.Best()
-		*arena.At[edge](b.mem.Draft(), first+arena.Ref(i)*arena.Size[edge]()) = e
+		arena.Slice[edge](b.mem.Draft(), first, n)[i] = e
 		best = best.Merge(below)
 	}
 	b.pending = b.pending[:base]
 	if n > 1 {
 		slices.SortFunc(arena.Slice[edge](b.mem.Draft(), first, n), func(x, y edge) int { return cmp.Compare(x.best, y.best) })
 	}
-	return all, best
+	return at, best
 }
 
 func (b *builder) edge(br branch) (edge, rank.Pair) {
@@ -157,7 +158,8 @@ func (b *builder) literalEdge(g group) (edge, rank.Pair) {
 		_, size := literalRun(rest, stride)
 		if g.items[i].Key = sameLabel; i == 0 || rest[:size] != previous {
 			g.items[i].Key, previous = uint64(size), rest[:size]
-			e.classes |= classOf(previous)
+			e.endings |= ending(lastByte(previous))
+			e.maxLen = max(e.maxLen, uint16(size))
 			nodes++
 		}
 	}
@@ -189,12 +191,12 @@ func (b *builder) literalEdge(g group) (edge, rank.Pair) {
 // sameLabel is the key of an item that has the label of the one before it.
 const sameLabel = ^uint64(0)
 
-func (b *builder) node(text string, g group) (arena.Ref, rank.Pair) {
-	n := arena.Add(b.mem, node{labelLen: uint16(len(text))})
-	b.mem.AddText(text)
-	es, best := b.edges(g)
-	arena.At[node](b.mem.Draft(), n).edgeCount = uint16((es.end - es.first) / arena.Size[edge]())
-	return n, best
+// lastByte is the counterpart of topic.Levels.LastByte.
+func lastByte(label string) byte {
+	if label == "" {
+		return '/'
+	}
+	return label[len(label)-1]
 }
 
 // literalRun measures the literal levels that pattern starts with: at least one,

@@ -39,7 +39,7 @@ func (t Trie) Overlaps(mem arena.Arena, filter *topic.Levels, s *Search, visit V
 // visited, or all of its topics if s has not run: they have so many levels, and
 // may have more if open.
 func (s *Search) Shared(filter *topic.Levels) (levels int, open bool) {
-	return max(filter.Count, int(s.leaf.upto)), filter.Open && s.leaf.from != endLeaf
+	return int(max(filter.Count, s.leaf.upto)), filter.Open && s.leaf.from != endLeaf
 }
 
 // SharedAt returns what those topics have from a level on, which is one or more
@@ -50,7 +50,7 @@ func (s *Search) SharedAt(mem arena.Arena, filter *topic.Levels, level int) (tex
 		text = filter.Tail()
 	case s.path[level] != 0:
 		text = label(mem, s.path[level])
-	case level < filter.Count:
+	case level < int(filter.Count):
 		text = filter.Span(uint8(level), uint8(level+1))
 	default:
 		text = "+"
@@ -70,8 +70,8 @@ func (o *overlap) spend() bool {
 	return o.Budget >= 0
 }
 
-func (o *overlap) edges(es edges) bool {
-	for at := es.first; at != es.end; at += arena.Size[edge]() {
+func (o *overlap) edges(n arena.Ref) bool {
+	for at, end := edgesOf(o.mem, n); at != end; at += edgeSize {
 		e := arena.At[edge](o.mem, at)
 		if e.best >= o.Limit {
 			break
@@ -85,19 +85,18 @@ func (o *overlap) edges(es edges) bool {
 
 func (o *overlap) edge(e *edge) bool {
 	switch {
-	case int(e.upto) > o.filter.Count && !o.filter.Open:
+	case e.upto > o.filter.Count && !o.filter.Open:
 		return true
-	case e.from == endLeaf && int(e.upto) < o.filter.Count:
+	case e.from == endLeaf && e.upto < o.filter.Count:
 		return true
 	case e.isLeaf():
 		o.leaf = *e
 		return o.visit(e.to, e.best)
 	case bits.TrailingZeros64(o.filter.Free>>e.from) >= int(e.upto-e.from):
-		text := o.filter.Span(e.from, e.upto)
-		if e.classes&classOf(text) == 0 {
+		if !e.mayLead(o.filter) {
 			return true
 		}
-		n := e.child(o.mem, text)
+		n := e.child(o.mem, o.filter.Span(e.from, e.upto))
 		return n == 0 || o.node(e, n)
 	case e.buckets == 0:
 		return o.narrow(e, []arena.Ref{e.to}, e.from, 0)
@@ -110,7 +109,7 @@ func (o *overlap) edge(e *edge) bool {
 
 func (o *overlap) node(e *edge, n arena.Ref) bool {
 	o.path[e.from] = n
-	more := o.edges(edgesOf(o.mem, n))
+	more := o.edges(n)
 	o.path[e.from] = 0
 	return more
 }

@@ -22,7 +22,7 @@ import (
 // concurrent use. Wildcards match every level, so patterns for "$" topics belong
 // in a trie of their own.
 type Trie struct {
-	root  edges
+	root  arena.Ref
 	depth uint8
 }
 
@@ -30,15 +30,14 @@ type Trie struct {
 // change which patterns match it.
 func (t Trie) Depth() int { return int(t.depth) }
 
-// A node is followed by its label, which is the text of the levels that lead to
-// it, and then by its edges, best rank first.
+// A node lies between its label, which is the text of the levels that lead to it,
+// and its edges, best rank first.
 type node struct {
-	labelLen  uint16
-	edgeCount uint16
+	labelLen uint16
+	edgeLen  uint16 // in bytes
 }
 
-// edges is a run of edge records.
-type edges struct{ first, end arena.Ref }
+const nodeSize, edgeSize = 4, 20
 
 // An edge leads to the patterns that have "+" from the node's depth up to level
 // from, and then either end or go on with literal levels.
@@ -48,7 +47,12 @@ type edge struct {
 	// to is the list of a leaf, the lone node below, or a table of nodes.
 	to      arena.Ref
 	buckets uint32 // of the table, or 0
-	classes uint16 // of the labels below
+
+	// Most of the edges that a topic does not take are ruled out by these two
+	// summaries of the labels below, which also keep a client from having a 64 KiB
+	// level hashed at every edge.
+	endings uint32 // a bit for each last byte
+	maxLen  uint16
 
 	// The labels below are levels from to upto-1. For a leaf, upto is the number
 	// of levels before the end or the "#", and from is one of the marks below.
@@ -72,40 +76,44 @@ func (e *edge) isLeaf() bool { return e.from >= endLeaf }
 func (e *edge) table() arena.Table { return arena.Table{Start: e.to, Buckets: e.buckets} }
 
 func label(mem arena.Arena, n arena.Ref) string {
-	return mem.Text(n+arena.Size[node](), arena.At[node](mem, n).labelLen)
+	size := arena.At[node](mem, n).labelLen
+	return mem.Text(n-arena.Ref(size), size)
 }
 
-func edgesOf(mem arena.Arena, n arena.Ref) edges {
-	head := arena.At[node](mem, n)
-	first := n + arena.Size[node]() + arena.Padded(int(head.labelLen))
-	return edges{first, first + arena.Ref(head.edgeCount)*arena.Size[edge]()}
+func edgesOf(mem arena.Arena, n arena.Ref) (first, end arena.Ref) {
+	return n + nodeSize, n + nodeSize + arena.Ref(arena.At[node](mem, n).edgeLen)
 }
 
-// classOf sorts text into one of 16 classes, by its length and its last byte, and
-// returns the bit for it. Most edges that a topic does not take are ruled out by
-// that alone. Very long text has a class to itself, so a client cannot have a
-// 64 KiB level hashed at every edge.
-func classOf(text string) uint16 {
-	last := uint(len(text) - 1)
-	if last >= 255 || last >= uint(len(text)) {
-		return 1
-	}
-	return 1 << max((uint(text[last])+last)%16, 1)
+// mayLead reports whether a label below e ends as the topic's levels do.
+func (e *edge) mayLead(levels *topic.Levels) bool {
+	return e.endings&ending(levels.LastByte(e.upto)) != 0
 }
+
+func ending(last byte) uint32 { return 1 << (last % 32) }
 
 // child returns the node below e that has this label, or 0.
 func (e *edge) child(mem arena.Arena, text string) arena.Ref {
+	if len(text) > int(e.maxLen) {
+		return 0
+	}
+	var last uint64 // arena.LastWord(text), which is too large to be inlined
+	if len(text) < 8 {
+		last = arena.ShortWord(text)
+	} else {
+		last = arena.Word(text, len(text)-8)
+	}
 	if e.buckets == 0 {
-		if label(mem, e.to) == text {
+		if len(text) == int(e.maxLen) && mem.WordBefore(e.to) == last && mem.LeadsUpTo(e.to, text) {
 			return e.to
 		}
 		return 0
 	}
-	h := hash.String(text)
+	h := hash.Finish(hash.Start(text), last)
 	for at := e.table().Home(h); ; at = e.table().Next(at) {
 		bucket := arena.At[arena.Bucket](mem, at)
 		for slots := bucket.Matches(h); slots != 0; slots = slots.Rest() {
-			if n := bucket.First(slots); label(mem, n) == text {
+			n := bucket.First(slots)
+			if len(text) == int(arena.At[node](mem, n).labelLen) && mem.WordBefore(n) == last && mem.LeadsUpTo(n, text) {
 				return n
 			}
 		}
@@ -137,30 +145,28 @@ type lookup struct {
 	work   int
 }
 
-func (l *lookup) visit(es edges) {
-	for es.first != es.end {
-		e := arena.At[edge](l.mem, es.first)
-		es.first += arena.Size[edge]()
+func (l *lookup) visit(n arena.Ref) {
+	for at, end := edgesOf(l.mem, n); at != end; {
+		e := arena.At[edge](l.mem, at)
+		at += edgeSize
 		l.work++
 		switch {
 		case e.best >= l.best:
 			return
-		case int(e.upto) > l.levels.Count:
+		case e.upto > l.levels.Count:
 		case !e.isLeaf():
-			text := l.levels.Span(e.from, e.upto)
-			if e.classes&classOf(text) == 0 {
+			if !e.mayLead(l.levels) {
 				continue
 			}
-			n := e.child(l.mem, text)
-			if n == 0 {
+			if n = e.child(l.mem, l.levels.Span(e.from, e.upto)); n == 0 {
 				continue
 			}
-			if es.first == es.end {
-				es = edgesOf(l.mem, n)
+			if at == end {
+				at, end = edgesOf(l.mem, n) // a tail call
 			} else {
-				l.visit(edgesOf(l.mem, n))
+				l.visit(n)
 			}
-		case e.from == endLeaf && (int(e.upto) != l.levels.Count || l.levels.Open):
+		case e.from == endLeaf && (e.upto != l.levels.Count || l.levels.Open):
 		case e.to == 0:
 			l.best = e.best
 		default:

@@ -126,4 +126,6 @@ func TestOverlapsStopsAtItsBudget(t *testing.T) {
 
 func TestRecordsFitTheArena(t *testing.T) {
 	assert.True(t, arena.Fits[node]() && arena.Fits[edge]() && arena.Fits[fan]())
+	assert.Equal(t, arena.Ref(nodeSize), arena.Size[node]())
+	assert.Equal(t, arena.Ref(edgeSize), arena.Size[edge]())
 }

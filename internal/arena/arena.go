@@ -2,14 +2,18 @@
 // of bytes whose records refer to each other by offset. The garbage collector
 // has nothing to trace in it, and a record sits beside the ones it leads to.
 //
-// The views that this package gives are safe because:
+// The engine's use of package unsafe is all here. The views are safe because:
 //
 //   - a record type holds no pointers, is at most 32 bytes long and needs
 //     4-byte alignment at most (each user's tests check its types with [Fits]);
-//   - every offset is a multiple of 4, and is checked against the block, which
-//     has 32 spare bytes past its end;
-//   - offsets come from the [Builder] alone, never from a request;
+//   - offsets come from the [Builder] alone, never from a request, and a record's is
+//     a multiple of 4;
+//   - a block has 32 spare bytes past its end, so a short record may be viewed as
+//     a longer one to read the field that says which it is;
 //   - nothing writes to a block after [Builder.Finish].
+//
+// Builds with the race detector or the purego tag check every access against its
+// block or string, and the tests and fuzzers run in such builds too.
 package arena
 
 import (
@@ -32,28 +36,15 @@ type Arena struct{ data string }
 func (a Arena) Len() int { return len(a.data) }
 
 // Text returns the n bytes at r.
-func (a Arena) Text(r Ref, n uint16) string {
-	a.check(r + Ref(n) - 1)
-	return unsafe.String((*byte)(a.pointer(r)), n)
-}
-
-func (a Arena) check(r Ref) { _ = a.data[r] }
-
-func (a Arena) pointer(r Ref) unsafe.Pointer {
-	return unsafe.Add(unsafe.Pointer(unsafe.StringData(a.data)), r)
-}
+func (a Arena) Text(r Ref, n uint16) string { return unsafe.String((*byte)(inside(a.data, int(r), int(n))), n) }
 
 // At returns the record at r.
-func At[Record comparable](a Arena, r Ref) *Record {
-	a.check(r)
-	return (*Record)(a.pointer(r))
-}
+func At[Record comparable](a Arena, r Ref) *Record { return (*Record)(inside(a.data, int(r), 1)) }
 
 // Slice returns the n records that start at r.
 func Slice[Record comparable](a Arena, r Ref, n int) []Record {
-	first := At[Record](a, r)
-	_ = a.data[int(r)+n*int(unsafe.Sizeof(*first))-1]
-	return unsafe.Slice(first, n)
+	var record Record
+	return unsafe.Slice((*Record)(inside(a.data, int(r), n*int(unsafe.Sizeof(record)))), n)
 }
 
 // Size returns the size of a record in bytes.

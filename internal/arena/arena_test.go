@@ -27,8 +27,10 @@ func TestRecordsSurviveGrowth(t *testing.T) {
 		require.Equal(t, uint32(i), *At[uint32](a, r))
 		require.Equal(t, "hello", a.Text(r+Size[uint32](), 5))
 	}
-	assert.Panics(t, func() { At[uint32](a, Ref(a.Len())) })
-	assert.Panics(t, func() { Slice[uint32](a, refs[0], a.Len()) })
+	if checked {
+		assert.Panics(t, func() { At[uint32](a, Ref(a.Len())) })
+		assert.Panics(t, func() { Slice[uint32](a, refs[0], a.Len()) })
+	}
 }
 
 func TestTableFindsEveryRecord(t *testing.T) {

@@ -33,6 +33,13 @@ func (b *Builder) AddText(s string) {
 	copy(b.block[r:], s)
 }
 
+// AddTextBefore appends s so that it ends where the next allocation starts, with
+// zeros before it to fill a word.
+func (b *Builder) AddTextBefore(s string) {
+	b.Alloc(Padded(max(len(s), 8)))
+	copy(b.block[int(b.used)-len(s):], s)
+}
+
 // Add appends a record.
 func Add[Record comparable](b *Builder, record Record) Ref {
 	r := b.Alloc(Size[Record]())

@@ -76,7 +76,7 @@ func (p *prober) shared(e *guard.Eval, filter *guard.Topic) bool {
 func (p *prober) probe(e *guard.Eval) bool {
 	t := guard.Topic{Dismissed: &p.dismissed}
 	t.Text = arena.String(p.room[:p.size])
-	t.SplitProbe()
+	t.SplitFilter() // it is valid, having been made of valid levels
 	r, work := lookup(p.trie, e, &t, rank.None)
 	if p.examples != nil && r <= p.answer.Ranks[r.Verdict()] {
 		p.examples[r.Verdict()] = string(p.room[:p.size])

@@ -18,50 +18,60 @@ type Eval struct {
 
 // Judge returns the better of best and the rank that a list gives.
 func (e *Eval) Judge(levels *Topic, list arena.Ref, best rank.Rank) rank.Rank {
-	mem, s := e.Code.Mem, e.Subject
-	for at := list; ; {
-		t := arena.At[test](mem, at)
+	next := jumpTo(list)
+	for next.isJump() {
+		at := next.ref()
+		t := arena.At[test](e.Code.Mem, at)
 		e.Work++
+		// The commonest tests are here, and the rest out of their way.
 		var holds bool
-		switch t.op {
-		case IsUser:
-			holds = t.key == s.userKey && t.text(mem, at) == s.user
-		case IsClient:
-			holds = t.key == s.clientKey && t.text(mem, at) == s.clientID
-		case HasTag, InGroup:
-			holds = s.traits.mayHave(t.key) && s.traits.has(t.key, t.text(mem, at)) ||
-				e.Listed != nil && e.Listed.mayHave(t.key) && e.Listed.has(t.key, t.text(mem, at))
-		case UserMatches:
-			holds = e.matches(int(t.key), s.user)
-		case ClientMatches:
-			holds = e.matches(int(t.key), s.clientID)
-		case LevelIs:
-			if levels.Free>>t.level&1 == 0 {
-				holds = int(t.level) < levels.Count && s.fills(t.text(mem, at), levels.Span(t.level, t.level+1))
-			} else if levels.doubt(t, at); levels.Cautious {
-				return best
-			}
-		case opSwitch:
-			next := e.skip(at)
-			if !next.isJump() {
-				return min(best, rank.Rank(next))
-			}
-			at = next.ref()
+		switch s := e.Subject; {
+		case t.op == IsUser:
+			holds = t.key == s.userKey && t.text(e.Code.Mem, at) == s.user
+		case t.op == HasTag || t.op == InGroup:
+			holds = s.traits.mayHave(t.key) && s.traits.has(t.key, t.text(e.Code.Mem, at)) ||
+				e.Listed != nil && e.Listed.mayHave(t.key) && e.Listed.has(t.key, t.text(e.Code.Mem, at))
+		default:
+			next = e.step(levels, at, best)
 			continue
-		case opList:
-			return e.list(levels, at, best)
-		case opCrowd:
-			return e.crowd(levels, at, best)
 		}
-		next := t.orElse
-		if holds {
-			next = t.then
-		}
-		if !next.isJump() {
-			return min(best, rank.Rank(next))
-		}
-		at = next.ref()
+		next = t.next(holds)
 	}
+	return min(best, rank.Rank(next))
+}
+
+// step runs one of the instructions that Judge leaves to it.
+func (e *Eval) step(levels *Topic, at arena.Ref, best rank.Rank) target {
+	mem, s := e.Code.Mem, e.Subject
+	switch t := arena.At[test](mem, at); t.op {
+	case IsClient:
+		return t.next(t.key == s.clientKey && t.text(mem, at) == s.clientID)
+	case UserMatches:
+		return t.next(e.matches(int(t.key), s.user))
+	case ClientMatches:
+		return t.next(e.matches(int(t.key), s.clientID))
+	case LevelIs:
+		if levels.Free>>t.level&1 == 0 {
+			return t.next(t.level < levels.Count && s.fills(t.text(mem, at), levels.Span(t.level, t.level+1)))
+		}
+		if levels.doubt(t, at); !levels.Cautious {
+			return t.orElse
+		}
+	case opSwitch:
+		return e.skip(at)
+	case opList:
+		return target(e.list(levels, at, best))
+	case opCrowd:
+		return target(e.crowd(levels, at, best))
+	}
+	return target(rank.None)
+}
+
+func (t *test) next(holds bool) target {
+	if holds {
+		return t.then
+	}
+	return t.orElse
 }
 
 func (t *test) text(mem arena.Arena, at arena.Ref) string {
@@ -119,12 +129,12 @@ func (e *Eval) find(x *index, found func(arena.Ref)) {
 	if x.spaces&(1<<HasTag|1<<InGroup) == 0 {
 		return
 	}
-	for i := range s.traits.sorted {
-		probe(s.traits.sorted[i].key)
+	for i := range s.traits.len() {
+		probe(s.traits.key(i))
 	}
 	if e.Listed != nil {
-		for i := range e.Listed.sorted {
-			probe(e.Listed.sorted[i].key)
+		for i := range e.Listed.len() {
+			probe(e.Listed.key(i))
 		}
 	}
 }

@@ -10,10 +10,9 @@
 package guard
 
 import (
-	"cmp"
-	"slices"
 	"sync/atomic"
 
+	"github.com/topicacl/topicacl/internal/arena"
 	"github.com/topicacl/topicacl/internal/hash"
 )
 
@@ -50,70 +49,33 @@ type key uint32
 func keyOf(space Op, name string) key { return key(hash.String(name))&^3 | key(space) }
 
 // A Subject is a client as the tests see it. It is safe for concurrent use.
+//
+// Among many clients each is cold, so a test should fetch as few cache lines as it
+// can. The fields are in the order of need, and names that fit are kept inside.
 type Subject struct {
 	userKey, clientKey key
-	user, clientID     string
 	traits             Traits
+	user, clientID     string
+	names              [72]byte
 	regexes            atomic.Pointer[memo]
 }
 
-// Init sets the names of a new subject. It keeps neither slice.
+// Init sets the names of a new subject, which must not be copied afterwards. It
+// keeps neither slice.
 func (s *Subject) Init(user, clientID string, tags, groups []string) {
-	s.user, s.userKey = user, keyOf(IsUser, user)
-	s.clientID, s.clientKey = clientID, keyOf(IsClient, clientID)
+	room := s.names[:]
+	keep := func(name string) string {
+		if len(name) > len(room) {
+			return name
+		}
+		kept := room[:copy(room, name)]
+		room = room[len(kept):]
+		return arena.String(kept)
+	}
+	s.user, s.userKey = keep(user), keyOf(IsUser, user)
+	s.clientID, s.clientKey = keep(clientID), keyOf(IsClient, clientID)
 	s.traits = NewTraits(tags, groups)
 }
 
 // User returns the subject's user name.
 func (s *Subject) User() string { return s.user }
-
-// Traits is a set of tags and groups. It never changes.
-type Traits struct {
-	// filter has the bit set that the top byte of each key selects, so one bit
-	// test answers for most of the names that are absent.
-	filter [4]uint64
-	sorted []trait // by key
-}
-
-type trait struct {
-	key  key
-	name string
-}
-
-// NewTraits returns the set of these tags and groups. It keeps neither slice.
-func NewTraits(tags, groups []string) Traits {
-	t := Traits{sorted: make([]trait, 0, len(tags)+len(groups))}
-	t.add(HasTag, tags)
-	t.add(InGroup, groups)
-	slices.SortFunc(t.sorted, func(a, b trait) int { return cmp.Compare(a.key, b.key) })
-	return t
-}
-
-func (t *Traits) add(space Op, names []string) {
-	for _, name := range names {
-		k := keyOf(space, name)
-		t.filter[k>>30] |= 1 << (k >> 24 & 63)
-		t.sorted = append(t.sorted, trait{k, name})
-	}
-}
-
-func (t *Traits) mayHave(k key) bool { return t.filter[k>>30]>>(k>>24&63)&1 != 0 }
-
-func (t *Traits) has(k key, name string) bool {
-	rest := t.sorted
-	for len(rest) > 8 {
-		if half := len(rest) / 2; rest[half].key < k {
-			rest = rest[half:]
-		} else if rest[half].key > k {
-			rest = rest[:half]
-		} else {
-			break
-		}
-	}
-	for i := range rest {
-		if rest[i].key == k && rest[i].name == name {
-			return true
-		}
-	}
-	return false
-}

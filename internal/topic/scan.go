@@ -13,6 +13,7 @@ type byteKinds uint32
 const (
 	reserved byteKinds = 1 << iota // '+', '#' or NUL
 	nonASCII
+	tooLong // no scan was made
 )
 
 const (

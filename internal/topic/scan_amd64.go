@@ -2,7 +2,7 @@
 
 package topic
 
-// vectorMin is the length of the shortest string that scanAVX2 may be given.
+// vectorMin is the length of the shortest string that scanVectors may be given.
 var vectorMin = func() int {
 	if hasAVX2() {
 		return 8
@@ -10,14 +10,8 @@ var vectorMin = func() int {
 	return 1 << 62
 }()
 
-func scan(s string, start *offsets) (slashes int, found byteKinds) {
-	if len(s) >= vectorMin {
-		return scanAVX2(s, start)
-	}
-	return scanWords(s, start)
-}
-
-// scanAVX2 does the work of scanWords 64 bytes at a time. It needs len(s) >= 8.
+// scanVectors does the work of scanWords with AVX2, 64 bytes at a time. It
+// needs len(s) >= vectorMin.
 //
 // It reads nothing outside s: a load that would pass the end is moved back to
 // end there, and the bytes that it repeats are shifted out of the result. It
@@ -25,10 +19,10 @@ func scan(s string, start *offsets) (slashes int, found byteKinds) {
 // taken, so it stays inside start.
 //
 //go:noescape
-func scanAVX2(s string, start *offsets) (slashes int, found byteKinds)
+func scanVectors(s string, start *offsets) (slashes int, found byteKinds)
 
 // hasAVX2 reports whether the processor and the operating system support the
-// instructions of scanAVX2.
+// instructions of scanVectors.
 func hasAVX2() bool {
 	const (
 		popcnt, osxsave, avx = 1 << 23, 1 << 27, 1 << 28 // leaf 1, ECX

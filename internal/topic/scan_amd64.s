@@ -31,8 +31,8 @@ GLOBL reserved<>(SB), RODATA|NOPTR, $16
 	MOVW   BX, (2*n)(DI)(R10*2);    \
 	BLSRQ  AX, AX
 
-// func scanAVX2(s string, start *offsets) (slashes int, found byteKinds)
-TEXT ·scanAVX2(SB), NOSPLIT, $0-36
+// func scanVectors(s string, start *offsets) (slashes int, found byteKinds)
+TEXT ·scanVectors(SB), NOSPLIT, $0-36
 	MOVQ s_base+0(FP), SI
 	MOVQ s_len+8(FP), R8
 	MOVQ start+16(FP), DI

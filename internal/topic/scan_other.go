@@ -2,6 +2,9 @@
 
 package topic
 
-func scan(s string, start *offsets) (slashes int, found byteKinds) {
+// There is no vector scan, so no string is long enough for it.
+const vectorMin = 1<<31 - 1
+
+func scanVectors(s string, start *offsets) (slashes int, found byteKinds) {
 	return scanWords(s, start)
 }

@@ -34,7 +34,11 @@ func scanBytewise(s string) (want scanned) {
 func checkScans(t *testing.T, s string) {
 	t.Helper()
 	want := scanBytewise(s)
-	for _, f := range []func(string, *offsets) (int, byteKinds){scan, scanWords} {
+	scans := []func(string, *offsets) (int, byteKinds){scanWords}
+	if len(s) >= vectorMin {
+		scans = append(scans, scanVectors)
+	}
+	for _, f := range scans {
 		var fenced struct {
 			start offsets
 			after [16]uint16

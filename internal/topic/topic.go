@@ -3,7 +3,6 @@ package topic
 
 import (
 	"strings"
-	"unicode/utf8"
 
 	"github.com/topicacl/topicacl/internal/limit"
 )
@@ -14,13 +13,13 @@ import (
 type Levels struct {
 	Text string
 
-	// Count is the number of levels, not counting a final "#". It stops at
-	// limit.Levels+1, since no rule can tell deeper topics apart.
-	Count int
-	// Open says that a final "#" follows the counted levels.
-	Open bool
 	// Free has bit i set if level i is a "+" or lies under the "#".
 	Free uint64
+	// Count is the number of levels, not counting a final "#". It stops at
+	// limit.Levels+1, since no rule can tell deeper topics apart.
+	Count uint8
+	// Open says that a final "#" follows the counted levels.
+	Open bool
 
 	start offsets
 }
@@ -36,6 +35,15 @@ func (l *Levels) Span(from, upto uint8) string {
 	return l.Text[l.start[from] : l.start[upto]-1]
 }
 
+// LastByte returns the last byte of the text that Span would return. For empty
+// text that is a slash.
+func (l *Levels) LastByte(upto uint8) byte {
+	if at := uint(l.start[upto] - 2); at < uint(len(l.Text)) {
+		return l.Text[at]
+	}
+	return '/'
+}
+
 // Start returns the offset of a level that Span can return.
 func (l *Levels) Start(level uint8) int { return int(l.start[level]) }
 
@@ -44,17 +52,11 @@ func (l *Levels) Start(level uint8) int { return int(l.start[level]) }
 func (l *Levels) Tail() string { return strings.TrimSuffix(l.Text, "/#")[l.start[limit.Levels]:] }
 
 // SplitName splits l.Text and reports whether it is a valid topic name.
-func (l *Levels) SplitName() bool {
-	if len(l.Text) == 0 || len(l.Text) > limit.TopicBytes {
-		return false
-	}
-	found := l.split(l.Text)
-	return found == 0 || found == nonASCII && utf8.ValidString(l.Text)
-}
+func (l *Levels) SplitName() bool { return l.Text != "" && l.split(l.Text) == 0 }
 
 // SplitFilter splits l.Text and reports whether it is a valid filter.
 func (l *Levels) SplitFilter() bool {
-	if len(l.Text) == 0 || len(l.Text) > limit.TopicBytes {
+	if l.Text == "" || len(l.Text) > limit.TopicBytes {
 		return false
 	}
 	if l.Text == "#" {
@@ -67,23 +69,27 @@ func (l *Levels) SplitFilter() bool {
 	if l.Open {
 		l.Free = ^uint64(0) << l.Count
 	}
-	return (found&reserved == 0 || l.markPluses(text)) && (found&nonASCII == 0 || utf8.ValidString(text))
+	return found == 0 || found == reserved && l.markPluses(text)
 }
 
-// SplitProbe splits l.Text, which is trusted: a topic name, except that a level
-// may be "+" to stand for text that no rule mentions.
-func (l *Levels) SplitProbe() {
-	if l.split(l.Text)&reserved != 0 {
-		l.markPluses(l.Text)
+// split returns what keeps text from being a topic name, unless it is empty.
+func (l *Levels) split(text string) (found byteKinds) {
+	var slashes int
+	switch {
+	case len(text) > limit.TopicBytes:
+		return tooLong
+	case len(text) >= vectorMin:
+		slashes, found = scanVectors(text, &l.start)
+	default:
+		slashes, found = scanWords(text, &l.start)
 	}
-}
-
-func (l *Levels) split(text string) byteKinds {
-	slashes, found := scan(text, &l.start)
-	if slashes < limit.Levels {
-		l.start[slashes+1] = uint16(len(text) + 1)
+	l.Count = limit.Levels + 1
+	if uint(slashes) < limit.Levels {
+		l.start[slashes+1], l.Count = uint16(len(text)+1), uint8(slashes+1)
 	}
-	l.Count = min(slashes, limit.Levels) + 1
+	if found&nonASCII != 0 && validUTF8(text) {
+		found &^= nonASCII
+	}
 	return found
 }
 

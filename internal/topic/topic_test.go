@@ -30,7 +30,7 @@ func TestValidity(t *testing.T) {
 func TestSplitFilter(t *testing.T) {
 	l := Levels{Text: "plant/+//temp/#"}
 	require.True(t, l.SplitFilter())
-	assert.Equal(t, 4, l.Count)
+	assert.Equal(t, uint8(4), l.Count)
 	assert.True(t, l.Open)
 	assert.Equal(t, ^uint64(0b1101), l.Free)
 	assert.Equal(t, "plant", l.Span(0, 1))
@@ -44,7 +44,7 @@ func TestLongAndDeepTopics(t *testing.T) {
 
 	deep := Levels{Text: strings.Repeat("a/", limit.Levels-1) + "last/x/+/#"}
 	require.True(t, deep.SplitFilter())
-	assert.Equal(t, limit.Levels+1, deep.Count)
+	assert.Equal(t, uint8(limit.Levels+1), deep.Count)
 	assert.Equal(t, "last", deep.Span(limit.Levels-1, limit.Levels))
 	assert.Equal(t, "x/+", deep.Tail())
 }

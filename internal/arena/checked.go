@@ -1,0 +1,5 @@
+//go:build race || purego
+
+package arena
+
+const checked = true
