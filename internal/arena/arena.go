@@ -36,7 +36,9 @@ type Arena struct{ data string }
 func (a Arena) Len() int { return len(a.data) }
 
 // Text returns the n bytes at r.
-func (a Arena) Text(r Ref, n uint16) string { return unsafe.String((*byte)(inside(a.data, int(r), int(n))), n) }
+func (a Arena) Text(r Ref, n uint16) string {
+	return unsafe.String((*byte)(inside(a.data, int(r), int(n))), n)
+}
 
 // At returns the record at r.
 func At[Record comparable](a Arena, r Ref) *Record { return (*Record)(inside(a.data, int(r), 1)) }
