@@ -1,6 +1,7 @@
 package analysis
 
 import (
+	"math"
 	"strings"
 
 	"github.com/topicacl/topicacl/dsl"
@@ -36,7 +37,7 @@ func ScopeOf(req request.Request) dsl.Scope {
 func (m Matcher) Candidates(req request.Request) (rules []*Rule) {
 	// Outside $SYS, a pattern reaches a "$" topic only by naming its first level.
 	hidden := strings.HasPrefix(req.Topic, "$") && !topic.HasRoot(req.Topic, "$SYS")
-	m.index.overlapping(ScopeOf(req), req.Topic, func(r *Rule) bool {
+	m.index.overlapping(ScopeOf(req), req.Topic, math.MaxInt, func(r *Rule) bool {
 		if !hidden || r.Topic == "" || r.Topic[0] == '$' {
 			rules = append(rules, r)
 		}

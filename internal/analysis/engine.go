@@ -4,7 +4,6 @@ package analysis
 
 import (
 	"cmp"
-	"math"
 	"sync"
 
 	"github.com/topicacl/topicacl/compile"
@@ -44,14 +43,14 @@ func newPatternIndex[Key comparable, Item any](groups map[Key][]Item, pattern fu
 }
 
 // overlapping visits the items of a group whose patterns share a topic with a valid
-// filter, until visit returns false. It returns the steps that it took.
-func (x *patternIndex[Key, Item]) overlapping(key Key, filter string, visit func(Item) bool) (steps int, finished bool) {
+// filter, until visit returns false or it has taken so many steps.
+func (x *patternIndex[Key, Item]) overlapping(key Key, filter string, budget int, visit func(Item) bool) (steps int, finished bool) {
 	t, ok := x.tries[key]
 	levels := topic.Levels{Text: cmp.Or(filter, "#")}
 	if !ok || !levels.SplitFilter() {
 		return 1, !ok
 	}
-	search := trie.Search{Limit: rank.None, Budget: math.MaxInt}
+	search := trie.Search{Limit: rank.None, Budget: budget}
 	finished = t.Overlaps(x.mem, &levels, &search, func(list arena.Ref, _ rank.Rank) bool {
 		for _, item := range x.lists[list-1] {
 			if !visit(item) {
@@ -60,7 +59,7 @@ func (x *patternIndex[Key, Item]) overlapping(key Key, filter string, visit func
 		}
 		return true
 	})
-	return math.MaxInt - search.Budget, finished
+	return budget - search.Budget, finished
 }
 
 // A Prober finds topics of a filter that a client may and may not receive.

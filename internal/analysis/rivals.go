@@ -83,7 +83,7 @@ func (s *Searcher) rivals(m *Model, g grouping, o *Outcome, v dsl.Verdict, visit
 	}
 	seen := map[*Outcome]bool{} // one with several names is in several groups
 	for _, key := range keys {
-		steps, finished := m.index(g).overlapping(key, o.Rule.Topic, func(rival *Outcome) bool {
+		steps, finished := m.index(g).overlapping(key, o.Rule.Topic, s.solver.Work/stepCost, func(rival *Outcome) bool {
 			if s.solver.Work -= stepCost; key.named {
 				if seen[rival] {
 					return true

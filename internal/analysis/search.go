@@ -73,27 +73,36 @@ type Result struct {
 	Blockers []*Outcome
 }
 
-// A search is the state of one [Searcher.Find].
+// A search is the state of one query.
 type search struct {
 	*Searcher
 	Query
-	premises []logic.Formula // the query's, then one for each blocker
-	blockers []*Outcome
+	premises   []logic.Formula // the query's, then one for each blocker
+	blockers   []*Outcome
+	blockedAll bool
 }
 
 // Find looks for a request that q describes.
 func (s *Searcher) Find(q Query) Result {
 	s.solver.Plain = q.Plain
 	defer func() { s.solver.Plain = false }()
-	f := search{Searcher: s, Query: q, premises: slices.Clone(q.Given)}
+	return s.newSearch(q).run(0)
+}
+
+func (s *Searcher) newSearch(q Query) *search {
+	f := &search{Searcher: s, Query: q, premises: slices.Clone(q.Given)}
 	for _, c := range q.Claims {
 		if c.Outcome != nil {
 			f.premises = append(f.premises, c.Outcome.Applies)
 		}
 	}
+	return f
+}
 
-	for blockedAll := false; ; {
-		switch answer := s.solver.Solve(f.premises...); {
+// run returns the zero Result if it comes to have pauseAt blockers, unless that is 0.
+func (f *search) run(pauseAt int) Result {
+	for pauseAt == 0 || len(f.blockers) < pauseAt {
+		switch answer := f.solver.Solve(f.premises...); {
 		case answer == logic.None:
 			return Result{Answer: answer, Blockers: f.usedBlockers()}
 		case answer == logic.Found:
@@ -104,14 +113,15 @@ func (s *Searcher) Find(q Query) Result {
 			if len(f.blockers) == before { // the engine and the formulas disagree
 				return Result{Answer: logic.Opaque}
 			}
-		case answer == logic.Opaque && !blockedAll:
+		case answer == logic.Opaque && !f.blockedAll:
 			// With no request to ask the engine about, rule out all that could win.
 			f.blockAll()
-			blockedAll = true
+			f.blockedAll = true
 		default:
 			return Result{Answer: answer}
 		}
 	}
+	return Result{}
 }
 
 func (f *search) request() request.Request {
@@ -163,27 +173,4 @@ func (f *search) usedBlockers() (used []*Outcome) {
 		}
 	}
 	return used
-}
-
-// Needed returns, strongest first, the blockers from a proof that o never decides,
-// less those that the proof is seen to hold without.
-func (s *Searcher) Needed(o *Outcome, blockers []*Outcome) []*Outcome {
-	const worthTrimming = 16
-	slices.SortFunc(blockers, Compare)
-	blockers = slices.Compact(blockers)
-	if len(blockers) > worthTrimming {
-		return blockers
-	}
-	for i := len(blockers) - 1; i >= 0; i-- {
-		premises := []logic.Formula{o.Applies}
-		for j, b := range blockers {
-			if j != i {
-				premises = append(premises, b.Applies.Not())
-			}
-		}
-		if s.solver.Solve(premises...) == logic.None {
-			blockers = slices.Delete(blockers, i, i+1)
-		}
-	}
-	return blockers
 }

@@ -96,7 +96,7 @@ func (l *line) atEnd() bool {
 	}
 	// What an editor shows as the next line must not be lost in the comment.
 	if i := strings.IndexFunc(l.rest(), textfile.IsLineSeparator); i >= 0 {
-		l.failf(l.at+i, "unexpected %s", textfile.Describe(l.rest()[i:]))
+		l.failf(l.at+i, "found %s", textfile.Describe(l.rest()[i:]))
 	}
 	return true
 }
@@ -201,7 +201,7 @@ func (l *line) word() (text string, quoted bool) {
 	case r == '"':
 		l.failf(l.at, `put the whole text in double quotes, and write a quote inside it as \"`)
 	default:
-		l.failf(l.at, "unexpected %s", textfile.Describe(l.rest()))
+		l.failf(l.at, "found %s", textfile.Describe(l.rest()))
 	}
 	return text, quoted
 }
@@ -226,7 +226,7 @@ func (l *line) quoted(opening int, curly bool) string {
 				text = append(text, byte(value))
 			}
 		case isHidden(r, size):
-			l.failf(l.at, "unexpected %s", textfile.Describe(l.rest()))
+			l.failf(l.at, "found %s", textfile.Describe(l.rest()))
 		default:
 			text = append(text, l.rest()[:size]...)
 			l.at += size

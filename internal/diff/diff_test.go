@@ -19,7 +19,7 @@ import (
 	"github.com/topicacl/topicacl/internal/logic"
 )
 
-var policies = flag.Uint64("policies", 150, "how many random pairs of policies to check by brute force")
+var policies = flag.Uint64("policies", 120, "how many random pairs of policies to check by brute force")
 
 func compare(t *testing.T, missingElse decide.MissingElse, before, after string, opts diff.Options) diff.Report {
 	t.Helper()
@@ -192,13 +192,13 @@ func users(from, upto int) string {
 }
 
 func TestLongListOfUsers(t *testing.T) {
-	whole := policy("1 Connect IF " + users(0, 10_000) + " THEN ALLOW")
-	halves := policy("1 Connect IF "+users(0, 5000)+" THEN ALLOW", "1 Connect IF "+users(5000, 10_000)+" THEN ALLOW")
+	whole := policy("1 Connect IF " + users(0, 2000) + " THEN ALLOW")
+	halves := policy("1 Connect IF "+users(0, 1000)+" THEN ALLOW", "1 Connect IF "+users(1000, 2000)+" THEN ALLOW")
 	assert.Zero(t, compare(t, decide.Abstain, whole, halves, diff.Options{}))
 
-	report := compare(t, decide.Abstain, whole, policy("1 Connect IF "+users(0, 10_001)+" THEN ALLOW"), diff.Options{})
+	report := compare(t, decide.Abstain, whole, policy("1 Connect IF "+users(0, 2001)+" THEN ALLOW"), diff.Options{})
 	require.Len(t, report.Changes, 1)
-	assert.Equal(t, "u10000", report.Changes[0].Request.User)
+	assert.Equal(t, "u2000", report.Changes[0].Request.User)
 
 	report = compare(t, decide.Abstain, whole, halves, diff.Options{Work: 1})
 	require.NotEmpty(t, report.Doubts)

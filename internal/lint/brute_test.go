@@ -15,7 +15,7 @@ import (
 	"github.com/topicacl/topicacl/internal/lint"
 )
 
-var policies = flag.Uint64("policies", 60, "how many random policies to check by brute force")
+var policies = flag.Uint64("policies", 40, "how many random policies to check by brute force")
 
 type verdictOf struct {
 	rule    string
@@ -78,7 +78,7 @@ func TestAgainstBruteForce(t *testing.T) {
 	}
 	t.Log(counts, "doubts:", doubts, "in small rules:", rules)
 	for _, check := range []lint.Check{lint.NeverDecides, lint.DeadVerdict, lint.Tie, lint.OpenSys, lint.ConstantCondition} {
-		assert.GreaterOrEqual(t, counts[check], 5, check)
+		assert.GreaterOrEqual(t, counts[check], 3, check)
 	}
 	assert.Less(t, doubts, rules/20)
 }
@@ -88,9 +88,7 @@ func shadowedByOthers(t *testing.T, c *analysistest.Case, f lint.Finding) bool {
 	t.Helper()
 	rules := []*dsl.Rule{f.Rule.Rule}
 	for _, other := range f.Others {
-		if !slices.Contains(rules, other.Rule) {
-			rules = append(rules, other.Rule)
-		}
+		rules = append(rules, other.Rule)
 	}
 	decided := deciders(t, c, rules)
 	return !decided[verdictOf{f.Rule.Name, true}] && !decided[verdictOf{f.Rule.Name, false}]

@@ -1,6 +1,8 @@
 package lint
 
 import (
+	"slices"
+
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/logic"
 	"github.com/topicacl/topicacl/internal/textfile"
@@ -9,7 +11,7 @@ import (
 // checkConditions looks for conditions, and parts of them, that have one value on all
 // the rule's topics, and for branches whose outcome the earlier ones settle.
 func (l *linter) checkConditions() {
-	if !l.wants(ConstantCondition) || len(l.rule.Branches) == 0 {
+	if !l.wants(ConstantCondition) || independent(l.rule.Branches) {
 		return
 	}
 	l.searcher.NextQuestion()
@@ -31,6 +33,33 @@ func (l *linter) checkConditions() {
 		}
 		reached = append(reached, holds.Not())
 	}
+}
+
+// independent reports whether each test can hold or fail whatever the others do. Then
+// nothing is constant, which spares most rules the solver.
+func independent(branches []dsl.Branch) bool {
+	type subject struct {
+		op   dsl.Op
+		who  dsl.Who
+		text string
+	}
+	seen := map[subject]bool{}
+	var dependent func(*dsl.Cond) bool
+	dependent = func(c *dsl.Cond) bool {
+		var s subject
+		switch c.Op {
+		case dsl.OpHas, dsl.OpInGroup:
+			s = subject{op: c.Op, text: c.Text}
+		case dsl.OpIs, dsl.OpMatches:
+			s = subject{who: c.Who}
+		default:
+			return len(c.Args) == 0 || slices.ContainsFunc(c.Args, dependent)
+		}
+		again := seen[s]
+		seen[s] = true
+		return again
+	}
+	return !slices.ContainsFunc(branches, func(b dsl.Branch) bool { return dependent(b.If) })
 }
 
 // checkCondition reports c if it is constant, and otherwise its constant parts. It

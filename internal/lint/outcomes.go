@@ -13,11 +13,9 @@ import (
 
 // checkOutcomes runs the checks that are about who decides.
 func (l *linter) checkOutcomes() {
-	if l.wants(NeverDecides) || l.wants(DeadVerdict) {
-		l.checkShadows()
-	}
+	outranked := (l.wants(NeverDecides) || l.wants(DeadVerdict)) && l.checkShadows()
 	allow := l.model.Outcomes(l.rule)[0]
-	if allow.Verdict != dsl.Allow {
+	if allow.Verdict != dsl.Allow || outranked {
 		return
 	}
 	if l.wants(Tie) {
@@ -32,15 +30,19 @@ func (l *linter) decides(o *analysis.Outcome) []analysis.Claim {
 	return []analysis.Claim{{Model: l.model, Outcome: o}}
 }
 
-func (l *linter) checkShadows() {
-	outcomes := l.model.Outcomes(l.rule)
+// checkShadows also reports whether it saw that lower priority numbers decide all the
+// requests that the rule allows.
+func (l *linter) checkShadows() (outranked bool) {
 	var dead, blockers []*analysis.Outcome
 	var answers []logic.Answer
-	for _, o := range outcomes {
+	for _, o := range l.model.Outcomes(l.rule) {
 		l.searcher.NextQuestion()
-		r := l.searcher.Find(analysis.Query{Claims: l.decides(o)})
+		r := l.searcher.Decides(l.model, o)
 		if answers = append(answers, r.Answer); r.Answer == logic.None {
-			dead, blockers = append(dead, o), append(blockers, l.searcher.Needed(o, r.Blockers)...)
+			dead, blockers = append(dead, o), append(blockers, r.Blockers...)
+			if o.Verdict == dsl.Allow {
+				outranked = len(r.Blockers) == 0 || r.Blockers[len(r.Blockers)-1].Rule.Priority < l.rule.Priority
+			}
 		}
 	}
 	doubted := NeverDecides
@@ -50,21 +52,26 @@ func (l *linter) checkShadows() {
 	for _, answer := range answers {
 		l.note(doubted, answer)
 	}
-	if len(dead) == 0 {
-		return
+	if len(dead) > 0 {
+		l.reportShadows(dead, blockers)
 	}
+	return outranked
+}
 
+func (l *linter) reportShadows(dead, blockers []*analysis.Outcome) {
 	slices.SortFunc(blockers, analysis.Compare)
 	blockers = slices.Compact(blockers)
 	f := Finding{Check: NeverDecides, Pos: l.rule.NamePos}
-	for i, b := range blockers {
-		// Both verdicts of a rule may be here, and are then rarely far apart.
-		if !slices.ContainsFunc(blockers[max(0, i-mostNamed):i], func(a *analysis.Outcome) bool { return a.Rule == b.Rule }) {
-			f.Others = append(f.Others, b.Rule)
+	listed := map[*analysis.Rule]bool{}
+	for _, b := range blockers {
+		if !listed[b.Rule] {
+			f.Others, listed[b.Rule] = append(f.Others, b.Rule), true
 		}
 	}
 	overruled := slices.ContainsFunc(blockers, func(b *analysis.Outcome) bool { return b.Verdict != dead[0].Verdict })
-	switch whole := len(dead) == len(outcomes); {
+	switch whole := len(dead) == len(l.model.Outcomes(l.rule)); {
+	case whole && len(blockers) == 0 && l.rule.Scope == dsl.Connect:
+		l.report(f, "rule %s never decides: no client gets a verdict from it (but without any Connect rule, a broker admits everyone)", l.rule.Name)
 	case whole && len(blockers) == 0:
 		l.report(f, "rule %s never decides: no request gets a verdict from it", l.rule.Name)
 	case whole && len(dead) == 1 && !overruled:

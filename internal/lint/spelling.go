@@ -4,6 +4,7 @@ import (
 	"regexp/syntax"
 	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/textfile"
@@ -42,7 +43,7 @@ func (l *linter) checkTests(c *dsl.Cond) {
 // looseEnds names the ends at which a valid regular expression is not anchored.
 func looseEnds(source string) string {
 	re, err := syntax.Parse(source, syntax.Perl)
-	if err != nil {
+	if err != nil || onlyPunctuation(re) {
 		return ""
 	}
 	switch start, end := anchored(re, syntax.OpBeginText), anchored(re, syntax.OpEndText); {
@@ -54,6 +55,27 @@ func looseEnds(source string) string {
 		return "its end"
 	}
 	return ""
+}
+
+// onlyPunctuation reports whether re looks for signs alone, as "[+#]" does. Then to
+// find them anywhere in a name is its purpose.
+func onlyPunctuation(re *syntax.Regexp) bool {
+	isWordy := func(r rune) bool { return unicode.IsLetter(r) || unicode.IsDigit(r) }
+	switch re.Op {
+	case syntax.OpAnyChar, syntax.OpAnyCharNotNL, syntax.OpEmptyMatch, syntax.OpStar, syntax.OpQuest, syntax.OpRepeat:
+		return false
+	case syntax.OpCharClass:
+		for i := 0; i < len(re.Rune); i += 2 {
+			for r := re.Rune[i]; r <= re.Rune[i+1]; r++ {
+				if isWordy(r) || r > unicode.MaxASCII {
+					return false
+				}
+			}
+		}
+	case syntax.OpLiteral:
+		return !slices.ContainsFunc(re.Rune, isWordy)
+	}
+	return !slices.ContainsFunc(re.Sub, func(sub *syntax.Regexp) bool { return !onlyPunctuation(sub) })
 }
 
 // anchored reports whether each alternative of re has the anchor at that anchor's end,

@@ -31,16 +31,19 @@ func (re *regex) cost(text string) int { return 20 + len(text)*(2+re.size/8) }
 // oddNames are unlike each other, so that one of them escapes most expressions.
 var oddNames = []string{"0", "A", "_", "?", "Q-7 ?", strings.Repeat("w", 40), ""}
 
-// likelyMatches returns texts of which some may match all the expressions.
-func likelyMatches(all []*regex) []string {
+// likelyMatches returns texts of which some may match all the wanted expressions. If
+// there are others to avoid, it adds variations.
+func likelyMatches(wanted []*regex, avoid bool) []string {
 	const most = 4 // expressions to draw on
-	all = all[:min(len(all), most)]
+	wanted = wanted[:min(len(wanted), most)]
 	var texts, joined []string
-	for i, re := range all {
+	for i, re := range wanted {
+		texts = append(texts, re.samples()...)
 		for _, text := range re.samples() {
-			texts = append(texts, text)
-			joined = append(joined, text+"x", "x"+text, text+"0")
-			for j, other := range all {
+			if avoid {
+				joined = append(joined, text+"x", "x"+text, text+"0")
+			}
+			for j, other := range wanted {
 				if i != j {
 					joined = append(joined, text+other.samples()[0])
 				}

@@ -30,9 +30,10 @@ type Solver struct {
 	textual []Formula // the part of the trail that bounds cannot judge
 	doubts  int       // cases that were neither refuted nor made into a witness
 
-	witness Witness
-	blamed  cause
-	fresh   freshTexts
+	wantsWitness bool
+	witness      Witness
+	blamed       cause
+	fresh        freshTexts
 }
 
 // A fact says that a node is taken to be true or false, and why.
@@ -77,6 +78,18 @@ func NewSolver(t *Table) *Solver { return &Solver{table: t} }
 
 // Solve looks for a request that satisfies all the premises.
 func (s *Solver) Solve(premises ...Formula) Answer {
+	s.wantsWitness = true
+	return s.solve(premises)
+}
+
+// Refute is Solve for a caller that wants only the proof. Its Found says that there is
+// none to be had, and comes with no witness.
+func (s *Solver) Refute(premises ...Formula) Answer {
+	s.wantsWitness = false
+	return s.solve(premises)
+}
+
+func (s *Solver) solve(premises []Formula) Answer {
 	if missing := len(s.table.nodes) - len(s.facts); missing > 0 {
 		s.facts = append(s.facts, make([]fact, missing)...)
 		s.facts[True.node()].truth = yes
@@ -86,6 +99,9 @@ func (s *Solver) Solve(premises ...Formula) Answer {
 
 	ok := true
 	for i := 0; ok && i < len(premises); i++ {
+		if s.Work < 0 {
+			return OutOfWork
+		}
 		s.blamed, ok = s.assume(premises[i], cause{premises: bit(i)})
 	}
 	if ok {
@@ -230,12 +246,15 @@ func (s *Solver) search(open []Formula, from, depth int) (_ cause, found bool) {
 		return cause{}, false // which blames no choice, so none is tried again
 	case !ok:
 		return conflict, false
-	case len(open) == 0:
+	case len(open) == 0 && s.wantsWitness:
 		return s.checkTexts(true)
 	case len(s.textual) > 0:
 		if conflict, ok := s.checkTexts(false); !ok {
 			return conflict, false
 		}
+	}
+	if len(open) == 0 {
+		return cause{}, true
 	}
 
 	f := open[narrowest]

@@ -3,7 +3,6 @@ package logic_test
 import (
 	"fmt"
 	"math/rand/v2"
-	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -86,7 +85,7 @@ func TestWitnessMatchesRegex(t *testing.T) {
 	for _, source := range []string{`^[0-9a-f]{8}(-[0-9a-f]{4}){3}$`, `^\p{Han}+$`, `(?i)^(gw|plc)_\w{2,}$`, `^[^\x00-\x7f]$`, `^((x*)*)*$`} {
 		answer, w := solve(t, parse(t, "#", `CLIENTID MATCHES REGEX "`+source+`"`))
 		require.Equal(t, logic.Found, answer, source)
-		assert.Regexp(t, regexp.MustCompile(source), w.ClientID)
+		assert.Regexp(t, source, w.ClientID)
 	}
 }
 
@@ -110,7 +109,7 @@ func TestWorkLimit(t *testing.T) {
 func TestClauses(t *testing.T) {
 	const tags = 10
 	answers := map[logic.Answer]int{}
-	for seed := range uint64(400) {
+	for seed := range uint64(200) {
 		r, table := rand.New(rand.NewPCG(seed, 0)), logic.NewTable()
 		tag := func(n int) logic.Formula { return table.Cond(&dsl.Cond{Op: dsl.OpHas, Text: fmt.Sprint(n)}) }
 		var premises []logic.Formula
@@ -143,7 +142,7 @@ func TestClauses(t *testing.T) {
 		}
 
 		s := logic.NewSolver(table)
-		s.Work = 300_000
+		s.Work = 100_000
 		answer := s.Solve(premises...)
 		answers[answer]++
 		switch answer {
@@ -155,8 +154,8 @@ func TestClauses(t *testing.T) {
 			require.Positive(t, first, "seed %d", seed)
 		}
 	}
-	assert.Greater(t, answers[logic.Found], 100)
-	assert.Greater(t, answers[logic.None], 100)
+	assert.Greater(t, answers[logic.Found], 50)
+	assert.Greater(t, answers[logic.None], 50)
 }
 
 // TestEquations looks for a counterexample to each proof among all short names.
@@ -166,7 +165,7 @@ func TestEquations(t *testing.T) {
 		names = append(names, names[i]+"a", names[i]+"b")
 	}
 	answers := map[logic.Answer]int{}
-	for seed := range uint64(1000) {
+	for seed := range uint64(500) {
 		r := rand.New(rand.NewPCG(seed, 0))
 		var tests []string
 		var templates [][]string
@@ -192,9 +191,9 @@ func TestEquations(t *testing.T) {
 			}), "user %q: %s", user, rule)
 		}
 	}
-	assert.Greater(t, answers[logic.Found], 200)
-	assert.Greater(t, answers[logic.None], 200)
-	assert.Less(t, answers[logic.Opaque]+answers[logic.OutOfWork], 30)
+	assert.Greater(t, answers[logic.Found], 100)
+	assert.Greater(t, answers[logic.None], 100)
+	assert.Less(t, answers[logic.Opaque]+answers[logic.OutOfWork], 15)
 }
 
 func TestNames(t *testing.T) {

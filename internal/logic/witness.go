@@ -65,33 +65,30 @@ func (c *textCheck) complete(sys system) bool {
 // candidates returns the texts to try for a variable, the plainest first.
 func (c *textCheck) candidates(sys system, variable symbol) []string {
 	fresh := c.freshTexts()
-	var texts []string
+	texts := make([]string, 0, 2+len(fresh.others))
 	switch slot(variable - firstVariable) {
 	case userSlot:
-		texts = []string{fresh.user}
+		texts = append(texts, fresh.user)
 	case clientSlot:
-		// A variable in a TOPIC POSITION test that holds cannot be empty. If it is
-		// only a part of a name, an empty one does no harm.
-		texts = []string{"", fresh.client}
+		texts = append(texts, "", fresh.client)
 	}
 	texts = append(texts, fresh.others...)
 
 	var wanted []*regex
-	anyRegex, needsDollar := false, false
+	avoid, needsDollar := false, false
 	for _, f := range c.textual {
 		switch n := c.nodeOf(f); {
 		case !slices.Contains(c.value(sys, n.slot), variable):
 		case n.kind == dollar:
 			needsDollar = needsDollar || !f.negated()
+		case n.kind == matches && f.negated():
+			avoid = true
 		case n.kind == matches:
-			if anyRegex = true; !f.negated() {
-				wanted = append(wanted, c.table.regexes[n.text])
-			}
+			wanted = append(wanted, c.table.regexes[n.text])
 		}
 	}
-	if anyRegex {
-		texts = append(likelyMatches(wanted), texts...)
-		texts = append(texts, oddNames...)
+	if avoid || wanted != nil {
+		texts = slices.Concat(likelyMatches(wanted, avoid), texts, oddNames)
 	}
 	if needsDollar {
 		for _, text := range texts {
