@@ -149,6 +149,12 @@ func (s Server) login() (nats.Option, error) {
 		return nil, errors.New("give only one of a NATS user, token, credentials file and NKey")
 	case s.Password != "" && s.User == "":
 		return nil, errors.New("a NATS password needs a user")
+	case s.User != "" && s.Password == "":
+		// To the nats command, a user alone is a token. The server takes what it expects.
+		return func(o *nats.Options) error {
+			o.User, o.Token = s.User, s.User
+			return nil
+		}, nil
 	case s.User != "":
 		return nats.UserInfo(s.User, s.Password), nil
 	case s.Token != "":

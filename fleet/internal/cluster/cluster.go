@@ -58,13 +58,25 @@ type Node struct {
 // they can serve.
 func Start(tb testing.TB, size int, config string) *Cluster {
 	tb.Helper()
+	return start(tb, size, "2m", config)
+}
+
+// StartSynced starts servers that sync each write to disk, as the manual advises.
+func StartSynced(tb testing.TB, size int) *Cluster {
+	tb.Helper()
+	return start(tb, size, "always", "")
+}
+
+func start(tb testing.TB, size int, syncInterval, config string) *Cluster {
+	tb.Helper()
 	c := new(Cluster)
 	for i := range size {
 		c.Nodes = append(c.Nodes, &Node{Name: fmt.Sprint("n", i), clients: NewProxy(tb, ""), routes: map[*Node]*Proxy{}})
 	}
 	for _, n := range c.Nodes {
 		dir := tb.TempDir()
-		text := fmt.Sprintf("server_name: %s\nlisten: \"127.0.0.1:-1\"\njetstream {store_dir: %q, max_file_store: 4G}\n%s\n", n.Name, dir, config)
+		text := fmt.Sprintf("server_name: %s\nlisten: \"127.0.0.1:-1\"\njetstream {store_dir: %q, max_file_store: 4G, sync_interval: %q}\n%s\n",
+			n.Name, dir, syncInterval, config)
 		var routes []string
 		for _, peer := range c.Nodes {
 			if peer != n {

@@ -40,30 +40,27 @@ func NewDraft(c *revision.Content, warn func(*dsl.Error)) (*Draft, error) {
 type Base struct {
 	// Entry is the newest entry. It is zero if the store is empty.
 	Entry
+	// Previous is the newest head that is readable.
+	Previous revision.Head
 	// Floor is the number that the next revision must exceed. A caller may raise it.
 	Floor uint64
 }
 
 // Base returns the present state of the store.
 func (s *Store) Base(ctx context.Context) (Base, error) {
-	newest, err := persist(ctx, func() (Entry, error) { return s.Newest(ctx) })
-	if errors.Is(err, ErrEmpty) {
-		return Base{}, nil
-	} else if err != nil {
-		return Base{}, err
-	}
-	base := Base{Entry: newest, Floor: newest.Number}
-	// Only a push checks that numbers rise, and the newest entry may be the work of
-	// something else. One that has lost its number may have used one up.
 	history, err := s.History(ctx)
-	var floor uint64
+	// Only a push sees to it that numbers rise, and an entry may be the work of
+	// something else. One that has lost its number may have used one up.
+	var base Base
 	for _, e := range history {
 		if e.Number == 0 {
-			floor++
+			base.Floor++
 		}
-		floor = max(floor, e.Number)
+		base.Entry, base.Floor = e, max(base.Floor, e.Number)
+		if e.Err == nil {
+			base.Previous = e.Head
+		}
 	}
-	base.Floor = max(base.Floor, floor)
 	return base, err
 }
 

@@ -2,13 +2,16 @@ package store
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/base64"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/nats-io/nats.go/jetstream"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/topicacl/topicacl/fleet/internal/revision"
 )
@@ -57,12 +60,46 @@ func (s *Store) Newest(ctx context.Context) (Entry, error) {
 
 // History returns the entries that are kept, oldest first.
 func (s *Store) History(ctx context.Context) ([]Entry, error) {
-	messages, err := persist(ctx, func() ([]*message, error) { return s.scan(ctx, s.headStream(), s.headSubject()) })
+	messages, err := persist(ctx, func() ([]*message, error) { return s.heads(ctx) })
 	entries := make([]Entry, len(messages))
 	for i, m := range messages {
 		entries[i] = newEntry(m)
 	}
 	return entries, err
+}
+
+// heads is scan for the head key, in three round trips and not one for each entry,
+// since a push waits for it.
+func (s *Store) heads(ctx context.Context) ([]*message, error) {
+	stream, subject := s.headStream(), s.headSubject()
+	first, err := s.get(ctx, stream, query{Next: subject, From: 1})
+	if errors.Is(err, errNoMessage) {
+		return nil, nil
+	} else if err != nil {
+		return nil, err
+	}
+	last, err := s.get(ctx, stream, query{Last: subject})
+	if IsUnavailable(err) {
+		return nil, err
+	} else if err != nil || last.Seq-first.Seq > 2*Kept {
+		return s.scan(ctx, stream, subject) // Other keys have been written, or it has been purged.
+	}
+	messages := make([]*message, last.Seq-first.Seq+1)
+	var group errgroup.Group
+	for i := range messages {
+		group.Go(func() (err error) {
+			messages[i], err = s.get(ctx, stream, query{Next: subject, From: first.Seq + uint64(i)})
+			return err
+		})
+	}
+	if err := group.Wait(); errors.Is(err, errNoMessage) {
+		return nil, &UnavailableError{errors.New("the history changed while it was read")}
+	} else if err != nil {
+		return nil, err
+	}
+	// A gap gives the entry after it.
+	slices.SortFunc(messages, func(a, b *message) int { return cmp.Compare(a.Seq, b.Seq) })
+	return slices.CompactFunc(messages, func(a, b *message) bool { return a.Seq == b.Seq }), nil
 }
 
 func objectName(h revision.Head) string { return fmt.Sprintf("%d-%s", h.Number, h.SHA256) }

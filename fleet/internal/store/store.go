@@ -138,6 +138,8 @@ func (s *Store) get(ctx context.Context, stream string, q query) (*message, erro
 	case response.Error.ErrorCode == jetstream.JSErrCodeMessageNotFound,
 		response.Error.ErrorCode == jetstream.JSErrCodeStreamNotFound:
 		return nil, errNoMessage
+	case response.Error.ErrorCode == jetstream.JSErrCodeJetStreamNotEnabledForAccount:
+		return nil, s.unavailable(fmt.Errorf("%w (an account that imports the store must import $JS.API.INFO too)", response.Error))
 	}
 	return nil, s.unavailable(response.Error)
 }

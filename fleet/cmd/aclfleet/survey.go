@@ -1,0 +1,141 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"github.com/topicacl/topicacl/fleet/internal/revision"
+	"github.com/topicacl/topicacl/fleet/internal/store"
+	"github.com/topicacl/topicacl/internal/textfile"
+)
+
+// A survey is the nodes' reports, and the history to judge them by.
+type survey struct {
+	nodes   []store.Node
+	history []store.Entry
+}
+
+// newSurvey reads the nodes first, so that a push in between cannot make one seem
+// to be ahead of the store.
+func newSurvey(ctx context.Context, st *store.Store) (*survey, error) {
+	nodes, err := st.Nodes(ctx)
+	if err != nil {
+		return nil, err
+	}
+	history, err := st.History(ctx)
+	return &survey{nodes, history}, err
+}
+
+// newest returns the zero Entry for an empty store.
+func (v *survey) newest() store.Entry {
+	if len(v.history) == 0 {
+		return store.Entry{}
+	}
+	return v.history[len(v.history)-1]
+}
+
+// stored reports whether the node's revision is one of the store's.
+func (v *survey) stored(n store.Node) bool {
+	return slices.ContainsFunc(v.history, func(e store.Entry) bool {
+		return e.Err == nil && e.Number == n.Revision && e.SHA256 == n.SHA256
+	})
+}
+
+// enforces reports whether the node is on that revision or a later one. A report
+// under a shared name speaks for only one of the processes.
+func (v *survey) enforces(n store.Node, number uint64) bool {
+	return n.Revision >= number && v.stored(n) && !n.Shared
+}
+
+// strays counts the nodes that will ignore a revision for the sake of one that the
+// store does not have, and finds the highest of theirs.
+func (v *survey) strays(number uint64) (highest uint64, nodes int) {
+	for _, n := range v.nodes {
+		if n.Revision >= number && !v.stored(n) {
+			highest, nodes = max(highest, n.Revision), nodes+1
+		}
+	}
+	return highest, nodes
+}
+
+// A nodeState is a node's health in a word.
+type nodeState string
+
+const (
+	stateOK        nodeState = "ok"
+	stateLagging   nodeState = "lagging"
+	stateFailed    nodeState = "failed"
+	stateSilent    nodeState = "silent"
+	stateDuplicate nodeState = "duplicate"
+	stateStopped   nodeState = "stopped"
+)
+
+// judge returns a node's state, and an explanation if there is one.
+func (v *survey) judge(n store.Node) (nodeState, string) {
+	// Three reports missed, and time for an election.
+	interval := time.Duration(min(max(n.IntervalMS, 0), time.Hour.Milliseconds())) * time.Millisecond
+	switch newest := v.newest(); {
+	case n.Shared:
+		return stateDuplicate, "several processes report under this name"
+	case n.Stopped:
+		return stateStopped, ""
+	case n.Age > 3*interval+15*time.Second:
+		return stateSilent, n.Error
+	case n.Error != "":
+		return stateFailed, n.Error
+	case n.Revision < newest.Number || newest.Err != nil:
+		return stateLagging, ""
+	case !v.stored(n):
+		return stateFailed, "its revision is not one of the store's"
+	}
+	return stateOK, ""
+}
+
+func (v *survey) printNodes(w io.Writer, nodes []store.Node) error {
+	rows := [][]string{{"NODE", "STATE", "REVISION", "REPORTED", "DETAIL"}}
+	for _, n := range nodes {
+		state, detail := v.judge(n)
+		rows = append(rows, []string{n.Name, string(state), fmt.Sprint(n.Revision), fmt.Sprint(n.Age.Round(time.Second), " ago"), detail})
+	}
+	return printTable(w, rows)
+}
+
+// printTable prints nothing for a heading alone. Cells may hold anyone's text.
+func printTable(w io.Writer, rows [][]string) error {
+	if len(rows) == 1 {
+		return nil
+	}
+	var table strings.Builder
+	tw := tabwriter.NewWriter(&table, 0, 0, 2, ' ', 0)
+	for _, row := range rows {
+		for _, cell := range row {
+			fmt.Fprint(tw, textfile.Printable(strings.ReplaceAll(cell, "\t", " ")), "\t")
+		}
+		fmt.Fprintln(tw)
+	}
+	if err := tw.Flush(); err != nil {
+		return err
+	}
+	for line := range strings.Lines(table.String()) {
+		if _, err := fmt.Fprintln(w, strings.TrimRight(line, " \n")); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func describe(h revision.Head) string {
+	return fmt.Sprintf("revision %d (id %s, %s, %s)", h.Number, store.ShortID(h.SHA256), count(h.Rules, "rule"), count(h.Users, "user"))
+}
+
+func count(n int, noun string) string {
+	if n == 1 {
+		return "1 " + noun
+	}
+	return fmt.Sprintf("%d %ss", n, noun)
+}

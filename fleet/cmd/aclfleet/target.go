@@ -1,0 +1,84 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/topicacl/topicacl/fleet"
+	"github.com/topicacl/topicacl/fleet/internal/store"
+)
+
+// A target is the flags that say which store to work on.
+type target struct {
+	flags   fleet.Server
+	name    string
+	timeout time.Duration
+}
+
+// register takes no defaults from the environment, since --help would print them.
+func (t *target) register(fs *pflag.FlagSet) {
+	s := &t.flags
+	fs.StringVarP(&s.URL, "server", "s", "", "NATS server `urls`, with commas between ($NATS_URL)")
+	fs.StringVar(&s.User, "user", "", "NATS user `name` ($NATS_USER)")
+	fs.StringVar(&s.Password, "password", "", "NATS `password` ($NATS_PASSWORD)")
+	fs.StringVar(&s.Token, "token", "", "NATS `token` ($NATS_TOKEN)")
+	fs.StringVar(&s.Creds, "creds", "", "NATS credentials `file` ($NATS_CREDS)")
+	fs.StringVar(&s.NKey, "nkey", "", "NKey seed `file` ($NATS_NKEY)")
+	fs.StringVar(&s.CA, "tlsca", "", "`file` of TLS authorities to trust ($NATS_CA)")
+	fs.StringVar(&s.Cert, "tlscert", "", "TLS client certificate `file` ($NATS_CERT)")
+	fs.StringVar(&s.Key, "tlskey", "", "TLS client key `file` ($NATS_KEY)")
+	fs.BoolVar(&s.TLSFirst, "tlsfirst", false, "shake hands before the server's greeting ($NATS_TLSFIRST)")
+	fs.StringVar(&s.InboxPrefix, "inbox-prefix", "", "`prefix` of the subjects for answers ($NATS_INBOX_PREFIX)")
+	fs.StringVar(&t.name, "fleet", store.DefaultName, "the fleet's `name`")
+	fs.DurationVar(&t.timeout, "timeout", 30*time.Second, "how long to keep trying the store, and to wait for nodes")
+}
+
+// server lays the flags over the environment.
+func (t *target) server(fs *pflag.FlagSet) fleet.Server {
+	s, env := t.flags, fleet.ServerFromEnv()
+	// A way to log in that a flag names replaces the environment's.
+	if s.Token+s.Creds+s.NKey == "" {
+		if s.User == "" {
+			s.User, s.Token, s.Creds, s.NKey = env.User, env.Token, env.Creds, env.NKey
+		}
+		s.Password = cmp.Or(s.Password, env.Password)
+	}
+	s.URL, s.InboxPrefix = cmp.Or(s.URL, env.URL), cmp.Or(s.InboxPrefix, env.InboxPrefix)
+	s.CA, s.Cert, s.Key = cmp.Or(s.CA, env.CA), cmp.Or(s.Cert, env.Cert), cmp.Or(s.Key, env.Key)
+	if !fs.Changed("tlsfirst") {
+		s.TLSFirst = env.TLSFirst
+	}
+	s.Options = []nats.Option{nats.Name("aclfleet"), nats.Timeout(min(t.timeout, 10*time.Second))}
+	return s
+}
+
+// run connects, and calls work with a context that ends at the timeout.
+func (t *target) run(cmd *cobra.Command, work func(context.Context, *store.Store) error) error {
+	server := t.server(cmd.Flags())
+	switch err := store.CheckName(t.name); {
+	case err != nil:
+		return err
+	case t.timeout <= 0:
+		return errors.New("--timeout must be more than zero")
+	case server.URL == "":
+		return errors.New("name the NATS server with --server or $NATS_URL")
+	}
+	nc, err := server.Connect()
+	if err != nil {
+		return err
+	}
+	defer nc.Close()
+	st, err := store.New(nc, t.name)
+	if err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(cmd.Context(), t.timeout)
+	defer cancel()
+	return work(ctx, st)
+}
