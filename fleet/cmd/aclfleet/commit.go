@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"os/user"
@@ -21,7 +22,7 @@ const choreTimeout = 10 * time.Second
 type commitFlags struct {
 	message, author string
 	expect, above   uint64
-	wait            bool
+	wait            time.Duration
 }
 
 func (f *commitFlags) register(cmd *cobra.Command) {
@@ -30,10 +31,14 @@ func (f *commitFlags) register(cmd *cobra.Command) {
 	fs.StringVar(&f.author, "author", "", "a `name` for the history (default user@host)")
 	fs.Uint64Var(&f.expect, "base", 0, "push only if this `revision` is the newest; 0 means an empty store")
 	fs.Uint64Var(&f.above, "above", 0, "number the revision above this `one`, after the store was restored or made anew")
-	fs.BoolVar(&f.wait, "wait", false, "wait until every node enforces the revision")
+	fs.DurationVar(&f.wait, "wait", 0, "wait this long for every node to enforce the revision")
+	fs.Lookup("wait").NoOptDefVal = "30s"
 }
 
 func (f *commitFlags) base(ctx context.Context, cmd *cobra.Command, st *store.Store) (store.Base, error) {
+	if cmd.Flags().Changed("wait") && f.wait <= 0 {
+		return store.Base{}, errors.New("--wait must be more than zero")
+	}
 	// Numbers never come down, so a slip here must not use them up.
 	if f.above > revision.MaxNumber/2 {
 		return store.Base{}, fmt.Errorf("--above must be at most %d", uint64(revision.MaxNumber/2))
@@ -58,12 +63,7 @@ func (f *commitFlags) commit(ctx context.Context, cmd *cobra.Command, st *store.
 	}
 	fmt.Fprintf(cmd.OutOrStdout(), "pushed %s\n", describe(head))
 
-	if !f.wait {
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(cmd.Context(), choreTimeout)
-		defer cancel()
-	}
-	finding := f.watch(ctx, cmd, st, head.Number)
+	finding := f.watch(cmd, st, head.Number)
 
 	ctx, cancel := context.WithTimeout(cmd.Context(), choreTimeout)
 	defer cancel()
@@ -75,11 +75,15 @@ func (f *commitFlags) commit(ctx context.Context, cmd *cobra.Command, st *store.
 
 // watch returns errFinding if nodes are bound to ignore the revision, or if they
 // were waited for in vain.
-func (f *commitFlags) watch(ctx context.Context, cmd *cobra.Command, st *store.Store, number uint64) error {
-	v, err := newSurvey(ctx, st)
+func (f *commitFlags) watch(cmd *cobra.Command, st *store.Store, number uint64) error {
+	ctx, cancel := context.WithTimeout(cmd.Context(), f.wait)
+	defer cancel()
+	first, cancelFirst := context.WithTimeout(cmd.Context(), max(f.wait, choreTimeout))
+	defer cancelFirst()
+	v, err := newSurvey(first, st)
 	if err != nil {
 		cmd.PrintErrln("warning: the revision is stored, but the nodes' reports cannot be read:", err)
-		if f.wait {
+		if f.wait > 0 {
 			return errFinding
 		}
 		return nil
@@ -91,7 +95,7 @@ func (f *commitFlags) watch(ctx context.Context, cmd *cobra.Command, st *store.S
 			cmd.PrintErrf("%s will ignore it, being on revisions up to %d that the store does not have; push again with --above %[2]d\n", count(n, "node"), highest)
 			return errFinding
 		}
-		if !f.wait {
+		if f.wait == 0 {
 			return nil
 		}
 		running := slices.DeleteFunc(slices.Clone(v.nodes), func(n store.Node) bool { return n.Stopped && !n.Shared })

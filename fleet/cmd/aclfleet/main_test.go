@@ -78,7 +78,7 @@ func (*world) exits(ts *testscript.TestScript, args []string) {
 	}
 }
 
-// follow NODE starts a follower, and waits for its first report.
+// follow NODE starts a follower, and waits until it reports a revision.
 func (w *world) follow(ts *testscript.TestScript, args []string) {
 	f, err := fleet.Follow(fleet.Config{
 		Server: fleet.Server{URL: w.url}, Node: args[0], CacheDir: ts.MkAbs(fmt.Sprint("cache", len(w.followers))),
@@ -90,7 +90,7 @@ func (w *world) follow(ts *testscript.TestScript, args []string) {
 	for ctx := cluster.Context(w.t); ; time.Sleep(5 * time.Millisecond) {
 		nodes, err := w.store.Nodes(ctx)
 		ts.Check(errors.Join(err, ctx.Err()))
-		if slices.ContainsFunc(nodes, func(n store.Node) bool { return n.Name == args[0] }) {
+		if slices.ContainsFunc(nodes, func(n store.Node) bool { return n.Name == args[0] && n.Revision > 0 && n.Error == "" }) {
 			return
 		}
 	}

@@ -36,7 +36,7 @@ func (t *target) register(fs *pflag.FlagSet) {
 	fs.BoolVar(&s.TLSFirst, "tlsfirst", false, "shake hands before the server's greeting ($NATS_TLSFIRST)")
 	fs.StringVar(&s.InboxPrefix, "inbox-prefix", "", "`prefix` of the subjects for answers ($NATS_INBOX_PREFIX)")
 	fs.StringVar(&t.name, "fleet", store.DefaultName, "the fleet's `name`")
-	fs.DurationVar(&t.timeout, "timeout", 30*time.Second, "how long to keep trying the store, and to wait for nodes")
+	fs.DurationVar(&t.timeout, "timeout", 30*time.Second, "how long to keep trying the store")
 }
 
 // server lays the flags over the environment.

@@ -22,7 +22,7 @@ import (
 
 // Patience is how long a test waits for what should happen at once. It is there to
 // end a test that hangs, and measures nothing.
-const Patience = 90 * time.Second
+const Patience = 3 * time.Minute
 
 // Context returns a context that ends with the test, or when Patience runs out.
 func Context(tb testing.TB) context.Context {

@@ -149,7 +149,8 @@ func (s *Store) settle(ctx context.Context, base Base, h revision.Head, unanswer
 	if len(history) == 0 && base.seq != 0 {
 		return errors.New("the store was emptied during the push")
 	}
-	if len(history) == 0 || history[len(history)-1].seq == base.seq {
+	// Only the entry after base settles it. A deposed leader may not even have base.
+	if len(history) == 0 || history[len(history)-1].seq <= base.seq {
 		return &UnavailableError{errors.New("another write is under way")}
 	}
 	for _, e := range history {
