@@ -97,8 +97,10 @@ func (t *team) turn(d time.Duration) error {
 // that a noisy moment falls on all of them alike.
 func costs(entries []*Entry, o *Options) ([]Cost, error) {
 	var teams []*team
-	for _, e := range entries {
-		for _, n := range o.Goroutines {
+	// In the other order, a contender's turn with one goroutine would warm the
+	// caches for its turn with two.
+	for _, n := range o.Goroutines {
+		for _, e := range entries {
 			t := &team{}
 			for i := range n {
 				t.cursors = append(t.cursors, cursor{e, e.Len() / n * i})
