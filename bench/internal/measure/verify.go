@@ -84,12 +84,17 @@ func NewTrial(w *workload.Workload, contenders []Contender, progress func(step s
 	return t, nil
 }
 
+// patience bounds the reference's time on a ring that it may find hard: one of
+// filters, which it answers by listing topics, or one for a user's policy. The
+// ring is cut to the requests that it answered.
+const patience = 8 * time.Second
+
 // expect returns the rings of w with the right answers to them.
 func expect(o *oracle.Oracle, w *workload.Workload) (rings []workload.Ring, wants [][]fuzz.Answer) {
 	for _, ring := range w.Rings {
 		ctx, cancel := context.Background(), func() {}
-		if w.Patience != 0 {
-			ctx, cancel = context.WithTimeout(ctx, w.Patience)
+		if ring.Op == workload.Subscribe || w.Name == workload.OwnName {
+			ctx, cancel = context.WithTimeout(ctx, patience)
 		}
 		want := o.Answers(ctx, ring, w.Clients)
 		cancel()

@@ -8,7 +8,6 @@ import (
 	"math/rand/v2"
 	"os"
 	"slices"
-	"time"
 
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
@@ -19,6 +18,9 @@ import (
 
 // maxRingBytes bounds the topics that repeating a file's requests may add up to.
 const maxRingBytes = 64 << 20
+
+// OwnName is the name of a user's own workload.
+const OwnName = "policy"
 
 // Own names the files of a user's own workload.
 type Own struct {
@@ -31,7 +33,7 @@ type Own struct {
 
 // Read makes the workload, with a ring for each of ops that has any requests.
 func (o Own) Read(ops []Op) (*Workload, error) {
-	w := &Workload{Name: "policy", Opposite: o.Opposite, Unbounded: true, Patience: 5 * time.Second}
+	w := &Workload{Name: OwnName, Opposite: o.Opposite, Unbounded: true}
 	for _, path := range o.Policies {
 		data, err := textfile.Read(path)
 		if err != nil {

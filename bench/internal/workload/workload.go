@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
@@ -50,9 +49,6 @@ type Workload struct {
 	// Unbounded says that a filter may need more work than the engine spends
 	// on one, in which case "partial" is a right answer.
 	Unbounded bool
-	// Patience, if not zero, bounds the reference's time on a ring, which is
-	// then cut to the requests that it answered.
-	Patience time.Duration
 }
 
 // A File is a policy file.
