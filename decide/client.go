@@ -71,11 +71,11 @@ func (c *Client) onTopic(direction compile.Direction, name string) Decision {
 		st, listed = c.withUsers()
 	}
 	policy := st.policy
-	best, _ := policy.Trie(direction, name).Lookup(policy.Code().Mem, &t.Levels, rank.None, func(list arena.Ref, best rank.Rank) rank.Rank {
+	found := policy.Trie(direction, name).Lookup(policy.Code().Mem, &t.Levels, rank.None, func(list arena.Ref, best rank.Rank) rank.Rank {
 		e := guard.Eval{Code: policy.Code(), Subject: &c.subject, Listed: listed}
 		return e.Judge(&t, list, best)
 	})
-	return decision(policy, best)
+	return decision(policy, found.Best)
 }
 
 // Subscribe decides whether the client may subscribe to a filter, which it may if

@@ -126,34 +126,44 @@ func (e *edge) child(mem arena.Arena, text string) arena.Ref {
 // A Judge returns the better of best and the rank that a list gives.
 type Judge func(list arena.Ref, best rank.Rank) rank.Rank
 
-// Lookup returns the best rank that judge gives to a list whose pattern matches
-// the topic, or limit if that is better, and the number of edges that it looked at.
-// It passes over every list that cannot improve on the best so far. Given a filter,
-// it considers the patterns that match all of the filter's topics.
-func (t Trie) Lookup(mem arena.Arena, levels *topic.Levels, limit rank.Rank, judge Judge) (best rank.Rank, work int) {
+// Found is the result of a lookup.
+type Found struct {
+	// Best is the best rank that a list gave, or the limit if that is better.
+	Best rank.Rank
+	// Deeper is a bound on the ranks of the patterns that were passed over for their
+	// number of levels. Only they could match part of a filter's "#".
+	Deeper rank.Rank
+	// Work is the number of edges looked at.
+	Work int
+}
+
+// Lookup has judge rank each list whose pattern matches the topic, except those that
+// cannot improve on limit or on the best so far. Given a filter, it considers the
+// patterns that match all of the filter's topics.
+func (t Trie) Lookup(mem arena.Arena, levels *topic.Levels, limit rank.Rank, judge Judge) Found {
 	var l lookup // a composite literal would be built aside and copied
-	l.mem, l.levels, l.judge, l.best = mem, levels, judge, limit
+	l.mem, l.levels, l.judge, l.Best, l.Deeper = mem, levels, judge, limit, rank.None
 	l.visit(t.root)
-	return l.best, l.work
+	return l.Found
 }
 
 type lookup struct {
 	mem    arena.Arena
 	levels *topic.Levels
 	judge  Judge
-	best   rank.Rank
-	work   int
+	Found
 }
 
 func (l *lookup) visit(n arena.Ref) {
 	for at, end := edgesOf(l.mem, n); at != end; {
 		e := arena.At[edge](l.mem, at)
 		at += edgeSize
-		l.work++
+		l.Work++
 		switch {
-		case e.best >= l.best:
+		case e.best >= l.Best:
 			return
 		case e.upto > l.levels.Count:
+			l.Deeper = min(l.Deeper, e.best)
 		case !e.isLeaf():
 			if !e.mayLead(l.levels) {
 				continue
@@ -167,10 +177,11 @@ func (l *lookup) visit(n arena.Ref) {
 				l.visit(n)
 			}
 		case e.from == endLeaf && (e.upto != l.levels.Count || l.levels.Open):
+			l.Deeper = min(l.Deeper, e.best)
 		case e.to == 0:
-			l.best = e.best
+			l.Best = e.best
 		default:
-			l.best = l.judge(e.to, l.best)
+			l.Best = l.judge(e.to, l.Best)
 		}
 	}
 }

@@ -107,13 +107,13 @@ func TestAgainstPlainMatching(t *testing.T) {
 func TestLookupPassesOverWorseRanks(t *testing.T) {
 	f := build("a/+/c", "a/b/#", "+/b/c", "#")
 	var judged []int
-	best, _ := f.Lookup(f.mem, split(t, "a/b/c"), rank.None, func(list arena.Ref, best rank.Rank) rank.Rank {
+	found := f.Lookup(f.mem, split(t, "a/b/c"), rank.None, func(list arena.Ref, best rank.Rank) rank.Rank {
 		if judged = append(judged, f.index(list)); f.index(list) == 0 {
 			return best
 		}
 		return min(best, rank.New(f.index(list), rank.Deny))
 	})
-	assert.Equal(t, 1, best.Place())
+	assert.Equal(t, 1, found.Best.Place())
 	assert.Equal(t, []int{0, 1}, judged)
 }
 

@@ -51,9 +51,8 @@ func (a Arena) WordBefore(r Ref) uint64 { return Word(a.data, int(r)-8) }
 // LeadsUpTo reports whether the len(s) bytes before r, which must exist, agree with
 // s up to its last word.
 func (a Arena) LeadsUpTo(r Ref, s string) bool {
-	at := int(r) - len(s)
 	for i := 0; i < len(s)-8; i += 8 {
-		if Word(a.data, at+i) != Word(s, i) {
+		if Word(a.data, int(r)-len(s)+i) != Word(s, i) {
 			return false
 		}
 	}

@@ -43,16 +43,17 @@ func (a *Answer) add(r rank.Rank) {
 
 // Of returns the answer for a split filter. It does not allocate.
 func Of(t trie.Trie, e *guard.Eval, filter *guard.Topic) Answer {
-	floor, work := floorOf(t, e, filter)
-	answer := Answer{Ranks: rank.NoPair()}
-	if filter.Free == 0 && !filter.Open {
+	found := floorOf(t, e, filter)
+	floor, answer := found.Best, Answer{Ranks: rank.NoPair()}
+	// Without a "+", the lookup has met every pattern that overlaps the filter.
+	if !filter.HasPlus() && filter.Doubt == 0 && (!filter.Open || found.Deeper >= floor) {
 		answer.add(floor)
 		return answer
 	}
 
 	// Usually nothing stronger than the floor says the opposite anywhere in the
 	// filter, and there is no need to probe.
-	search := trie.Search{Verdict: floor.Verdict().Opposite(), Limit: floor, Budget: limit.SubscribeWork - work}
+	search := trie.Search{Verdict: floor.Verdict().Opposite(), Limit: floor, Budget: limit.SubscribeWork - found.Work}
 	uniform := t.Overlaps(e.Code.Mem, &filter.Levels, &search, func(list arena.Ref, best rank.Rank) bool {
 		return !mayGive(e, filter, &search, list, best)
 	})
@@ -67,25 +68,26 @@ func Of(t trie.Trie, e *guard.Eval, filter *guard.Topic) Answer {
 // Examples returns an answer like that of [Of], with a topic for each verdict
 // seen. A level "+" in a topic stands for any text that no rule mentions.
 func Examples(t trie.Trie, e *guard.Eval, filter *guard.Topic) (Answer, [2]string) {
-	floor, _ := floorOf(t, e, filter)
+	floor := floorOf(t, e, filter).Best
 	var examples [2]string
 	p := prober{trie: t, room: make([]byte, limit.TopicBytes), examples: &examples}
 	return p.run(e, filter, floor, limit.SubscribeWork), examples
 }
 
-// floorOf returns the best rank that applies to every topic of the filter. No
+// floorOf finds the best rank that applies to every topic of the filter. No
 // worse one decides any of them.
-func floorOf(t trie.Trie, e *guard.Eval, filter *guard.Topic) (floor rank.Rank, work int) {
+func floorOf(t trie.Trie, e *guard.Eval, filter *guard.Topic) trie.Found {
 	filter.Cautious = true
 	return lookup(t, e, filter, rank.None)
 }
 
-func lookup(t trie.Trie, e *guard.Eval, topic *guard.Topic, limit rank.Rank) (best rank.Rank, work int) {
+func lookup(t trie.Trie, e *guard.Eval, topic *guard.Topic, limit rank.Rank) trie.Found {
 	e.Work = 0
-	best, work = t.Lookup(e.Code.Mem, &topic.Levels, limit, func(list arena.Ref, best rank.Rank) rank.Rank {
+	found := t.Lookup(e.Code.Mem, &topic.Levels, limit, func(list arena.Ref, best rank.Rank) rank.Rank {
 		return e.Judge(topic, list, best)
 	})
-	return best, work + e.Work
+	found.Work += e.Work
+	return found
 }
 
 // mayGive reports whether a list may give what s looks for, for some topic of the

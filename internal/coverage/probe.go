@@ -77,20 +77,20 @@ func (p *prober) probe(e *guard.Eval) bool {
 	t := guard.Topic{Dismissed: &p.dismissed}
 	t.Text = arena.String(p.room[:p.size])
 	t.SplitFilter() // it is valid, having been made of valid levels
-	r, work := lookup(p.trie, e, &t, rank.None)
+	found := lookup(p.trie, e, &t, rank.None)
+	r := found.Best
 	if p.examples != nil && r <= p.answer.Ranks[r.Verdict()] {
 		p.examples[r.Verdict()] = string(p.room[:p.size])
 	}
 	p.answer.add(r)
 
-	if p.search.Budget -= work + p.size/bytesPerStep; p.answer.Mixed() || p.search.Budget < 0 {
+	if p.search.Budget -= found.Work + p.size/bytesPerStep; p.answer.Mixed() || p.search.Budget < 0 {
 		return false
 	}
 	if t.Doubt != 0 && r != rank.None {
 		// Only the winner and what could beat it are worth doubting.
 		t.Doubt = 0
-		_, work = lookup(p.trie, e, &t, r+1)
-		p.search.Budget -= work
+		p.search.Budget -= lookup(p.trie, e, &t, r+1).Work
 	}
 	if t.Doubt == 0 {
 		return true

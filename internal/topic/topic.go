@@ -44,6 +44,9 @@ func (l *Levels) LastByte(upto uint8) byte {
 	return '/'
 }
 
+// HasPlus reports whether a "+" is among the levels that a rule can see.
+func (l *Levels) HasPlus() bool { return l.Free&(1<<l.Count-1) != 0 }
+
 // Start returns the offset of a level that Span can return.
 func (l *Levels) Start(level uint8) int { return int(l.start[level]) }
 
