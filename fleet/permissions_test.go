@@ -136,6 +136,26 @@ func TestOneAccountIsNotEnough(t *testing.T) {
 	cluster.Await(t, "the server's answer lands in the head key", func() bool { return len(a.history()) == 2 })
 }
 
+// A broker that saw another's requests could answer them with a policy of its own.
+func TestBrokersCannotOverhear(t *testing.T) {
+	t.Parallel()
+	url := cluster.Start(t, 1, documentedAccounts(t)).URL()
+	broker, err := fleet.Server{URL: url, User: "broker-1", Password: "follow"}.Connect()
+	require.NoError(t, err)
+	defer broker.Close()
+	requireRefused := func(subject string, err error) {
+		require.NoError(t, err)
+		require.NoError(t, broker.FlushWithContext(cluster.Context(t)))
+		require.ErrorIs(t, broker.LastError(), nats.ErrPermissionViolation)
+		require.ErrorContains(t, broker.LastError(), `"`+subject+`"`)
+	}
+	for _, subject := range []string{">", getHead, "_INBOX_broker-2.>"} {
+		_, err := broker.SubscribeSync(subject)
+		requireRefused(subject, err)
+	}
+	requireRefused("_INBOX_broker-2.x", broker.Publish("_INBOX_broker-2.x", nil))
+}
+
 func TestMissingPermissionIsNamed(t *testing.T) {
 	t.Parallel()
 	url := cluster.Start(t, 1, documentedAccounts(t)).URL()

@@ -9,6 +9,7 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/fleet/internal/revision"
 )
@@ -28,10 +29,11 @@ type Draft struct {
 
 // NewDraft compiles c, and passes its warnings to warn, which may be nil.
 func NewDraft(c *revision.Content, warn func(*dsl.Error)) (*Draft, error) {
-	stats, err := c.Check(warn)
-	if err != nil {
+	eng := decide.New(decide.WithWarnings(warn))
+	if err := c.ApplyTo(eng); err != nil {
 		return nil, err
 	}
+	stats := eng.Stats()
 	note := revision.Note{Rules: stats.Rules, Users: stats.Users, MissingElse: revision.MissingElseName(c.MissingElse)}
 	return &Draft{Note: note, content: c}, nil
 }
