@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"runtime"
 	"strconv"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -164,6 +165,20 @@ func TestReturnedChangeIsSeenByEveryLaterDecision(t *testing.T) {
 			})
 		})
 	}
+}
+
+// The same, for a decision that is stopped between reading the policy and finding
+// its user. A long name makes that gap wide, and reading the memory statistics
+// stops every goroutine wherever it is.
+func TestDecisionStoppedMidwayKeepsToOneState(t *testing.T) {
+	name := strings.Repeat("a", 1<<20)
+	eng := decide.New()
+	whileReading(eng, decide.Identity{User: name}, 150, func(round int) {
+		eng.RemoveUser(name)
+		require.NoError(t, eng.Load("policy.lot", policy(fmt.Sprintf(`Grant 1 Publish a IF USER HAS T%d THEN ALLOW`, round))))
+		eng.SetUser(name, decide.User{Tags: []string{"T" + strconv.Itoa(round-1)}})
+		runtime.ReadMemStats(new(runtime.MemStats))
+	}, func(c *decide.Client) bool { return assert.False(t, c.Publish("a").Allowed()) })
 }
 
 func TestConcurrentWritersLoseNoUpdate(t *testing.T) {

@@ -53,8 +53,8 @@ func Pick[T any](g *Gen, choices ...T) T { return choices[g.Intn(len(choices))] 
 var oddLevels = []string{
 	"", "", " ", "$", "$x", "$SYS", "$sys", "$SYSx", "$SY", "$share", "$SHARE", "x$", "*", ">", ".", "..",
 	"%u", `"`, `\`, `\"`, "-- ", "é", "e\u0301", "温度", "🌡", "\uFFFD",
-	// One bit away from / + # or NUL, where a word-at-a-time scan can borrow.
-	".", "0", "*", ",", "$", "¯", "«", "£", "Ā", "\u07ff",
+	// Close to / + # or NUL, which a scan of whole words could confuse them with.
+	"0", ",", "!", "¯", "«", "£", "Ā", "\u07ff",
 }
 
 // boundaries are the sizes of words, vectors and narrow length fields.
@@ -72,9 +72,6 @@ func (g *Gen) drawVocabulary() {
 			long := g.filler(Pick(g, boundaries...) + g.Intn(5) - 2)
 			g.levels = append(g.levels, long, g.nearMiss(long))
 		}
-	}
-	if g.OneIn(6) { // enough to overflow a bucket of edges
-		g.levels = append(g.levels, numbered("n", 5+g.Intn(30))...)
 	}
 
 	g.names = []string{Pick(g, g.levels...), Pick(g, g.levels...), "a"}

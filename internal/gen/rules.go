@@ -23,6 +23,9 @@ func (g *Gen) Policy(base dsl.Scope) []*dsl.Rule {
 		if g.OneIn(20) {
 			rules = append(rules, g.crowd(r)...)
 		}
+		if r.Topic != "" && g.OneIn(30) {
+			rules = append(rules, g.siblings(r)...)
+		}
 	}
 	if g.OneIn(3) { // without something to fall back on, most answers are the default
 		rules = append(rules, &dsl.Rule{Name: g.ruleName(), Priority: 9, Scope: base, Else: dsl.Allow})
@@ -62,6 +65,23 @@ func (g *Gen) crowd(like *dsl.Rule) []*dsl.Rule {
 			r.Branches = []dsl.Branch{{If: g.cond(r, g.Intn(2)), Then: g.verdict()}}
 		}
 		rules[i] = r
+	}
+	return rules
+}
+
+// siblings returns rules whose patterns differ from like's in one level, enough of
+// them to overflow a bucket of the engine's hash tables.
+func (g *Gen) siblings(like *dsl.Rule) []*dsl.Rule {
+	levels := strings.Split(like.Topic, "/")
+	at := g.Intn(len(levels))
+	if at == 0 && (like.Scope == dsl.PublishSys || like.Scope == dsl.SubscribeSys) {
+		return nil
+	}
+	var rules []*dsl.Rule
+	for _, levels[at] = range numbered(Pick(g, g.levels...), 5+g.Intn(20)) {
+		r := &dsl.Rule{Scope: like.Scope, Topic: strings.Join(levels, "/")}
+		g.finish(r)
+		rules = append(rules, r)
 	}
 	return rules
 }
