@@ -45,7 +45,9 @@ func Parse(opts Options, sources ...*dsl.Source) (rules *Rules, warnings []*dsl.
 	return p.Rules, warnings[:min(len(warnings), limit.Errors)], nil
 }
 
-// sizedFor returns empty rules with the room that typical sources need.
+// sizedFor returns empty rules with the room that typical sources need, and for
+// as much text as they could hold. Room that is never written to costs no memory,
+// while growing a large slice leaves several times its size to the collector.
 func sizedFor(sources []*dsl.Source) *Rules {
 	size := 0
 	for _, src := range sources {
@@ -53,7 +55,7 @@ func sizedFor(sources []*dsl.Source) *Rules {
 	}
 	const bytesPerRule = 140
 	n := min(size/bytesPerRule, limit.Rules)
-	return &Rules{rules: make([]rule, 0, n), steps: make([]guard.Step, 0, n), text: make([]byte, 0, size/2)}
+	return &Rules{rules: make([]rule, 0, n), steps: make([]guard.Step, 0, n), text: make([]byte, 0, size)}
 }
 
 type parser struct {
@@ -112,5 +114,5 @@ func (p *parser) sortedErrors() dsl.ErrorList {
 		return []int{file, e.Cell, e.Line, e.Column}
 	}
 	slices.SortStableFunc(p.errs, func(a, b *dsl.Error) int { return slices.Compare(place(a), place(b)) })
-	return p.errs[:min(len(p.errs), limit.Errors+1)] // dsl ends a cut list with a line that says so
+	return p.errs[:min(len(p.errs), limit.Errors)]
 }

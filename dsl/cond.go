@@ -46,6 +46,7 @@ func (p *parser) not() *Cond {
 	var c *Cond
 	switch pos := Pos(p.start); {
 	case p.accept(kwNot):
+		p.countTest()
 		c = p.nodes.not(p.not(), pos)
 	case p.accept(tokOpen):
 		if c = p.or(); !p.accept(tokClose) {
@@ -75,7 +76,7 @@ func (p *parser) test() *Cond {
 
 func (p *parser) countTest() {
 	if p.tests++; p.tests > limit.RuleTests {
-		p.failf(p.start, "the rule has more than the limit of %d tests; split it", limit.RuleTests)
+		p.failf(p.start, "the rule has more than the limit of %d tests and NOTs; split it", limit.RuleTests)
 	}
 }
 

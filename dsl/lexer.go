@@ -5,6 +5,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/topicacl/topicacl/internal/limit"
 	"github.com/topicacl/topicacl/internal/textfile"
 )
 
@@ -16,6 +17,7 @@ type lexer struct {
 	value      string          // of a tokString
 	lookalike  int             // offset in a tokString of a character that passes for another, or 0
 	fault      *textfile.Error // of a tokFault
+	scratch    []byte          // for removing escapes
 }
 
 func (l *lexer) text() string { return l.src[l.start:l.end] }
@@ -26,6 +28,10 @@ func (l *lexer) failf(offset int, format string, args ...any) {
 	if l.tok != tokFault {
 		l.tok, l.fault = tokFault, textfile.Errorf(offset, format, args...)
 	}
+}
+
+func (l *lexer) failTooLong() {
+	l.failf(l.start, "the text is longer than the limit of %d bytes", limit.TopicBytes)
 }
 
 // next moves to the next token. Most are keywords, which take the short way.
@@ -125,16 +131,20 @@ func (l *lexer) scanString(curly bool) {
 // straight one does, so that a name can hold curly quotes.
 func (l *lexer) scanRichString(curly bool) {
 	isQuote := func(r rune) bool { return r == '"' || curly && textfile.IsCurlyQuote(r) }
-	var unescaped []byte
+	unescaped := l.scratch[:0]
 	var firstCurly rune
 	from := l.end
 	for i := from; i < len(l.src) && l.src[i] != '\n' && l.src[i] != '\r'; {
 		r, size := utf8.DecodeRuneInString(l.src[i:])
 		switch {
+		case len(unescaped)+i-from > limit.TopicBytes: // before it is all copied
+			l.failTooLong()
+			return
 		case isQuote(r):
 			l.tok, l.value, l.end = tokString, l.src[from:i], i+size
-			if unescaped != nil {
-				l.value = string(append(unescaped, l.value...))
+			if len(unescaped) > 0 {
+				l.scratch = append(unescaped, l.value...)
+				l.value = string(l.scratch)
 			}
 			return
 		case r == '\\':

@@ -17,6 +17,12 @@ const (
 
 // readNotebook returns the LoT cells of the notebook whose JSON is in file.
 func readNotebook(file *Source) (*Source, error) {
+	if file.Len() > limit.NotebookBytes {
+		return nil, ErrorList{{
+			Position: Position{File: file.name, Line: 1, Column: 1},
+			Msg:      fmt.Sprintf("the notebook is larger than the limit of %d MiB; put the rules in a .lot file", limit.NotebookBytes>>20),
+		}}
+	}
 	var (
 		text     strings.Builder
 		cells    []cell

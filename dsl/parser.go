@@ -201,7 +201,7 @@ func (p *parser) warnOfLookalike() {
 // take moves past a name or a string, whose text is s.
 func (p *parser) take(s string) string {
 	if len(s) > limit.TopicBytes {
-		p.failf(p.start, "the text is longer than the limit of %d bytes", limit.TopicBytes)
+		p.failTooLong()
 		return ""
 	}
 	p.next()

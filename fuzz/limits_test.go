@@ -1,6 +1,7 @@
 package fuzz
 
 import (
+	"bytes"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -11,6 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/limit"
 )
 
@@ -50,6 +52,9 @@ var bounds = []bound{
 	{name: "string", limit: limit.TopicBytes, cause: "65535 bytes", policy: func(n int) []byte {
 		return ifThenAllow(`USER IS "` + strings.Repeat("u", n) + `"`)
 	}},
+	{name: "escaped-string", limit: limit.TopicBytes, cause: "65535 bytes", policy: func(n int) []byte {
+		return ifThenAllow(`USER IS "` + strings.Repeat(`\"`, n) + `"`)
+	}},
 	{name: "joined-level", limit: limit.TopicBytes, cause: "65535 bytes", policy: func(n int) []byte {
 		return ifThenAllow(`TOPIC POSITION 1 IS "a" + "` + strings.Repeat("u", n-1) + `"`)
 	}},
@@ -79,6 +84,9 @@ var bounds = []bound{
 	}},
 	{name: "branches", limit: limit.RuleTests, cause: "250000 tests", heavy: true, policy: func(n int) []byte {
 		return policy(`R 1 Publish - ` + joined(n, `IF USER IS "u%d" THEN ALLOW`, " ELSE "))
+	}},
+	{name: "negated-tests", limit: limit.RuleTests / 100, cause: "250000 tests", heavy: true, policy: func(n int) []byte {
+		return ifThenAllow(joined(n, strings.Repeat("NOT ", 99)+`USER IS "u%d"`, " OR "))
 	}},
 	{name: "rules", limit: limit.Rules, cause: "2000000 rules", heavy: true, policy: func(n int) []byte {
 		return []byte(joined(n, `DEFINE RULE r%d WITH PRIORITY 1 FOR Publish TO TOPIC "%[1]d" ALLOW`, "\n"))
@@ -140,6 +148,31 @@ func TestOversizedSourceIsRefused(t *testing.T) {
 	})
 }
 
+func TestNotebookLoadsAtItsLimitAndNotPastIt(t *testing.T) {
+	skipHeavy(t)
+	data := notebook(t, notebookCell{2, "lot", string(ifThenAllow(`USER HAS T`))})
+	data = append(data, strings.Repeat(" ", limit.NotebookBytes-len(data))...)
+	eng := decide.New()
+	require.NoError(t, eng.Load("full.lotnb", data))
+	requireRefused(t, eng, "32 MiB", func() error { return eng.Load("past.lotnb", append(data, ' ')) })
+}
+
+func TestUsersFilePastALimitIsRefused(t *testing.T) {
+	skipHeavy(t)
+	// Each error is at the last entry, so all those before it were within the limit.
+	for cause, text := range map[string]string{
+		"2000000 users":           `{"users": {` + joined(limit.Users, `"%d":{}`, ",") + ",\n" + `"last":{}}}`,
+		"8000000 tags and groups": `{"users": {"a": {"tags": [` + strings.Repeat(`"",`, limit.UserLabels-1) + `""]},` + "\n" + `"b": {"groups": ["g"]}}}`,
+	} {
+		err := decide.New().LoadUsers("users.json", []byte(text))
+		assert.ErrorContains(t, err, cause)
+		assert.ErrorContains(t, err, "users.json:2:")
+	}
+	padded := append(bytes.Repeat([]byte{' '}, limit.UsersBytes-len(cleanUsers)+1), cleanUsers...)
+	assert.NoError(t, decide.New().LoadUsers("users.json", padded[1:]))
+	assert.ErrorContains(t, decide.New().LoadUsers("users.json", padded), "192 MiB")
+}
+
 // manyWildcards is the shortest way to a large compiled policy.
 func manyWildcards(n int) []byte {
 	return []byte(joined(n, `DEFINE RULE r%d WITH PRIORITY 1 FOR Publish TO TOPIC "%[1]d`+strings.Repeat("/+/a", 31)+`" ALLOW`, "\n"))
@@ -149,6 +182,28 @@ func TestOversizedCompiledPolicyIsRefused(t *testing.T) {
 	skipHeavy(t)
 	eng := decide.New()
 	requireRefused(t, eng, "512 MiB", func() error { return eng.Load("large.lot", manyWildcards(400_000)) })
+}
+
+func TestErrorsAndWarningsAreCapped(t *testing.T) {
+	for name, line := range map[string]string{
+		"syntax":    `R%d 1 Publish a MAYBE`,
+		"duplicate": `R 1 Publish %d ALLOW`,
+	} {
+		var b decide.Batch
+		for _, file := range []string{"a.lot", "b.lot", "c.lot"} {
+			b.Load(file, rulesOf(limit.Errors-1, func(i int) string { return fmt.Sprintf(line, i) }))
+		}
+		var list dsl.ErrorList
+		require.ErrorAs(t, decide.New().Apply(&b), &list, name)
+		assert.Equal(t, limit.Errors, len(list), name) //nolint:testifylint // Len would print them all
+	}
+
+	warnings := 0
+	eng := decide.New(decide.WithWarnings(func(*dsl.Error) { warnings++ }))
+	require.NoError(t, eng.Load("policy.lot", rulesOf(2*limit.Errors, func(i int) string {
+		return fmt.Sprintf(`R%d 1 Publish $SYS/# DENY`, i)
+	})))
+	assert.Equal(t, limit.Errors, warnings)
 }
 
 // eachMix returns a Subscribe rule for every mix of + and a over the levels.
@@ -185,8 +240,8 @@ func TestSubscribePastTheWorkLimitIsPartial(t *testing.T) {
 	positionTests := func(n int) []byte {
 		return policy(`A 9 Subscribe # ALLOW`, `P 1 Subscribe # IF `+joined(n, `TOPIC POSITION 2 IS "%d"`, " OR ")+` THEN ALLOW`)
 	}
-	assert.Equal(t, decide.CoverageFull, coverage(positionTests(64)))
-	assert.Equal(t, decide.CoveragePartial, coverage(positionTests(10_000)))
+	assert.Equal(t, decide.CoverageFull, coverage(positionTests(limit.SubscribePositions)))
+	assert.Equal(t, decide.CoveragePartial, coverage(positionTests(limit.SubscribePositions+1)))
 }
 
 // fleet returns a rule for each of n devices, under one deny for them all.

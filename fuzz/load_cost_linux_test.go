@@ -89,12 +89,19 @@ func measureFile(b *testing.B, name string, text []byte, cause string) {
 	b.ReportMetric(size, "file-MiB")
 }
 
-// filling returns a file of the largest size allowed: head, then format with a
+// filling returns the largest file allowed under a name: head, then format with a
 // rising number for as long as there is room, then tail.
-func filling(head, format, tail string) []byte {
-	text := append(make([]byte, 0, limit.SourceBytes), head...)
+func filling(name, head, format, tail string) []byte {
+	size := limit.SourceBytes
+	switch filepath.Ext(name) {
+	case ".lotnb":
+		size = limit.NotebookBytes
+	case ".json":
+		size = limit.UsersBytes
+	}
+	text := append(make([]byte, 0, size), head...)
 	numbered := strings.Contains(format, "%")
-	for i := 0; len(text)+len(format)+len(tail)+64 < limit.SourceBytes; i++ {
+	for i := 0; len(text)+len(format)+len(tail)+64 < size; i++ {
 		if numbered {
 			text = fmt.Appendf(text, format, i)
 		} else {
@@ -133,14 +140,17 @@ func BenchmarkRefusal(b *testing.B) {
 		{"errors.lot", "", "DEFINE X\n", "", "too many errors"},
 		{"blank-lines.lot", "", "\n\n\n\n\n\n\n\n", "?", "unexpected"},
 		{"entity.lot", "DEFINE ACTION a\n", "a \"b\" /* ' ", "\nDEFINE X", "unknown entity"},
+		{"utf-16.lot", "\xff\xfe", string(utf16LE("// " + strings.Repeat("温", 100) + "\n")), "", "384 MiB"},
 		{"brackets.lotnb", `[{"outputs":`, "[[[[[[[[", "", "nested"},
 		{"cells.lotnb", "[", `{"kind":2,"language":"lot","value":""},`, "?", "cell"},
 		{"keys.lotnb", "[{", `"%d":0,`, "?", "cell"},
 		{"one-cell.lotnb", `[{"kind":2,"language":"lot","value":"`, rule + `TO TOPIC \"` + strings.Repeat("a", 60_000) + `\" ALLOW\n`, `?"}]`, ".lotnb"},
-		{"users.json", `{"users":{`, `"%d":{},`, "?", ".json"},
-		{"tags.json", `{"users":{"ana":{"tags":[`, `"a",`, "?", ".json"},
+		{"users.json", `{"users":{`, `"%d":{},`, "?", "2000000 users"},
+		{"full-users.json", `{"users":{`, `"%033d":{"tags":[` + strings.Repeat(`"`+strings.Repeat("t", 17)+`",`, 2) + `"t"],"groups":["g"]},`, "?", ".json"},
+		{"one-name.json", `{"users":{"`, `\\aaaaaaaaaaaaaa`, `":{}}}`, "65535 bytes"},
+		{"tags.json", `{"users":{"ana":{"tags":[`, `"a",`, "?", "8000000 tags"},
 	} {
-		b.Run("largest/"+tc.name, func(b *testing.B) { measureFile(b, tc.name, filling(tc.head, tc.format, tc.tail), tc.cause) })
+		b.Run("largest/"+tc.name, func(b *testing.B) { measureFile(b, tc.name, filling(tc.name, tc.head, tc.format, tc.tail), tc.cause) })
 	}
 }
 
@@ -180,5 +190,11 @@ func BenchmarkScaling(b *testing.B) {
 		for _, n := range []int{shape.n, 10 * shape.n} {
 			b.Run(fmt.Sprintf("%s/%d", shape.name, n), func(b *testing.B) { measureFile(b, "p.lot", shape.policy(n), "") })
 		}
+	}
+	for _, n := range []int{100_000, 1_000_000} {
+		b.Run(fmt.Sprintf("users/%d", n), func(b *testing.B) {
+			users := joined(n, `"dev-%07d": {"tags": ["Device", "Sensor"], "groups": ["fleet"]}`, ",\n")
+			measureFile(b, "users.json", []byte(`{"users": {`+users+`}}`), "")
+		})
 	}
 }

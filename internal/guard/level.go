@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/topicacl/topicacl/internal/arena"
+	"github.com/topicacl/topicacl/internal/limit"
 	"github.com/topicacl/topicacl/internal/topic"
 )
 
@@ -53,7 +54,7 @@ type Doubt arena.Ref
 
 // Dismissed is a stack of LevelIs tests that are taken to fail.
 type Dismissed struct {
-	keys [64]key
+	keys [limit.SubscribePositions]key
 	n    int
 }
 

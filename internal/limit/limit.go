@@ -12,9 +12,19 @@ const (
 	// stack. Topics and filters may be deeper.
 	Levels = 64
 
-	// SourceBytes bounds one policy or users file. It leaves 400 bytes for each
-	// of a million rules.
+	// SourceBytes bounds any file that is read. It leaves 400 bytes for each of a
+	// million rules.
 	SourceBytes = 384 << 20
+
+	// NotebookBytes bounds a notebook, whose JSON takes several times its size to
+	// read. Notebooks are written by people; generated policies are plain files.
+	NotebookBytes = 32 << 20
+
+	// UsersBytes bounds a users file, Users its users, and UserLabels their tags
+	// and groups together. A short entry takes dozens of times its size in memory.
+	UsersBytes = 192 << 20
+	Users      = 2_000_000
+	UserLabels = 8_000_000
 
 	// PolicyBytes bounds the compiled size of a policy, as estimated while it is
 	// read, which keeps every offset in the index within 31 bits.
@@ -23,7 +33,7 @@ const (
 	// Rules bounds the rules of a policy.
 	Rules = 2_000_000
 
-	// RuleTests bounds the tests of one rule, and so its syntax tree.
+	// RuleTests bounds the tests and NOTs of one rule, and so its syntax tree.
 	RuleTests = 250_000
 
 	// Nesting bounds parentheses and NOTs within each other, and so the
@@ -46,4 +56,8 @@ const (
 	// SubscribeWork bounds the trie edges and tests that one subscribe decision
 	// examines before it settles for "partial".
 	SubscribeWork = 1 << 17
+
+	// SubscribePositions bounds the distinct TOPIC POSITION tests that one subscribe
+	// decision keeps open at once, in an array on its stack, before it does the same.
+	SubscribePositions = 64
 )

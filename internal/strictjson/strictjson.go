@@ -111,13 +111,26 @@ func (r *Reader) bareWord() string {
 // value. A repeated key is a fault.
 func (r *Reader) Object(member func(key string, offset int)) {
 	seen := map[string]bool{}
+	r.Members(func(key string, offset int) {
+		if seen[key] {
+			r.RepeatedKey(offset, key)
+		}
+		seen[key] = true
+		member(key, offset)
+	})
+}
+
+// RepeatedKey records that key, at offset, has been in its object before.
+func (r *Reader) RepeatedKey(offset int, key string) {
+	r.Failf(offset, "the key %s is repeated", textfile.Quote(key))
+}
+
+// Members is [Reader.Object] for a caller that keeps the keys anyway, and so can
+// find a repeated one itself.
+func (r *Reader) Members(member func(key string, offset int)) {
 	r.sequence("an object", "{", "}", func() {
 		offset := r.Offset()
 		key := r.Text()
-		if seen[key] {
-			r.Failf(offset, "the key %s is repeated", textfile.Quote(key))
-		}
-		seen[key] = true
 		if !r.accept(":") {
 			r.unexpected(`":"`)
 			return
@@ -209,6 +222,9 @@ func (r *Reader) quoted(valid bool) string {
 			}
 			return string(append(unescaped, tail...))
 		case c == '\\':
+			if unescaped == nil {
+				unescaped = make([]byte, 0, r.off-from+stringLen(r.text[r.off:]))
+			}
 			unescaped = append(unescaped, r.text[from:r.off]...)
 			unescaped = r.escape(unescaped, valid)
 			from = r.off
@@ -222,6 +238,18 @@ func (r *Reader) quoted(valid bool) string {
 	}
 	r.Failf(open, "the string is not closed with a straight quote on its line")
 	return ""
+}
+
+// stringLen returns the offset of the first quote in s that is not escaped, or
+// len(s). Without escapes, the text before it is no longer.
+func stringLen(s string) int {
+	i := 0
+	for ; i < len(s) && s[i] != '"'; i++ {
+		if s[i] == '\\' {
+			i++
+		}
+	}
+	return min(i, len(s))
 }
 
 // escape reads a backslash escape and appends its meaning to b.

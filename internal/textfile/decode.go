@@ -159,7 +159,7 @@ func detect(data []byte) Encoding {
 
 func decodeUTF16(data []byte, order byteOrder) (string, *Error) {
 	var text strings.Builder
-	text.Grow(len(data) / 2)
+	text.Grow(min(len(data)/2*3, limit.SourceBytes+utf8.UTFMax)) // so that it never moves
 	for len(data) >= 2 {
 		r, size := rune(order.Uint16(data)), 2
 		if utf16.IsSurrogate(r) {

@@ -48,7 +48,10 @@ func Parse(name string, data []byte) (map[string]User, error) {
 
 func readFile(text string) (map[string]User, *textfile.Error) {
 	const noUsers = `a file without users is {"users": {}}`
-	r := strictjson.NewReader(text)
+	if len(text) > limit.UsersBytes {
+		return nil, textfile.Errorf(0, "the users file is larger than the limit of %d MiB", limit.UsersBytes>>20)
+	}
+	r := &reader{Reader: strictjson.NewReader(text)}
 	start := r.Offset()
 	if start == len(text) {
 		return nil, textfile.Errorf(0, "the file is empty; %s", noUsers)
@@ -59,10 +62,7 @@ func readFile(text string) (map[string]User, *textfile.Error) {
 			r.UnknownKey(offset, key, "users")
 			return
 		}
-		users = map[string]User{}
-		r.Object(func(name string, offset int) {
-			users[checkName(r, name, offset)] = readUser(r)
-		})
+		users = r.users()
 	})
 	if users == nil {
 		r.Failf(start, `the key "users" is missing; %s`, noUsers)
@@ -70,13 +70,32 @@ func readFile(text string) (map[string]User, *textfile.Error) {
 	return users, r.Close()
 }
 
-func readUser(r *strictjson.Reader) (u User) {
+type reader struct {
+	*strictjson.Reader
+	labels int // tags and groups so far
+}
+
+func (r *reader) users() map[string]User {
+	users := map[string]User{}
+	r.Members(func(name string, offset int) {
+		if _, repeated := users[name]; repeated {
+			r.RepeatedKey(offset, name)
+		}
+		if len(users) == limit.Users {
+			r.Failf(offset, "the file has more than the limit of %d users", limit.Users)
+		}
+		users[r.checkName(name, offset)] = r.user()
+	})
+	return users
+}
+
+func (r *reader) user() (u User) {
 	r.Object(func(key string, offset int) {
 		switch key {
 		case "tags":
-			u.Tags = readNames(r)
+			u.Tags = r.names()
 		case "groups":
-			u.Groups = readNames(r)
+			u.Groups = r.names()
 		default:
 			r.UnknownKey(offset, key, "tags", "groups")
 		}
@@ -84,19 +103,23 @@ func readUser(r *strictjson.Reader) (u User) {
 	return u
 }
 
-func readNames(r *strictjson.Reader) (names []string) {
+func (r *reader) names() (names []string) {
 	r.List(func() {
 		offset := r.Offset()
-		names = append(names, checkName(r, r.Text(), offset))
+		if r.labels++; r.labels > limit.UserLabels {
+			r.Failf(offset, "the file has more than the limit of %d tags and groups", limit.UserLabels)
+		}
+		names = append(names, r.checkName(r.Text(), offset))
 	})
 	return names
 }
 
 // checkName refuses a name that would fail to match the one that it looks like, and
 // returns a copy of any other.
-func checkName(r *strictjson.Reader, name string, offset int) string {
+func (r *reader) checkName(name string, offset int) string {
 	if len(name) > limit.TopicBytes {
 		r.Failf(offset, "the name is longer than the limit of %d bytes", limit.TopicBytes)
+		return ""
 	}
 	if strings.TrimSpace(name) != name {
 		r.Failf(offset, "the name %s starts or ends with a space", textfile.Quote(name))
