@@ -29,6 +29,7 @@ func main() {}
 var (
 	instances plugin.Instances
 	queue     = plugin.NewLogQueue(func() { C.topicacl_log_waits() })
+	pacer     plugin.Pacer
 	flushing  bool
 )
 
@@ -38,6 +39,7 @@ func gateOf(r *C.struct_request) *gate.Gate { return instances.Gate(plugin.Handl
 
 //export topicaclCheck
 func topicaclCheck(r *C.struct_request) C.bool {
+	pacer.Call()
 	c := gateOf(r).Client(view(r.user, r.user_len), view(r.id, r.id_len))
 	topic := view(r.topic, r.topic_len)
 	switch r.access {

@@ -49,28 +49,28 @@ func (b *broker) reply(c *mqtttest.Client) (r reply) {
 const extra = "DEFINE RULE Extra WITH PRIORITY 1 FOR Subscribe TO TOPIC \"extra/#\"\n    ALLOW"
 
 func TestAddAndRemoveRule(t *testing.T) {
-	everywhere(t, func(t *testing.T, b *broker) {
+	everywhere(t, func(b *broker) {
 		b.start()
 		original := b.read("policy.lot")
 		adder, remover, bob := b.connect("adder"), b.connect("remover"), b.connect("bob")
-		assert.Equal(t, reply{OK: true, Command: "addRule", Rule: "Extra"}, b.ask(adder, "-addRule "+extra))
-		assert.Equal(t, original+"\n"+extra+"\n", b.read("policy.lot"))
-		assert.True(t, bob.Subscribe("extra/x"))
+		assert.Equal(b.t, reply{OK: true, Command: "addRule", Rule: "Extra"}, b.ask(adder, "-addRule "+extra))
+		assert.Equal(b.t, original+"\n"+extra+"\n", b.read("policy.lot"))
+		assert.True(b.t, bob.Subscribe("extra/x"))
 		b.awaitLog(`policy changed.* user=adder command=addRule rule=Extra`, 1)
 
-		assert.Equal(t, reply{OK: true, Command: "removeRule", Rule: "Extra"}, b.ask(remover, "-removeRule Extra\n"))
-		assert.Equal(t, original, b.read("policy.lot"))
-		assert.False(t, bob.Subscribe("extra/y"))
+		assert.Equal(b.t, reply{OK: true, Command: "removeRule", Rule: "Extra"}, b.ask(remover, "-removeRule Extra\n"))
+		assert.Equal(b.t, original, b.read("policy.lot"))
+		assert.False(b.t, bob.Subscribe("extra/y"))
 
 		const replacement = `DEFINE RULE OpenRead WITH PRIORITY 100 FOR Subscribe TO TOPIC "open/#" DENY`
-		assert.True(t, b.ask(b.connect("admin"), "-addRule\n"+replacement).OK)
-		assert.Equal(t, strings.Replace(original, strings.Replace(replacement, "DENY", "ALLOW", 1), replacement, 1), b.read("policy.lot"))
-		assert.False(t, bob.Subscribe("open/x"))
+		assert.True(b.t, b.ask(b.connect("admin"), "-addRule\n"+replacement).OK)
+		assert.Equal(b.t, strings.Replace(original, strings.Replace(replacement, "DENY", "ALLOW", 1), replacement, 1), b.read("policy.lot"))
+		assert.False(b.t, bob.Subscribe("open/x"))
 	})
 }
 
 func TestRefusedCommands(t *testing.T) {
-	everywhere(t, func(t *testing.T, b *broker) {
+	everywhere(t, func(b *broker) {
 		b.start()
 		original := b.read("policy.lot")
 		for i, test := range []struct{ user, command, want string }{
@@ -91,37 +91,37 @@ func TestRefusedCommands(t *testing.T) {
 			{"admin", "-addRule " + extra + strings.Repeat(" ", 1<<20), "longer than"},
 		} {
 			r := b.ask(b.connect(test.user, withID(fmt.Sprint("c", i))), test.command)
-			assert.False(t, r.OK, i)
-			assert.Contains(t, r.Error, test.want, i)
+			assert.False(b.t, r.OK, i)
+			assert.Contains(b.t, r.Error, test.want, i)
 		}
-		assert.Equal(t, original, b.read("policy.lot"))
+		assert.Equal(b.t, original, b.read("policy.lot"))
 		b.awaitLog(`denied op=command client=c0 user=bob`, 1)
 	})
 }
 
 func TestCommandsAndRepliesArePrivate(t *testing.T) {
-	everywhere(t, func(t *testing.T, b *broker) {
+	everywhere(t, func(b *broker) {
 		b.start()
 		command, replies := b.topics()
 		root, _, _ := strings.Cut(command, "/")
 		under := command[:strings.LastIndex(command, "/")] + "/#"
 		spy := b.connect("admin", withID("spy")).Listen("#", under, command, replies, "$share/g/"+under)
 		sender := b.connect("adder").Listen(replies)
-		assert.False(t, b.connect("bob").Subscribe(replies))
-		assert.False(t, sender.Subscribe(root+"/#"))
+		assert.False(b.t, b.connect("bob").Subscribe(replies))
+		assert.False(b.t, sender.Subscribe(root+"/#"))
 
 		for qos := range byte(3) {
 			rule := fmt.Sprint("Rule", qos)
 			sender.Send(message{Topic: command, Payload: "-addRule " + strings.Replace(extra, "Extra", rule, 1), QoS: qos, Retain: true})
-			assert.Equal(t, reply{OK: true, Command: "addRule", Rule: rule}, b.reply(sender))
+			assert.Equal(b.t, reply{OK: true, Command: "addRule", Rule: rule}, b.reply(sender))
 		}
 		spy.Publish(replies, `{"ok":true,"rule":"forged"}`)
 
 		// A will is not a command, and does not reach subscribers either.
 		for i, topic := range []string{command, replies} {
-			c, err := mqtttest.Dial(t, b.address, b.as("admin", withID(fmt.Sprint("will", i)),
+			c, err := mqtttest.Dial(b.t, b.address, b.as("admin", withID(fmt.Sprint("will", i)),
 				withWill(message{Topic: topic, Payload: "-removeRule Rule0", Retain: true})))
-			assert.Equal(t, b.mosquitto, err == nil, err)
+			assert.Equal(b.t, b.mosquitto, err == nil, err)
 			c.Drop()
 			if b.mosquitto {
 				b.awaitLog(fmt.Sprintf("Client will%d closed", i), 1)
@@ -129,57 +129,57 @@ func TestCommandsAndRepliesArePrivate(t *testing.T) {
 		}
 		spy.Listen(under).Publish("open/x", "end") // Subscribing again would bring what was retained.
 		spy.Expect("end")
-		assert.Equal(t, "Absent", b.ask(sender, "-addRule "+strings.Replace(extra, "Extra", "Absent", 1)).Rule)
-		assert.Contains(t, b.read("policy.lot"), "Rule0")
+		assert.Equal(b.t, "Absent", b.ask(sender, "-addRule "+strings.Replace(extra, "Extra", "Absent", 1)).Rule)
+		assert.Contains(b.t, b.read("policy.lot"), "Rule0")
 	})
 }
 
 func TestCommandThroughAnAlias(t *testing.T) {
-	onBoth(t, func(t *testing.T, b *broker) {
+	onBoth(t, func(b *broker) {
 		b.start()
 		command, _ := b.topics()
 		spy, admin := b.connect("admin", withID("spy")).Listen("#"), b.connect("admin")
 		admin.Send(message{Topic: "open/x", Alias: 1, Payload: "start"})
 		admin.Send(message{Topic: command, Alias: 1, Payload: "-addRule " + extra})
-		assert.True(t, b.reply(admin).OK)
+		assert.True(b.t, b.reply(admin).OK)
 		admin.Send(message{Alias: 1, Payload: "-removeRule Extra"})
-		assert.True(t, b.reply(admin).OK)
+		assert.True(b.t, b.reply(admin).OK)
 		admin.Publish("open/x", "end")
 		spy.Expect("start", "end")
 	})
 }
 
 func TestCommandThatCannotBeSaved(t *testing.T) {
-	onBoth(t, func(t *testing.T, b *broker) {
+	onBoth(t, func(b *broker) {
 		b.start()
 		admin, bob := b.connect("admin"), b.connect("bob")
-		require.NoError(t, os.Chmod(b.path("policy.lot"), 0o444))
-		assert.Regexp(t, "cannot save the policy: .*read-only", b.ask(admin, "-addRule "+extra).Error)
-		require.NoError(t, os.Remove(b.path("policy.lot")))
-		assert.Contains(t, b.ask(admin, "-addRule "+extra).Error, "no such file")
-		assert.False(t, bob.Subscribe("extra/x"))
+		require.NoError(b.t, os.Chmod(b.path("policy.lot"), 0o444))
+		assert.Regexp(b.t, "cannot save the policy: .*read-only", b.ask(admin, "-addRule "+extra).Error)
+		require.NoError(b.t, os.Remove(b.path("policy.lot")))
+		assert.Contains(b.t, b.ask(admin, "-addRule "+extra).Error, "no such file")
+		assert.False(b.t, bob.Subscribe("extra/x"))
 	})
 }
 
 func TestCommandDoesNotUndoAnEditOnDisk(t *testing.T) {
-	onBoth(t, func(t *testing.T, b *broker) {
+	onBoth(t, func(b *broker) {
 		b.start()
 		admin := b.connect("admin")
 		edited := b.read("policy.lot") + noSecretReads + "\n"
 		b.write("policy.lot", edited)
-		assert.Contains(t, b.ask(admin, "-addRule "+extra).Error, "changed on disk")
-		assert.Equal(t, edited, b.read("policy.lot"))
+		assert.Contains(b.t, b.ask(admin, "-addRule "+extra).Error, "changed on disk")
+		assert.Equal(b.t, edited, b.read("policy.lot"))
 
 		b.reloadAfter(func() { b.signal(syscall.SIGHUP) })
-		assert.True(t, b.ask(admin, "-addRule "+extra).OK)
+		assert.True(b.t, b.ask(admin, "-addRule "+extra).OK)
 		b.reloadAfter(func() { b.signal(syscall.SIGHUP) })
-		assert.True(t, admin.Subscribe("extra/x"))
-		assert.Equal(t, edited+"\n"+extra+"\n", b.read("policy.lot"))
+		assert.True(b.t, admin.Subscribe("extra/x"))
+		assert.Equal(b.t, edited+"\n"+extra+"\n", b.read("policy.lot"))
 	})
 }
 
 func TestKillDuringCommands(t *testing.T) {
-	onBoth(t, func(t *testing.T, b *broker) {
+	onBoth(t, func(b *broker) {
 		command, _ := b.topics()
 		for round := range 6 {
 			b.start()
@@ -188,14 +188,14 @@ func TestKillDuringCommands(t *testing.T) {
 			for i := range 40 {
 				admin.Publish(command, "-addRule "+strings.Replace(extra, "Extra", name(i), 1))
 			}
-			require.True(t, b.reply(admin).OK)
+			require.True(b.t, b.reply(admin).OK)
 			time.Sleep(time.Duration(round) * 700 * time.Microsecond)
 			b.signal(syscall.SIGKILL)
 			b.wait()
 
 			engine := decide.New()
-			require.NoError(t, engine.LoadFile(b.path("policy.lot")))
-			assert.True(t, engine.HasRule("Remove") && engine.HasRule(name(0)), "what was acknowledged is saved")
+			require.NoError(b.t, engine.LoadFile(b.path("policy.lot")))
+			assert.True(b.t, engine.HasRule("Remove") && engine.HasRule(name(0)), "what was acknowledged is saved")
 		}
 	})
 }

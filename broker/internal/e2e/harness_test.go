@@ -116,7 +116,7 @@ func freeAddress(t *testing.T) string {
 }
 
 // everywhere runs a test for both brokers and both protocols.
-func everywhere(t *testing.T, test func(*testing.T, *broker)) {
+func everywhere(t *testing.T, test func(*broker)) {
 	t.Helper()
 	t.Parallel()
 	subtests(t, false, "3.1.1", test)
@@ -124,16 +124,16 @@ func everywhere(t *testing.T, test func(*testing.T, *broker)) {
 }
 
 // onBoth runs a test for both brokers, with MQTT 5.
-func onBoth(t *testing.T, test func(*testing.T, *broker)) {
+func onBoth(t *testing.T, test func(*broker)) {
 	t.Helper()
 	t.Parallel()
 	subtests(t, true, "5", test)
 }
 
-func subtests(t *testing.T, v5 bool, version string, test func(*testing.T, *broker)) {
+func subtests(t *testing.T, v5 bool, version string, test func(*broker)) {
 	t.Helper()
-	t.Run("mochi,"+version, func(t *testing.T) { test(t, newBroker(t, false, v5)) })
-	t.Run("mosquitto,"+version, func(t *testing.T) { test(t, newBroker(t, true, v5)) })
+	t.Run("mochi,"+version, func(t *testing.T) { test(newBroker(t, false, v5)) })
+	t.Run("mosquitto,"+version, func(t *testing.T) { test(newBroker(t, true, v5)) })
 }
 
 func (b *broker) path(name string) string { return filepath.Join(b.dir, name) }

@@ -38,23 +38,23 @@ func tool(t *testing.T, name string, args ...string) string {
 }
 
 func TestCommandLineClients(t *testing.T) {
-	everywhere(t, func(t *testing.T, b *broker) {
-		require.Empty(t, tool(t, "mosquitto_passwd", "-b", b.path("passwords"), "ana", password))
+	everywhere(t, func(b *broker) {
+		require.Empty(b.t, tool(b.t, "mosquitto_passwd", "-b", b.path("passwords"), "ana", password))
 		b.start()
 		host, port, _ := net.SplitHostPort(b.address)
 		version := map[bool]string{false: "311", true: "5"}[b.v5]
 		run := func(name, user string, args ...string) string {
-			return tool(t, name, append([]string{"-h", host, "-p", port, "-V", version, "-u", user, "-P", password}, args...)...)
+			return tool(b.t, name, append([]string{"-h", host, "-p", port, "-V", version, "-u", user, "-P", password}, args...)...)
 		}
-		assert.Empty(t, run("mosquitto_pub", "ana", "-t", "secret/x", "-m", "from ana", "-r", "-q", "2"))
-		assert.Empty(t, run("mosquitto_pub", "bob", "-t", "secret/x", "-m", "from bob", "-r"))
+		assert.Empty(b.t, run("mosquitto_pub", "ana", "-t", "secret/x", "-m", "from ana", "-r", "-q", "2"))
+		assert.Empty(b.t, run("mosquitto_pub", "bob", "-t", "secret/x", "-m", "from bob", "-r"))
 		b.awaitLog("denied op=publish .* user=bob", 1)
-		assert.Equal(t, "from ana\n", run("mosquitto_sub", "ana", "-t", "secret/#", "-C", "1"))
-		assert.Contains(t, run("mosquitto_sub", "bob", "-t", "secret/#", "-C", "1"), "All subscription requests were denied")
-		assert.Regexp(t, "(?i)not authori[sz]ed", run("mosquitto_sub", "eve", "-t", "open/#", "-C", "1"))
+		assert.Equal(b.t, "from ana\n", run("mosquitto_sub", "ana", "-t", "secret/#", "-C", "1"))
+		assert.Contains(b.t, run("mosquitto_sub", "bob", "-t", "secret/#", "-C", "1"), "All subscription requests were denied")
+		assert.Regexp(b.t, "(?i)not authori[sz]ed", run("mosquitto_sub", "eve", "-t", "open/#", "-C", "1"))
 
 		command, replies := b.topics()
-		assert.JSONEq(t, `{"ok": true, "command": "removeRule", "rule": "SecretRead"}`,
+		assert.JSONEq(b.t, `{"ok": true, "command": "removeRule", "rule": "SecretRead"}`,
 			run("mosquitto_rr", "remover", "-t", command, "-e", replies, "-m", "-removeRule SecretRead"))
 	})
 }

@@ -23,18 +23,18 @@ const (
 )
 
 func TestBrokenFileStopsTheStart(t *testing.T) {
-	onBoth(t, func(t *testing.T, b *broker) {
+	onBoth(t, func(b *broker) {
 		fails := func(want string) {
 			b.launch()
-			assert.Positive(t, b.wait())
-			assert.Contains(t, b.log.String(), want)
+			assert.Positive(b.t, b.wait())
+			assert.Contains(b.t, b.log.String(), want)
 		}
 		b.write("users.json", `{"users": {"ana": {"tag": []}}}`)
 		fails("users.json:1:20: ")
 		b.write("users.json", bobIsAdded)
 		b.write("policy.lot", broken)
 		fails("policy.lot:2:35: ")
-		require.NoError(t, os.Remove(b.path("policy.lot")))
+		require.NoError(b.t, os.Remove(b.path("policy.lot")))
 		fails("no such file")
 		b.options = append(b.options, "user=x")
 		fails("unknown")
@@ -42,44 +42,44 @@ func TestBrokenFileStopsTheStart(t *testing.T) {
 }
 
 func TestReloadOnHangup(t *testing.T) {
-	onBoth(t, func(t *testing.T, b *broker) {
+	onBoth(t, func(b *broker) {
 		b.start()
 		good, bob := b.read("policy.lot"), b.connect("bob")
 		b.write("policy.lot", broken)
 		b.write("users.json", bobIsAdded)
 		b.signal(syscall.SIGHUP)
 		b.awaitLog(`old policy stays in force.*policy.lot:2:35: `, 1)
-		assert.True(t, bob.Subscribe("open/x"))
-		assert.False(t, bob.Subscribe("secret/x"), "the good users file waits for the policy")
-		assert.ErrorIs(t, b.dial("ana", func(o *mqtttest.Options) { o.Password = "wrong" }), mqtttest.ErrRefused)
-		assert.NoError(t, b.dial("ana"), "the passwords outlive a failed reload")
+		assert.True(b.t, bob.Subscribe("open/x"))
+		assert.False(b.t, bob.Subscribe("secret/x"), "the good users file waits for the policy")
+		assert.ErrorIs(b.t, b.dial("ana", func(o *mqtttest.Options) { o.Password = "wrong" }), mqtttest.ErrRefused)
+		assert.NoError(b.t, b.dial("ana"), "the passwords outlive a failed reload")
 
 		b.write("policy.lot", good)
 		b.reloadAfter(func() { b.signal(syscall.SIGHUP) })
-		assert.True(t, bob.Subscribe("secret/x"))
+		assert.True(b.t, bob.Subscribe("secret/x"))
 
 		b.signal(syscall.SIGTERM)
-		assert.Zero(t, b.wait())
+		assert.Zero(b.t, b.wait())
 	})
 }
 
 func TestWatch(t *testing.T) {
-	onBoth(t, func(t *testing.T, b *broker) {
+	onBoth(t, func(b *broker) {
 		b.watch()
 		b.start()
 		good, bob := b.read("policy.lot"), b.connect("bob")
 		b.reloadAfter(func() { b.write("users.json", bobIsAdded) })
-		assert.True(t, bob.Subscribe("secret/x"))
+		assert.True(b.t, bob.Subscribe("secret/x"))
 
 		b.write("policy.lot", "")
 		b.awaitLog("has become empty", 1)
 		b.write("policy.lot", broken)
 		b.awaitLog("policy.lot:2:35: ", 1)
-		assert.True(t, bob.Subscribe("secret/y"))
+		assert.True(b.t, bob.Subscribe("secret/y"))
 
 		b.write("new", good+noSecretReads)
-		b.reloadAfter(func() { require.NoError(t, os.Rename(b.path("new"), b.path("policy.lot"))) })
-		assert.False(t, bob.Subscribe("secret/z"))
+		b.reloadAfter(func() { require.NoError(b.t, os.Rename(b.path("new"), b.path("policy.lot"))) })
+		assert.False(b.t, bob.Subscribe("secret/z"))
 	})
 }
 
@@ -95,7 +95,7 @@ func (b *broker) scrape() string {
 }
 
 func TestMetrics(t *testing.T) {
-	onBoth(t, func(t *testing.T, b *broker) {
+	onBoth(t, func(b *broker) {
 		b.options = append(b.options, "metrics=127.0.0.1:0", "count=true")
 		b.start()
 		bob := b.connect("bob").Listen("open/#")
@@ -115,29 +115,29 @@ func TestMetrics(t *testing.T) {
 			`topicacl_rule_decisions_total{outcome="allow",rule="OpenRead"} 3`,
 			`topicacl_rule_decisions_total{outcome="deny",rule="SecretWrite"} 1`,
 		} {
-			assert.Contains(t, text, line+"\n")
+			assert.Contains(b.t, text, line+"\n")
 		}
 	})
 }
 
 func TestFleet(t *testing.T) {
-	onBoth(t, func(t *testing.T, b *broker) {
-		store := fleettest.Start(t)
+	onBoth(t, func(b *broker) {
+		store := fleettest.Start(b.t)
 		b.options = []string{"fleet-url=" + store.URL(), "fleet-cache=" + b.path("cache"), "fleet-node=test", "metrics=127.0.0.1:0"}
 		b.start()
 		b.awaitLog("denying everything", 1)
-		assert.ErrorIs(t, b.dial("admin"), mqtttest.ErrRefused)
+		assert.ErrorIs(b.t, b.dial("admin"), mqtttest.ErrRefused)
 
 		push := func(policy, revision string) {
-			store.Push(t, policy, b.read("users.json"))
-			eventually(t, "the revision is in force", func() bool {
+			store.Push(b.t, policy, b.read("users.json"))
+			eventually(b.t, "the revision is in force", func() bool {
 				return regexp.MustCompile("topicacl_fleet_revision " + revision + "\n").MatchString(b.scrape())
 			})
 		}
 		push(b.read("policy.lot"), "1")
 		admin, ana := b.connect("admin"), b.connect("ana").Listen("secret/#", "open/#")
-		assert.Contains(t, b.ask(admin, "-addRule "+extra).Error, "aclfleet push")
-		assert.Contains(t, b.ask(admin, "-removeRule OpenRead").Error, "aclfleet push")
+		assert.Contains(b.t, b.ask(admin, "-addRule "+extra).Error, "aclfleet push")
+		assert.Contains(b.t, b.ask(admin, "-removeRule OpenRead").Error, "aclfleet push")
 		admin.Publish("secret/x", "before")
 		ana.Expect("before")
 
@@ -148,11 +148,11 @@ func TestFleet(t *testing.T) {
 		ana.Expect("end")
 
 		b.signal(syscall.SIGTERM)
-		assert.Zero(t, b.wait())
+		assert.Zero(b.t, b.wait())
 		store.Stop()
 		b.start()
 		ana = b.connect("ana")
-		assert.True(t, ana.Subscribe("open/x"), "the cached revision serves")
-		assert.False(t, ana.Subscribe("secret/x"))
+		assert.True(b.t, ana.Subscribe("open/x"), "the cached revision serves")
+		assert.False(b.t, ana.Subscribe("secret/x"))
 	})
 }

@@ -15,15 +15,15 @@ import (
 const willDenied = `denied op=(will|publish) client=`
 
 func TestWill(t *testing.T) {
-	everywhere(t, func(t *testing.T, b *broker) {
+	everywhere(t, func(b *broker) {
 		b.start()
 		admin := b.connect("admin").Listen("#")
 		b.connect("ana", withID("first"), withWill(message{Topic: "secret/will", Payload: "allowed"})).Drop()
 		admin.Expect("allowed")
 
 		// Mosquitto does not show a plugin the will until it is due.
-		bob, err := mqtttest.Dial(t, b.address, b.as("bob", withWill(message{Topic: "secret/will", Payload: "denied", Retain: true})))
-		assert.Equal(t, b.mosquitto, err == nil, err)
+		bob, err := mqtttest.Dial(b.t, b.address, b.as("bob", withWill(message{Topic: "secret/will", Payload: "denied", Retain: true})))
+		assert.Equal(b.t, b.mosquitto, err == nil, err)
 		bob.Drop()
 		b.awaitLog(willDenied+"bob-1", 1)
 
@@ -37,7 +37,7 @@ func TestWill(t *testing.T) {
 }
 
 func TestDelayedWill(t *testing.T) {
-	onBoth(t, func(t *testing.T, b *broker) {
+	onBoth(t, func(b *broker) {
 		b.start()
 		admin, listener := b.connect("admin"), b.connect("admin", withID("listener")).Listen("#")
 		leave := func(id, topic string, delay uint32) {
@@ -48,14 +48,14 @@ func TestDelayedWill(t *testing.T) {
 		leave("returns", "open/returns", 2)
 		b.connect("ana", withID("returns"), resume)
 		leave("revoked", "secret/will", 2)
-		require.True(t, b.ask(admin, "-addRule "+noSecretWrites).OK)
+		require.True(b.t, b.ask(admin, "-addRule "+noSecretWrites).OK)
 		leave("allowed", "open/will", 2)
 
 		listener.Expect("allowed")
 		b.awaitLog(willDenied+"revoked", 1)
 		admin.Publish("open/x", "end")
 		listener.Expect("end")
-		assert.Equal(t, message{Topic: "open/will", Payload: "allowed", QoS: 1, Retain: true}, admin.Listen("#").Next())
+		assert.Equal(b.t, message{Topic: "open/will", Payload: "allowed", QoS: 1, Retain: true}, admin.Listen("#").Next())
 	})
 }
 
@@ -70,20 +70,20 @@ func queueForAna(b *broker, changes ...func(*mqtttest.Options)) *mqtttest.Client
 }
 
 func TestResumedSessionGetsItsQueue(t *testing.T) {
-	everywhere(t, func(t *testing.T, b *broker) {
+	everywhere(t, func(b *broker) {
 		b.start()
 		aliases := func(o *mqtttest.Options) { o.AliasMaximum = 10 }
 		admin := queueForAna(b, aliases)
 		admin.Send(message{Topic: "open/x", Payload: "same topic", QoS: 1})
 		admin.Sync()
 		ana := b.connect("ana", resume, aliases)
-		assert.ElementsMatch(t, []string{"queued secret", "queued open", "same topic"},
+		assert.ElementsMatch(b.t, []string{"queued secret", "queued open", "same topic"},
 			[]string{ana.Next().Payload, ana.Next().Payload, ana.Next().Payload})
 	})
 }
 
 func TestQueuedMessagesAfterARevocation(t *testing.T) {
-	everywhere(t, func(_ *testing.T, b *broker) {
+	everywhere(t, func(b *broker) {
 		b.start()
 		admin := queueForAna(b)
 		b.add(noSecretReads)
@@ -95,7 +95,7 @@ func TestQueuedMessagesAfterARevocation(t *testing.T) {
 }
 
 func TestSessionTakenByAnotherUser(t *testing.T) {
-	everywhere(t, func(_ *testing.T, b *broker) {
+	everywhere(t, func(b *broker) {
 		b.start()
 		admin := queueForAna(b)
 		bob := b.connect("bob", withID("ana-1"), resume)
@@ -109,7 +109,7 @@ func TestSessionTakenByAnotherUser(t *testing.T) {
 }
 
 func TestLiveTakeover(t *testing.T) {
-	everywhere(t, func(_ *testing.T, b *broker) {
+	everywhere(t, func(b *broker) {
 		b.start()
 		admin := b.connect("admin")
 		for range 3 {
@@ -127,14 +127,14 @@ func TestLiveTakeover(t *testing.T) {
 // A slow client's backlog is checked again in mochi. Mosquitto asks only when it queues
 // a message and when the session is resumed, as docs/brokers.md says.
 func TestBacklogOfAConnectedClient(t *testing.T) {
-	onBoth(t, func(t *testing.T, b *broker) {
+	onBoth(t, func(b *broker) {
 		b.start()
 		ana := b.connect("ana", func(o *mqtttest.Options) { o.ReceiveMaximum = 1 }).Listen("secret/#", "open/#")
 		admin := b.connect("admin")
 		admin.Send(message{Topic: "open/x", Payload: "fills the window", QoS: 1})
 		admin.Send(message{Topic: "secret/x", Payload: "held", QoS: 1})
 		ana.Expect("fills the window")
-		require.True(t, b.ask(admin, "-addRule "+noSecretReads).OK)
+		require.True(b.t, b.ask(admin, "-addRule "+noSecretReads).OK)
 		ana.Ack()
 		if b.mosquitto {
 			ana.Expect("held")
