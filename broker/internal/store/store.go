@@ -161,7 +161,7 @@ func LogRefusal(log *slog.Logger, err error) {
 func Faults(err error) []string {
 	switch err := err.(type) { //nolint:errorlint // This takes a tree of errors apart.
 	case *dsl.Error:
-		return []string{err.Position.String() + ": " + err.Msg}
+		return []string{fmt.Sprintf("%s: %s", err.Position, err.Msg)}
 	case interface{ Unwrap() []error }:
 		var lines []string
 		for _, each := range err.Unwrap() {

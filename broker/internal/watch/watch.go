@@ -80,7 +80,10 @@ func (w *Watcher) run(changed func(intact func() bool)) {
 			if slices.Contains(w.steps, filepath.Clean(event.Name)) {
 				wait()
 			}
-		case <-w.notify.Errors: // Events were lost.
+		case _, open := <-w.notify.Errors: //nolint:errcheck // Whichever it is, events may have been lost.
+			if !open {
+				return
+			}
 			wait()
 		case <-poll.C:
 			if !w.intact() {
