@@ -12,13 +12,24 @@ import (
 // The server allows whatever any one hook allows, and mochi's auth.Hook and
 // auth.AllowHook allow what they know nothing of. So beside another hook with an ACL,
 // [Add] fails; and if one is added later, every connection is refused.
-func AuthOnly(hook mqtt.Hook) mqtt.Hook { return authOnly{hook} }
+func AuthOnly(hook mqtt.Hook) mqtt.Hook { return &authOnly{Hook: hook} }
 
-type authOnly struct{ mqtt.Hook }
-
-func (a authOnly) Provides(event byte) bool {
-	return event != mqtt.OnACLCheck && a.Hook.Provides(event)
+// authOnly asks its hook once what it provides, since the server asks a dozen times
+// for each message.
+type authOnly struct {
+	mqtt.Hook
+	provides [256]bool
 }
+
+func (a *authOnly) Init(config any) error {
+	err := a.Hook.Init(config)
+	for event := range a.provides {
+		a.provides[event] = byte(event) != mqtt.OnACLCheck && a.Hook.Provides(byte(event))
+	}
+	return err
+}
+
+func (a *authOnly) Provides(event byte) bool { return a.provides[event] }
 
 func (h *Hook) checkAlone() error {
 	for _, other := range h.hooks.GetAll() {

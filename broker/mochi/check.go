@@ -15,8 +15,10 @@ import (
 func (h *Hook) client(cl *mqtt.Client) *gate.Client {
 	// Safe because Gate.Client only reads the name, and does not keep it.
 	user := unsafe.String(unsafe.SliceData(cl.Properties.Username), len(cl.Properties.Username))
-	return h.gate.Client(user, cl.ID)
+	return h.gate.Client(address(cl), user, cl.ID)
 }
+
+func address(cl *mqtt.Client) uintptr { return uintptr(unsafe.Pointer(cl)) }
 
 // OnACLCheck answers for a publish, a subscription or a delivery.
 func (h *Hook) OnACLCheck(cl *mqtt.Client, topic string, write bool) bool {
@@ -30,7 +32,7 @@ func (h *Hook) OnACLCheck(cl *mqtt.Client, topic string, write bool) bool {
 	// The server asks about a filter and a delivery alike. A delivery that falls
 	// within a SUBSCRIBE is taken for a filter without wildcards, which has the
 	// same answer.
-	if _, ok := h.subscribing.Load(cl); !ok {
+	if !h.subscribing.has(cl) {
 		return c.Receive(topic)
 	}
 	if mqtt.IsSharedFilter(topic) { // in any letter case
@@ -42,12 +44,12 @@ func (h *Hook) OnACLCheck(cl *mqtt.Client, topic string, write bool) bool {
 
 // OnSubscribe notes that the client's next checks are about filters.
 func (h *Hook) OnSubscribe(cl *mqtt.Client, pk packets.Packet) packets.Packet {
-	h.subscribing.Store(cl, struct{}{})
+	h.subscribing.add(cl)
 	return pk
 }
 
 // OnSubscribed comes after the filters' checks and before the retained messages'.
-func (h *Hook) OnSubscribed(cl *mqtt.Client, _ packets.Packet, _ []byte) { h.subscribing.Delete(cl) }
+func (h *Hook) OnSubscribed(cl *mqtt.Client, _ packets.Packet, _ []byte) { h.subscribing.remove(cl) }
 
 // OnSelectSubscribers takes out of each shared subscription the members that may not
 // receive the message, which would be lost if the server picked one of them.

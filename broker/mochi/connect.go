@@ -40,9 +40,9 @@ func (h *Hook) OnSessionEstablished(cl *mqtt.Client, _ packets.Packet) { h.wills
 // OnDisconnect forgets a client whose session ends with its connection.
 func (h *Hook) OnDisconnect(cl *mqtt.Client, _ error, expire bool) {
 	if expire {
-		h.gate.Forget(cl.ID)
+		h.gate.Forget(address(cl), cl.ID)
 	}
 }
 
 // OnClientExpired forgets a client whose session has expired.
-func (h *Hook) OnClientExpired(cl *mqtt.Client) { h.gate.Forget(cl.ID) }
+func (h *Hook) OnClientExpired(cl *mqtt.Client) { h.gate.Forget(address(cl), cl.ID) }

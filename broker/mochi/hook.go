@@ -12,7 +12,6 @@ import (
 
 	mqtt "github.com/mochi-mqtt/server/v2"
 	"github.com/mochi-mqtt/server/v2/packets"
-	"github.com/puzpuzpuz/xsync/v3"
 
 	"github.com/topicacl/topicacl/broker/internal/gate"
 	"github.com/topicacl/topicacl/decide"
@@ -52,7 +51,7 @@ type Hook struct {
 	gate   *gate.Gate
 
 	// subscribing holds the clients whose SUBSCRIBE is being processed.
-	subscribing *xsync.MapOf[*mqtt.Client, struct{}]
+	subscribing *clientSet
 	wills       delayedWills
 	stop        sync.Once
 }
@@ -64,7 +63,7 @@ func Add(server *mqtt.Server, options Options) (*Hook, error) {
 	if err != nil {
 		return nil, err
 	}
-	h := &Hook{server: server, hooks: hooks, subscribing: xsync.NewMapOf[*mqtt.Client, struct{}]()}
+	h := &Hook{server: server, hooks: hooks, subscribing: newClientSet()}
 	if err := h.checkAlone(); err != nil {
 		return nil, err
 	}

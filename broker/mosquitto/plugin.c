@@ -51,7 +51,7 @@ static struct request request_for(void *instance, const struct mosquitto *client
 	before_go();
 	const char *user = mosquitto_client_username(client), *id = mosquitto_client_id(client);
 	return (struct request){
-		.instance = (uintptr_t)instance,
+		.instance = (uintptr_t)instance, .address = (uintptr_t)client,
 		.user = user, .user_len = user ? strlen(user) : 0,
 		.id = id, .id_len = id ? strlen(id) : 0,
 		.topic = topic, .topic_len = topic ? strlen(topic) : 0,

@@ -37,10 +37,14 @@ func view(s *C.char, n C.size_t) string { return unsafe.String((*byte)(unsafe.Po
 
 func gateOf(r *C.struct_request) *gate.Gate { return instances.Gate(plugin.Handle(r.instance)) }
 
+func clientOf(r *C.struct_request) *gate.Client {
+	return gateOf(r).Client(uintptr(r.address), view(r.user, r.user_len), view(r.id, r.id_len))
+}
+
 //export topicaclCheck
 func topicaclCheck(r *C.struct_request) C.bool {
 	pacer.Call()
-	c := gateOf(r).Client(view(r.user, r.user_len), view(r.id, r.id_len))
+	c := clientOf(r)
 	topic := view(r.topic, r.topic_len)
 	switch r.access {
 	case C.MOSQ_ACL_WRITE:
@@ -62,11 +66,11 @@ func topicaclConnect(r *C.struct_request) C.bool {
 }
 
 //export topicaclForget
-func topicaclForget(r *C.struct_request) { gateOf(r).Forget(view(r.id, r.id_len)) }
+func topicaclForget(r *C.struct_request) { gateOf(r).Forget(uintptr(r.address), view(r.id, r.id_len)) }
 
 //export topicaclCommand
 func topicaclCommand(r *C.struct_request, payload unsafe.Pointer, n C.uint32_t) {
-	c := gateOf(r).Client(view(r.user, r.user_len), view(r.id, r.id_len))
+	c := clientOf(r)
 	reply := c.Command(unsafe.Slice((*byte)(payload), n))
 	topic := C.CString(plugin.Topics.Reply)
 	defer C.free(unsafe.Pointer(topic))

@@ -13,7 +13,7 @@
 // A request is a client's names and a topic, valid until the call returns. The
 // lengths are taken in C because a call from Go back into C costs more than a check.
 struct request {
-	uintptr_t instance;
+	uintptr_t instance, address;
 	const char *user, *id, *topic;
 	size_t user_len, id_len, topic_len;
 	int access;

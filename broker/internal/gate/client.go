@@ -22,7 +22,9 @@ type Client struct {
 }
 
 func (g *Gate) newClient(user, id string) *Client {
-	user, id = strings.Clone(user), strings.Clone(id)
+	// One copy for both names keeps them on one cache line.
+	names := strings.Clone(user + id)
+	user, id = names[:len(user)], names[len(user):]
 	return &Client{gate: g, decider: g.engine.Client(decide.Identity{User: user, ClientID: id}), user: user, id: id}
 }
 

@@ -43,12 +43,13 @@ type Gate struct {
 	topics        Topics
 	refusePartial bool
 	counters      *counters // nil unless asked for
-	clients       clients
 	source        source
 	log           *slog.Logger
 
 	_       [64]byte // keeps the denials' writes off the lines that every check reads
 	denials [operations]limiter
+	_       [64]byte
+	clients clients
 }
 
 // Open loads the policy. If it fails, the broker must not start.

@@ -6,6 +6,8 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"runtime/debug"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -82,10 +84,13 @@ func TestOpenRefusesAMuddledSource(t *testing.T) {
 }
 
 func TestChecksDoNotAllocate(t *testing.T) {
-	for _, count := range []bool{false, true} {
+	// With the race detector, the sync.Pool behind the counters drops what it is given.
+	build, _ := debug.ReadBuildInfo()
+	race := slices.Contains(build.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
+	for _, count := range []bool{false, !race} {
 		g, _ := open(t, policy, count)
 		checks := func() {
-			c := g.Client("ana", "ana-1")
+			c := g.Client(0, "ana", "ana-1")
 			if !c.Publish("own/ana/x") || c.Publish("own/bob/x") || !c.Receive("own/bob/x") || c.Receive("other") {
 				t.Error("wrong answer")
 			}
@@ -101,11 +106,11 @@ func TestNothingKeepsTheBrokersStrings(t *testing.T) {
 	g, log := open(t, policy, true)
 	memory := []byte("ana" + "id" + "own/bob/x")
 	view := unsafe.String(&memory[0], len(memory))
-	c := g.Client(view[:3], view[3:5])
+	c := g.Client(0, view[:3], view[3:5])
 	assert.False(t, c.Publish(view[5:]))
 	copy(memory, "bob??own/ana/y")
 
-	assert.Same(t, c, g.Client("ana", "id"))
+	assert.Same(t, c, g.Client(0, "ana", "id"))
 	assert.True(t, c.Publish("own/ana/x"))
 	assert.Equal(t, []string{"denied op=publish client=id user=ana topic=own/bob/x reason=rule rule=Own"}, log.lines())
 }
@@ -116,22 +121,30 @@ func TestTwoUsersOnOneClientID(t *testing.T) {
 	for user, other := range map[string]string{"ana": "bob", "bob": "ana"} {
 		wg.Go(func() {
 			for range 2000 {
-				assert.True(t, g.Client(user, "id").Publish("own/"+user))
-				assert.False(t, g.Client(user, "id").Publish("own/"+other))
-				g.Forget("id")
+				assert.True(t, g.Client(0, user, "id").Publish("own/"+user))
+				assert.False(t, g.Client(0, user, "id").Publish("own/"+other))
+				g.Forget(0, "id")
 			}
 		})
 	}
 	wg.Wait()
 }
 
+func TestAReusedAddressIsNotTheSameClient(t *testing.T) {
+	g, _ := open(t, policy, false)
+	for _, names := range [][2]string{{"ana", "a"}, {"ana", "b"}, {"bob", "b"}, {"bo", "bb"}, {"", ""}} {
+		c := g.Client(0, names[0], names[1])
+		assert.Equal(t, names, [2]string{c.user, c.id})
+	}
+}
+
 func TestClientsThatVanishAreSwept(t *testing.T) {
 	g, _ := open(t, policy, false)
 	steady := make([]*Client, 500)
 	for i := range 100_000 {
-		g.Client("ana", fmt.Sprint("gone-", i))
+		g.Client(uintptr(1000+i), "ana", fmt.Sprint("gone-", i))
 		n := i % len(steady)
-		c := g.Client("ana", fmt.Sprint("steady-", n))
+		c := g.Client(uintptr(n), "ana", fmt.Sprint("steady-", n))
 		if steady[n] != nil && steady[n] != c {
 			t.Fatal("an active client was dropped")
 		}
@@ -143,7 +156,7 @@ func TestClientsThatVanishAreSwept(t *testing.T) {
 func TestDenialsAreRationedByOperation(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		g, log := open(t, policy, false)
-		c := g.Client("ana", "id")
+		c := g.Client(0, "ana", "id")
 		for range 100 {
 			c.Receive("other")
 		}
@@ -161,7 +174,7 @@ func TestDenialsAreRationedByOperation(t *testing.T) {
 
 func TestCountersFollowTheRules(t *testing.T) {
 	g, _ := open(t, policy, true)
-	c := g.Client("admin", "id")
+	c := g.Client(0, "admin", "id")
 	c.Publish("own/admin")
 	c.Publish("own/ana")
 	c.Publish("other")
@@ -175,7 +188,7 @@ func TestCountersFollowTheRules(t *testing.T) {
 	assert.False(t, kept)
 
 	off, _ := open(t, policy, false)
-	off.Client("ana", "id").Publish("other")
+	off.Client(0, "ana", "id").Publish("other")
 	assert.Empty(t, off.Counts().Operations)
 }
 
@@ -185,7 +198,7 @@ func TestOfRacingAddsOnlyOneCreates(t *testing.T) {
 	var wg sync.WaitGroup
 	for i := range 8 {
 		wg.Go(func() {
-			reply := g.Client("ana", fmt.Sprint(i)).Command([]byte("-addRule DEFINE RULE New WITH PRIORITY 1 FOR Publish DENY"))
+			reply := g.Client(0, "ana", fmt.Sprint(i)).Command([]byte("-addRule DEFINE RULE New WITH PRIORITY 1 FOR Publish DENY"))
 			if strings.Contains(string(reply), `"ok":true`) {
 				accepted.Add(1)
 			}
@@ -217,7 +230,7 @@ func BenchmarkPublish(b *testing.B) {
 			b.ResetTimer()
 			b.RunParallel(func(pb *testing.PB) {
 				for i := 0; pb.Next(); i = (i + 1) % ring {
-					if !g.Client(senders[i], senders[i]).Publish(topics[i]) {
+					if !g.Client(uintptr(unsafe.Pointer(unsafe.StringData(senders[i]))), senders[i], senders[i]).Publish(topics[i]) {
 						b.Error("denied")
 						return
 					}
