@@ -143,8 +143,8 @@ func (l *lexer) scanRichString(curly bool) {
 		case isQuote(r):
 			l.tok, l.value, l.end = tokString, l.src[from:i], i+size
 			if len(unescaped) > 0 {
-				l.scratch = append(unescaped, l.value...)
-				l.value = string(l.scratch)
+				unescaped = append(unescaped, l.value...)
+				l.value, l.scratch = string(unescaped), unescaped
 			}
 			return
 		case r == '\\':

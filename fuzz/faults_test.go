@@ -137,6 +137,21 @@ func TestMalformedRequestIsDeniedWhateverTheRules(t *testing.T) {
 	e.publishes(allowedBy("Pub"), strings.Repeat("a", limit.TopicBytes))
 }
 
+// Offsets into the longest topic are at the very end of 16 bits.
+func TestLongestTopicIsJudgedToItsLastByte(t *testing.T) {
+	for _, size := range []int{limit.TopicBytes - 1, limit.TopicBytes} {
+		name := strings.Repeat("n", size-len("a/"))
+		e := expect(t, Identity{User: name}, `All 3 Subscribe # ALLOW`,
+			`Literal 1 Subscribe a/`+name+` DENY`, `Empty 1 Subscribe `+name+`n/ DENY`,
+			`Own 2 Subscribe b/+ IF USER IS TOPIC POSITION 2 THEN DENY`)
+		e.receives(deniedBy("Literal"), "a/"+name)
+		e.receives(deniedBy("Empty"), name+"n/")
+		e.receives(deniedBy("Own"), "b/"+name)
+		e.receives(allowedBy("All"), "a/"+name[1:]+"x", "b/"+name[1:]+"x", "a/"+name[1:], name+"nn")
+		e.covers(decide.CoveragePartial, "a/+", "b/+", "+/"+name, "+/")
+	}
+}
+
 func TestDeepTopicNeedsNoDeepStack(t *testing.T) {
 	deepest := strings.Repeat("+/", limit.Levels-1) + "#"
 	c := loadEngine(t, policy(`Pub 1 Publish `+deepest+` ALLOW`, `Sub 1 Subscribe `+deepest+` ALLOW`)).Client(decide.Identity{})

@@ -9,10 +9,8 @@ import (
 
 // An Identity is a client. It converts to the engine's type and the reference's.
 type Identity struct {
-	User     string
-	ClientID string
-	Tags     []string
-	Groups   []string
+	User, ClientID string
+	Tags, Groups   []string
 }
 
 // Identity returns a client, which the rules are likely to mention.

@@ -20,9 +20,11 @@ const (
 	// read. Notebooks are written by people; generated policies are plain files.
 	NotebookBytes = 32 << 20
 
-	// UsersBytes bounds a users file, Users its users, and UserLabels their tags
-	// and groups together. A short entry takes dozens of times its size in memory.
+	// UsersBytes bounds a users file. It leaves 200 bytes for each of a million users.
 	UsersBytes = 192 << 20
+
+	// Users bounds the users of one file, and UserLabels their tags and groups
+	// together, since a short entry takes dozens of times its size in memory.
 	Users      = 2_000_000
 	UserLabels = 8_000_000
 
