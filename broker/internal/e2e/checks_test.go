@@ -109,9 +109,9 @@ func TestNoTopicPassesForASharedFilter(t *testing.T) {
 		b.start()
 		admin := b.connect("admin")
 		for _, root := range []string{"$share", "$SHARE", "$ſhare"} {
-			admin.Send(message{Topic: root + "/g/open/x", Payload: root, Retain: true})
+			err := admin.Try(message{Topic: root + "/g/open/x", Payload: root, QoS: 1, Retain: true})
+			assert.ErrorIs(b.t, err, mqtttest.ErrRefused, root)
 		}
-		admin.Sync()
 		bob := b.connect("bob").Listen("$share/g/#", "+/g/#")
 		admin.Publish("open/end", "end")
 		bob.Expect("end")
