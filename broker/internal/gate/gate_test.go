@@ -134,7 +134,8 @@ func TestAReusedAddressIsNotTheSameClient(t *testing.T) {
 	g, _ := open(t, policy, false)
 	for _, names := range [][2]string{{"ana", "a"}, {"ana", "b"}, {"bob", "b"}, {"bo", "bb"}, {"", ""}} {
 		c := g.Client(0, names[0], names[1])
-		assert.Equal(t, names, [2]string{c.user, c.id})
+		assert.Equal(t, names[0], c.user)
+		assert.Equal(t, names[1], c.id)
 	}
 }
 

@@ -80,7 +80,7 @@ func (w *Watcher) run(changed func(intact func() bool)) {
 			if slices.Contains(w.steps, filepath.Clean(event.Name)) {
 				wait()
 			}
-		case _, open := <-w.notify.Errors: //nolint:errcheck // Whichever it is, events may have been lost.
+		case _, open := <-w.notify.Errors: // Whichever it is, events may have been lost.
 			if !open {
 				return
 			}
