@@ -46,7 +46,6 @@ type Model struct {
 	table    *logic.Table
 	outcomes [][]*Outcome // by rule
 	indexes  map[grouping]*patternIndex[group, *Outcome]
-	shadows  [][]*Outcome // see [Searcher.Decides]
 }
 
 // NewModel adds the formulas for p to a table.

@@ -27,6 +27,7 @@ const (
 type Searcher struct {
 	solver  *logic.Solver
 	reserve int
+	shadows []shadow
 }
 
 // NewSearcher returns a searcher for the models of a table, with a reserve of work
@@ -62,14 +63,16 @@ type Query struct {
 	Claims []Claim // one or more, the first with an outcome
 	Given  []logic.Formula
 	Plain  bool // as in [logic.Solver]
+
+	WantBlockers bool
 }
 
 // A Result is the end of a search.
 type Result struct {
 	Answer  logic.Answer
 	Request request.Request // if one was found
-	// Blockers come with a proof: one of them applies to each request that the query
-	// would describe if stronger outcomes did not matter.
+	// Blockers come with a proof, strongest first: one of them applies to each request
+	// that the query would describe if stronger outcomes did not matter.
 	Blockers []*Outcome
 }
 
@@ -77,34 +80,38 @@ type Result struct {
 type search struct {
 	*Searcher
 	Query
-	premises   []logic.Formula // the query's, then one for each blocker
-	blockers   []*Outcome
-	blockedAll bool
+	premises []logic.Formula // the query's own, then one for each blocker
+	own      int
+	blockers []Claim
 }
 
 // Find looks for a request that q describes.
 func (s *Searcher) Find(q Query) Result {
 	s.solver.Plain = q.Plain
 	defer func() { s.solver.Plain = false }()
-	return s.newSearch(q).run(0)
-}
-
-func (s *Searcher) newSearch(q Query) *search {
-	f := &search{Searcher: s, Query: q, premises: slices.Clone(q.Given)}
+	f := search{Searcher: s, Query: q, premises: slices.Clone(q.Given)}
 	for _, c := range q.Claims {
 		if c.Outcome != nil {
 			f.premises = append(f.premises, c.Outcome.Applies)
 		}
 	}
-	return f
-}
+	f.own = len(f.premises)
 
-// run returns the zero Result if it comes to have pauseAt blockers, unless that is 0.
-func (f *search) run(pauseAt int) Result {
-	for pauseAt == 0 || len(f.blockers) < pauseAt {
-		switch answer := f.solver.Solve(f.premises...); {
+	for recalled, blockedAll := false, false; ; {
+		if !recalled && len(f.blockers) >= recallAt {
+			if sh := f.recall(); sh != nil {
+				return f.proved(sh)
+			}
+			recalled = true
+		}
+		switch answer := s.solver.Solve(f.premises...); {
 		case answer == logic.None:
-			return Result{Answer: answer, Blockers: f.usedBlockers()}
+			sh := f.used()
+			if recalled {
+				sh = f.trim(sh)
+				s.keep(sh)
+			}
+			return f.proved(sh)
 		case answer == logic.Found:
 			req, before := f.request(), len(f.blockers)
 			if f.confirm(req) {
@@ -113,15 +120,24 @@ func (f *search) run(pauseAt int) Result {
 			if len(f.blockers) == before { // the engine and the formulas disagree
 				return Result{Answer: logic.Opaque}
 			}
-		case answer == logic.Opaque && !f.blockedAll:
+		case answer == logic.Opaque && !blockedAll:
 			// With no request to ask the engine about, rule out all that could win.
 			f.blockAll()
-			f.blockedAll = true
+			blockedAll = true
 		default:
 			return Result{Answer: answer}
 		}
 	}
-	return Result{}
+}
+
+func (f *search) proved(sh shadow) Result {
+	r := Result{Answer: logic.None}
+	if f.WantBlockers {
+		for _, b := range f.trim(sh) {
+			r.Blockers = append(r.Blockers, b.Outcome)
+		}
+	}
+	return r
 }
 
 func (f *search) request() request.Request {
@@ -141,15 +157,15 @@ func (f *search) confirm(req request.Request) bool {
 		f.solver.Work -= askCost + traitCost*(len(req.Tags)+len(req.Groups))
 		decider := c.Model.decider(req)
 		if Compare(decider, c.Outcome) < 0 {
-			f.block(decider)
+			f.block(c.Model, decider)
 		}
 		confirmed = confirmed && decider == c.Outcome
 	}
 	return confirmed
 }
 
-func (f *search) block(o *Outcome) {
-	f.blockers, f.premises = append(f.blockers, o), append(f.premises, o.Applies.Not())
+func (f *search) block(m *Model, o *Outcome) {
+	f.blockers, f.premises = append(f.blockers, Claim{m, o}), append(f.premises, o.Applies.Not())
 }
 
 func (f *search) blockAll() {
@@ -157,20 +173,10 @@ func (f *search) blockAll() {
 		for _, v := range []dsl.Verdict{dsl.Deny, dsl.Allow} {
 			f.Rivals(c.Model, f.Claims[0].Outcome, v, func(rival *Outcome) bool {
 				if Compare(rival, c.Outcome) < 0 {
-					f.block(rival)
+					f.block(c.Model, rival)
 				}
 				return true
 			})
 		}
 	}
-}
-
-func (f *search) usedBlockers() (used []*Outcome) {
-	first := len(f.premises) - len(f.blockers)
-	for i, o := range f.blockers {
-		if f.solver.Used(first + i) {
-			used = append(used, o)
-		}
-	}
-	return used
 }

@@ -113,7 +113,7 @@ func (c *comparison) compare(models [2]*analysis.Model, include func(*analysis.R
 func (c *comparison) examine(models [2]*analysis.Model, m matching, side int, o *analysis.Outcome) logic.Answer {
 	own, other := analysis.Claim{Model: models[side], Outcome: o}, models[1-side]
 	c.searcher.NextQuestion()
-	if c.searcher.Decides(own.Model, o).Answer == logic.None {
+	if c.searcher.Find(analysis.Query{Claims: []analysis.Claim{own}}).Answer == logic.None {
 		return logic.None
 	}
 

@@ -152,6 +152,18 @@ func TestChanges(t *testing.T) {
 			policy(`1 ShellCommand ALLOW`, `1 ShellCommand IF USER HAS T THEN DENY`),
 			[]string{"lost ShellCommand user=someone tag=T"},
 		},
+		"a deny for one of two users": {
+			policy(`2 Publish IF USER IS "a" OR USER IS "b" THEN ALLOW`),
+			policy(`2 Publish IF USER IS "a" OR USER IS "b" THEN ALLOW`, `1 Publish TO TOPIC "t" IF USER IS "b" THEN DENY`),
+			[]string{"lost publish t user=b"},
+		},
+		"blockers that only one side has": {
+			policy(`1 Connect IF USER HAS A THEN DENY`, `1 Connect IF USER HAS B THEN DENY`, `1 Connect IF NOT USER HAS C THEN DENY`,
+				`1 Connect IF NOT USER HAS D THEN DENY`, `1 Connect IF NOT USER HAS A AND USER HAS C THEN DENY`, `8 Connect IF NOT USER HAS E THEN ALLOW`),
+			policy(`1 Connect IF USER HAS A THEN DENY`, `1 Connect IF USER HAS B THEN DENY`, `1 Connect IF NOT USER HAS C THEN DENY`,
+				`1 Connect IF NOT USER HAS D THEN DENY`, `9 Connect IF NOT USER HAS F THEN ALLOW`),
+			[]string{"gained Connect user=someone tag=C tag=D"},
+		},
 		"a name and its level": {
 			policy(`1 Publish TO TOPIC "+" IF USER IS "a" AND USER IS TOPIC POSITION 1 THEN ALLOW`),
 			policy(`1 Publish TO TOPIC "a" IF USER IS "a" THEN ALLOW`), nil,
@@ -180,6 +192,7 @@ func TestChanges(t *testing.T) {
 			got = append(got, "doubt "+d.Rule.Name)
 		}
 		assert.Equal(t, c.want, got, name)
+		assert.Len(t, compare(t, decide.Abstain, c.after, c.before, diff.Options{}).Changes, len(report.Changes), "%s, reversed", name)
 	}
 }
 

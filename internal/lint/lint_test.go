@@ -58,6 +58,8 @@ func TestFindings(t *testing.T) {
 
 		{"R1 tie R2", `1 Publish TO TOPIC "a/+" ALLOW`, `1 Publish TO TOPIC "+/b" DENY`},
 		{"R1 tie R2", `1 Connect IF USER IS "a" THEN ALLOW`, `1 Connect IF CLIENTID IS "b" THEN DENY`},
+		{"R1 tie R2", `1 Connect IF USER IS "a" OR USER IS "b" THEN ALLOW`, `1 Connect IF USER IS "b" OR USER IS "c" THEN DENY`},
+		{"R1 tie R2", `1 Connect IF CLIENTID IS "a" THEN ALLOW`, `1 Connect IF CLIENTID IS "a" AND USER HAS T THEN DENY`},
 		{"", `1 Connect IF USER IS "a" THEN ALLOW`, `1 Connect IF USER IS "b" THEN DENY`},
 		{"", `1 Publish TO TOPIC "a/+" ALLOW`, `1 Publish TO TOPIC "+/b" DENY`, `0 Publish TO TOPIC "a/b" ALLOW`},
 

@@ -37,7 +37,7 @@ func (l *linter) checkShadows() (outranked bool) {
 	var answers []logic.Answer
 	for _, o := range l.model.Outcomes(l.rule) {
 		l.searcher.NextQuestion()
-		r := l.searcher.Decides(l.model, o)
+		r := l.searcher.Find(analysis.Query{Claims: l.decides(o), WantBlockers: true})
 		if answers = append(answers, r.Answer); r.Answer == logic.None {
 			dead, blockers = append(dead, o), append(blockers, r.Blockers...)
 			if o.Verdict == dsl.Allow {

@@ -82,8 +82,8 @@ func (s *Solver) Solve(premises ...Formula) Answer {
 	return s.solve(premises)
 }
 
-// Refute is Solve for a caller that wants only the proof. Its Found says that there is
-// none to be had, and comes with no witness.
+// Refute is Solve for a caller that wants only the proof. Its Found says only that it
+// has none, and comes with no witness.
 func (s *Solver) Refute(premises ...Formula) Answer {
 	s.wantsWitness = false
 	return s.solve(premises)
@@ -248,7 +248,8 @@ func (s *Solver) search(open []Formula, from, depth int) (_ cause, found bool) {
 		return conflict, false
 	case len(open) == 0 && s.wantsWitness:
 		return s.checkTexts(true)
-	case len(s.textual) > 0:
+	case len(s.textual) > 1 || len(s.textual) == 1 && s.nodeOf(s.textual[0]).kind != dollar:
+		// A leading wildcard brings a test for "$", which alone can wait for the end.
 		if conflict, ok := s.checkTexts(false); !ok {
 			return conflict, false
 		}

@@ -158,6 +158,41 @@ func TestClauses(t *testing.T) {
 	assert.Greater(t, answers[logic.None], 50)
 }
 
+// TestClausesOverTexts is for the causes that come from names and levels: one that is
+// left out makes the search skip a choice that mattered.
+func TestClausesOverTexts(t *testing.T) {
+	tests := []string{
+		`USER IS "a"`, `USER IS "b"`, `CLIENTID IS "a"`, `CLIENTID IS "b"`, `TOPIC POSITION 1 IS "a"`, `TOPIC POSITION 2 IS "b"`,
+		`USER IS TOPIC POSITION 1`, `USER IS TOPIC POSITION 2`, `CLIENTID IS TOPIC POSITION 2`, `TOPIC POSITION 2 IS "a"`,
+	}
+	texts := []string{"a", "b", "c", "d"}
+	answers := map[logic.Answer]int{}
+	for seed := range uint64(600) {
+		r := rand.New(rand.NewPCG(seed, 0))
+		var clauses []string
+		for range 16 {
+			var options []string
+			for _, i := range r.Perm(len(tests))[:2+min(1, r.IntN(4))] {
+				options = append(options, []string{"", "", "NOT "}[r.IntN(3)]+tests[i])
+			}
+			clauses = append(clauses, "("+strings.Join(options, " OR ")+")")
+		}
+		rule := parse(t, "#", strings.Join(clauses, " AND "))
+		answer, _ := solve(t, rule)
+		if answers[answer]++; answer != logic.None {
+			continue
+		}
+		ref := fuzz.NewReference([]*dsl.Rule{rule}, false)
+		for i := range 1 << 8 {
+			if id := (fuzz.Identity{User: texts[i&3], ClientID: texts[i>>2&3]}); ref.Publish(id, texts[i>>4&3]+"/"+texts[i>>6]).Allowed {
+				require.Failf(t, "false proof", "seed %d, request %d: %s", seed, i, rule)
+			}
+		}
+	}
+	assert.Equal(t, 600, answers[logic.Found]+answers[logic.None])
+	assert.Greater(t, min(answers[logic.Found], answers[logic.None]), 100)
+}
+
 // TestEquations looks for a counterexample to each proof among all short names.
 func TestEquations(t *testing.T) {
 	names := []string{""}
