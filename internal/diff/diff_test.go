@@ -158,11 +158,11 @@ func TestChanges(t *testing.T) {
 			[]string{"lost publish t user=b"},
 		},
 		"blockers that only one side has": {
-			policy(`1 Connect IF USER HAS A THEN DENY`, `1 Connect IF USER HAS B THEN DENY`, `1 Connect IF NOT USER HAS C THEN DENY`,
+			policy(`1 Connect IF USER HAS A THEN DENY`, `1 Connect IF NOT USER HAS B THEN DENY`, `1 Connect IF NOT USER HAS C THEN DENY`,
 				`1 Connect IF NOT USER HAS D THEN DENY`, `1 Connect IF NOT USER HAS A AND USER HAS C THEN DENY`, `8 Connect IF NOT USER HAS E THEN ALLOW`),
-			policy(`1 Connect IF USER HAS A THEN DENY`, `1 Connect IF USER HAS B THEN DENY`, `1 Connect IF NOT USER HAS C THEN DENY`,
+			policy(`1 Connect IF USER HAS A THEN DENY`, `1 Connect IF NOT USER HAS B THEN DENY`, `1 Connect IF NOT USER HAS C THEN DENY`,
 				`1 Connect IF NOT USER HAS D THEN DENY`, `9 Connect IF NOT USER HAS F THEN ALLOW`),
-			[]string{"gained Connect user=someone tag=C tag=D"},
+			[]string{"gained Connect user=someone tag=B tag=C tag=D"},
 		},
 		"a name and its level": {
 			policy(`1 Publish TO TOPIC "+" IF USER IS "a" AND USER IS TOPIC POSITION 1 THEN ALLOW`),
