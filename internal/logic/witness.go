@@ -133,6 +133,8 @@ func (c *textCheck) record(sys system) bool {
 			w.Groups = append(w.Groups, n.text)
 		}
 	}
+	slices.Sort(w.Tags)
+	slices.Sort(w.Groups)
 	c.Work -= len(c.trail) + len(w.Topic)
 	c.witness = w
 	name := topic.Levels{Text: w.Topic}
