@@ -68,6 +68,12 @@ type parser struct {
 }
 
 func (p *parser) add(src *dsl.Source, r *dsl.Rule) bool {
+	// Append would grow the steps by a quarter at a time, and leave four times
+	// their size to the collector.
+	const leastBytesPerStep = len("USER HAS a")
+	if most := min(int(r.End-r.Pos)/leastBytesPerStep, limit.RuleTests); cap(p.steps)-len(p.steps) < most {
+		p.steps = append(make([]guard.Step, 0, 2*cap(p.steps)+most), p.steps...)
+	}
 	if err := p.lower(r); err != nil {
 		p.errs, p.full = append(p.errs, src.ErrorAt(r.NamePos, err.Error())), true
 		return false
