@@ -60,10 +60,13 @@ func (p *prober) shared(e *guard.Eval, filter *guard.Topic) bool {
 	// Two levels at least, since a lone empty level is no topic.
 	deepest := max(p.trie.Depth(), e.Code.Depth(), 2)
 	for ; !p.cramped; count++ {
-		if p.size > 0 && !p.probe(e) {
+		// Past the trie's depth the longest topic stands for the shorter ones, since
+		// a test fails on a generic level as it does on a missing one.
+		last := !open || count >= deepest
+		if (last || count < p.trie.Depth()) && p.size > 0 && !p.probe(e) {
 			return false
 		}
-		if !open || count >= deepest {
+		if last {
 			return true
 		}
 		p.insert(p.size, "/+")

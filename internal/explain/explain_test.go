@@ -44,11 +44,6 @@ func TestAgainstReference(t *testing.T) {
 				}
 				requireTrace(t, c, rules, one, trace)
 			}
-			if e.Decision.Reason() == decide.ReasonPartial && len(verdicts) < 2 {
-				require.Contains(t, e.Note, "limit of work")
-				seen["cut short"]++
-				continue
-			}
 			want := map[decide.Reason][]bool{
 				decide.ReasonRule: {e.Decision.Allowed()}, decide.ReasonDefault: {false}, decide.ReasonPartial: {true, false},
 			}
@@ -58,7 +53,6 @@ func TestAgainstReference(t *testing.T) {
 	for _, reason := range []string{"rule", "default", "invalid", "partial"} {
 		assert.Greater(t, seen[reason], 20, reason)
 	}
-	assert.Less(t, seen["cut short"], 5)
 }
 
 func requireMatches(t *testing.T, filter, topic string) {
