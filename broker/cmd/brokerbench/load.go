@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"io"
 	"math/rand/v2"
 	"net"
 	"sync"
@@ -151,8 +150,13 @@ func (p *pair) exchange(from, to net.Conn, send, want []byte) error {
 		p.received = make([]byte, len(want))
 	}
 	got := p.received[:len(want)]
-	if _, err := io.ReadFull(to, got); err != nil {
-		return err
+	for rest := got; len(rest) > 0; {
+		wakeAt(to, len(rest))
+		n, err := to.Read(rest)
+		if err != nil {
+			return err
+		}
+		rest = rest[n:]
 	}
 	if !bytes.Equal(got, want) {
 		return fmt.Errorf("the broker sent %.80q, not %.80q", got, want)
