@@ -11,7 +11,7 @@ test:
 # The engine without its assembly and on 32 bits, which needs an x86 machine.
 ENGINE := ./trie ./decide ./internal/arena ./internal/guard ./internal/hash ./internal/topic
 test-portable:
-	$(GO) test -tags purego $(ENGINE)
+	$(GO) test -tags purego -short $(ENGINE) ./fuzz
 	GOARCH=386 $(GO) test -short $(ENGINE) ./dsl ./fuzz
 	set -e; for arch in arm64 s390x; do GOARCH=$$arch $(GO) build ./decide; done
 
