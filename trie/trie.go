@@ -96,6 +96,9 @@ func (e *edge) child(mem arena.Arena, text string) arena.Ref {
 	if len(text) > int(e.maxLen) {
 		return 0
 	}
+	if len(text) > hash.Short {
+		return e.longChild(mem, text)
+	}
 	var last uint64 // arena.LastWord(text), which is too large to be inlined
 	if len(text) < 8 {
 		last = arena.ShortWord(text)
@@ -114,6 +117,28 @@ func (e *edge) child(mem arena.Arena, text string) arena.Ref {
 		for slots := bucket.Matches(h); slots != 0; slots = slots.Rest() {
 			n := bucket.First(slots)
 			if len(text) == int(arena.At[node](mem, n).labelLen) && mem.WordBefore(n) == last && mem.LeadsUpTo(n, text) {
+				return n
+			}
+		}
+		if !bucket.Spilled() {
+			return 0
+		}
+	}
+}
+
+// longChild is child for a text on which calls to vector code pay.
+func (e *edge) longChild(mem arena.Arena, text string) arena.Ref {
+	if e.buckets == 0 {
+		if label(mem, e.to) == text {
+			return e.to
+		}
+		return 0
+	}
+	h := hash.String(text)
+	for at := e.table().Home(h); ; at = e.table().Next(at) {
+		bucket := arena.At[arena.Bucket](mem, at)
+		for slots := bucket.Matches(h); slots != 0; slots = slots.Rest() {
+			if n := bucket.First(slots); label(mem, n) == text {
 				return n
 			}
 		}

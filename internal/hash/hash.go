@@ -3,6 +3,7 @@
 package hash
 
 import (
+	"hash/maphash"
 	"math/bits"
 	"math/rand/v2"
 
@@ -13,15 +14,23 @@ import (
 // cannot make them collide in a generated policy.
 var (
 	seedA, seedB = rand.Uint64(), rand.Uint64()
+	seed         = maphash.MakeSeed()
 	keep         = ^uint32(0)
 )
 
-// String returns the hash of s.
-func String(s string) uint32 { return Finish(Start(s), arena.LastWord(s)) }
+// Short is the greatest length of a text that is hashed by [Start] and [Finish].
+const Short = 40
 
-// Start hashes s up to its last word, with one multiplication for each. On texts as
-// short as topic levels that beats xxhash and hash/maphash, mostly because it is
-// inlined.
+// String returns the hash of s.
+func String(s string) uint32 {
+	if len(s) > Short {
+		return uint32(maphash.String(seed, s)) & keep
+	}
+	return Finish(Start(s), arena.LastWord(s))
+}
+
+// Start hashes s up to its last word, with one multiplication for each. On a short text
+// that beats hash/maphash, mostly because it is inlined.
 func Start(s string) uint64 {
 	h := seedB + uint64(len(s))
 	for i := 0; i < len(s)-8; i += 8 {

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"unicode/utf8"
 
 	"github.com/stretchr/testify/require"
 
@@ -33,6 +34,9 @@ func scanBytewise(s string) (want scanned) {
 // checkScans compares this platform's scan and the portable one with a plain loop.
 func checkScans(t *testing.T, s string) {
 	t.Helper()
+	if got := validUTF8(s); got != utf8.ValidString(s) {
+		t.Fatalf("validUTF8(%q) = %v", s, got)
+	}
 	want := scanBytewise(s)
 	scans := []func(string, *offsets) (int, byteKinds){scanWords}
 	if len(s) >= vectorMin {

@@ -1,11 +1,12 @@
 package topic
 
-// validUTF8 is utf8.ValidString without a branch for each character, which makes
-// it three times as fast on the mix of scripts and ASCII that topics have.
+// advance returns the state that a UTF-8 automaton is in after s. Unlike
+// utf8.ValidString it has no branch for each character, which the mix of scripts and
+// ASCII in a topic would make hard to predict.
 //
-// It runs an automaton whose states are multiples of 6. A byte's row holds, at
-// each state's bit offset, the state that follows, so one shift makes a step.
-func validUTF8(s string) bool {
+// The states are multiples of 6. A byte's row holds, at each state's bit offset, the
+// state that follows, so one shift makes a step.
+func advance(s string) uint64 {
 	state := uint64(between)
 	for ; len(s) >= 4; s = s[4:] {
 		state = rows[s[0]] >> (state & 63)
@@ -16,11 +17,11 @@ func validUTF8(s string) bool {
 	for i := range len(s) {
 		state = rows[s[i]] >> (state & 63)
 	}
-	return state&63 == between
+	return state & 63
 }
 
 const (
-	_       = 6 * iota // failed, for good
+	failed  = 6 * iota // for good
 	between            // at the end of a character
 	need1              // so many continuation bytes are due
 	need2
