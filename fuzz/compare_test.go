@@ -12,14 +12,11 @@ import (
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/gen"
 	"github.com/topicacl/topicacl/internal/hash"
+	"github.com/topicacl/topicacl/internal/limit"
 )
 
-// With this many topics in a filter, or tags and groups in a client, the engine
-// may reach its work limit and answer partial.
-const (
-	maxEnumerated = 400
-	manyLabels    = 200
-)
+// maxEnumerated bounds the topics that the reference lists for one filter.
+const maxEnumerated = 400
 
 // A tally counts the kinds of answer that a test has compared, to show that its
 // requests do not all end the same way.
@@ -143,8 +140,11 @@ func (c *comparison) subscribe(filter string) {
 			c.fail(request, "engine says %s, but %q gets %+v", coverage, topic, a)
 		}
 	}
-	// The engine looks up each tag and group for each topic that it probes.
-	if topics == maxEnumerated || coverage == "partial" && len(c.id.Tags)+len(c.id.Groups) > manyLabels {
+	// The engine may probe each topic once for each rule, and look up every tag and
+	// group each time. Where that could reach its work limit, partial is excused.
+	rules := len(c.ref.scopes[scopeFor(dsl.Subscribe, levels)])
+	work := topics * rules * (rules + len(c.id.Tags) + len(c.id.Groups))
+	if topics == maxEnumerated || coverage == "partial" && work > limit.SubscribeWork {
 		c.seen["too large"]++
 		return
 	}

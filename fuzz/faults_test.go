@@ -122,6 +122,10 @@ func TestWildcardsDoNotReachDollarTopics(t *testing.T) {
 	e.covers(decide.CoverageNone, "$SYS/#", "$CONTROL/#")
 	e.publishes(byDefault, "$SYS", "$SYS/x")
 	e.publishes(allowedBy("Bare"), "$CONTROL/x", "$SYSTEM/x", "$sys/x")
+
+	e = expect(t, Identity{User: "$x"}, `Own 1 Subscribe - IF USER IS TOPIC POSITION 1 THEN ALLOW`)
+	e.covers(decide.CoverageNone, "#", "+/a")
+	e.covers(decide.CoverageFull, "$x/#")
 }
 
 func TestMalformedRequestIsDeniedWhateverTheRules(t *testing.T) {
