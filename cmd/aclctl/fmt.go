@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"io"
 	"slices"
@@ -65,7 +66,10 @@ func formatFiles(cmd *cobra.Command, paths []string, write, asJSON bool) error {
 			continue
 		}
 		if err == nil && write {
-			err = atomicfile.Write(path, formatted)
+			// A broker may have saved a rule command since the file was read.
+			if err = atomicfile.Replace(path, original, formatted); errors.Is(err, atomicfile.ErrNotSynced) {
+				err = nil
+			}
 		}
 		if err != nil {
 			printError(cmd.ErrOrStderr(), err)

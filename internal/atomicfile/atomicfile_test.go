@@ -48,3 +48,19 @@ func TestWriteRefuses(t *testing.T) {
 	assert.ErrorContains(t, atomicfile.Write(dir, nil), "not a regular file")
 	assert.ErrorIs(t, atomicfile.Write(filepath.Join(dir, "a", "b"), nil), os.ErrNotExist)
 }
+
+func TestReplace(t *testing.T) {
+	dir := t.TempDir()
+	file := filepath.Join(dir, "file")
+	assert.ErrorIs(t, atomicfile.Replace(file, nil, []byte("ours")), atomicfile.ErrChanged, "a file that has gone")
+	require.NoError(t, os.WriteFile(file, []byte("old"), 0o600))
+	require.NoError(t, atomicfile.Replace(file, []byte("old"), []byte("theirs")))
+	assert.ErrorIs(t, atomicfile.Replace(file, []byte("old"), []byte("ours")), atomicfile.ErrChanged)
+
+	saved, err := os.ReadFile(file)
+	require.NoError(t, err)
+	assert.Equal(t, "theirs", string(saved))
+	entries, err := os.ReadDir(dir)
+	require.NoError(t, err)
+	assert.Len(t, entries, 1)
+}

@@ -3,23 +3,16 @@
 package atomicfile
 
 import (
-	"errors"
 	"io/fs"
 	"os"
 	"syscall"
 )
 
-// keepOwner matters when root rewrites a file that only the broker's account may
-// read. Others cannot give a file away, and keep its group if they are in it.
-func keepOwner(f *os.File, old fs.FileInfo) error {
-	stat, ok := old.Sys().(*syscall.Stat_t)
-	if !ok {
-		return nil
+// keepOwner gives file the group and the owner of like, as far as this process may.
+// That matters when root rewrites a file that only the broker's account may read.
+func keepOwner(file *os.File, like fs.FileInfo) {
+	if stat, ok := like.Sys().(*syscall.Stat_t); ok {
+		_ = file.Chown(-1, int(stat.Gid))
+		_ = file.Chown(int(stat.Uid), -1)
 	}
-	for _, uid := range []int{int(stat.Uid), -1} {
-		if err := f.Chown(uid, int(stat.Gid)); !errors.Is(err, fs.ErrPermission) {
-			return err
-		}
-	}
-	return nil
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/topicacl/topicacl/broker/internal/watch"
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/atomicfile"
 	"github.com/topicacl/topicacl/internal/textfile"
 )
 
@@ -137,9 +138,12 @@ func (f *Files) Edit(change func(name string, file []byte) ([]byte, error)) erro
 	if err := decide.New().Load(f.Policy, edited); err != nil {
 		return err
 	}
-	if err := replace(f.Policy, old, edited); errors.Is(err, errNotSynced) {
+	switch err := atomicfile.Replace(f.Policy, old, edited); {
+	case errors.Is(err, atomicfile.ErrNotSynced):
 		f.Log.Warn("the policy is saved, but may not survive a power cut", "error", err)
-	} else if err != nil {
+	case errors.Is(err, atomicfile.ErrChanged):
+		return ErrChanged
+	case err != nil:
 		return fmt.Errorf("cannot save the policy: %w", err)
 	}
 	if err := f.Engine.Load(f.Policy, edited); err != nil {

@@ -5,7 +5,6 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
-	"runtime"
 	"slices"
 	"sync"
 	"testing"
@@ -78,17 +77,6 @@ func TestEditOnDiskDuringACommand(t *testing.T) {
 	}), ErrChanged)
 	assert.Equal(t, rule("Theirs"), read(t, f.Policy))
 	assert.Equal(t, []string{"First"}, rules(f))
-}
-
-func TestEditOnDiskAfterTheLastComparison(t *testing.T) {
-	if runtime.GOOS != "linux" {
-		t.Skip("only Linux can exchange two files")
-	}
-	temp, path := filepath.Join(t.TempDir(), "temp"), filepath.Join(t.TempDir(), "policy")
-	write(t, temp, "ours")
-	write(t, path, "theirs")
-	assert.ErrorIs(t, exchangeIn(temp, path, []byte("old"), []byte("ours")), ErrChanged)
-	assert.Equal(t, "theirs", read(t, path))
 }
 
 func TestReloadsAndReadersBesideEdits(t *testing.T) {
