@@ -25,7 +25,11 @@ var (
 )
 
 func main() {
-	switch err := newRootCommand().Execute(); {
+	cmd, err := newRootCommand().ExecuteC()
+	if err == nil {
+		err = checkAnswered(cmd)
+	}
+	switch {
 	case err == nil:
 	case errors.Is(err, errFinding):
 		os.Exit(1)
@@ -33,6 +37,16 @@ func main() {
 		printError(os.Stderr, err)
 		os.Exit(2)
 	}
+}
+
+// checkAnswered fails a request that got help for an answer. Otherwise a script that
+// passes on the topic "-h" would see exit code 0, and take it for an allow.
+func checkAnswered(cmd *cobra.Command) error {
+	decides := cmd.Name() == "check" || cmd.Name() == "explain"
+	if decides && cmd.Flags().Changed("help") && cmd.Flags().NArg() > 0 {
+		return errors.New(`the request was not answered; put "--" before a topic that starts with "-"`)
+	}
+	return nil
 }
 
 func newRootCommand() *cobra.Command {
