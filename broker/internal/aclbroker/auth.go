@@ -60,8 +60,10 @@ func (h *passwordHook) load(intact func() bool) error {
 	return err
 }
 
-func (h *passwordHook) reload(log *slog.Logger, intact func() bool) {
-	if err := h.load(intact); err != nil {
+func (h *passwordHook) reload(log *slog.Logger, intact func() bool) error {
+	err := h.load(intact)
+	if err != nil {
 		log.Error("reload refused, the old passwords stay in force", "error", err)
 	}
+	return err
 }

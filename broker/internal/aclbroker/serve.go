@@ -39,7 +39,9 @@ func serve(ctx context.Context, f *flags, log *slog.Logger) (err error) {
 		return err
 	}
 	if f.hook.Watch && f.passwords != "" {
-		watcher, err := watch.Start([]string{f.passwords}, watch.Usual, func(intact func() bool) { passwords.reload(log, intact) })
+		watcher, err := watch.Start([]string{f.passwords}, watch.Usual, func(intact func() bool) error {
+			return passwords.reload(log, intact)
+		})
 		if err != nil {
 			return err
 		}
@@ -62,8 +64,7 @@ func serve(ctx context.Context, f *flags, log *slog.Logger) (err error) {
 	for {
 		select {
 		case <-hangup:
-			passwords.reload(log, nil)
-			_ = hook.Reload() // It logs its error.
+			_, _ = passwords.reload(log, nil), hook.Reload() // They log their errors.
 		case <-ctx.Done():
 			return nil
 		}

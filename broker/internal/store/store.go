@@ -56,10 +56,12 @@ func (f *Files) Watch(timing watch.Timing) (err error) {
 	if f.Users != "" {
 		paths = append(paths, f.Users)
 	}
-	f.watcher, err = watch.Start(paths, timing, func(intact func() bool) {
-		if err := f.reloadChanged(intact); err != nil {
+	f.watcher, err = watch.Start(paths, timing, func(intact func() bool) error {
+		err := f.reloadChanged(intact)
+		if err != nil {
 			LogRefusal(f.Log, err)
 		}
+		return err
 	})
 	return err
 }

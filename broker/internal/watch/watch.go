@@ -5,7 +5,9 @@
 package watch
 
 import (
+	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
@@ -39,10 +41,11 @@ type Watcher struct {
 
 // Start calls changed, from one goroutine, whenever the files may have changed and
 // have settled. After reading them, changed should ask intact whether they are still
-// as they settled; if not, it will be called again.
+// as they settled; if not, it will be called again. So it will, at each poll, while it
+// returns a failure to read that may pass with no change to the files.
 //
 // The first call comes without a change, to cover one made just before Start.
-func Start(paths []string, timing Timing, changed func(intact func() bool)) (*Watcher, error) {
+func Start(paths []string, timing Timing, changed func(intact func() bool) error) (*Watcher, error) {
 	notify, err := fsnotify.NewWatcher()
 	if err != nil {
 		return nil, fmt.Errorf("watch files: %w", err)
@@ -63,7 +66,7 @@ func (w *Watcher) Close() {
 	<-w.done
 }
 
-func (w *Watcher) run(changed func(intact func() bool)) {
+func (w *Watcher) run(changed func(intact func() bool) error) {
 	defer close(w.done)
 	settled := time.NewTimer(w.timing.Settle)
 	poll := time.NewTicker(w.timing.Poll)
@@ -91,14 +94,21 @@ func (w *Watcher) run(changed func(intact func() bool)) {
 			}
 		case <-settled.C:
 			_ = w.follow() // Polling covers a directory that cannot be watched now.
-			if w.intact() {
-				changed(w.intact)
+			if w.intact() && mayPass(changed(w.intact)) {
+				settled.Reset(w.timing.Poll)
 			}
 			if !w.intact() {
 				wait()
 			}
 		}
 	}
+}
+
+// mayPass tells a failure such as a busy broker's want of file descriptors, after which
+// no event will come, from a fault of the files themselves.
+func mayPass(err error) bool {
+	failure, ok := errors.AsType[*fs.PathError](err)
+	return ok && !errors.Is(failure, fs.ErrNotExist) && !errors.Is(failure, fs.ErrPermission)
 }
 
 // look returns the state of each file, or nil for one that is not there.

@@ -1,8 +1,11 @@
 package watch
 
 import (
+	"errors"
+	"io/fs"
 	"os"
 	"path/filepath"
+	"syscall"
 	"testing"
 	"time"
 
@@ -40,10 +43,12 @@ func (s *site) link(target, name string) {
 }
 
 func (s *site) watch(name string, timing Timing) {
-	w, err := Start([]string{s.path(name)}, timing, func(intact func() bool) {
-		if data, _ := os.ReadFile(s.path(name)); intact() {
+	w, err := Start([]string{s.path(name)}, timing, func(intact func() bool) error {
+		data, err := os.ReadFile(s.path(name))
+		if intact() {
 			s.reads <- string(data)
 		}
+		return err
 	})
 	require.NoError(s.t, err)
 	s.t.Cleanup(w.Close)
@@ -128,6 +133,26 @@ func TestPollingSeesWhatSendsNoEvent(t *testing.T) {
 	s.rename("app", "old")
 	s.rename("next", "app")
 	s.await("second")
+}
+
+func TestReadsAgainAfterAFailureThatMayPass(t *testing.T) {
+	s := newSite(t)
+	s.write("policy", "first")
+	failures := 2
+	w, err := Start([]string{s.path("policy")}, Timing{Settle: time.Millisecond, Poll: 20 * time.Millisecond}, func(func() bool) error {
+		if failures--; failures >= 0 {
+			return &fs.PathError{Op: "open", Path: "policy", Err: syscall.EMFILE}
+		}
+		s.reads <- "at last"
+		return nil
+	})
+	require.NoError(t, err)
+	defer w.Close()
+	s.await("at last")
+
+	for _, lasting := range []error{nil, errors.New("expected DEFINE"), &fs.PathError{Err: syscall.ENOENT}, &fs.PathError{Err: syscall.EACCES}} {
+		assert.False(t, mayPass(lasting), "%v", lasting)
+	}
 }
 
 func TestWaitsForTheWriterButNotForItsNeighbours(t *testing.T) {
