@@ -201,6 +201,19 @@ func TestUnwritableCache(t *testing.T) {
 	require.Equal(t, "Second", enforced(follow(t, conf)))
 }
 
+// What keeps a process from writing the cache, such as too many open files, may also keep
+// it from reading the older one, which the next process could.
+func TestUnwritableCacheThatCannotBeReadEither(t *testing.T) {
+	a, conf := startOne(t)
+	path := filepath.Join(conf.CacheDir, "topicacl.revision")
+	require.NoError(t, os.WriteFile(path, []byte("unreadable"), 0o600))
+	require.NoError(t, os.MkdirAll(filepath.Join(path+".new", "obstacle"), 0o700))
+	f := follow(t, conf)
+	a.push("First")
+	awaitTrouble(t, f, "revision 1 is not cached")
+	assert.NoFileExists(t, path)
+}
+
 // The fixture was made from docs/fleet.md, without this module's encoder. It must
 // never be changed: stores and caches like it are in use.
 func TestFormat1(t *testing.T) {

@@ -84,8 +84,9 @@ func (t *tracker) save(err error) {
 		t.setCacheErr(nil)
 		return
 	}
-	// To deny everything after a restart is better than to undo a revocation.
-	if kept, readErr := readCacheFile(t.cache.kept); readErr == nil && kept.Number < t.current.Number {
+	// To deny everything after a restart is better than to undo a revocation. A file
+	// that cannot be read now, for want of a descriptor say, may be read then.
+	if kept, readErr := readCacheFile(t.cache.kept); readErr != nil || kept.Number < t.current.Number {
 		err = errors.Join(err, remove(t.cache.kept))
 	}
 	t.setCacheErr(fmt.Errorf("revision %d is not cached: %w", t.current.Number, err))
