@@ -8,7 +8,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/analysis"
 	"github.com/topicacl/topicacl/internal/logic"
@@ -18,11 +17,7 @@ import (
 
 // read loads a policy for analysis, and prints its warnings.
 func (f *missingElseFlag) read(cmd *cobra.Command, paths ...string) (*analysis.Policy, error) {
-	reading := decide.Abstain
-	if f.opposite {
-		reading = decide.Opposite
-	}
-	p, err := analysis.Read(reading, paths...)
+	p, err := analysis.Read(f.reading, paths...)
 	if err != nil {
 		return nil, err
 	}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/missingelse"
 	"github.com/topicacl/topicacl/internal/request"
 	"github.com/topicacl/topicacl/internal/textfile"
 )
@@ -35,7 +36,7 @@ func (f *policyFlags) load(cmd *cobra.Command) (*decide.Engine, error) {
 	if len(f.policies) == 0 {
 		return nil, usageError(cmd, "--policy is required")
 	}
-	eng := decide.New(f.missingElse.option(), decide.WithWarnings(func(w *dsl.Error) {
+	eng := decide.New(decide.WithMissingElse(f.missingElse.reading), decide.WithWarnings(func(w *dsl.Error) {
 		printWarning(cmd.ErrOrStderr(), w)
 	}))
 	err := eng.LoadFiles(f.policies...)
@@ -103,28 +104,12 @@ func (f *onceFlag) Set(value string) error {
 	return nil
 }
 
-type missingElseFlag struct{ opposite bool }
+type missingElseFlag struct{ reading decide.MissingElse }
 
-func (f *missingElseFlag) Type() string { return "string" }
+func (f *missingElseFlag) Type() string   { return "string" }
+func (f *missingElseFlag) String() string { return missingelse.Name(f.reading) }
 
-func (f *missingElseFlag) String() string {
-	if f.opposite {
-		return "opposite"
-	}
-	return "abstain"
-}
-
-func (f *missingElseFlag) Set(value string) error {
-	if value != "abstain" && value != "opposite" {
-		return errors.New("want abstain or opposite")
-	}
-	f.opposite = value == "opposite"
-	return nil
-}
-
-func (f *missingElseFlag) option() decide.Option {
-	if f.opposite {
-		return decide.WithMissingElse(decide.Opposite)
-	}
-	return decide.WithMissingElse(decide.Abstain)
+func (f *missingElseFlag) Set(value string) (err error) {
+	f.reading, err = missingelse.Parse(value)
+	return err
 }

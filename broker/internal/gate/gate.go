@@ -102,14 +102,3 @@ func (g *Gate) Stats() decide.Stats { return g.engine.Stats() }
 
 // Close stops following the source. The last policy stays in force.
 func (g *Gate) Close() { g.source.Close() }
-
-// ParseMissingElse reads the value of a missing-else option.
-func ParseMissingElse(value string) (decide.MissingElse, error) {
-	switch value {
-	case "abstain":
-		return decide.Abstain, nil
-	case "opposite":
-		return decide.Opposite, nil
-	}
-	return 0, errors.New("want abstain or opposite")
-}

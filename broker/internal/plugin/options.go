@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/topicacl/topicacl/broker/internal/gate"
+	"github.com/topicacl/topicacl/internal/missingelse"
 	"github.com/topicacl/topicacl/internal/textfile"
 )
 
@@ -59,7 +60,7 @@ func (s *settings) setters() map[string]func(string) error {
 		"refuse_partial": boolean(&s.RefusePartial),
 		"count":          boolean(&s.Count),
 		"missing_else": func(value string) (err error) {
-			s.MissingElse, err = gate.ParseMissingElse(value)
+			s.MissingElse, err = missingelse.Parse(value)
 			return err
 		},
 	}

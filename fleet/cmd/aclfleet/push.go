@@ -12,6 +12,7 @@ import (
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/fleet/internal/revision"
 	"github.com/topicacl/topicacl/fleet/internal/store"
+	"github.com/topicacl/topicacl/internal/missingelse"
 	"github.com/topicacl/topicacl/internal/textfile"
 )
 
@@ -54,10 +55,10 @@ the one before. The first push creates the store.`,
 
 // draft reads and compiles the files.
 func (f *pushFlags) draft(cmd *cobra.Command, paths []string) (*store.Draft, error) {
-	reading, err := revision.ParseMissingElse(f.missingElse)
+	reading, err := missingelse.Parse(f.missingElse)
 	switch {
 	case err != nil:
-		return nil, err
+		return nil, fmt.Errorf("--missing-else: %w", err)
 	case len(f.users) > 1:
 		return nil, errors.New("--users may be given only once")
 	case f.replicas < 0 || f.replicas > 5:

@@ -10,8 +10,8 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/internal/limit"
+	"github.com/topicacl/topicacl/internal/missingelse"
 	"github.com/topicacl/topicacl/internal/textfile"
 )
 
@@ -30,21 +30,6 @@ type manifest struct {
 type entry struct {
 	Name string `json:"name"`
 	Size int64  `json:"size"`
-}
-
-var readings = [...]string{decide.Abstain: "abstain", decide.Opposite: "opposite"}
-
-// MissingElseName returns "abstain" or "opposite".
-func MissingElseName(m decide.MissingElse) string { return readings[m] }
-
-// ParseMissingElse returns the reading of that name.
-func ParseMissingElse(name string) (decide.MissingElse, error) {
-	for reading, known := range readings {
-		if name == known {
-			return decide.MissingElse(reading), nil
-		}
-	}
-	return 0, fmt.Errorf("the missing-ELSE reading is %s: want abstain or opposite", textfile.Quote(name))
 }
 
 func (m *manifest) entries() []entry {
@@ -81,7 +66,7 @@ var (
 
 // Encode returns the head and the object of c as the revision of that number.
 func Encode(number uint64, c *Content) (Head, []byte, error) {
-	m := manifest{Format: Format, Number: number, Nonce: rand.Text(), MissingElse: readings[c.MissingElse]}
+	m := manifest{Format: Format, Number: number, Nonce: rand.Text(), MissingElse: missingelse.Name(c.MissingElse)}
 	var parts [][]byte
 	for _, f := range c.Policies {
 		m.Policies = append(m.Policies, entry{f.Name, int64(len(f.Data))})
@@ -147,8 +132,8 @@ func decode(h Head, object []byte) (*Content, error) {
 		return nil, fmt.Errorf("it is revision %d in format %d, which its head does not say", m.Number, m.Format)
 	}
 	var c Content
-	if c.MissingElse, err = ParseMissingElse(m.MissingElse); err != nil {
-		return nil, err
+	if c.MissingElse, err = missingelse.Parse(m.MissingElse); err != nil {
+		return nil, fmt.Errorf("the missing-ELSE reading is %s: %w", textfile.Quote(m.MissingElse), err)
 	}
 	for i, e := range m.entries() {
 		f := File{Name: e.Name}
