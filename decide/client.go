@@ -1,6 +1,8 @@
 package decide
 
 import (
+	"sync/atomic"
+
 	"github.com/topicacl/topicacl/compile"
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/arena"
@@ -24,20 +26,15 @@ type Identity struct {
 // Its methods take no lock and allocate nothing, with one exception: the first time
 // that a client meets a MATCHES REGEX test in a policy, package regexp is run.
 type Client struct {
-	// A Client is this small so that many fit in the cache. A decision can then walk
-	// the trie while the rest is on its way from memory.
-	engine *Engine
-	*identity
-}
-
-type identity struct {
+	// These fill one cache line.
+	engine  *Engine
+	listing atomic.Pointer[record] // what the client last found in the directory
 	subject guard.Subject
-	listing listing
 }
 
 // Client returns a client for id. It keeps neither of id's slices.
 func (e *Engine) Client(id Identity) *Client {
-	c := &Client{engine: e, identity: new(identity)}
+	c := &Client{engine: e}
 	c.subject.Init(id.User, id.ClientID, id.Tags, id.Groups)
 	return c
 }
@@ -58,15 +55,14 @@ func (c *Client) Publish(topic string) Decision { return c.onTopic(compile.Publi
 // Receive decides whether a message on a topic may be delivered to the client.
 func (c *Client) Receive(topic string) Decision { return c.onTopic(compile.Subscribing, topic) }
 
-// onTopic is the hot path. It does what begin does, but leaves the client's identity
-// untouched until a rule needs it.
+// onTopic is the hot path. It does what begin does, without the call.
 func (c *Client) onTopic(direction compile.Direction, name string) Decision {
-	arena.Prefetch(c.identity)
+	engine := c.engine // first, so that a cold client is fetched during the scan
 	var t guard.Topic
 	if t.Text = name; !t.SplitName() {
 		return invalid
 	}
-	st, listed := c.engine.state.Load(), (*guard.Traits)(nil)
+	st, listed := engine.state.Load(), (*guard.Traits)(nil)
 	if st.users != nil {
 		st, listed = c.withUsers()
 	}

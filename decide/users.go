@@ -43,11 +43,10 @@ func (e *Engine) SetUser(name string, u User) {
 		e.state.Store(&st)
 	}
 	old, had := st.users.records.LoadAndStore(name, st.users.newRecord(u))
-	if had {
-		old.retired.Store(true)
-	} else {
-		st.users.roster.Store(stamps.Add(1))
+	if !had {
+		old = st.users.absent.Swap(st.users.newRecord(User{}))
 	}
+	old.retired.Store(true)
 }
 
 // RemoveUser removes a user from the directory, if it is there. Its clients stay
@@ -62,16 +61,18 @@ func (e *Engine) RemoveUser(name string) {
 	}
 }
 
-// stamps issues numbers that are never issued again. Clients remember those and not
-// pointers, so an idle client keeps no old directory alive.
-var stamps atomic.Uint64
+// directories numbers the directories. A record has that number and no pointer, so
+// an idle client keeps no old directory alive.
+var directories atomic.Uint64
 
 // A directory maps user names to records. A client remembers what it found there,
 // and checks on each decision that it is still so.
 type directory struct {
 	id      uint64
-	roster  atomic.Uint64 // gets a new stamp when a name has been added
 	records *xsync.MapOf[string, *record]
+	// absent is the empty record that all other names share. It is replaced after a
+	// name has been added.
+	absent atomic.Pointer[record]
 }
 
 type record struct {
@@ -81,8 +82,8 @@ type record struct {
 }
 
 func newDirectory(users map[string]usersfile.User) *directory {
-	d := &directory{id: stamps.Add(1), records: xsync.NewMapOf[string, *record](xsync.WithPresize(len(users)))}
-	d.roster.Store(d.id)
+	d := &directory{id: directories.Add(1), records: xsync.NewMapOf[string, *record](xsync.WithPresize(len(users)))}
+	d.absent.Store(d.newRecord(User{}))
 	for name, u := range users {
 		d.records.Store(name, d.newRecord(User(u)))
 	}
@@ -90,41 +91,29 @@ func newDirectory(users map[string]usersfile.User) *directory {
 }
 
 func (d *directory) newRecord(u User) *record {
-	return &record{directory: d.id, traits: guard.NewTraits(u.Tags, u.Groups)}
+	return &record{directory: d.id, traits: guard.NewTraits(u.Tags, u.Groups, nil)}
 }
 
-// A listing is what a client last found in the directory.
-type listing struct {
-	record   atomic.Pointer[record]
-	absentAt atomic.Uint64 // a roster without the user
-}
-
-// withUsers returns the engine's state and the client's traits in its directory, or
-// nil, as both were at one moment. A policy with a user of another time could allow
-// what no real pair of them ever did.
+// withUsers returns the engine's state and the client's traits in its directory, as
+// both were at one moment. A policy with a user of another time could allow what no
+// real pair of them ever did.
 func (c *Client) withUsers() (*state, *guard.Traits) {
 	for {
 		// What held before the state was read, and still holds after, held with it.
-		found, absentAt := c.listing.record.Load(), c.listing.absentAt.Load()
+		found := c.listing.Load()
 		st := c.engine.state.Load()
-		users := st.users
-		if found != nil && found.directory == users.id && !found.retired.Load() {
+		if found != nil && found.directory == st.users.id && !found.retired.Load() {
 			return st, &found.traits
-		}
-		roster := users.roster.Load()
-		if absentAt == roster {
-			return st, nil
 		}
 
-		found, listed := users.records.Load(c.subject.User())
-		if c.engine.state.Load() != st {
-			continue
+		absent := st.users.absent.Load()
+		found, listed := st.users.records.Load(c.subject.User())
+		if !listed {
+			found = absent
 		}
-		c.listing.record.Store(found)
-		if listed {
+		if c.engine.state.Load() == st {
+			c.listing.Store(found)
 			return st, &found.traits
 		}
-		c.listing.absentAt.Store(roster)
-		return st, nil
 	}
 }

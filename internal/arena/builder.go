@@ -68,7 +68,5 @@ func (b *Builder) resize(size int) {
 func newBlock(size int) []byte {
 	// Go aligns an allocation of whole cache lines to a cache line.
 	const line = 64
-	block := make([]byte, size, (size+maxRecord+line-1)&^(line-1))
-	adviseHugePages(block)
-	return block
+	return allocate((size + maxRecord + line - 1) &^ (line - 1))[:size]
 }

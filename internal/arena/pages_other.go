@@ -2,4 +2,5 @@
 
 package arena
 
-func adviseHugePages([]byte) {}
+// allocate returns a zero block of at least size bytes.
+func allocate(size int) []byte { return make([]byte, size) }

@@ -27,7 +27,7 @@ func (e *Eval) Judge(levels *Topic, list arena.Ref, best rank.Rank) rank.Rank {
 		var holds bool
 		switch s := e.Subject; {
 		case t.op == IsUser:
-			holds = t.key == s.userKey && t.text(e.Code.Mem, at) == s.user
+			holds = t.key == s.userKey && t.text(e.Code.Mem, at) == s.User()
 		case t.op == HasTag || t.op == InGroup:
 			holds = s.traits.mayHave(t.key) && s.traits.has(t.key, t.text(e.Code.Mem, at)) ||
 				e.Listed != nil && e.Listed.mayHave(t.key) && e.Listed.has(t.key, t.text(e.Code.Mem, at))
@@ -45,11 +45,11 @@ func (e *Eval) step(levels *Topic, at arena.Ref, best rank.Rank) target {
 	mem, s := e.Code.Mem, e.Subject
 	switch t := arena.At[test](mem, at); t.op {
 	case IsClient:
-		return t.next(t.key == s.clientKey && t.text(mem, at) == s.clientID)
+		return t.next(t.key == s.clientKey && t.text(mem, at) == s.clientID())
 	case UserMatches:
-		return t.next(e.matches(int(t.key), s.user))
+		return t.next(e.matches(int(t.key), s.User()))
 	case ClientMatches:
-		return t.next(e.matches(int(t.key), s.clientID))
+		return t.next(e.matches(int(t.key), s.clientID()))
 	case LevelIs:
 		if levels.Free>>t.level&1 == 0 {
 			return t.next(t.level < levels.Count && s.fills(t.text(mem, at), levels.Span(t.level, t.level+1)))

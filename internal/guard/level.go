@@ -25,9 +25,9 @@ type Topic struct {
 func (s *Subject) nameAt(b byte) (name string, isName bool) {
 	switch b {
 	case UserMark:
-		return s.user, true
+		return s.User(), true
 	case ClientMark:
-		return s.clientID, true
+		return s.clientID(), true
 	}
 	return "", false
 }

@@ -50,32 +50,48 @@ func keyOf(space Op, name string) key { return key(hash.String(name))&^3 | key(s
 
 // A Subject is a client as the tests see it. It is safe for concurrent use.
 //
-// Among many clients each is cold, so a test should fetch as few cache lines as it
-// can. The fields are in the order of need, and names that fit are kept inside.
+// Among many clients each is cold. So a subject is small enough to share a cache line
+// with what leads to it, and has all that a test of a usual name needs.
 type Subject struct {
 	userKey, clientKey key
-	traits             Traits
-	user, clientID     string
-	names              [72]byte
-	regexes            atomic.Pointer[memo]
+	*details
+
+	// names holds the user and then the client id, if they fit. A length past its
+	// end says that the name is in details only.
+	userLen, clientLen uint8
+	names              [30]byte
 }
 
-// Init sets the names of a new subject, which must not be copied afterwards. It
-// keeps neither slice.
+type details struct {
+	traits               Traits
+	fullUser, fullClient string
+	regexes              atomic.Pointer[memo]
+	room                 [96]byte // for the data of a few traits
+}
+
+// Init sets the names of a new subject. It keeps neither slice.
 func (s *Subject) Init(user, clientID string, tags, groups []string) {
-	room := s.names[:]
-	keep := func(name string) string {
-		if len(name) > len(room) {
-			return name
-		}
-		kept := room[:copy(room, name)]
-		room = room[len(kept):]
-		return arena.String(kept)
-	}
-	s.user, s.userKey = keep(user), keyOf(IsUser, user)
-	s.clientID, s.clientKey = keep(clientID), keyOf(IsClient, clientID)
-	s.traits = NewTraits(tags, groups)
+	s.userKey, s.clientKey = keyOf(IsUser, user), keyOf(IsClient, clientID)
+	s.details = &details{fullUser: user, fullClient: clientID}
+	s.traits = NewTraits(tags, groups, s.room[:])
+
+	tooLong := len(s.names) + 1
+	s.userLen, s.clientLen = uint8(min(len(user), tooLong)), uint8(min(len(clientID), tooLong))
+	copy(s.names[copy(s.names[:], user):], clientID)
 }
 
 // User returns the subject's user name.
-func (s *Subject) User() string { return s.user }
+func (s *Subject) User() string {
+	if int(s.userLen) > len(s.names) {
+		return s.fullUser
+	}
+	return arena.String(s.names[:s.userLen])
+}
+
+func (s *Subject) clientID() string {
+	end := int(s.userLen) + int(s.clientLen)
+	if end > len(s.names) {
+		return s.fullClient
+	}
+	return arena.String(s.names[s.userLen:end])
+}

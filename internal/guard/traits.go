@@ -26,8 +26,9 @@ type Traits struct {
 
 const wordSize = 8
 
-// NewTraits returns the set of these tags and groups, which it copies.
-func NewTraits(tags, groups []string) (t Traits) {
+// NewTraits returns the set of these tags and groups, which it copies: into room, if
+// they fit there.
+func NewTraits(tags, groups []string, room []byte) (t Traits) {
 	type trait struct {
 		key  key
 		name string
@@ -50,7 +51,7 @@ func NewTraits(tags, groups []string) (t Traits) {
 		t.below[i] = t.below[i-1] + uint8(bits.OnesCount64(t.filter[i-1]))
 	}
 
-	data := make([]byte, wordSize*(len(all)+1), size)
+	data := slices.Grow(room[:0], size)[:wordSize*(len(all)+1)]
 	for i, tr := range append(all, trait{}) {
 		binary.LittleEndian.PutUint64(data[wordSize*i:], uint64(len(data))<<32|uint64(tr.key))
 		data = append(data, tr.name...)
