@@ -30,7 +30,7 @@ type Rules struct {
 	text    []byte // names, patterns and the texts of the steps
 	regexes map[string]regex
 
-	weight int // at least the size of the compiled form
+	weight int // an estimate of the compiled size, of which it is at least half
 
 	sumOnce sync.Once
 	sum     uint64
@@ -124,7 +124,7 @@ func (rs *Rules) end(r rule) error {
 	r.steps = uint32(len(rs.steps)) - r.stepsAt
 	rs.rules = append(rs.rules, r)
 
-	// Upper bounds on what the trie and the guards lay out for each part.
+	// Generous figures for what the trie and the guards lay out for each part.
 	const perRule, perWildcard, perStep = 96, 48, 64
 	pattern := rs.pattern(&r)
 	rs.weight += perRule + len(rs.text) - int(r.textAt) + perWildcard*strings.Count(pattern, "+") + perStep*int(r.steps)

@@ -117,7 +117,7 @@ func (rs *Rules) Compile() *Snapshot {
 	c.ranks, s.ruleAt = rs.rank()
 
 	// Enough for a trie without shared prefixes, as a rule.
-	const perRule, perStep = 32, 20
+	const perRule, perStep = 56, 20
 	c.mem = arena.NewBuilder(len(rs.text) + perRule*len(rs.rules) + perStep*len(rs.steps))
 	c.guards = guard.NewWriter(c.mem, rs.allText(), func(source string) *regexp.Regexp { return rs.regexes[source].Regexp })
 

@@ -7,7 +7,6 @@ import (
 	"strings"
 
 	"github.com/topicacl/topicacl/internal/arena"
-	"github.com/topicacl/topicacl/internal/hash"
 	"github.com/topicacl/topicacl/internal/limit"
 	"github.com/topicacl/topicacl/internal/radix"
 	"github.com/topicacl/topicacl/internal/rank"
@@ -48,6 +47,7 @@ type builder struct {
 	depth   uint8
 
 	pending []branch // a stack of the branches of unfinished nodes
+	runs    []run    // a stack of the runs of unfinished edges
 	list    []uint32
 }
 
@@ -56,6 +56,17 @@ type group struct {
 	items  []radix.Item
 	levels uint8 // how many levels they agree on
 	offset int   // where the next level starts; past the end of a pattern without one
+}
+
+// below returns the group of those items of g that take e with a label.
+func (g group) below(e *edge, label string, items []radix.Item) group {
+	return group{items, e.upto, g.offset + len(label) + len("/")}
+}
+
+// A run is the next so many items of a group, which share a label.
+type run struct {
+	items    uint32
+	labelLen uint16
 }
 
 // A branch is a group that will become an edge.
@@ -144,52 +155,33 @@ func (b *builder) edge(br branch) (edge, rank.Pair) {
 	return edge{to: list, from: br.leaf, upto: br.levels}, best
 }
 
-func (b *builder) literalEdge(g group) (edge, rank.Pair) {
-	// The labels take as many levels as every pattern has before its next
-	// wildcard. The items' keys are free to hold each label's length.
+func (b *builder) literalEdge(g group) (e edge, best rank.Pair) {
+	// The labels take as many levels as every pattern has before its next wildcard.
 	stride := limit.Levels
 	for i := 0; i < len(g.items) && stride > 1; i++ {
 		stride, _ = literalRun(b.pattern(g.items[i].Index)[g.offset:], stride)
 	}
-	e := edge{from: g.levels, upto: g.levels + uint8(stride)}
-	nodes, previous := 0, ""
-	for i := range g.items {
-		rest := b.pattern(g.items[i].Index)[g.offset:]
-		_, size := literalRun(rest, stride)
-		if g.items[i].Key = sameLabel; i == 0 || rest[:size] != previous {
-			g.items[i].Key, previous = uint64(size), rest[:size]
+	e = edge{from: g.levels, upto: g.levels + uint8(stride)}
+
+	base, previous := len(b.runs), ""
+	for i, it := range g.items {
+		rest := b.pattern(it.Index)[g.offset:]
+		if _, size := literalRun(rest, stride); i == 0 || rest[:size] != previous {
+			previous = rest[:size]
 			e.endings |= ending(lastByte(previous))
 			e.maxLen = max(e.maxLen, uint16(size))
-			nodes++
+			b.runs = append(b.runs, run{labelLen: uint16(size)})
 		}
+		b.runs[len(b.runs)-1].items++
 	}
-	if nodes == 1 {
-		var best rank.Pair
-		e.to, best = b.node(previous, group{g.items, e.upto, g.offset + len(previous) + 1})
-		return e, best
+	if runs := b.runs[base:]; len(runs) == 1 {
+		e.to, best = b.node(previous, g.below(&e, previous, g.items))
+	} else {
+		best = b.table(&e, g, runs)
 	}
-
-	table := b.mem.AddTable(nodes)
-	e.to, e.buckets = table.Start, table.Buckets
-	fanAt := b.mem.Alloc(arena.Size[fan]())
-	refAt := b.mem.Alloc(arena.Ref(nodes) * arena.Size[arena.Ref]())
-	best := rank.NoPair()
-	for items := g.items; len(items) > 0; refAt += arena.Size[arena.Ref]() {
-		text, n := b.pattern(items[0].Index)[g.offset:][:items[0].Key], 1
-		for n < len(items) && items[n].Key == sameLabel {
-			n++
-		}
-		child, below := b.node(text, group{items[:n], e.upto, g.offset + len(text) + 1})
-		b.mem.Insert(table, hash.String(text), child)
-		*arena.At[arena.Ref](b.mem.Draft(), refAt) = child
-		best, items = best.Merge(below), items[n:]
-	}
-	*arena.At[fan](b.mem.Draft(), fanAt) = fan{best, uint32(nodes)}
+	b.runs = b.runs[:base]
 	return e, best
 }
-
-// sameLabel is the key of an item that has the label of the one before it.
-const sameLabel = ^uint64(0)
 
 // lastByte is the counterpart of topic.Levels.LastByte.
 func lastByte(label string) byte {

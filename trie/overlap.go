@@ -98,7 +98,7 @@ func (o *overlap) edge(e *edge) bool {
 		}
 		n := e.child(o.mem, o.filter.Span(e.from, e.upto))
 		return n == 0 || o.node(e, n)
-	case e.buckets == 0:
+	case e.shape == 0:
 		return o.narrow(e, []arena.Ref{e.to}, e.from, 0)
 	}
 	at := e.table().End()

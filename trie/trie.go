@@ -45,8 +45,9 @@ type edge struct {
 	best rank.Rank // the best rank below
 
 	// to is the list of a leaf, the lone node below, or a table of nodes.
-	to      arena.Ref
-	buckets uint32 // of the table, or 0
+	to arena.Ref
+	// shape is 0 or, for a table, its buckets and then a byte for its slot size.
+	shape uint32
 
 	// Most of the edges that a topic does not take are ruled out by these two
 	// summaries of the labels below, which also keep a client from having a 64 KiB
@@ -73,7 +74,18 @@ type fan struct {
 
 func (e *edge) isLeaf() bool { return e.from >= endLeaf }
 
-func (e *edge) table() arena.Table { return arena.Table{Start: e.to, Buckets: e.buckets} }
+func (e *edge) table() arena.Table { return arena.Table{Start: e.to, Buckets: e.shape >> 8} }
+
+// nodeIn returns the node in the first of a bucket's slots, which holds the node
+// itself or else its ref.
+func (e *edge) nodeIn(mem arena.Arena, bucket int, slots arena.Slots) arena.Ref {
+	size := arena.Ref(uint8(e.shape))
+	slot := arena.Table{Start: e.to}.Slot(bucket, slots, size)
+	if size == arena.RefSize {
+		return *arena.At[arena.Ref](mem, slot)
+	}
+	return slot
+}
 
 func label(mem arena.Arena, n arena.Ref) string {
 	size := arena.At[node](mem, n).labelLen
@@ -105,7 +117,7 @@ func (e *edge) child(mem arena.Arena, text string) arena.Ref {
 	} else {
 		last = arena.Word(text, len(text)-8)
 	}
-	if e.buckets == 0 {
+	if e.shape == 0 {
 		if len(text) == int(e.maxLen) && mem.WordBefore(e.to) == last && mem.LeadsUpTo(e.to, text) {
 			return e.to
 		}
@@ -113,9 +125,9 @@ func (e *edge) child(mem arena.Arena, text string) arena.Ref {
 	}
 	h := hash.Finish(hash.Start(text), last)
 	for at := e.table().Home(h); ; at = e.table().Next(at) {
-		bucket := arena.At[arena.Bucket](mem, at)
+		bucket := e.table().Bucket(mem, at)
 		for slots := bucket.Matches(h); slots != 0; slots = slots.Rest() {
-			n := bucket.First(slots)
+			n := e.nodeIn(mem, at, slots)
 			if len(text) == int(arena.At[node](mem, n).labelLen) && mem.WordBefore(n) == last && mem.LeadsUpTo(n, text) {
 				return n
 			}
@@ -128,7 +140,7 @@ func (e *edge) child(mem arena.Arena, text string) arena.Ref {
 
 // longChild is child for a text on which calls to vector code pay.
 func (e *edge) longChild(mem arena.Arena, text string) arena.Ref {
-	if e.buckets == 0 {
+	if e.shape == 0 {
 		if label(mem, e.to) == text {
 			return e.to
 		}
@@ -136,9 +148,9 @@ func (e *edge) longChild(mem arena.Arena, text string) arena.Ref {
 	}
 	h := hash.String(text)
 	for at := e.table().Home(h); ; at = e.table().Next(at) {
-		bucket := arena.At[arena.Bucket](mem, at)
+		bucket := e.table().Bucket(mem, at)
 		for slots := bucket.Matches(h); slots != 0; slots = slots.Rest() {
-			if n := bucket.First(slots); label(mem, n) == text {
+			if n := e.nodeIn(mem, at, slots); label(mem, n) == text {
 				return n
 			}
 		}

@@ -1,6 +1,7 @@
 package trie
 
 import (
+	"fmt"
 	"math/rand/v2"
 	"slices"
 	"strings"
@@ -102,6 +103,32 @@ func TestAgainstPlainMatching(t *testing.T) {
 		}
 	}
 	assert.InDelta(t, 1500, matched, 1200, "the topics should both hit and miss")
+}
+
+func TestNodesInSlots(t *testing.T) {
+	for name, tc := range map[string]struct {
+		tail    func(i int) string
+		inSlots bool
+	}{
+		"alike":              {func(int) string { return "/data/#" }, true},
+		"growing a little":   {func(i int) string { return "/data" + strings.Repeat("x", i/20) + "/#" }, true},
+		"one is much larger": {func(i int) string { return strings.Repeat("/+/x", i/199*9) + "/#" }, false},
+		"all are too large":  {func(int) string { return strings.Repeat("/+/x", 9) }, false},
+	} {
+		var patterns []string
+		for i := range 200 {
+			patterns = append(patterns, fmt.Sprintf("dev-%03d%s", i, tc.tail(i)))
+		}
+		f := build(patterns...)
+		first, _ := edgesOf(f.mem, f.root)
+		assert.Equal(t, tc.inSlots, uint8(arena.At[edge](f.mem, first).shape) != arena.RefSize, name)
+		for i, p := range patterns {
+			found := f.Lookup(f.mem, split(t, p), rank.None, func(list arena.Ref, _ rank.Rank) rank.Rank {
+				return rank.New(f.index(list), rank.Deny)
+			})
+			require.Equal(t, i, found.Best.Place(), "%s: %s", name, p)
+		}
+	}
 }
 
 func TestLookupPassesOverWorseRanks(t *testing.T) {

@@ -40,7 +40,7 @@ func TestTableFindsEveryRecord(t *testing.T) {
 	} {
 		for _, n := range []uint32{1, slots, slots + 1, 300} {
 			b := NewBuilder(0)
-			table := b.AddTable(int(n))
+			table := b.AddTable(int(n), RefSize, 0)
 			for i := range n {
 				b.Insert(table, hash(i), Ref(i+1))
 			}
@@ -48,9 +48,9 @@ func TestTableFindsEveryRecord(t *testing.T) {
 			for i := range n {
 				var found []Ref
 				for at, more := table.Home(hash(i)), true; more; at = table.Next(at) {
-					bucket := At[Bucket](a, at)
+					bucket := table.Bucket(a, at)
 					for s := bucket.Matches(hash(i)); s != 0; s = s.Rest() {
-						found = append(found, bucket.First(s))
+						found = append(found, *At[Ref](a, table.Slot(at, s, RefSize)))
 					}
 					more = bucket.Spilled()
 				}

@@ -21,11 +21,23 @@ func (b *Builder) Alloc(n Ref) Ref {
 	if int(b.used) > len(b.block) {
 		b.resize(int(b.used) + len(b.block)/2)
 	}
+	clear(b.block[r:b.used]) // it may have been used and taken back
 	return r
 }
 
-// Align moves the next allocation to a multiple of n, a power of two.
-func (b *Builder) Align(n Ref) { b.Alloc(-b.used & (n - 1)) }
+// Within runs write with allocations starting at r, in room that is reserved
+// already, and returns where they ended. If that is past the room, other records
+// have been overwritten, and the caller must [Builder.Rewind] to before them.
+func (b *Builder) Within(r Ref, write func()) (end Ref) {
+	used := b.used
+	b.used = r
+	write()
+	end, b.used = b.used, max(used, b.used)
+	return end
+}
+
+// Rewind takes back everything from r on.
+func (b *Builder) Rewind(r Ref) { b.used = r }
 
 // AddText appends s and pads it.
 func (b *Builder) AddText(s string) {
@@ -36,9 +48,12 @@ func (b *Builder) AddText(s string) {
 // AddTextBefore appends s so that it ends where the next allocation starts, with
 // zeros before it to fill a word.
 func (b *Builder) AddTextBefore(s string) {
-	b.Alloc(Padded(max(len(s), 8)))
+	b.Alloc(RoomBefore(len(s)))
 	copy(b.block[int(b.used)-len(s):], s)
 }
+
+// RoomBefore returns the room that AddTextBefore takes for n bytes.
+func RoomBefore(n int) Ref { return Padded(max(n, 8)) }
 
 // Add appends a record.
 func Add[Record comparable](b *Builder, record Record) Ref {

@@ -5,74 +5,91 @@ import (
 	"math/bits"
 )
 
-// A Table finds records by hash. It keeps one byte of each hash, so what it
-// returns is only a suggestion that the caller must check.
+// A Table finds slots by hash. It keeps seven bits of each hash, so what it returns
+// is only a suggestion that the caller must check.
 //
-// To search it, take the [Bucket] at [Table.Home], try its [Bucket.Matches], and
-// go on to [Table.Next] for as long as the bucket has [Bucket.Spilled].
+// The buckets hold nothing but those marks, which keeps them in the cache when the
+// slots, which lie before them, do not fit. A slot may be a [Ref] or a whole record.
+//
+// To search a table, try the [Bucket.Matches] of the bucket at [Table.Home], and go
+// on to [Table.Next] for as long as a bucket has [Bucket.Spilled].
 type Table struct {
 	Start   Ref
 	Buckets uint32
 }
 
-// A Bucket is half a cache line of a [Table]. One comparison tests all of its
-// slots, so a search has no loop whose length the processor must guess.
+// A Bucket has the marks of seven slots. One comparison tests them all, so a search
+// has no loop whose length the processor must guess.
 type Bucket struct {
-	marks [8]uint8 // one for each slot, then the slots used, then the spilled flag
-	refs  [slots]Ref
+	bytes [8]uint8 // the marks, then the number in use, plus spilled
 }
 
 const (
-	slots      = 6
-	usedAt     = 6
-	spilledAt  = 7
-	bucketSize = 32
+	slots      = 7
+	spilled    = 8
+	bucketSize = 8
 
-	// At this load one bucket in thirty spills.
-	load = 3
+	// At this mean load one record in twenty is not in its own bucket.
+	load = 5
 )
 
-// AddTable appends an empty table for n records.
-func (b *Builder) AddTable(n int) Table {
+// RefSize is the size of a slot that holds a [Ref].
+const RefSize = 4
+
+// AddTable appends an empty table for n records. Each slot may reach a margin back
+// from its offset, and the rest of its size forward.
+func (b *Builder) AddTable(n int, slotSize, margin Ref) Table {
 	buckets := Ref(1)
 	if n > slots {
 		buckets = Ref(n+load-1) / load
-		b.Align(bucketSize)
+		n = int(buckets) * slots
 	}
+	b.Alloc(margin + Ref(n)*slotSize)
 	return Table{Start: b.Alloc(buckets * bucketSize), Buckets: uint32(buckets)}
 }
 
-// Insert adds one of the records that t was made for.
-func (b *Builder) Insert(t Table, hash uint32, r Ref) {
-	for at := t.Home(hash); ; at = t.Next(at) {
-		bucket := At[Bucket](b.Draft(), at)
-		if i := bucket.marks[usedAt]; i < slots {
-			bucket.marks[i], bucket.refs[i] = mark(hash), r
-			bucket.marks[usedAt]++
-			return
+// Claim takes a slot for one of the records that t was made for.
+func (b *Builder) Claim(t Table, hash uint32, slotSize Ref) Ref {
+	for i := t.Home(hash); ; i = t.Next(i) {
+		bucket := &t.Bucket(b.Draft(), i).bytes
+		if used := bucket[slots]; used < slots {
+			bucket[used] = mark(hash)
+			bucket[slots]++
+			return t.Slot(i, 1<<(8*used), slotSize)
 		}
-		bucket.marks[spilledAt] = 1
+		bucket[slots] |= spilled
 	}
+}
+
+// Insert adds r to a table whose slots hold refs.
+func (b *Builder) Insert(t Table, hash uint32, r Ref) {
+	*At[Ref](b.Draft(), b.Claim(t, hash, RefSize)) = r
 }
 
 // Home returns the first bucket to search for hash.
-func (t Table) Home(hash uint32) Ref {
-	return t.Start + Ref(uint64(hash)*uint64(t.Buckets)>>32)*bucketSize
+func (t Table) Home(hash uint32) int { return int(uint64(hash) * uint64(t.Buckets) >> 32) }
+
+// Next returns the bucket that bucket i spills into.
+func (t Table) Next(i int) int {
+	if i++; i != int(t.Buckets) {
+		return i
+	}
+	return 0
 }
 
-// Next returns the bucket that the one at r spills into.
-func (t Table) Next(r Ref) Ref {
-	if r += bucketSize; r != t.End() {
-		return r
-	}
-	return t.Start
+// Bucket returns bucket i.
+func (t Table) Bucket(a Arena, i int) *Bucket { return At[Bucket](a, t.Start+Ref(i)*bucketSize) }
+
+// Slot returns the offset of the first of s, which are slots of bucket i.
+func (t Table) Slot(i int, s Slots, slotSize Ref) Ref {
+	return t.Start - Ref(i*slots+bits.TrailingZeros64(uint64(s))/8+1)*slotSize
 }
 
 // End returns the offset just past the table.
 func (t Table) End() Ref { return t.Start + Ref(t.Buckets)*bucketSize }
 
 // Spilled reports whether a record that belongs here is in a later bucket.
-func (b *Bucket) Spilled() bool { return b.marks[spilledAt] != 0 }
+func (b *Bucket) Spilled() bool { return b.bytes[slots]&spilled != 0 }
 
 // Slots is a set of a bucket's slots.
 type Slots uint64
@@ -80,15 +97,12 @@ type Slots uint64
 // Matches returns the slots that may hold a record with this hash. They are all
 // in use.
 func (b *Bucket) Matches(hash uint32) Slots {
-	const ones, tops = 0x0101_0101_0101, 0x8080_8080_8080
+	const ones, tops = 0x01_0101_0101_0101, 0x80_8080_8080_8080
 	// A byte of x is zero where the mark matches. It has its top bit set where
 	// the slot is empty, which the last step rules out.
-	x := binary.LittleEndian.Uint64(b.marks[:]) ^ ones*uint64(mark(hash))
+	x := binary.LittleEndian.Uint64(b.bytes[:]) ^ ones*uint64(mark(hash))
 	return Slots((x - ones) &^ x & tops)
 }
-
-// First returns the record in the first of s.
-func (b *Bucket) First(s Slots) Ref { return b.refs[bits.TrailingZeros64(uint64(s))/8] }
 
 // Rest returns s without its first slot.
 func (s Slots) Rest() Slots { return s & (s - 1) }

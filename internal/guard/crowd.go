@@ -41,7 +41,7 @@ func (w *Writer) crowd(programs []Program) arena.Ref {
 			keys++
 		}
 	}
-	c := crowdHead{unnamed: w.entries(0, unnamed), index: index{op: opCrowd, table: w.mem.AddTable(keys)}}
+	c := crowdHead{unnamed: w.entries(0, unnamed), index: index{op: opCrowd, table: w.mem.AddTable(keys, arena.RefSize, 0)}}
 	for len(named) > 0 {
 		k, n := keyAt(0), 1
 		for n < len(named) && keyAt(n) == k {

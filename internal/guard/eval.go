@@ -142,9 +142,10 @@ func (e *Eval) find(x *index, found func(arena.Ref)) {
 // record returns the record with key k, or 0.
 func (x *index) record(mem arena.Arena, k key) arena.Ref {
 	for at := x.table.Home(uint32(k)); ; at = x.table.Next(at) {
-		bucket := arena.At[arena.Bucket](mem, at)
+		bucket := x.table.Bucket(mem, at)
 		for slots := bucket.Matches(uint32(k)); slots != 0; slots = slots.Rest() {
-			if r := bucket.First(slots); arena.At[listHead](mem, r).key == k {
+			r := *arena.At[arena.Ref](mem, x.table.Slot(at, slots, arena.RefSize))
+			if arena.At[listHead](mem, r).key == k {
 				return r
 			}
 		}

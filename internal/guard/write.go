@@ -213,7 +213,7 @@ func (w *Writer) chainFrom(steps []Step, first Next) (c chain) {
 }
 
 func (w *Writer) chainIndex(c chain) index {
-	x := index{op: opSwitch, table: w.mem.AddTable(len(c.steps))}
+	x := index{op: opSwitch, table: w.mem.AddTable(len(c.steps), arena.RefSize, 0)}
 	for _, i := range c.steps {
 		at := w.places[i].test
 		// Of tests with one key the first will do: if it fails, it leads on.
