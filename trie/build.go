@@ -7,7 +7,6 @@ import (
 	"strings"
 
 	"github.com/topicacl/topicacl/internal/arena"
-	"github.com/topicacl/topicacl/internal/limit"
 	"github.com/topicacl/topicacl/internal/radix"
 	"github.com/topicacl/topicacl/internal/rank"
 )
@@ -63,16 +62,11 @@ func (g group) below(e *edge, label string, items []radix.Item) group {
 	return group{items, e.upto, g.offset + len(label) + len("/")}
 }
 
-// A run is the next so many items of a group, which share a label.
-type run struct {
-	items    uint32
-	labelLen uint16
-}
-
 // A branch is a group that will become an edge.
 type branch struct {
 	group
-	leaf uint8 // endLeaf, restLeaf or 0
+	leaf   uint8 // endLeaf, restLeaf or 0
+	stride uint8 // the levels of its labels, if it is no leaf
 }
 
 // What comes next in a pattern, in sorted order.
@@ -105,13 +99,13 @@ func (b *builder) split(g group) {
 		part.items, g.items = g.items[:n], g.items[n:]
 		switch kind {
 		case nextEnd:
-			b.pending = append(b.pending, branch{part, endLeaf})
+			b.pending = append(b.pending, branch{group: part, leaf: endLeaf})
 		case nextLiteral:
-			b.pending = append(b.pending, branch{part, 0})
+			b.pushLiterals(part)
 		case nextPlus:
 			plus = part.items
 		case nextRest:
-			b.pending = append(b.pending, branch{part, restLeaf})
+			b.pending = append(b.pending, branch{group: part, leaf: restLeaf})
 		}
 	}
 	if plus != nil {
@@ -144,7 +138,7 @@ func (b *builder) node(label string, g group) (arena.Ref, rank.Pair) {
 
 func (b *builder) edge(br branch) (edge, rank.Pair) {
 	if br.leaf == 0 {
-		return b.literalEdge(br.group)
+		return b.literalEdge(br.group, br.stride)
 	}
 	b.depth = max(b.depth, br.levels+1)
 	b.list = b.list[:0]
@@ -152,56 +146,5 @@ func (b *builder) edge(br branch) (edge, rank.Pair) {
 		b.list = append(b.list, it.Index)
 	}
 	list, best := b.write(b.list)
-	return edge{to: list, from: br.leaf, upto: br.levels}, best
-}
-
-func (b *builder) literalEdge(g group) (e edge, best rank.Pair) {
-	// The labels take as many levels as every pattern has before its next wildcard.
-	stride := limit.Levels
-	for i := 0; i < len(g.items) && stride > 1; i++ {
-		stride, _ = literalRun(b.pattern(g.items[i].Index)[g.offset:], stride)
-	}
-	e = edge{from: g.levels, upto: g.levels + uint8(stride)}
-
-	base, previous := len(b.runs), ""
-	for i, it := range g.items {
-		rest := b.pattern(it.Index)[g.offset:]
-		if _, size := literalRun(rest, stride); i == 0 || rest[:size] != previous {
-			previous = rest[:size]
-			e.endings |= ending(lastByte(previous))
-			e.maxLen = max(e.maxLen, uint16(size))
-			b.runs = append(b.runs, run{labelLen: uint16(size)})
-		}
-		b.runs[len(b.runs)-1].items++
-	}
-	if runs := b.runs[base:]; len(runs) == 1 {
-		e.to, best = b.node(previous, g.below(&e, previous, g.items))
-	} else {
-		best = b.table(&e, g, runs)
-	}
-	b.runs = b.runs[:base]
-	return e, best
-}
-
-// lastByte is the counterpart of topic.Levels.LastByte.
-func lastByte(label string) byte {
-	if label == "" {
-		return '/'
-	}
-	return label[len(label)-1]
-}
-
-// literalRun measures the literal levels that pattern starts with: at least one,
-// and at most most.
-func literalRun(pattern string, most int) (levels, size int) {
-	for levels = 1; ; levels++ {
-		slash := strings.IndexByte(pattern[size:], '/')
-		if slash < 0 {
-			return levels, len(pattern)
-		}
-		size += slash + 1
-		if levels == most || size < len(pattern) && (pattern[size] == '+' || pattern[size] == '#') {
-			return levels, size - 1
-		}
-	}
+	return edge{to: list, from: br.leaf, upto: br.levels, telling: br.levels}, best
 }

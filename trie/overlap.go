@@ -85,17 +85,16 @@ func (o *overlap) edges(n arena.Ref) bool {
 
 func (o *overlap) edge(e *edge) bool {
 	switch {
-	case e.upto > o.filter.Count && !o.filter.Open:
+	case e.telling > o.filter.Count && !o.filter.Open:
 		return true
 	case e.from == endLeaf && e.upto < o.filter.Count:
 		return true
 	case e.isLeaf():
 		o.leaf = *e
 		return o.visit(e.to, e.best)
+	case o.filter.Free>>(e.telling-1)&1 == 0 && !e.mayLead(o.filter):
+		return true
 	case bits.TrailingZeros64(o.filter.Free>>e.from) >= int(e.upto-e.from):
-		if !e.mayLead(o.filter) {
-			return true
-		}
 		n := e.child(o.mem, o.filter.Span(e.from, e.upto))
 		return n == 0 || o.node(e, n)
 	case e.shape == 0:

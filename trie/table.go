@@ -9,16 +9,13 @@ import (
 // The devices of a fleet make many small nodes of about one size. Such nodes, with
 // all that is below them, go in the slots of their table, so that finding one takes
 // one trip to memory and not two.
-const (
-	manyNodes = 16
-	maxSlot   = 252
-)
+const maxSlot = 252
 
 // table appends the table for e, with a node for each run of g.
 func (b *builder) table(e *edge, g group, runs []run) rank.Pair {
 	// A node's size is known only once it is written. So start with slots that are
 	// too small, and start again with the size of each node that does not fit.
-	if start := b.mem.Next(); len(runs) >= manyNodes && len(g.items) <= 2*len(runs) && e.maxLen < maxSlot {
+	if start := b.mem.Next(); len(runs) >= many && len(g.items) <= 2*len(runs) && e.maxLen < maxSlot {
 		for size := arena.Ref(2 * arena.RefSize); ; {
 			f := b.fill(e, g, runs, size)
 			alike := f.largest <= maxSlot && f.largest <= f.smallest+f.smallest/2

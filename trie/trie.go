@@ -49,14 +49,15 @@ type edge struct {
 	// shape is 0 or, for a table, its buckets and then a byte for its slot size.
 	shape uint32
 
-	// Most of the edges that a topic does not take are ruled out by these two
-	// summaries of the labels below, which also keep a client from having a 64 KiB
-	// level hashed at every edge.
-	endings uint32 // a bit for each last byte
-	maxLen  uint16
+	// Most of the edges that a topic does not take are ruled out by these summaries,
+	// which also keep a client from having a 64 KiB level hashed at every edge.
+	endings uint32 // a bit for each last byte of the telling level
+	telling uint8  // a level, from 1, that is literal in all the patterns below
+	maxLen  uint8  // the greatest cappedLen of a label
 
 	// The labels below are levels from to upto-1. For a leaf, upto is the number
-	// of levels before the end or the "#", and from is one of the marks below.
+	// of levels before the end or the "#", as is telling, and from is one of the marks
+	// below.
 	from, upto uint8
 }
 
@@ -96,16 +97,18 @@ func edgesOf(mem arena.Arena, n arena.Ref) (first, end arena.Ref) {
 	return n + nodeSize, n + nodeSize + arena.Ref(arena.At[node](mem, n).edgeLen)
 }
 
-// mayLead reports whether a label below e ends as the topic's levels do.
+// mayLead reports whether a pattern below e ends its telling level as the topic does.
 func (e *edge) mayLead(levels *topic.Levels) bool {
-	return e.endings&ending(levels.LastByte(e.upto)) != 0
+	return e.endings&ending(levels.LastByte(e.telling)) != 0
 }
+
+func cappedLen(text string) uint8 { return uint8(min(len(text), 255)) }
 
 func ending(last byte) uint32 { return 1 << (last % 32) }
 
 // child returns the node below e that has this label, or 0.
 func (e *edge) child(mem arena.Arena, text string) arena.Ref {
-	if len(text) > int(e.maxLen) {
+	if cappedLen(text) > e.maxLen {
 		return 0
 	}
 	if len(text) > hash.Short {
@@ -199,7 +202,7 @@ func (l *lookup) visit(n arena.Ref) {
 		switch {
 		case e.best >= l.Best:
 			return
-		case e.upto > l.levels.Count:
+		case e.telling > l.levels.Count:
 			l.Deeper = min(l.Deeper, e.best)
 		case !e.isLeaf():
 			if !e.mayLead(l.levels) {

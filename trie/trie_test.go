@@ -74,6 +74,11 @@ func TestAgainstPlainMatching(t *testing.T) {
 		for i := range patterns {
 			patterns[i] = draw(wild)
 		}
+		if random.IntN(3) == 0 { // a shape whose last literal level tells more than its first
+			for i := range patterns[1:] {
+				patterns[i] = words[random.IntN(len(words))] + "/+/" + []string{"b", "a/b", "b/#"}[random.IntN(3)]
+			}
+		}
 		f := build(patterns...)
 		sharing := func(filter string) (want []int) {
 			for i, p := range patterns {
@@ -102,7 +107,7 @@ func TestAgainstPlainMatching(t *testing.T) {
 			require.ElementsMatch(t, sharing(filter), got, "filter %q in %q", filter, patterns)
 		}
 	}
-	assert.InDelta(t, 1500, matched, 1200, "the topics should both hit and miss")
+	assert.InDelta(t, 1500, matched, 1300, "the topics should both hit and miss")
 }
 
 func TestNodesInSlots(t *testing.T) {

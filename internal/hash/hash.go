@@ -19,7 +19,7 @@ var (
 )
 
 // Short is the greatest length of a text that is hashed by [Start] and [Finish].
-const Short = 40
+const Short = 56
 
 // String returns the hash of s.
 func String(s string) uint32 {
