@@ -108,30 +108,29 @@ func ending(last byte) uint32 { return 1 << (last % 32) }
 
 // child returns the node below e that has this label, or 0.
 func (e *edge) child(mem arena.Arena, text string) arena.Ref {
-	if cappedLen(text) > e.maxLen {
-		return 0
-	}
-	if len(text) > hash.Short {
+	var end arena.End
+	switch {
+	case len(text) > hash.Short:
 		return e.longChild(mem, text)
-	}
-	var last uint64 // arena.LastWord(text), which is too large to be inlined
-	if len(text) < 8 {
-		last = arena.ShortWord(text)
-	} else {
-		last = arena.Word(text, len(text)-8)
+	case len(text) > int(e.maxLen):
+		return 0
+	case len(text) < 8:
+		end = arena.ShortEnd(arena.ShortWord(text))
+	default:
+		end = arena.EndOf(text)
 	}
 	if e.shape == 0 {
-		if len(text) == int(e.maxLen) && mem.WordBefore(e.to) == last && mem.LeadsUpTo(e.to, text) {
+		if len(text) == int(e.maxLen) && mem.EndsAt(e.to, end) && mem.LeadsUpTo(e.to, text) {
 			return e.to
 		}
 		return 0
 	}
-	h := hash.Finish(hash.Start(text), last)
+	h := hash.Finish(hash.Start(text), end)
 	for at := e.table().Home(h); ; at = e.table().Next(at) {
 		bucket := e.table().Bucket(mem, at)
 		for slots := bucket.Matches(h); slots != 0; slots = slots.Rest() {
 			n := e.nodeIn(mem, at, slots)
-			if len(text) == int(arena.At[node](mem, n).labelLen) && mem.WordBefore(n) == last && mem.LeadsUpTo(n, text) {
+			if len(text) == int(arena.At[node](mem, n).labelLen) && mem.EndsAt(n, end) && mem.LeadsUpTo(n, text) {
 				return n
 			}
 		}
@@ -143,6 +142,9 @@ func (e *edge) child(mem arena.Arena, text string) arena.Ref {
 
 // longChild is child for a text on which calls to vector code pay.
 func (e *edge) longChild(mem arena.Arena, text string) arena.Ref {
+	if cappedLen(text) > e.maxLen {
+		return 0
+	}
 	if e.shape == 0 {
 		if label(mem, e.to) == text {
 			return e.to

@@ -54,7 +54,7 @@ func share(a, b []string) bool {
 func TestAgainstPlainMatching(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	// Levels on both sides of "/", "+" and "#" in byte order.
-	words := []string{"", "a", "a!", "a-", "a0", "!", "b", "é"}
+	words := []string{"", "a", "a!", "a-", "a0", "!", "b", "é", "12345678", "a-level-of-20-bytes-", strings.Repeat("long", 70)}
 	draw := func(wild float64) string {
 		levels := make([]string, 2+random.IntN(4))
 		for i := range levels {
@@ -107,7 +107,7 @@ func TestAgainstPlainMatching(t *testing.T) {
 			require.ElementsMatch(t, sharing(filter), got, "filter %q in %q", filter, patterns)
 		}
 	}
-	assert.InDelta(t, 1500, matched, 1300, "the topics should both hit and miss")
+	assert.InDelta(t, 1500, matched, 1400, "the topics should both hit and miss")
 }
 
 func TestNodesInSlots(t *testing.T) {

@@ -2,6 +2,7 @@ package arena
 
 import (
 	"encoding/binary"
+	"math/bits"
 	"unsafe"
 )
 
@@ -36,23 +37,34 @@ func ShortWord(s string) (w uint64) {
 	return w
 }
 
-// LastWord returns the word that ends with s, with zeros before a short s.
-func LastWord(s string) uint64 {
-	if len(s) < 8 {
-		return ShortWord(s)
-	}
-	return Word(s, len(s)-8)
+// An End is the last sixteen bytes of a text, as two words. They overlap if it has
+// fewer, and are the same if it has no more than eight.
+type End struct {
+	First, Second uint64
+	back          int // from the end of the text to the first word
 }
 
-// WordBefore returns the word that ends at r. If [Builder.AddTextBefore] wrote a
-// text there, that is the text's [LastWord].
-func (a Arena) WordBefore(r Ref) uint64 { return Word(a.data, int(r)-8) }
+// ShortEnd returns the end of a text of fewer than eight bytes, given its [ShortWord].
+func ShortEnd(word uint64) End { return End{word, word, 8} }
+
+// EndOf returns the end of s, which has at least eight bytes.
+func EndOf(s string) End {
+	at := len(s) - 16
+	at &^= at >> (bits.UintSize - 1) // max(at, 0), which the compiler would make a branch
+	return End{Word(s, at), Word(s, len(s)-8), len(s) - at}
+}
+
+// EndsAt reports whether the text that [Builder.AddTextBefore] wrote before r has this
+// end. It must be as long as the text that the end is from.
+func (a Arena) EndsAt(r Ref, end End) bool {
+	return Word(a.data, int(r)-8) == end.Second && Word(a.data, int(r)-end.back) == end.First
+}
 
 // LeadsUpTo reports whether the len(s) bytes before r, which must exist, agree with
-// s up to its last word.
+// s up to its last sixteen.
 func (a Arena) LeadsUpTo(r Ref, s string) bool {
-	for i := 0; i < len(s)-8; i += 8 {
-		if Word(a.data, int(r)-len(s)+i) != Word(s, i) {
+	for i := 0; i < len(s)-16; i += 16 {
+		if *(*[16]byte)(inside(a.data, int(r)-len(s)+i, 16)) != *(*[16]byte)(inside(s, i, 16)) {
 			return false
 		}
 	}

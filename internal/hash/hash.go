@@ -19,30 +19,34 @@ var (
 )
 
 // Short is the greatest length of a text that is hashed by [Start] and [Finish].
-const Short = 56
+const Short = 64
 
 // String returns the hash of s.
 func String(s string) uint32 {
-	if len(s) > Short {
+	switch {
+	case len(s) > Short:
 		return uint32(maphash.String(seed, s)) & keep
+	case len(s) < 8:
+		return Finish(Start(s), arena.ShortEnd(arena.ShortWord(s)))
 	}
-	return Finish(Start(s), arena.LastWord(s))
+	return Finish(Start(s), arena.EndOf(s))
 }
 
-// Start hashes s up to its last word, with one multiplication for each. On a short text
-// that beats hash/maphash, mostly because it is inlined.
-func Start(s string) uint64 {
-	h := seedB + uint64(len(s))
-	for i := 0; i < len(s)-8; i += 8 {
-		h = fold(arena.Word(s, i)^seedA, h)
+// Start hashes s up to its last sixteen bytes, with one multiplication for each
+// sixteen. On a short text that beats hash/maphash, mostly because it is inlined.
+func Start(s string) (h uint64) {
+	for i := 0; i < len(s)-16; i += 16 {
+		hi, lo := bits.Mul64(arena.Word(s, i)^seedA, arena.Word(s, i+8)^seedB^h)
+		h = hi ^ lo
 	}
-	return h
+	return h + uint64(len(s))
 }
 
-// Finish returns the hash of a text from its Start and its arena.LastWord.
-func Finish(start, lastWord uint64) uint32 {
+// Finish returns the hash of a text from its Start and its end.
+func Finish(start uint64, end arena.End) uint32 {
 	const golden = 0x9e3779b97f4a7c15
-	return uint32(fold(lastWord^seedA, start)*golden>>32) & keep
+	hi, lo := bits.Mul64(end.First^seedA, end.Second^(seedB+start))
+	return uint32((hi^lo)*golden>>32) & keep
 }
 
 // Weaken leaves only n bits of every hash, so that tests can force collisions.
@@ -52,9 +56,4 @@ func Weaken(n int) (restore func()) {
 	old := keep
 	keep = ^(^uint32(0) >> n)
 	return func() { keep = old }
-}
-
-func fold(a, b uint64) uint64 {
-	hi, lo := bits.Mul64(a, b)
-	return hi ^ lo
 }
