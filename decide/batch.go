@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/topicacl/topicacl/compile"
 	"github.com/topicacl/topicacl/dsl"
@@ -31,7 +32,10 @@ func (e *Engine) LoadFiles(paths ...string) error {
 		return errors.New("no policy file to load")
 	}
 	var b Batch
-	for _, path := range paths {
+	for i, path := range paths {
+		if slices.Contains(paths[:i], path) {
+			return fmt.Errorf("%s: the policy file is given twice", path)
+		}
 		b.load(dsl.ReadSource(path))
 	}
 	return e.Apply(&b)

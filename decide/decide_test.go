@@ -172,6 +172,7 @@ func TestLoadFiles(t *testing.T) {
 	assert.Regexp(t, `(?s)c\.lot:1:13: .*Twice.*a\.lot:2:13`, list[0].Error())
 	assert.ErrorIs(t, eng.LoadFile(a+".missing"), os.ErrNotExist)
 	assert.Error(t, eng.LoadFiles())
+	assert.ErrorContains(t, eng.LoadFiles(a, a), "given twice")
 	assert.Equal(t, 3, eng.Stats().Rules)
 }
 

@@ -9,6 +9,8 @@ import (
 
 	"github.com/topicacl/topicacl/bench/internal/measure"
 	"github.com/topicacl/topicacl/bench/internal/workload"
+	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/internal/missingelse"
 )
 
 const aclbenchHelp = `aclbench checks topicacl's answers against a reference evaluator, then times
@@ -52,11 +54,11 @@ func Aclbench(args []string, stdout, stderr io.Writer) int {
 	cmd.MarkFlagsMutuallyExclusive("policy", "rules")
 
 	plan := func() ([]job, error) {
-		switch {
-		case missingElse != "abstain" && missingElse != "opposite":
-			return nil, fmt.Errorf("--missing-else %q: choose from abstain, opposite", missingElse)
+		switch reading, err := missingelse.Parse(missingElse); {
+		case err != nil:
+			return nil, fmt.Errorf("--missing-else: %w", err)
 		case own.Policies != nil:
-			own.Opposite, own.Seed = missingElse == "opposite", c.seed
+			own.Opposite, own.Seed = reading == decide.Opposite, c.seed
 			if !f.Changed("op") {
 				c.ops = []string{"all"}
 			}
