@@ -96,7 +96,7 @@ func (g *Gen) finish(r *dsl.Rule) {
 	if g.OneIn(20) {
 		who := g.who()
 		for range 6 + g.Intn(10) {
-			r.Branches = append(r.Branches, dsl.Branch{If: g.mostlyNameTest(r, who), Then: g.verdict()})
+			r.Branches = append(r.Branches, dsl.Branch{If: g.mostlyNameTest(r, who, 2), Then: g.verdict()})
 		}
 	} else {
 		for range Pick(g, 0, 0, 1, 1, 1, 1, 2, 3) {
@@ -176,7 +176,7 @@ func (g *Gen) cond(r *dsl.Rule, depth int) *dsl.Cond {
 	case 7: // a list of names, long enough to become a table
 		who, negate := g.who(), (c.Op == dsl.OpAnd) != g.OneIn(8)
 		for range 6 + g.Intn(10) {
-			arg := g.mostlyNameTest(r, who)
+			arg := g.mostlyNameTest(r, who, depth)
 			if negate {
 				arg = not(arg)
 			}
@@ -192,9 +192,11 @@ func (g *Gen) cond(r *dsl.Rule, depth int) *dsl.Cond {
 
 func not(c *dsl.Cond) *dsl.Cond { return &dsl.Cond{Op: dsl.OpNot, Args: []*dsl.Cond{c}} }
 
-func (g *Gen) mostlyNameTest(r *dsl.Rule, who dsl.Who) *dsl.Cond {
+// mostlyNameTest returns a test of who's name or, now and then, any condition that
+// is less deep than depth.
+func (g *Gen) mostlyNameTest(r *dsl.Rule, who dsl.Who, depth int) *dsl.Cond {
 	if g.OneIn(10) {
-		return g.cond(r, g.Intn(2))
+		return g.cond(r, g.Intn(min(depth, 2)))
 	}
 	return &dsl.Cond{Op: dsl.OpIs, Who: who, Text: Pick(g, g.names...)}
 }
