@@ -25,10 +25,10 @@ func (e *Eval) Judge(levels *Topic, list arena.Ref, best rank.Rank) rank.Rank {
 		e.Work++
 		// The commonest tests are here, and the rest out of their way.
 		var holds bool
-		switch s := e.Subject; {
-		case t.op == IsUser:
+		switch s := e.Subject; t.op {
+		case IsUser:
 			holds = t.key == s.userKey && t.text(e.Code.Mem, at) == s.User()
-		case t.op == HasTag || t.op == InGroup:
+		case HasTag, InGroup:
 			holds = s.traits.mayHave(t.key) && s.traits.has(t.key, t.text(e.Code.Mem, at)) ||
 				e.Listed != nil && e.Listed.mayHave(t.key) && e.Listed.has(t.key, t.text(e.Code.Mem, at))
 		default:

@@ -25,7 +25,8 @@ const (
 
 	// Users bounds the users of one file, and UserLabels their tags and groups
 	// together, since a short entry takes dozens of times its size in memory.
-	Users      = 2_000_000
+	Users = 2_000_000
+	// UserLabels bounds the tags and groups of all those users together.
 	UserLabels = 8_000_000
 
 	// PolicyBytes bounds the compiled size of a policy, as estimated while it is
