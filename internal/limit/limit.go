@@ -23,9 +23,10 @@ const (
 	// UsersBytes bounds a users file. It leaves 200 bytes for each of a million users.
 	UsersBytes = 192 << 20
 
-	// Users bounds the users of one file, and UserLabels their tags and groups
-	// together, since a short entry takes dozens of times its size in memory.
+	// Users bounds the users of one file, since a short entry takes dozens of times
+	// its size in memory.
 	Users = 2_000_000
+
 	// UserLabels bounds the tags and groups of all those users together.
 	UserLabels = 8_000_000
 
@@ -43,11 +44,12 @@ const (
 	// recursion of everything that walks a condition.
 	Nesting = 100
 
-	// RegexBytes and RegexSize bound one regular expression: its text, and the
-	// instructions that it compiles to. A match costs at most its size times the
-	// length of the name.
+	// RegexBytes bounds the text of one regular expression.
 	RegexBytes = 1024
-	RegexSize  = 2000
+
+	// RegexSize bounds the instructions that it compiles to. A match costs at most
+	// that times the length of the name.
+	RegexSize = 2000
 
 	// Regexes bounds the distinct regular expressions of a policy. A client
 	// remembers two bits for each.
