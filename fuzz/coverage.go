@@ -59,7 +59,10 @@ type enumeration struct {
 // since trying it everywhere at once would double the work at each level.
 func (e *enumeration) extend(prefix []string, live []rule, tryEmpty bool) bool {
 	depth := len(prefix)
-	if depth > 0 && matchLevels(e.filter, prefix) && !hidden(e.filter, prefix) {
+	if depth > 0 && hidden(e.filter, prefix) {
+		return true // and so is every topic below it
+	}
+	if depth > 0 && matchLevels(e.filter, prefix) {
 		topic := strings.Join(prefix, "/")
 		if validTopic(topic) && !e.yield(topic, e.ref.decide(live, e.id, prefix)) {
 			return false
