@@ -5,6 +5,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"github.com/topicacl/topicacl/internal/limit"
 	"github.com/topicacl/topicacl/internal/textfile"
 )
 
@@ -40,6 +41,9 @@ func (l *lexer) skipEntity() {
 		if l.start = l.end; s.step() {
 			s.checkBoundary()
 			return
+		}
+		if l.skipped += l.end - l.start; l.skipped > limit.SkippedBytes {
+			l.failf(l.start, "the file's entities other than rules are larger than the limit of %d MiB", limit.SkippedBytes>>20)
 		}
 	}
 	if l.tok != tokFault {

@@ -18,6 +18,7 @@ type lexer struct {
 	lookalike  int             // offset in a tokString of a character that passes for another, or 0
 	fault      *textfile.Error // of a tokFault
 	scratch    []byte          // for removing escapes
+	skipped    int             // bytes of the entities that are not rules
 }
 
 func (l *lexer) text() string { return l.src[l.start:l.end] }

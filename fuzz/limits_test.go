@@ -157,6 +157,16 @@ func TestNotebookLoadsAtItsLimitAndNotPastIt(t *testing.T) {
 	requireRefused(t, eng, "32 MiB", func() error { return eng.Load("past.lotnb", append(data, ' ')) })
 }
 
+func TestOtherEntitiesLoadUpToTheirLimitAndNotPastIt(t *testing.T) {
+	skipHeavy(t)
+	const entities = 32
+	entity := "DEFINE ACTION " + strings.Repeat("a", limit.SkippedBytes/entities-2) + "\n"
+	data := append([]byte(strings.Repeat(entity, entities)), ifThenAllow(`USER HAS T`)...)
+	eng := decide.New()
+	require.NoError(t, eng.Load("full.lot", data))
+	requireRefused(t, eng, "32 MiB", func() error { return eng.Load("past.lot", append(data, "\nDEFINE ACTION b"...)) })
+}
+
 func TestUsersFilePastALimitIsRefused(t *testing.T) {
 	skipHeavy(t)
 	// Each error is at the last entry, so all those before it were within the limit.
@@ -170,7 +180,7 @@ func TestUsersFilePastALimitIsRefused(t *testing.T) {
 	}
 	padded := append(bytes.Repeat([]byte{' '}, limit.UsersBytes-len(cleanUsers)+1), cleanUsers...)
 	assert.NoError(t, decide.New().LoadUsers("users.json", padded[1:]))
-	assert.ErrorContains(t, decide.New().LoadUsers("users.json", padded), "192 MiB")
+	assert.ErrorContains(t, decide.New().LoadUsers("users.json", padded), "96 MiB")
 }
 
 // manyWildcards is the shortest way to a large compiled policy.

@@ -20,8 +20,12 @@ const (
 	// read. Notebooks are written by people; generated policies are plain files.
 	NotebookBytes = 32 << 20
 
-	// UsersBytes bounds a users file. It leaves 200 bytes for each of a million users.
-	UsersBytes = 192 << 20
+	// SkippedBytes bounds the other entities of a policy file. People write those too,
+	// and looking for a lost rule in them is slower than parsing rules.
+	SkippedBytes = 32 << 20
+
+	// UsersBytes bounds a users file. It leaves 100 bytes for each of a million users.
+	UsersBytes = 96 << 20
 
 	// Users bounds the users of one file, since a short entry takes dozens of times
 	// its size in memory.
