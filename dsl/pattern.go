@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/topicacl/topicacl/internal/limit"
+	"github.com/topicacl/topicacl/internal/topic"
 )
 
 // checkPattern returns what is wrong with a TO TOPIC pattern, or "".
@@ -14,7 +15,7 @@ func checkPattern(pattern string, scope Scope) string {
 		return "the pattern is empty; leave out TO TOPIC to cover every topic"
 	case len(pattern) >= limit.Levels && strings.Count(pattern, "/") >= limit.Levels:
 		return fmt.Sprintf("the pattern has more than the limit of %d levels", limit.Levels)
-	case startsWithLevel(pattern, "$share"):
+	case topic.HasRoot(pattern, "$share"):
 		return "a pattern cannot start with $share; write the rule for the real topic"
 	}
 	if i := strings.IndexByte(pattern, '#'); i >= 0 && (i != len(pattern)-1 || !isWholeLevel(pattern, i)) {
@@ -26,7 +27,7 @@ func checkPattern(pattern string, scope Scope) string {
 		}
 	}
 	if (scope == PublishSys || scope == SubscribeSys) &&
-		!startsWithLevel(pattern, "$SYS") && pattern[0] != '+' && pattern[0] != '#' {
+		!topic.HasRoot(pattern, "$SYS") && pattern[0] != '+' && pattern[0] != '#' {
 		return fmt.Sprintf(`a %s pattern must start with the level $SYS, "+" or "#"`, scope)
 	}
 	return ""
@@ -34,8 +35,4 @@ func checkPattern(pattern string, scope Scope) string {
 
 func isWholeLevel(pattern string, i int) bool {
 	return (i == 0 || pattern[i-1] == '/') && (i == len(pattern)-1 || pattern[i+1] == '/')
-}
-
-func startsWithLevel(pattern, level string) bool {
-	return strings.HasPrefix(pattern, level) && (len(pattern) == len(level) || pattern[len(level)] == '/')
 }

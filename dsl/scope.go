@@ -3,6 +3,8 @@ package dsl
 import (
 	"strconv"
 	"strings"
+
+	"github.com/topicacl/topicacl/internal/topic"
 )
 
 // A Scope is the kind of operation that a rule governs. The zero Scope is
@@ -133,7 +135,7 @@ func (s Scope) HasTopics() bool { return Publish <= s && s <= SubscribeSys }
 // except that a Publish or Subscribe rule whose pattern starts with the level $SYS
 // belongs to PublishSys or SubscribeSys.
 func (r *Rule) EffectiveScope() Scope {
-	if startsWithLevel(r.Topic, "$SYS") {
+	if topic.HasRoot(r.Topic, "$SYS") {
 		switch r.Scope {
 		case Publish:
 			return PublishSys

@@ -12,8 +12,9 @@
 //     a longer one to read the field that says which it is;
 //   - nothing writes to a block after [Builder.Finish].
 //
-// Builds with the race detector or the purego tag check every access against its
-// block or string, and the tests and fuzzers run in such builds too.
+// Builds with the race detector or the purego tag check each text, slice and word, and
+// the start of each record, against its block or string. The tests and fuzzers run in
+// such builds too.
 package arena
 
 import (
