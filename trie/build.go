@@ -65,8 +65,9 @@ func (g group) below(e *edge, label string, items []radix.Item) group {
 // A branch is a group that will become an edge.
 type branch struct {
 	group
-	leaf   uint8 // endLeaf, restLeaf or 0
-	stride uint8 // the levels of its labels, if it is no leaf
+	leaf   uint8    // endLeaf, restLeaf or 0
+	stride uint8    // the levels of its labels, if it is no leaf
+	tangle []strand // if not nil, it is a sieve of these
 }
 
 // What comes next in a pattern, in sorted order.
@@ -92,6 +93,10 @@ func (b *builder) next(g group, i int) int {
 
 // split pushes the branches of g, following its chain of "+" nodes to the end.
 func (b *builder) split(g group) {
+	if strands := b.tangle(g); strands != nil {
+		b.pending = append(b.pending, branch{tangle: strands})
+		return
+	}
 	var plus []radix.Item
 	for len(g.items) > 0 {
 		kind, part := b.next(g, 0), g
@@ -125,7 +130,6 @@ func (b *builder) node(label string, g group) (arena.Ref, rank.Pair) {
 	best := rank.NoPair()
 	for i := range n {
 		e, below := b.edge(b.pending[base+i])
-		e.best = below.Best()
 		arena.Slice[edge](b.mem.Draft(), first, n)[i] = e
 		best = best.Merge(below)
 	}
@@ -136,10 +140,21 @@ func (b *builder) node(label string, g group) (arena.Ref, rank.Pair) {
 	return at, best
 }
 
-func (b *builder) edge(br branch) (edge, rank.Pair) {
-	if br.leaf == 0 {
-		return b.literalEdge(br.group, br.stride)
+// edge appends everything below the edge for br.
+func (b *builder) edge(br branch) (e edge, below rank.Pair) {
+	switch {
+	case br.tangle != nil:
+		e, below = b.sieve(br.tangle)
+	case br.leaf != 0:
+		e, below = b.leaf(br)
+	default:
+		e, below = b.literalEdge(br.group, br.stride)
 	}
+	e.best = below.Best()
+	return e, below
+}
+
+func (b *builder) leaf(br branch) (edge, rank.Pair) {
 	b.depth = max(b.depth, br.levels+1)
 	b.list = b.list[:0]
 	for _, it := range br.items {

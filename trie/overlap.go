@@ -89,7 +89,9 @@ func (o *overlap) edge(e *edge) bool {
 		return true
 	case e.from == endLeaf && e.upto < o.filter.Count:
 		return true
-	case e.isLeaf():
+	case e.from == sieved:
+		return o.sift(e)
+	case !e.hasLabels():
 		o.leaf = *e
 		return o.visit(e.to, e.best)
 	case o.filter.Free>>(e.telling-1)&1 == 0 && !e.mayLead(o.filter):
@@ -104,6 +106,27 @@ func (o *overlap) edge(e *edge) bool {
 	f := arena.At[fan](o.mem, at)
 	return f.best[o.Verdict] >= o.Limit ||
 		o.narrow(e, arena.Slice[arena.Ref](o.mem, at+arena.Size[fan](), int(f.nodes)), e.from, 0)
+}
+
+func (o *overlap) sift(e *edge) bool {
+	o.Budget -= e.sieveWords()
+	var classes topic.Classes
+	o.filter.Classify(&classes)
+	for level := e.upto; level < e.upto+sieveLevels; level++ {
+		if o.filter.Free>>level&1 != 0 {
+			classes[level] = topic.Any
+		}
+	}
+	more := o.Budget >= 0
+	e.sift(o.mem, &classes, func(at arena.Ref) bool {
+		e := arena.At[edge](o.mem, at)
+		if e.best >= o.Limit {
+			return false
+		}
+		more = o.spend() && o.edge(e)
+		return more
+	})
+	return more
 }
 
 func (o *overlap) node(e *edge, n arena.Ref) bool {

@@ -8,7 +8,8 @@
 // The trie has one step for each topic level, but it is stored with its chains
 // folded. One edge passes over a run of "+" nodes and then takes as many literal
 // levels as all the patterns below it have, so a decision costs one probe for each
-// place where the patterns change shape, not one for each level.
+// place where the patterns change shape, not one for each level. Where they have too
+// many shapes for that, a sieve of bits picks the branches to take.
 package trie
 
 import (
@@ -40,13 +41,14 @@ type node struct {
 const nodeSize, edgeSize = 4, 20
 
 // An edge leads to the patterns that have "+" from the node's depth up to level
-// from, and then either end or go on with literal levels.
+// from, and then either end, go on with literal levels, or are in a sieve.
 type edge struct {
 	best rank.Rank // the best rank below
 
-	// to is the list of a leaf, the lone node below, or a table of nodes.
+	// to is the list of a leaf, the lone node below, a table of nodes or a sieve.
 	to arena.Ref
-	// shape is 0 or, for a table, its buckets and then a byte for its slot size.
+	// shape is, for a table, its buckets and then a byte for its slot size. For a
+	// sieve it is the number of edges, and otherwise 0.
 	shape uint32
 
 	// Most of the edges that a topic does not take are ruled out by these summaries,
@@ -55,13 +57,14 @@ type edge struct {
 	telling uint8  // a level, from 1, that is literal in all the patterns below
 	maxLen  uint8  // the greatest cappedLen of a label
 
-	// The labels below are levels from to upto-1. For a leaf, upto is the number
-	// of levels before the end or the "#", as is telling, and from is one of the marks
-	// below.
+	// The labels below are levels from to upto-1. An edge without labels has one of
+	// the marks below in from, and in upto and telling the number of levels before
+	// the end, the "#" or the sieve's first level.
 	from, upto uint8
 }
 
 const (
+	sieved   = 0xfd // the patterns are in a sieve
 	endLeaf  = 0xfe // the patterns end here
 	restLeaf = 0xff // the patterns end with "#"
 )
@@ -73,7 +76,7 @@ type fan struct {
 	nodes uint32
 }
 
-func (e *edge) isLeaf() bool { return e.from >= endLeaf }
+func (e *edge) hasLabels() bool { return e.from < sieved }
 
 func (e *edge) table() arena.Table { return arena.Table{Start: e.to, Buckets: e.shape >> 8} }
 
@@ -161,69 +164,6 @@ func (e *edge) longChild(mem arena.Arena, text string) arena.Ref {
 		}
 		if !bucket.Spilled() {
 			return 0
-		}
-	}
-}
-
-// A Judge returns the better of best and the rank that a list gives.
-type Judge func(list arena.Ref, best rank.Rank) rank.Rank
-
-// Found is the result of a lookup.
-type Found struct {
-	// Best is the best rank that a list gave, or the limit if that is better.
-	Best rank.Rank
-	// Deeper is a bound on the ranks of the patterns that were passed over for their
-	// number of levels. Only they could match part of a filter's "#".
-	Deeper rank.Rank
-	// Work is the number of edges looked at.
-	Work int
-}
-
-// Lookup has judge rank each list whose pattern matches the topic, except those that
-// cannot improve on limit or on the best so far. Given a filter, it considers the
-// patterns that match all of the filter's topics.
-func (t Trie) Lookup(mem arena.Arena, levels *topic.Levels, limit rank.Rank, judge Judge) Found {
-	var l lookup // a composite literal would be built aside and copied
-	l.mem, l.levels, l.judge, l.Best, l.Deeper = mem, levels, judge, limit, rank.None
-	l.visit(t.root)
-	return l.Found
-}
-
-type lookup struct {
-	mem    arena.Arena
-	levels *topic.Levels
-	judge  Judge
-	Found
-}
-
-func (l *lookup) visit(n arena.Ref) {
-	for at, end := edgesOf(l.mem, n); at != end; {
-		e := arena.At[edge](l.mem, at)
-		at += edgeSize
-		l.Work++
-		switch {
-		case e.best >= l.Best:
-			return
-		case e.telling > l.levels.Count:
-			l.Deeper = min(l.Deeper, e.best)
-		case !e.isLeaf():
-			if !e.mayLead(l.levels) {
-				continue
-			}
-			if n = e.child(l.mem, l.levels.Span(e.from, e.upto)); n == 0 {
-				continue
-			}
-			if at == end {
-				at, end = edgesOf(l.mem, n) // a tail call
-			} else {
-				l.visit(n)
-			}
-		case e.from == endLeaf && (e.upto != l.levels.Count || l.levels.Open):
-			l.Deeper = min(l.Deeper, e.best)
-		case e.to == 0:
-			l.Best = e.best
-		default:
-			l.Best = l.judge(e.to, l.Best)
 		}
 	}
 }

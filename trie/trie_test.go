@@ -51,6 +51,35 @@ func share(a, b []string) bool {
 	return (a[0] == b[0] || a[0] == "+" || b[0] == "+") && share(a[1:], b[1:])
 }
 
+// check compares a lookup and a search with plain matching, and returns how many
+// patterns match the name.
+func (f fixture) check(t *testing.T, name, filter string) (matches int) {
+	t.Helper()
+	sharing := func(filter string) (want []int) {
+		levels := strings.Split(filter, "/")
+		for i, p := range f.patterns {
+			if share(strings.Split(p, "/"), levels) && slices.Index(f.patterns, p) == i {
+				want = append(want, i)
+			}
+		}
+		return want
+	}
+	var matching, overlapping []int
+	f.Lookup(f.mem, split(t, name), rank.None, func(list arena.Ref, best rank.Rank) rank.Rank {
+		matching = append(matching, f.index(list))
+		return best
+	})
+	require.ElementsMatch(t, sharing(name), matching, "topic %q in %q", name, f.patterns)
+
+	require.True(t, f.Overlaps(f.mem, split(t, filter), &Search{Limit: rank.None, Budget: 1 << 20}, func(list arena.Ref, _ rank.Rank) bool {
+		overlapping = append(overlapping, f.index(list))
+		return true
+	}))
+	slices.Sort(overlapping)
+	require.Equal(t, sharing(filter), overlapping, "filter %q in %q", filter, f.patterns)
+	return len(matching)
+}
+
 func TestAgainstPlainMatching(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	// Levels on both sides of "/", "+" and "#" in byte order.
@@ -80,34 +109,95 @@ func TestAgainstPlainMatching(t *testing.T) {
 			}
 		}
 		f := build(patterns...)
-		sharing := func(filter string) (want []int) {
-			for i, p := range patterns {
-				if share(strings.Split(p, "/"), strings.Split(filter, "/")) && slices.Index(patterns, p) == i {
-					want = append(want, i)
-				}
-			}
-			return want
-		}
 		for range 10 {
-			var got []int
-			name := draw(0)
-			f.Lookup(f.mem, split(t, name), rank.None, func(list arena.Ref, best rank.Rank) rank.Rank {
-				got = append(got, f.index(list))
-				return best
-			})
-			require.ElementsMatch(t, sharing(name), got, "topic %q in %q", name, patterns)
-			matched += min(len(got), 1)
-
-			got = nil
-			filter := draw(0.4)
-			require.True(t, f.Overlaps(f.mem, split(t, filter), &Search{Limit: rank.None, Budget: 1 << 20}, func(list arena.Ref, _ rank.Rank) bool {
-				got = append(got, f.index(list))
-				return true
-			}))
-			require.ElementsMatch(t, sharing(filter), got, "filter %q in %q", filter, patterns)
+			matched += min(f.check(t, draw(0), draw(0.4)), 1)
 		}
 	}
 	assert.InDelta(t, 1500, matched, 1400, "the topics should both hit and miss")
+}
+
+// sieves counts the sieves that the root's edges lead to.
+func (f fixture) sieves() (n int) {
+	for at, end := edgesOf(f.mem, f.root); at != end; at += edgeSize {
+		if arena.At[edge](f.mem, at).from == sieved {
+			n++
+		}
+	}
+	return n
+}
+
+// mixes returns a pattern for each mix of "+" and a literal over so many levels.
+func mixes(levels int, literal func(pattern int) string) (patterns []string) {
+	for i := range 1 << levels {
+		pattern := make([]string, levels)
+		for level := range pattern {
+			if pattern[level] = "+"; i>>level&1 != 0 {
+				pattern[level] = literal(i)
+			}
+		}
+		patterns = append(patterns, strings.Join(pattern, "/"))
+	}
+	return patterns
+}
+
+func TestSieveAgainstPlainMatching(t *testing.T) {
+	random := rand.New(rand.NewPCG(3, 4))
+	// The last two differ only before the bytes that give a level its class.
+	words := []string{"", "a", "b", "é", "1234567", "12345678", "line-1", "line-2", "x-same-ending", "y-same-ending"}
+	draw := func(wild float64) string {
+		levels := make([]string, 4+random.IntN(7))
+		for i := range levels {
+			if levels[i] = words[random.IntN(len(words))]; i > 2 && random.Float64() < wild {
+				levels[i] = "+"
+			}
+		}
+		for range int(5 * wild) {
+			levels[random.IntN(len(levels))] = "+"
+		}
+		if random.Float64() < wild {
+			levels[len(levels)-1] = "#"
+		}
+		return strings.Join(levels, "/")
+	}
+	// Sizes about the ends of a row's bytes and words.
+	for _, n := range []int{40, 41, 63, 64, 65, 127, 128, 129, 700, maxSieve} {
+		patterns := make([]string, 0, n)
+		for len(patterns) < n {
+			if p := draw(0.3); !slices.Contains(patterns, p) {
+				patterns = append(patterns, p)
+			}
+		}
+		f := build(patterns...)
+		require.Equal(t, 1, f.sieves(), "%d patterns", n)
+		for i := range 60 {
+			// The first topics are for the edges at the end of the rows.
+			name := strings.NewReplacer("+", words[i%len(words)], "#", draw(0)).Replace(patterns[n-1-i*i%n])
+			require.Positive(t, f.check(t, name, draw(0.4)))
+			f.check(t, draw(0), strings.Join(strings.Split(name, "/")[:1+i%4], "/")+"/#")
+		}
+	}
+}
+
+func TestSieveIsOnlyForSelectiveTangles(t *testing.T) {
+	different := func(i int) string { return fmt.Sprint("name-", i) }
+	assert.Equal(t, 1, build(mixes(6, different)...).sieves())
+	assert.Zero(t, build(mixes(3, different)...).sieves(), "too few shapes")
+	assert.Zero(t, build(mixes(6, func(int) string { return "a" })...).sieves(), "one topic would pass them all")
+
+	fleet := mixes(5, different)
+	for i := range 3000 {
+		fleet = append(fleet, fmt.Sprintf("site-%d/line-%d/dev-%d/#", i%17, i%23, i))
+	}
+	f := build(fleet...)
+	found := f.Lookup(f.mem, split(t, "site-0/line-0/dev-0"), rank.None, func(_ arena.Ref, best rank.Rank) rank.Rank { return best })
+	assert.Less(t, found.Work, len(fleet)/64, "the devices are better off in a table")
+}
+
+func TestSieveBoundsWhatLiesDeeper(t *testing.T) {
+	f := build(mixes(6, func(i int) string { return fmt.Sprint("name-", i) })...)
+	require.Equal(t, 1, f.sieves())
+	found := f.Lookup(f.mem, split(t, "name-1/#"), rank.None, func(_ arena.Ref, best rank.Rank) rank.Rank { return best })
+	assert.Equal(t, 0, found.Deeper.Place())
 }
 
 func TestNodesInSlots(t *testing.T) {

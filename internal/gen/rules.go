@@ -26,6 +26,9 @@ func (g *Gen) Policy(base dsl.Scope) []*dsl.Rule {
 		if r.Topic != "" && g.OneIn(30) {
 			rules = append(rules, g.siblings(r)...)
 		}
+		if r.Topic != "" && g.OneIn(80) {
+			rules = append(rules, g.tangle(r)...)
+		}
 	}
 	if g.OneIn(3) { // without something to fall back on, most answers are the default
 		rules = append(rules, &dsl.Rule{Name: g.ruleName(), Priority: 9, Scope: base, Else: dsl.Allow})
@@ -82,6 +85,27 @@ func (g *Gen) siblings(like *dsl.Rule) []*dsl.Rule {
 		r := &dsl.Rule{Scope: like.Scope, Topic: strings.Join(levels, "/")}
 		g.finish(r)
 		rules = append(rules, r)
+	}
+	return rules
+}
+
+// tangle returns rules whose patterns start as like's does and then have "+" in so
+// many different places that the engine sifts them.
+func (g *Gen) tangle(like *dsl.Rule) []*dsl.Rule {
+	root := strings.Split(strings.Replace(like.Topic, "#", "+", 1), "/")
+	root = root[:1+g.Intn(min(len(root), 3))]
+	words := append(numbered("w", 3), g.levels...)
+	rules := make([]*dsl.Rule, 25+g.Intn(50))
+	for i := range rules {
+		levels := slices.Clone(root)
+		for range Pick(g, 4, 5, 5, 6, 9) {
+			levels = append(levels, Pick(g, "+", Pick(g, words...)))
+		}
+		if g.OneIn(4) {
+			levels[len(levels)-1] = "#"
+		}
+		rules[i] = &dsl.Rule{Scope: like.Scope, Topic: strings.Join(levels, "/")}
+		g.finish(rules[i])
 	}
 	return rules
 }

@@ -1,0 +1,154 @@
+package trie
+
+import (
+	"cmp"
+	"math"
+	"math/bits"
+	"slices"
+	"strings"
+
+	"github.com/topicacl/topicacl/internal/arena"
+	"github.com/topicacl/topicacl/internal/limit"
+	"github.com/topicacl/topicacl/internal/rank"
+	"github.com/topicacl/topicacl/internal/topic"
+)
+
+// A pattern's shape is which of a sieve's levels are literal in it. The trie spends
+// about a probe on each shape that a topic meets, and beats the smallest sieve when
+// there are fewer than this.
+const minShapes = 16
+
+// A strand is one pattern of a tangle, with all its candidates.
+type strand struct {
+	group
+	admits [sieveLevels]classSet
+	edge   edge
+}
+
+// A classSet has a bit for each topic.Class.
+type classSet uint32
+
+// literal returns the class of the literal level that s stands for, if it does.
+func (s classSet) literal() (class topic.Class, ok bool) {
+	class = topic.Class(bits.TrailingZeros32(uint32(s)))
+	return class, s == 1<<class && class != topic.Missing
+}
+
+// tangle returns the patterns of g if they are better off in a sieve, or else nil.
+func (b *builder) tangle(g group) (strands []strand) {
+	if len(g.items) < minShapes || len(g.items) > maxSieve || g.levels+sieveLevels > limit.Levels {
+		return nil
+	}
+	// Most groups have too few wildcards, which is quick to see.
+	wild := 0
+	for _, it := range g.items {
+		if p := b.pattern(it.Index); g.offset < len(p) && strings.Contains(p[g.offset:], "+") {
+			wild++
+		}
+	}
+	if wild < minShapes {
+		return nil
+	}
+	for rest := g.items; len(rest) > 0; {
+		pattern, n := b.pattern(rest[0].Index), 1
+		for n < len(rest) && b.pattern(rest[n].Index) == pattern {
+			n++
+		}
+		strands = append(strands, strand{group: group{rest[:n], g.levels, g.offset}, admits: admits(pattern, g.offset)})
+		rest = rest[n:]
+	}
+	if !worthSifting(strands) {
+		return nil
+	}
+	return strands
+}
+
+// admits returns the classes that a pattern admits, level by level from an offset.
+func admits(pattern string, offset int) (sets [sieveLevels]classSet) {
+	for i := range sets {
+		if offset > len(pattern) {
+			sets[i] = 1 << topic.Missing
+			continue
+		}
+		switch level, _, _ := strings.Cut(pattern[offset:], "/"); level {
+		case "#":
+			sets[i] = math.MaxUint32
+		case "+":
+			sets[i], offset = math.MaxUint32&^(1<<topic.Missing), offset+len("+/")
+		default:
+			sets[i], offset = 1<<topic.ClassOf(level), offset+len(level)+len("/")
+		}
+	}
+	return sets
+}
+
+// worthSifting reports whether the strands have many shapes for their number, and
+// few of them would pass a sieve for a topic that is drawn from their own levels.
+func worthSifting(strands []strand) bool {
+	var (
+		seen     [1 << sieveLevels]bool
+		shapes   int
+		literals [sieveLevels]int
+		inClass  [sieveLevels][topic.NumClasses]int
+	)
+	for _, s := range strands {
+		shape := 0
+		for level, set := range s.admits {
+			if class, ok := set.literal(); ok {
+				shape |= 1 << level
+				literals[level]++
+				inClass[level][class]++
+			}
+		}
+		if !seen[shape] {
+			seen[shape] = true
+			shapes++
+		}
+	}
+	if shapes < minShapes+len(strands)/64 {
+		return false
+	}
+
+	const certain, passing = 1 << 16, 2 // a chance of 1; the shapes for each strand that passes
+	expected := 0
+	for _, s := range strands {
+		chance := certain
+		for level, set := range s.admits {
+			if class, ok := set.literal(); ok {
+				chance = chance * inClass[level][class] / literals[level]
+			}
+		}
+		expected += chance
+	}
+	return expected*passing <= shapes*certain
+}
+
+// sieve appends the sieve for strands, then everything below it.
+func (b *builder) sieve(strands []strand) (edge, rank.Pair) {
+	first := strands[0].levels
+	e := edge{to: b.mem.Next(), shape: uint32(len(strands)), from: sieved, upto: first, telling: first}
+	size := int(e.row(sieveLevels-1, topic.NumClasses-1)-e.to) + 8*e.sieveWords()
+	b.mem.Alloc(arena.Padded(size))
+
+	best := rank.NoPair()
+	for i := range strands {
+		last := len(b.pending)
+		b.split(strands[i].group) // one pattern makes one branch
+		own, below := b.edge(b.pending[last])
+		b.pending = b.pending[:last]
+		strands[i].edge, best = own, best.Merge(below)
+	}
+	slices.SortStableFunc(strands, func(x, y strand) int { return cmp.Compare(x.edge.best, y.edge.best) })
+
+	edges, bytes := arena.Slice[edge](b.mem.Draft(), e.to, len(strands)), arena.Slice[uint8](b.mem.Draft(), e.to, size)
+	for i, s := range strands {
+		edges[i] = s.edge
+		for level, set := range s.admits {
+			for set |= 1 << topic.Any; set != 0; set &= set - 1 {
+				row := e.row(level, topic.Class(bits.TrailingZeros32(uint32(set))))
+				bytes[int(row-e.to)+i/8] |= 1 << (i % 8)
+			}
+		}
+	}
+	return e, best
+}
