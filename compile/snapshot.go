@@ -8,87 +8,22 @@ import (
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/arena"
 	"github.com/topicacl/topicacl/internal/guard"
+	"github.com/topicacl/topicacl/internal/index"
 	"github.com/topicacl/topicacl/internal/radix"
 	"github.com/topicacl/topicacl/internal/rank"
-	"github.com/topicacl/topicacl/internal/topic"
 	"github.com/topicacl/topicacl/trie"
 )
 
 // A Snapshot is a compiled policy. It never changes, and is safe for concurrent
 // use.
 type Snapshot struct {
-	code  guard.Code
-	tries [directions][spaces]trie.Trie
-	lists [scopes]list
-
+	index  index.Index
 	rules  *Rules
 	ruleAt []uint32 // by the place of a rank
 }
 
-// A list holds the rules of a scope without topics.
-type list struct {
-	ref  arena.Ref
-	best rank.Rank
-}
-
-const scopes = 64
-
-// listScopes has a bit for each scope without topics.
-var listScopes = func() (set uint64) {
-	for s := range dsl.Scope(scopes) {
-		if _, known := dsl.ParseScope(s.String()); known && !s.HasTopics() {
-			set |= 1 << s
-		}
-	}
-	return set
-}()
-
-// A Direction is a pair of topic scopes: a plain one and its Sys twin.
-type Direction uint8
-
-// The directions.
-const (
-	Publishing Direction = iota
-	Subscribing
-	directions
-)
-
-// A space is the topics of one direction that one trie answers for. Wildcards mean
-// the same everywhere within a space, so the trie needs no rule about "$".
-type space uint8
-
-const (
-	plainSpace  space = iota // not starting with "$"
-	dollarSpace              // starting with "$", but not under $SYS
-	sysSpace
-	spaces
-)
-
-func spaceOf(text string) space {
-	switch {
-	case text[0] != '$':
-		return plainSpace
-	case topic.HasRoot(text, "$SYS"):
-		return sysSpace
-	}
-	return dollarSpace
-}
-
-// Trie returns the trie that judges a topic, or all the topics of a filter, which
-// must not be empty.
-func (s *Snapshot) Trie(d Direction, topic string) trie.Trie { return s.tries[d][spaceOf(topic)] }
-
-// List returns the list that judges a scope without topics, and its best rank,
-// which is rank.None if the scope has no rules. The list 0 needs no judging.
-func (s *Snapshot) List(scope dsl.Scope) (ref arena.Ref, best rank.Rank, ok bool) {
-	if listScopes>>scope&1 == 0 {
-		return 0, rank.None, false
-	}
-	return s.lists[scope].ref, s.lists[scope].best, true
-}
-
-// Code returns what the tries and lists refer to.
-func (s *Snapshot) Code() *guard.Code { return &s.code }
+// Index returns what decisions read. Its type is internal to the module.
+func (s *Snapshot) Index() *index.Index { return &s.index }
 
 // Rules returns the rules that s was compiled from.
 func (s *Snapshot) Rules() *Rules { return s.rules }
@@ -103,9 +38,9 @@ func (s *Snapshot) RuleName(r rank.Rank) string {
 
 // Size returns the bytes that decisions read from, and those plus the table of
 // rules. Compiled regular expressions are not counted.
-func (s *Snapshot) Size() (index, total int) {
-	index = s.code.Mem.Len()
-	return index, index + 4*cap(s.ruleAt) + cap(s.rules.text) +
+func (s *Snapshot) Size() (read, total int) {
+	read = s.index.Code.Mem.Len()
+	return read, read + 4*cap(s.ruleAt) + cap(s.rules.text) +
 		cap(s.rules.rules)*int(reflect.TypeFor[rule]().Size()) +
 		cap(s.rules.steps)*int(arena.Size[guard.Step]())
 }
@@ -122,9 +57,9 @@ func (rs *Rules) Compile() *Snapshot {
 	c.guards = guard.NewWriter(c.mem, rs.allText(), func(source string) *regexp.Regexp { return rs.regexes[source].Regexp })
 
 	bySpace, byScope := rs.partition()
-	for d := range directions {
+	for d := range index.Directions {
 		for i, members := range bySpace[d] {
-			s.tries[d][i] = c.trie(members)
+			s.index.Tries[d][i] = c.trie(members)
 		}
 	}
 	for i, members := range byScope {
@@ -133,9 +68,9 @@ func (rs *Rules) Compile() *Snapshot {
 			c.addProgram(m)
 		}
 		ref, best := c.guards.List(c.programs)
-		s.lists[i] = list{ref, best.Best()}
+		s.index.Lists[i] = index.List{Ref: ref, Best: best.Best()}
 	}
-	s.code = c.guards.Finish()
+	s.index.Code = c.guards.Finish()
 	return s
 }
 
@@ -163,24 +98,24 @@ func (rs *Rules) rank() (ranks []rank.Pair, ruleAt []uint32) {
 
 // partition returns the indexes of the rules of each space, and of each scope
 // without topics.
-func (rs *Rules) partition() (bySpace [directions][spaces][]uint32, byScope [scopes][]uint32) {
+func (rs *Rules) partition() (bySpace [index.Directions][index.Spaces][]uint32, byScope [index.Scopes][]uint32) {
 	for i := range rs.rules {
 		r := &rs.rules[i]
-		d := Publishing
+		d := index.Publishing
 		if r.scope == dsl.Subscribe || r.scope == dsl.SubscribeSys {
-			d = Subscribing
+			d = index.Subscribing
 		}
-		add := func(s space) { bySpace[d][s] = append(bySpace[d][s], uint32(i)) }
+		add := func(s index.Space) { bySpace[d][s] = append(bySpace[d][s], uint32(i)) }
 		switch {
 		case !r.scope.HasTopics():
 			byScope[r.scope] = append(byScope[r.scope], uint32(i))
 		case r.scope == dsl.PublishSys || r.scope == dsl.SubscribeSys:
-			add(sysSpace)
+			add(index.Sys)
 		case r.patternLen == 0:
-			add(plainSpace)
-			add(dollarSpace)
+			add(index.Plain)
+			add(index.Dollar)
 		default:
-			add(spaceOf(rs.pattern(r)))
+			add(index.SpaceOf(rs.pattern(r)))
 		}
 	}
 	return bySpace, byScope

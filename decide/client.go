@@ -8,8 +8,10 @@ import (
 	"github.com/topicacl/topicacl/internal/arena"
 	"github.com/topicacl/topicacl/internal/coverage"
 	"github.com/topicacl/topicacl/internal/guard"
+	"github.com/topicacl/topicacl/internal/index"
 	"github.com/topicacl/topicacl/internal/rank"
 	"github.com/topicacl/topicacl/internal/topic"
+	"github.com/topicacl/topicacl/trie"
 )
 
 // An Identity is who a connection is, as the broker has authenticated it. The User
@@ -26,7 +28,7 @@ type Identity struct {
 // Its methods take no lock and allocate nothing, with one exception: the first time
 // that a client meets a MATCHES REGEX test in a policy, package regexp is run.
 type Client struct {
-	// These fill one cache line.
+	// These fill three cache lines, and a test of a usual name reads only the first.
 	engine  *Engine
 	listing atomic.Pointer[record] // what the client last found in the directory
 	subject guard.Subject
@@ -45,33 +47,38 @@ func (c *Client) begin() (*state, guard.Eval) {
 	if st.users != nil {
 		st, listed = c.withUsers()
 	}
-	return st, guard.Eval{Code: st.policy.Code(), Subject: &c.subject, Listed: listed}
+	return st, guard.Eval{Code: &st.policy.Index().Code, Subject: &c.subject, Listed: listed}
 }
 
 // Publish decides whether the client may send a message to a topic, or name it in a
 // will.
-func (c *Client) Publish(topic string) Decision { return c.onTopic(compile.Publishing, topic) }
+func (c *Client) Publish(topic string) Decision { return c.onTopic(index.Publishing, topic) }
 
 // Receive decides whether a message on a topic may be delivered to the client.
-func (c *Client) Receive(topic string) Decision { return c.onTopic(compile.Subscribing, topic) }
+func (c *Client) Receive(topic string) Decision { return c.onTopic(index.Subscribing, topic) }
 
 // onTopic is the hot path. It does what begin does, without the call.
-func (c *Client) onTopic(direction compile.Direction, name string) Decision {
-	engine := c.engine // first, so that a cold client is fetched during the scan
+func (c *Client) onTopic(direction index.Direction, name string) Decision {
+	// Among many clients this one is cold, and it is the only way to the policy. So all
+	// that needs neither is done while it arrives.
+	arena.Prefetch(c)
 	var t guard.Topic
 	if t.Text = name; !t.SplitName() {
 		return invalid
 	}
-	st, listed := engine.state.Load(), (*guard.Traits)(nil)
+	e := guard.Eval{Subject: &c.subject}
+	var w trie.Walk // a composite literal would be built aside and copied
+	w.Levels, w.Best = &t.Levels, rank.None
+	w.Judge = func(list arena.Ref, best rank.Rank) rank.Rank { return e.Judge(&t, list, best) }
+
+	st := c.engine.state.Load()
 	if st.users != nil {
-		st, listed = c.withUsers()
+		st, e.Listed = c.withUsers()
 	}
-	policy := st.policy
-	found := policy.Trie(direction, name).Lookup(policy.Code().Mem, &t.Levels, rank.None, func(list arena.Ref, best rank.Rank) rank.Rank {
-		e := guard.Eval{Code: policy.Code(), Subject: &c.subject, Listed: listed}
-		return e.Judge(&t, list, best)
-	})
-	return decision(policy, found.Best)
+	x := st.policy.Index()
+	e.Code, w.Mem = &x.Code, x.Code.Mem
+	x.Trie(direction, name).Lookup(&w)
+	return decision(st.policy, w.Best)
 }
 
 // Subscribe decides whether the client may subscribe to a filter, which it may if
@@ -84,7 +91,7 @@ func (c *Client) Subscribe(filter string) Decision {
 	if t.Text = topic.Unshare(filter); !t.SplitFilter() {
 		return invalid
 	}
-	answer := coverage.Of(policy.Trie(compile.Subscribing, t.Text), &e, &t)
+	answer := coverage.Of(policy.Index().Trie(index.Subscribing, t.Text), &e, &t)
 	r := answer.Ranks[rank.Deny]
 	if r == rank.None {
 		r = answer.Ranks[rank.Allow]
@@ -115,19 +122,19 @@ func (c *Client) Can(scope Scope) Decision {
 // [ReasonDefault]. Before a policy is loaded it denies.
 func (c *Client) Connect() Decision {
 	st, e := c.begin()
-	if _, best, _ := st.policy.List(dsl.Connect); best == rank.None && st.loaded {
+	if list, _ := st.policy.Index().List(dsl.Connect); list.Best == rank.None && st.loaded {
 		return Decision{coverage: CoverageFull}
 	}
 	return can(st.policy, &e, dsl.Connect)
 }
 
 func can(policy *compile.Snapshot, e *guard.Eval, scope Scope) Decision {
-	list, best, ok := policy.List(scope)
+	list, ok := policy.Index().List(scope)
 	if !ok {
 		return invalid
 	}
-	if list != 0 {
-		best = e.Judge(new(guard.Topic), list, rank.None)
+	if list.Ref == 0 {
+		return decision(policy, list.Best)
 	}
-	return decision(policy, best)
+	return decision(policy, e.Judge(new(guard.Topic), list.Ref, rank.None))
 }

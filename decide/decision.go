@@ -10,7 +10,7 @@ import (
 // A Decision is the answer to one request. The zero value denies. It refers to the
 // policy that gave it, so do not store it for long.
 type Decision struct {
-	policy   *compile.Snapshot // nil if no rule explains it
+	policy   *compile.Snapshot // may be nil if no rule explains it
 	rank     rank.Rank
 	reason   Reason
 	coverage Coverage
@@ -18,10 +18,9 @@ type Decision struct {
 
 var invalid = Decision{reason: ReasonInvalid}
 
+// decision has no branch, which would wait for the last cache miss and be hard to
+// predict. Reason tells the default from a rule.
 func decision(policy *compile.Snapshot, r rank.Rank) Decision {
-	if r == rank.None {
-		return Decision{}
-	}
 	return Decision{policy, r, ReasonRule, Coverage(r.Verdict()) * CoverageFull}
 }
 
@@ -30,7 +29,12 @@ func decision(policy *compile.Snapshot, r rank.Rank) Decision {
 func (d Decision) Allowed() bool { return d.coverage == CoverageFull }
 
 // Reason says why the decision is what it is.
-func (d Decision) Reason() Reason { return d.reason }
+func (d Decision) Reason() Reason {
+	if d.reason == ReasonRule && d.rank == rank.None {
+		return ReasonDefault
+	}
+	return d.reason
+}
 
 // Coverage says how much of a filter the client may receive. For other requests it
 // is full if they are allowed, and none if not.
@@ -57,7 +61,7 @@ func (d Decision) String() string {
 	}
 	switch rule := d.Rule(); {
 	case rule == "":
-		return fmt.Sprintf("%s (%s)", verdict, d.reason)
+		return fmt.Sprintf("%s (%s)", verdict, d.Reason())
 	case d.reason == ReasonRule:
 		return fmt.Sprintf("%s (rule %s)", verdict, rule)
 	default:

@@ -11,18 +11,18 @@ import (
 	"github.com/topicacl/topicacl/internal/rank"
 )
 
-// A ListWriter appends the list for the candidates that share a pattern, given by
-// their indexes. It returns the list and the best ranks that it can give. The
-// list 0 gives its best rank to everyone, and is never judged.
-type ListWriter func(candidates []uint32) (arena.Ref, rank.Pair)
-
 // Build appends a trie for n candidates to mem. Each has a pattern, which must be
-// a valid filter of at most limit.Levels levels. Lists are written right behind
-// the nodes that lead to them, so one trip to memory tends to fetch both.
-func Build(mem *arena.Builder, n int, pattern func(candidate uint32) string, write ListWriter) Trie {
+// a valid filter of at most limit.Levels levels.
+//
+// It calls write to append the list for the candidates that share a pattern, and to
+// return that with the best ranks that it can give. The list 0 gives its best rank to
+// everyone, and is never judged. Lists are written right behind the nodes that lead to
+// them, so one trip to memory tends to fetch both.
+func Build(mem *arena.Builder, n int, pattern func(candidate uint32) string, write func(candidates []uint32) (arena.Ref, rank.Pair)) Trie {
 	b := builder{mem: mem, pattern: pattern, write: write}
 	root, _ := b.node("", group{items: radix.Order(n, pattern, &patternOrder)})
-	return Trie{root: root, depth: b.depth}
+	first, end := edgesOf(mem.Draft(), root)
+	return Trie{first, end, b.depth}
 }
 
 // patternOrder sorts patterns level by level, so that those below any node are
@@ -42,7 +42,7 @@ var patternOrder = func() (order radix.Alphabet) {
 type builder struct {
 	mem     *arena.Builder
 	pattern func(uint32) string
-	write   ListWriter
+	write   func([]uint32) (arena.Ref, rank.Pair)
 	depth   uint8
 
 	pending []branch // a stack of the branches of unfinished nodes

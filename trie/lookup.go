@@ -6,84 +6,76 @@ import (
 	"github.com/topicacl/topicacl/internal/topic"
 )
 
-// A Judge returns the better of best and the rank that a list gives.
-type Judge func(list arena.Ref, best rank.Rank) rank.Rank
+// A Walk looks for the best rank among the lists whose patterns match a topic. Given a
+// filter, it considers the patterns that match all of the filter's topics. It is good
+// for one lookup.
+type Walk struct {
+	Mem    arena.Arena
+	Levels *topic.Levels
+	// Judge returns the better of best and the rank that a list gives.
+	Judge func(list arena.Ref, best rank.Rank) rank.Rank
 
-// Found is the result of a lookup.
-type Found struct {
-	// Best is the best rank that a list gave, or the limit if that is better.
-	Best rank.Rank
-	// Deeper is a bound on the ranks of the patterns that were passed over for their
-	// number of levels. Only they could match part of a filter's "#".
-	Deeper rank.Rank
-	// Work is the number of edges looked at.
+	// Best and Deeper start as limits, and the walk lowers them. Best falls to the
+	// best rank that a list gives; lists that cannot improve on it are not judged.
+	// Deeper falls to a bound on the ranks of the patterns that were passed over for
+	// their number of levels. Only they could match part of a filter's "#".
+	Best, Deeper rank.Rank
+	// Work counts the edges and the words of sieves looked at.
 	Work int
+
+	classes topic.Classes // of Levels, from the first sieve on
 }
 
-// Lookup has judge rank each list whose pattern matches the topic, except those that
-// cannot improve on limit or on the best so far. Given a filter, it considers the
-// patterns that match all of the filter's topics.
-func (t Trie) Lookup(mem arena.Arena, levels *topic.Levels, limit rank.Rank, judge Judge) Found {
-	var l lookup // a composite literal would be built aside and copied
-	l.mem, l.levels, l.judge, l.Best, l.Deeper = mem, levels, judge, limit, rank.None
-	l.visit(edgesOf(mem, t.root))
-	return l.Found
-}
+// Lookup runs w.
+func (t Trie) Lookup(w *Walk) { w.visit(t.first, t.end) }
 
-type lookup struct {
-	mem    arena.Arena
-	levels *topic.Levels
-	judge  Judge
-	Found
-	classes topic.Classes
-}
-
-func (l *lookup) visit(at, end arena.Ref) {
+// visit tries a run of edges.
+func (w *Walk) visit(at, end arena.Ref) {
 	for at != end {
-		e := arena.At[edge](l.mem, at)
+		e := arena.At[edge](w.Mem, at)
 		at += edgeSize
-		l.Work++
+		w.Work++
 		switch {
-		case e.best >= l.Best:
+		case e.best >= w.Best:
 			return
-		case e.telling > l.levels.Count:
-			l.Deeper = min(l.Deeper, e.best)
+		case e.telling > w.Levels.Count:
+			w.Deeper = min(w.Deeper, e.best)
 		case e.hasLabels():
-			if !e.mayLead(l.levels) {
+			if !e.mayLead(w.Levels) {
 				continue
 			}
-			n := e.child(l.mem, l.levels.Span(e.from, e.upto))
+			n := e.child(w.Mem, w.Levels.Span(e.from, e.upto))
 			if n == 0 {
 				continue
 			}
 			if at == end {
-				at, end = edgesOf(l.mem, n) // a tail call
+				at, end = edgesOf(w.Mem, n) // a tail call
 			} else {
-				l.visit(edgesOf(l.mem, n))
+				w.visit(edgesOf(w.Mem, n))
 			}
 		case e.from == sieved:
-			l.sift(e)
-		case e.from == endLeaf && (e.upto != l.levels.Count || l.levels.Open):
-			l.Deeper = min(l.Deeper, e.best)
+			w.sift(e)
+		case e.from == endLeaf && (e.upto != w.Levels.Count || w.Levels.Open):
+			w.Deeper = min(w.Deeper, e.best)
 		case e.to == 0:
-			l.Best = e.best
+			w.Best = e.best
 		default:
-			l.Best = l.judge(e.to, l.Best)
+			w.Best = w.Judge(e.to, w.Best)
 		}
 	}
 }
 
-func (l *lookup) sift(e *edge) {
-	l.Deeper = min(l.Deeper, e.best)
-	l.Work += e.sieveWords()
-	if l.classes[0] == topic.Missing {
-		l.levels.Classify(&l.classes)
+func (w *Walk) sift(e *edge) {
+	w.Deeper = min(w.Deeper, e.best) // a sieve does not say why it drops a pattern
+	w.Work += e.sieveWords()
+	if w.classes[0] == topic.Missing {
+		w.Levels.Classify(&w.classes)
 	}
-	e.sift(l.mem, &l.classes, func(at arena.Ref) bool {
-		if arena.At[edge](l.mem, at).best >= l.Best {
+	e.sift(w.Mem, &w.classes, func(at arena.Ref) bool {
+		if arena.At[edge](w.Mem, at).best >= w.Best {
 			return false
 		}
-		l.visit(at, at+edgeSize)
+		w.visit(at, at+edgeSize)
 		return true
 	})
 }

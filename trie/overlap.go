@@ -16,8 +16,8 @@ import (
 type Search struct {
 	Verdict rank.Verdict
 	Limit   rank.Rank
-	// Budget drops by one for each edge and node looked at. The search stops when
-	// it is negative.
+	// Budget drops by one for each edge, node and word of a sieve looked at. The
+	// search stops when it is negative.
 	Budget int
 
 	// The pattern being visited: its leaf, and the node whose label starts at
@@ -26,13 +26,11 @@ type Search struct {
 	path [limit.Levels]arena.Ref
 }
 
-// A Visitor is given a list and its best rank. It returns whether to go on.
-type Visitor func(list arena.Ref, best rank.Rank) bool
-
-// Overlaps runs s and reports whether it came to the end.
-func (t Trie) Overlaps(mem arena.Arena, filter *topic.Levels, s *Search, visit Visitor) bool {
+// Overlaps runs s and reports whether it came to the end. It gives visit each list and
+// its best rank, and goes on while that returns true.
+func (t Trie) Overlaps(mem arena.Arena, filter *topic.Levels, s *Search, visit func(list arena.Ref, best rank.Rank) bool) bool {
 	o := overlap{Search: s, mem: mem, filter: filter, visit: visit}
-	return o.edges(t.root)
+	return o.edges(t.first, t.end)
 }
 
 // Shared describes the topics that the filter shares with the pattern being
@@ -62,7 +60,7 @@ type overlap struct {
 	*Search
 	mem    arena.Arena
 	filter *topic.Levels
-	visit  Visitor
+	visit  func(arena.Ref, rank.Rank) bool
 }
 
 func (o *overlap) spend() bool {
@@ -70,8 +68,8 @@ func (o *overlap) spend() bool {
 	return o.Budget >= 0
 }
 
-func (o *overlap) edges(n arena.Ref) bool {
-	for at, end := edgesOf(o.mem, n); at != end; at += edgeSize {
+func (o *overlap) edges(at, end arena.Ref) bool {
+	for ; at != end; at += edgeSize {
 		e := arena.At[edge](o.mem, at)
 		if e.best >= o.Limit {
 			break
@@ -131,7 +129,7 @@ func (o *overlap) sift(e *edge) bool {
 
 func (o *overlap) node(e *edge, n arena.Ref) bool {
 	o.path[e.from] = n
-	more := o.edges(n)
+	more := o.edges(edgesOf(o.mem, n))
 	o.path[e.from] = 0
 	return more
 }

@@ -41,7 +41,7 @@ type filled struct {
 func (b *builder) fill(e *edge, g group, runs []run, size arena.Ref) filled {
 	var margin arena.Ref // for the label before a node
 	if size != arena.RefSize {
-		margin = arena.RoomBefore(int(e.maxLen))
+		margin = arena.Room(int(e.maxLen))
 	}
 	table := b.mem.AddTable(len(runs), size, margin)
 	e.to, e.shape = table.Start, table.Buckets<<8|uint32(size)
@@ -63,7 +63,7 @@ func (b *builder) fill(e *edge, g group, runs []run, size arena.Ref) filled {
 			b.mem.Insert(table, hash.String(label), child)
 		} else {
 			slot := b.mem.Claim(table, hash.String(label), size)
-			needed := margin + b.mem.Within(slot-arena.RoomBefore(len(label)), write) - slot
+			needed := margin + b.mem.Within(slot-arena.Room(len(label)), write) - slot
 			if f.smallest, f.largest = min(f.smallest, needed), max(f.largest, needed); needed > size {
 				return f
 			}

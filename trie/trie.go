@@ -23,8 +23,8 @@ import (
 // concurrent use. Wildcards match every level, so patterns for "$" topics belong
 // in a trie of their own.
 type Trie struct {
-	root  arena.Ref
-	depth uint8
+	first, end arena.Ref // the edges of the root
+	depth      uint8
 }
 
 // Depth returns a number of levels past which adding a level to a topic does not
@@ -80,10 +80,12 @@ func (e *edge) hasLabels() bool { return e.from < sieved }
 
 func (e *edge) table() arena.Table { return arena.Table{Start: e.to, Buckets: e.shape >> 8} }
 
+func (e *edge) slotSize() arena.Ref { return arena.Ref(uint8(e.shape)) }
+
 // nodeIn returns the node in the first of a bucket's slots, which holds the node
 // itself or else its ref.
 func (e *edge) nodeIn(mem arena.Arena, bucket int, slots arena.Slots) arena.Ref {
-	size := arena.Ref(uint8(e.shape))
+	size := e.slotSize()
 	slot := arena.Table{Start: e.to}.Slot(bucket, slots, size)
 	if size == arena.RefSize {
 		return *arena.At[arena.Ref](mem, slot)
@@ -109,6 +111,22 @@ func cappedLen(text string) uint8 { return uint8(min(len(text), 255)) }
 
 func ending(last byte) uint32 { return 1 << (last % 32) }
 
+// In a table with more buckets than this, a bucket is often not in the cache either.
+const coldBuckets = 8192
+
+func (e *edge) isCold() bool { return e.table().Buckets > coldBuckets }
+
+// prefetch asks for the slot that a hash is likely to lead to, so that the waits for
+// the bucket and for the slot overlap.
+func (e *edge) prefetch(mem arena.Arena, h uint32) {
+	size := e.slotSize()
+	slot := e.table().Likely(h, size)
+	if size != arena.RefSize {
+		slot -= arena.Room(int(e.maxLen)) // the label comes first
+	}
+	mem.Prefetch(slot, size)
+}
+
 // child returns the node below e that has this label, or 0.
 func (e *edge) child(mem arena.Arena, text string) arena.Ref {
 	var end arena.End
@@ -129,6 +147,9 @@ func (e *edge) child(mem arena.Arena, text string) arena.Ref {
 		return 0
 	}
 	h := hash.Finish(hash.Start(text), end)
+	if e.isCold() {
+		e.prefetch(mem, h)
+	}
 	for at := e.table().Home(h); ; at = e.table().Next(at) {
 		bucket := e.table().Bucket(mem, at)
 		for slots := bucket.Matches(h); slots != 0; slots = slots.Rest() {
@@ -155,6 +176,9 @@ func (e *edge) longChild(mem arena.Arena, text string) arena.Ref {
 		return 0
 	}
 	h := hash.String(text)
+	if e.isCold() {
+		e.prefetch(mem, h)
+	}
 	for at := e.table().Home(h); ; at = e.table().Next(at) {
 		bucket := e.table().Bucket(mem, at)
 		for slots := bucket.Matches(h); slots != 0; slots = slots.Rest() {

@@ -40,6 +40,13 @@ func split(t *testing.T, filter string) *topic.Levels {
 	return levels
 }
 
+func (f fixture) lookup(t *testing.T, filter string, judge func(arena.Ref, rank.Rank) rank.Rank) *Walk {
+	t.Helper()
+	w := &Walk{Mem: f.mem, Levels: split(t, filter), Judge: judge, Best: rank.None, Deeper: rank.None}
+	f.Lookup(w)
+	return w
+}
+
 // share reports whether two filters, or a filter and a topic, share a topic.
 func share(a, b []string) bool {
 	switch {
@@ -65,7 +72,7 @@ func (f fixture) check(t *testing.T, name, filter string) (matches int) {
 		return want
 	}
 	var matching, overlapping []int
-	f.Lookup(f.mem, split(t, name), rank.None, func(list arena.Ref, best rank.Rank) rank.Rank {
+	f.lookup(t, name, func(list arena.Ref, best rank.Rank) rank.Rank {
 		matching = append(matching, f.index(list))
 		return best
 	})
@@ -118,7 +125,7 @@ func TestAgainstPlainMatching(t *testing.T) {
 
 // sieves counts the sieves that the root's edges lead to.
 func (f fixture) sieves() (n int) {
-	for at, end := edgesOf(f.mem, f.root); at != end; at += edgeSize {
+	for at, end := f.first, f.end; at != end; at += edgeSize {
 		if arena.At[edge](f.mem, at).from == sieved {
 			n++
 		}
@@ -189,14 +196,14 @@ func TestSieveIsOnlyForSelectiveTangles(t *testing.T) {
 		fleet = append(fleet, fmt.Sprintf("site-%d/line-%d/dev-%d/#", i%17, i%23, i))
 	}
 	f := build(fleet...)
-	found := f.Lookup(f.mem, split(t, "site-0/line-0/dev-0"), rank.None, func(_ arena.Ref, best rank.Rank) rank.Rank { return best })
+	found := f.lookup(t, "site-0/line-0/dev-0", func(_ arena.Ref, best rank.Rank) rank.Rank { return best })
 	assert.Less(t, found.Work, len(fleet)/64, "the devices are better off in a table")
 }
 
 func TestSieveBoundsWhatLiesDeeper(t *testing.T) {
 	f := build(mixes(6, func(i int) string { return fmt.Sprint("name-", i) })...)
 	require.Equal(t, 1, f.sieves())
-	found := f.Lookup(f.mem, split(t, "name-1/#"), rank.None, func(_ arena.Ref, best rank.Rank) rank.Rank { return best })
+	found := f.lookup(t, "name-1/#", func(_ arena.Ref, best rank.Rank) rank.Rank { return best })
 	assert.Equal(t, 0, found.Deeper.Place())
 }
 
@@ -215,10 +222,9 @@ func TestNodesInSlots(t *testing.T) {
 			patterns = append(patterns, fmt.Sprintf("dev-%03d%s", i, tc.tail(i)))
 		}
 		f := build(patterns...)
-		first, _ := edgesOf(f.mem, f.root)
-		assert.Equal(t, tc.inSlots, uint8(arena.At[edge](f.mem, first).shape) != arena.RefSize, name)
+		assert.Equal(t, tc.inSlots, arena.At[edge](f.mem, f.first).slotSize() != arena.RefSize, name)
 		for i, p := range patterns {
-			found := f.Lookup(f.mem, split(t, p), rank.None, func(list arena.Ref, _ rank.Rank) rank.Rank {
+			found := f.lookup(t, p, func(list arena.Ref, _ rank.Rank) rank.Rank {
 				return rank.New(f.index(list), rank.Deny)
 			})
 			require.Equal(t, i, found.Best.Place(), "%s: %s", name, p)
@@ -226,10 +232,29 @@ func TestNodesInSlots(t *testing.T) {
 	}
 }
 
+func TestTableLargeEnoughToPrefetch(t *testing.T) {
+	patterns := make([]string, 6*coldBuckets)
+	for i := range patterns {
+		patterns[i] = fmt.Sprintf("dev-%d/#", i)
+	}
+	f := build(patterns...)
+	require.Greater(t, int(arena.At[edge](f.mem, f.first).table().Buckets), coldBuckets)
+	for i := range 2 * len(patterns) {
+		want := rank.None
+		if i < len(patterns) {
+			want = rank.New(i, rank.Deny)
+		}
+		found := f.lookup(t, fmt.Sprint("dev-", i), func(list arena.Ref, _ rank.Rank) rank.Rank { return rank.New(f.index(list), rank.Deny) })
+		if found.Best != want {
+			t.Fatalf("dev-%d has rank %d, want %d", i, found.Best, want)
+		}
+	}
+}
+
 func TestLookupPassesOverWorseRanks(t *testing.T) {
 	f := build("a/+/c", "a/b/#", "+/b/c", "#")
 	var judged []int
-	found := f.Lookup(f.mem, split(t, "a/b/c"), rank.None, func(list arena.Ref, best rank.Rank) rank.Rank {
+	found := f.lookup(t, "a/b/c", func(list arena.Ref, best rank.Rank) rank.Rank {
 		if judged = append(judged, f.index(list)); f.index(list) == 0 {
 			return best
 		}

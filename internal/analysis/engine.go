@@ -11,6 +11,7 @@ import (
 	"github.com/topicacl/topicacl/internal/arena"
 	"github.com/topicacl/topicacl/internal/coverage"
 	"github.com/topicacl/topicacl/internal/guard"
+	"github.com/topicacl/topicacl/internal/index"
 	"github.com/topicacl/topicacl/internal/rank"
 	"github.com/topicacl/topicacl/internal/topic"
 	"github.com/topicacl/topicacl/trie"
@@ -88,7 +89,7 @@ func (p Prober) Examples(id decide.Identity, filter string) (allowed, denied str
 	}
 	var subject guard.Subject
 	subject.Init(id.User, id.ClientID, id.Tags, id.Groups)
-	e := guard.Eval{Code: snapshot.Code(), Subject: &subject}
-	_, topics := coverage.Examples(snapshot.Trie(compile.Subscribing, filter), &e, &t)
+	e := guard.Eval{Code: &snapshot.Index().Code, Subject: &subject}
+	_, topics := coverage.Examples(snapshot.Index().Trie(index.Subscribing, filter), &e, &t)
 	return topics[rank.Allow], topics[rank.Deny], nil
 }

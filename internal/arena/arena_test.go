@@ -1,6 +1,7 @@
 package arena
 
 import (
+	"math/rand/v2"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -59,4 +60,19 @@ func TestTableFindsEveryRecord(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestMostRecordsAreInTheirLikelySlots(t *testing.T) {
+	const n, slotSize = 10_000, 12
+	b, random := NewBuilder(0), rand.New(rand.NewPCG(1, 2))
+	table, claimed, likely := b.AddTable(n, slotSize, 0), map[Ref]bool{}, 0
+	for range n {
+		hash := random.Uint32()
+		slot := b.Claim(table, hash, slotSize)
+		if claimed[slot] = true; slot == table.Likely(hash, slotSize) {
+			likely++
+		}
+	}
+	assert.Len(t, claimed, n)
+	assert.InDelta(t, 2.0/3, float64(likely)/n, 0.05)
 }

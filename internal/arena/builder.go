@@ -39,21 +39,22 @@ func (b *Builder) Within(r Ref, write func()) (end Ref) {
 // Rewind takes back everything from r on.
 func (b *Builder) Rewind(r Ref) { b.used = r }
 
-// AddText appends s and pads it.
+// AddText appends s, with zeros after it to fill its [Room].
 func (b *Builder) AddText(s string) {
-	r := b.Alloc(Padded(len(s)))
+	r := b.Alloc(Room(len(s)))
 	copy(b.block[r:], s)
 }
 
 // AddTextBefore appends s so that it ends where the next allocation starts, with
-// zeros before it to fill a word.
+// zeros before it to fill its [Room].
 func (b *Builder) AddTextBefore(s string) {
-	b.Alloc(RoomBefore(len(s)))
+	b.Alloc(Room(len(s)))
 	copy(b.block[int(b.used)-len(s):], s)
 }
 
-// RoomBefore returns the room that AddTextBefore takes for n bytes.
-func RoomBefore(n int) Ref { return Padded(max(n, 8)) }
+// Room returns the room that a text of n bytes takes, so that it can be compared
+// eight bytes at a time.
+func Room(n int) Ref { return Padded(max(n, 8)) }
 
 // Add appends a record.
 func Add[Record comparable](b *Builder, record Record) Ref {

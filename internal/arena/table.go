@@ -21,12 +21,12 @@ type Table struct {
 // A Bucket has the marks of seven slots. One comparison tests them all, so a search
 // has no loop whose length the processor must guess.
 type Bucket struct {
-	bytes [8]uint8 // the marks, then the number in use, plus spilled
+	bytes [8]uint8 // the marks, which are 0 for free slots, and then 0 or spilled
 }
 
 const (
 	slots      = 7
-	spilled    = 8
+	spilled    = 1
 	bucketSize = 8
 
 	// At this mean load one record in twenty is not in its own bucket.
@@ -51,13 +51,19 @@ func (b *Builder) AddTable(n int, slotSize, margin Ref) Table {
 // Claim takes a slot for one of the records that t was made for.
 func (b *Builder) Claim(t Table, hash uint32, slotSize Ref) Ref {
 	for i := t.Home(hash); ; i = t.Next(i) {
-		bucket := &t.Bucket(b.Draft(), i).bytes
-		if used := bucket[slots]; used < slots {
-			bucket[used] = mark(hash)
-			bucket[slots]++
-			return t.Slot(i, 1<<(8*used), slotSize)
+		bucket := t.Bucket(b.Draft(), i)
+		slot := 0 // a lone bucket may have fewer slots than marks
+		if t.Buckets > 1 {
+			slot = favourite(hash)
 		}
-		bucket[slots] |= spilled
+		for range slots {
+			if bucket.bytes[slot] == 0 {
+				bucket.bytes[slot] = mark(hash)
+				return t.slot(i, slot, slotSize)
+			}
+			slot = (slot + 1) % slots
+		}
+		bucket.bytes[slots] = spilled
 	}
 }
 
@@ -68,6 +74,12 @@ func (b *Builder) Insert(t Table, hash uint32, r Ref) {
 
 // Home returns the first bucket to search for hash.
 func (t Table) Home(hash uint32) int { return int(uint64(hash) * uint64(t.Buckets) >> 32) }
+
+// Likely returns the slot that two records in three are in, without reading t, which
+// must have more than one bucket.
+func (t Table) Likely(hash uint32, slotSize Ref) Ref {
+	return t.slot(t.Home(hash), favourite(hash), slotSize)
+}
 
 // Next returns the bucket that bucket i spills into.
 func (t Table) Next(i int) int {
@@ -82,14 +94,18 @@ func (t Table) Bucket(a Arena, i int) *Bucket { return At[Bucket](a, t.Start+Ref
 
 // Slot returns the offset of the first of s, which are slots of bucket i.
 func (t Table) Slot(i int, s Slots, slotSize Ref) Ref {
-	return t.Start - Ref(i*slots+bits.TrailingZeros64(uint64(s))/8+1)*slotSize
+	return t.slot(i, bits.TrailingZeros64(uint64(s))/8, slotSize)
+}
+
+func (t Table) slot(bucket, slot int, slotSize Ref) Ref {
+	return t.Start - Ref(bucket*slots+slot+1)*slotSize
 }
 
 // End returns the offset just past the table.
 func (t Table) End() Ref { return t.Start + Ref(t.Buckets)*bucketSize }
 
 // Spilled reports whether a record that belongs here is in a later bucket.
-func (b *Bucket) Spilled() bool { return b.bytes[slots]&spilled != 0 }
+func (b *Bucket) Spilled() bool { return b.bytes[slots] == spilled }
 
 // Slots is a set of a bucket's slots.
 type Slots uint64
@@ -110,3 +126,6 @@ func (s Slots) Rest() Slots { return s & (s - 1) }
 // mark takes bits of hash that Home hardly uses, and leaves the lowest two to
 // callers that keep a kind there.
 func mark(hash uint32) uint8 { return uint8(hash>>2) | 0x80 }
+
+// favourite is the slot of a bucket that a record takes if it is free.
+func favourite(hash uint32) int { return int(uint8(hash>>2)) * slots >> 8 }

@@ -70,3 +70,16 @@ func (a Arena) LeadsUpTo(r Ref, s string) bool {
 	}
 	return true
 }
+
+// Holds reports whether the text that [Builder.AddText] wrote at r is the one at the
+// start of padded. The caller must know that they are equally long, and that zeros
+// follow the second to the end of its [Room], which is size.
+func (a Arena) Holds(r Ref, padded string, size int) bool {
+	p, q := inside(a.data, int(r), size), inside(padded, 0, size)
+	for i := size - 8; i > 0; i -= 8 {
+		if *(*[8]byte)(unsafe.Add(p, i)) != *(*[8]byte)(unsafe.Add(q, i)) {
+			return false
+		}
+	}
+	return *(*[8]byte)(p) == *(*[8]byte)(q)
+}

@@ -81,19 +81,19 @@ func (p *prober) probe(e *guard.Eval) bool {
 	t.Text = arena.String(p.room[:p.size])
 	t.SplitFilter() // it is valid, having been made of valid levels
 	found := lookup(p.trie, e, &t, rank.None)
-	r := found.Best
+	r := found.best
 	if p.examples != nil && r <= p.answer.Ranks[r.Verdict()] {
 		p.examples[r.Verdict()] = string(p.room[:p.size])
 	}
 	p.answer.add(r)
 
-	if p.search.Budget -= found.Work + p.size/bytesPerStep; p.answer.Mixed() || p.search.Budget < 0 {
+	if p.search.Budget -= found.work + p.size/bytesPerStep; p.answer.Mixed() || p.search.Budget < 0 {
 		return false
 	}
 	if t.Doubt != 0 && r != rank.None {
 		// Only the winner and what could beat it are worth doubting.
 		t.Doubt = 0
-		p.search.Budget -= lookup(p.trie, e, &t, r+1).Work
+		p.search.Budget -= lookup(p.trie, e, &t, r+1).work
 	}
 	if t.Doubt == 0 {
 		return true

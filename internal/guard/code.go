@@ -24,7 +24,7 @@ type target uint32
 const jumpBit = 1 << 31
 
 func jumpTo(r arena.Ref) target { return target(r) | jumpBit }
-func (t target) isJump() bool   { return t&jumpBit != 0 }
+func (t target) isJump() bool   { return int32(t) < 0 }
 func (t target) ref() arena.Ref { return arena.Ref(t &^ jumpBit) }
 
 // A test is followed by its text: a name or a template.
@@ -37,6 +37,8 @@ type test struct {
 	key          key
 	then, orElse target
 }
+
+const testSize = 16
 
 // An index finds records by the names of a client. Each of its records has the
 // key in its second word.

@@ -18,32 +18,37 @@ type Eval struct {
 
 // Judge returns the better of best and the rank that a list gives.
 func (e *Eval) Judge(levels *Topic, list arena.Ref, best rank.Rank) rank.Rank {
-	next := jumpTo(list)
-	for next.isJump() {
-		at := next.ref()
-		t := arena.At[test](e.Code.Mem, at)
+	for at := list; ; {
+		mem, s := e.Code.Mem, e.Subject
+		t := arena.At[test](mem, at)
 		e.Work++
 		// The commonest tests are here, and the rest out of their way.
-		var holds bool
-		switch s := e.Subject; t.op {
-		case IsUser:
-			holds = t.key == s.userKey && t.text(e.Code.Mem, at) == s.User()
-		case HasTag, InGroup:
-			holds = s.traits.mayHave(t.key) && s.traits.has(t.key, t.text(e.Code.Mem, at)) ||
-				e.Listed != nil && e.Listed.mayHave(t.key) && e.Listed.has(t.key, t.text(e.Code.Mem, at))
+		var next target
+		switch {
+		case t.op == IsUser && t.textLen <= uint16(len(s.names)):
+			next = t.orElse
+			if t.textLen == uint16(s.userLen) && mem.Holds(at+testSize, arena.String(s.names[:]), int(s.clientAt)) {
+				next = t.then
+			}
+		case t.op == HasTag || t.op == InGroup:
+			next = t.next(s.traits.mayHave(t.key) && s.traits.has(mem, at) ||
+				e.Listed != nil && e.Listed.mayHave(t.key) && e.Listed.has(mem, at))
 		default:
 			next = e.step(levels, at, best)
-			continue
 		}
-		next = t.next(holds)
+		if !next.isJump() {
+			return min(best, rank.Rank(next))
+		}
+		at = next.ref()
 	}
-	return min(best, rank.Rank(next))
 }
 
 // step runs one of the instructions that Judge leaves to it.
 func (e *Eval) step(levels *Topic, at arena.Ref, best rank.Rank) target {
 	mem, s := e.Code.Mem, e.Subject
 	switch t := arena.At[test](mem, at); t.op {
+	case IsUser: // of a long name
+		return t.next(t.key == s.userKey && t.text(mem, at) == s.User())
 	case IsClient:
 		return t.next(t.key == s.clientKey && t.text(mem, at) == s.clientID())
 	case UserMatches:
@@ -75,7 +80,7 @@ func (t *test) next(holds bool) target {
 }
 
 func (t *test) text(mem arena.Arena, at arena.Ref) string {
-	return mem.Text(at+arena.Size[test](), t.textLen)
+	return mem.Text(at+testSize, t.textLen)
 }
 
 func (e *Eval) list(levels *Topic, at arena.Ref, best rank.Rank) rank.Rank {

@@ -7,14 +7,17 @@ import (
 	"unsafe"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
 	"github.com/topicacl/topicacl/internal/arena"
+	"github.com/topicacl/topicacl/internal/hash"
 	"github.com/topicacl/topicacl/internal/rank"
 )
 
 func TestRecordsFitTheArena(t *testing.T) {
 	assert.True(t, arena.Fits[test]() && arena.Fits[switchHead]() && arena.Fits[crowdHead]())
 	assert.True(t, arena.Fits[listHead]() && arena.Fits[entry]())
+	assert.EqualValues(t, testSize, arena.Size[test]())
 	assert.Equal(t, unsafe.Offsetof(test{}.key), unsafe.Offsetof(listHead{}.key), "an index reads the key of either")
 }
 
@@ -31,13 +34,52 @@ func (f *fixture) step(op Op, name string, then, orElse Next) Step {
 
 // judge returns the rank that the programs give, and the instructions that it took.
 func (f *fixture) judge(user string, tags ...string) (rank.Rank, int) {
+	var s Subject
+	s.Init(user, "", tags, nil)
+	return f.judgeSubject(&s)
+}
+
+func (f *fixture) judgeSubject(s *Subject) (rank.Rank, int) {
 	w := NewWriter(arena.NewBuilder(0), f.text.String(), nil)
 	list, _ := w.List(f.programs)
 	code := w.Finish()
-	e := Eval{Code: &code, Subject: new(Subject)}
-	e.Subject.Init(user, "", tags, nil)
+	e := Eval{Code: &code, Subject: s}
 	r := e.Judge(new(Topic), list, rank.None)
 	return r, e.Work
+}
+
+func TestUsualNamesAreInOneCacheLine(t *testing.T) {
+	const leading = 16 // the bytes of a client before its subject
+	assert.LessOrEqual(t, int(leading+unsafe.Offsetof(Subject{}.names)+unsafe.Sizeof(Subject{}.names)), 64)
+}
+
+// Names are compared by words, with zeros after them, and are kept in different places
+// by their lengths. With no bit of the hash left, only that comparison tells them apart.
+func TestNamesAreComparedToTheLastByte(t *testing.T) {
+	defer hash.Weaken(0)()
+	const letters = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
+	granted := rank.Pair{rank.None, rank.New(0, rank.Allow)}
+	for size := range len(letters) {
+		name := letters[:size]
+		tries := []string{name, name + "\x00", "\x00" + name, name + "x", name + strings.Repeat("\x00", 256), name[:size/2]}
+		for i := range size {
+			tries = append(tries, name[:i]+"\x00"+name[i+1:])
+		}
+		for _, op := range []Op{IsUser, IsClient, HasTag, InGroup} {
+			var f fixture
+			f.programs = []Program{{[]Step{f.step(op, name, Allow, Abstain)}, granted}}
+			for _, try := range tries {
+				for _, other := range []string{"", name, "a-name-of-20-letters"} {
+					names := [...]string{other, other, other, other}
+					names[op] = try
+					var s Subject
+					s.Init(names[IsUser], names[IsClient], []string{names[HasTag], "~"}, []string{"~~", names[InGroup]})
+					r, _ := f.judgeSubject(&s)
+					require.Equal(t, try == name, r != rank.None, "test %d of %q with %q", op, name, names)
+				}
+			}
+		}
+	}
 }
 
 // These count instructions, so they show indexing without a clock.

@@ -50,34 +50,37 @@ func keyOf(space Op, name string) key { return key(hash.String(name))&^3 | key(s
 
 // A Subject is a client as the tests see it. It is safe for concurrent use.
 //
-// Among many clients each is cold. So a subject is small enough to share a cache line
-// with what leads to it, and has all that a test of a usual name needs.
+// Among many clients each is cold. So a subject starts with all that a test of a usual
+// name needs, in few enough bytes to share a cache line with what leads to it. Its
+// traits follow at once, so that they can be fetched with it.
 type Subject struct {
 	userKey, clientKey key
-	*details
 
-	// names holds the user and then the client id, if they fit. A length past its
-	// end says that the name is in details only.
-	userLen, clientLen uint8
-	names              [30]byte
-}
+	// names holds the user, with zeros to fill its arena.Room, and then the client id.
+	// An offset past its end says that the name is not there.
+	userLen, clientAt, clientEnd uint8
+	names                        [36]byte
 
-type details struct {
 	traits               Traits
-	fullUser, fullClient string
 	regexes              atomic.Pointer[memo]
-	room                 [96]byte // for the data of a few traits
+	room                 [32]byte // for the data of a few traits
+	fullUser, fullClient string
 }
 
 // Init sets the names of a new subject. It keeps neither slice.
 func (s *Subject) Init(user, clientID string, tags, groups []string) {
 	s.userKey, s.clientKey = keyOf(IsUser, user), keyOf(IsClient, clientID)
-	s.details = &details{fullUser: user, fullClient: clientID}
+	s.fullUser, s.fullClient = user, clientID
 	s.traits = NewTraits(tags, groups, s.room[:])
 
-	tooLong := len(s.names) + 1
-	s.userLen, s.clientLen = uint8(min(len(user), tooLong)), uint8(min(len(clientID), tooLong))
-	copy(s.names[copy(s.names[:], user):], clientID)
+	capped := func(n int) uint8 { return uint8(min(n, len(s.names)+1)) }
+	s.userLen = capped(len(user))
+	s.clientAt = capped(int(arena.Room(int(s.userLen))))
+	s.clientEnd = capped(int(s.clientAt) + int(capped(len(clientID))))
+	if int(s.userLen) <= len(s.names) {
+		copy(s.names[:], user)
+		copy(s.names[s.clientAt:], clientID)
+	}
 }
 
 // User returns the subject's user name.
@@ -89,9 +92,8 @@ func (s *Subject) User() string {
 }
 
 func (s *Subject) clientID() string {
-	end := int(s.userLen) + int(s.clientLen)
-	if end > len(s.names) {
+	if int(s.clientEnd) > len(s.names) {
 		return s.fullClient
 	}
-	return arena.String(s.names[s.userLen:end])
+	return arena.String(s.names[s.clientAt:s.clientEnd])
 }

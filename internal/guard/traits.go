@@ -19,12 +19,12 @@ type Traits struct {
 
 	// data is one block, so that confirming a name is one trip to memory. It has a
 	// word for each name in key order, holding the key and where the name starts,
-	// then a word that ends the last name, then the names.
+	// and then the names. Each has its length before it, and fills its arena.Room.
 	count uint32
 	data  string
 }
 
-const wordSize = 8
+const wordSize, lenSize = 8, 4
 
 // NewTraits returns the set of these tags and groups, which it copies: into room, if
 // they fit there.
@@ -33,12 +33,12 @@ func NewTraits(tags, groups []string, room []byte) (t Traits) {
 		key  key
 		name string
 	}
-	all, size := make([]trait, 0, len(tags)+len(groups)), wordSize
+	all, size := make([]trait, 0, len(tags)+len(groups)), 0
 	add := func(space Op, names []string) {
 		for _, name := range names {
 			k := keyOf(space, name)
 			t.filter[k.word()] |= k.bit()
-			all, size = append(all, trait{k, name}), size+wordSize+len(name)
+			all, size = append(all, trait{k, name}), size+wordSize+lenSize+int(arena.Room(len(name)))
 		}
 	}
 	add(HasTag, tags)
@@ -51,10 +51,12 @@ func NewTraits(tags, groups []string, room []byte) (t Traits) {
 		t.below[i] = t.below[i-1] + uint8(bits.OnesCount64(t.filter[i-1]))
 	}
 
-	data := slices.Grow(room[:0], size)[:wordSize*(len(all)+1)]
-	for i, tr := range append(all, trait{}) {
-		binary.LittleEndian.PutUint64(data[wordSize*i:], uint64(len(data))<<32|uint64(tr.key))
-		data = append(data, tr.name...)
+	data, at := slices.Grow(room[:0], size)[:size], wordSize*len(all)
+	for i, tr := range all {
+		binary.LittleEndian.PutUint64(data[wordSize*i:], uint64(at)<<32|uint64(tr.key))
+		binary.LittleEndian.PutUint32(data[at:], uint32(len(tr.name)))
+		copy(data[at+lenSize:], tr.name)
+		at += lenSize + int(arena.Room(len(tr.name)))
 	}
 	t.count, t.data = uint32(len(all)), arena.String(data)
 	return t
@@ -69,17 +71,24 @@ func (t *Traits) start(i int) int { return int(arena.Word(t.data, wordSize*i) >>
 
 func (t *Traits) mayHave(k key) bool { return t.filter[k.word()]&k.bit() != 0 }
 
-func (t *Traits) has(k key, name string) bool {
+// has reports whether the set has the name of the test at a ref.
+func (t *Traits) has(mem arena.Arena, at arena.Ref) bool {
+	k, size := arena.At[test](mem, at).key, int(arena.At[test](mem, at).textLen)
 	// Each lower bit of the filter stands for a lower key, and in a small set for
 	// just one.
 	i := int(t.below[k.word()]) + bits.OnesCount64(t.filter[k.word()]&(k.bit()-1))
 	if t.len() > 32 {
-		i = sort.Search(t.len(), func(i int) bool { return t.key(i) >= k })
+		i = t.search(k)
 	}
 	for ; i < t.len() && t.key(i) <= k; i++ {
-		if t.key(i) == k && t.data[t.start(i):t.start(i+1)] == name {
+		if start := t.start(i); t.key(i) == k && uint32(arena.Word(t.data, start)) == uint32(size) &&
+			mem.Holds(at+testSize, t.data[start+lenSize:], int(arena.Room(size))) {
 			return true
 		}
 	}
 	return false
+}
+
+func (t *Traits) search(k key) int {
+	return sort.Search(t.len(), func(i int) bool { return t.key(i) >= k })
 }

@@ -170,7 +170,7 @@ func (w *Writer) test(s *Step) arena.Ref {
 		if t.key = w.number(s, len(w.regexes)); int(t.key) == len(w.regexes) {
 			w.regexes = append(w.regexes, w.regex(text))
 		}
-		text = ""
+		return arena.Add(w.mem, t)
 	}
 	t.textLen = uint16(len(text))
 	at := arena.Add(w.mem, t)
