@@ -65,13 +65,15 @@ func WithWarnings(warn func(*dsl.Error)) Option {
 	return func(e *Engine) { e.warn = warn }
 }
 
+var noRules = sync.OnceValue(new(compile.Rules).Compile)
+
 // New returns an engine that denies everything until a policy is loaded.
 func New(options ...Option) *Engine {
 	e := new(Engine)
 	for _, set := range options {
 		set(e)
 	}
-	e.state.Store(&state{policy: new(compile.Rules).Compile()})
+	e.state.Store(&state{policy: noRules()})
 	return e
 }
 

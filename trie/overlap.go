@@ -112,7 +112,7 @@ func (o *overlap) sift(e *edge) bool {
 	o.filter.Classify(&classes)
 	for level := e.upto; level < e.upto+sieveLevels; level++ {
 		if o.filter.Free>>level&1 != 0 {
-			classes[level] = topic.Any
+			classes[level] = anyClass(o.Verdict)
 		}
 	}
 	more := o.Budget >= 0

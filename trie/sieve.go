@@ -4,6 +4,7 @@ import (
 	"math/bits"
 
 	"github.com/topicacl/topicacl/internal/arena"
+	"github.com/topicacl/topicacl/internal/rank"
 	"github.com/topicacl/topicacl/internal/topic"
 )
 
@@ -22,6 +23,10 @@ const (
 	// of the trie starts to save more than it costs.
 	maxSieve = 64 * 64
 )
+
+// anyClass stands for a wildcard of a filter, in a search for a verdict. Its rows have
+// all the patterns that can give that verdict.
+func anyClass(v rank.Verdict) topic.Class { return topic.Missing + 1 + topic.Class(v) }
 
 // sieveWords returns the words that a row of e's sieve takes. Rows are packed by the
 // byte, so the last word may reach into the rows that follow.

@@ -2,7 +2,6 @@ package trie
 
 import (
 	"cmp"
-	"math"
 	"math/bits"
 	"slices"
 	"strings"
@@ -23,10 +22,13 @@ type strand struct {
 	group
 	admits [sieveLevels]classSet
 	edge   edge
+	ranks  rank.Pair
 }
 
 // A classSet has a bit for each topic.Class.
 type classSet uint32
+
+const anyText classSet = 1<<topic.NumClasses - 1<<topic.FirstText
 
 // literal returns the class of the literal level that s stands for, if it does.
 func (s classSet) literal() (class topic.Class, ok bool) {
@@ -72,9 +74,9 @@ func admits(pattern string, offset int) (sets [sieveLevels]classSet) {
 		}
 		switch level, _, _ := strings.Cut(pattern[offset:], "/"); level {
 		case "#":
-			sets[i] = math.MaxUint32
+			sets[i] = anyText | 1<<topic.Missing
 		case "+":
-			sets[i], offset = math.MaxUint32&^(1<<topic.Missing), offset+len("+/")
+			sets[i], offset = anyText, offset+len("+/")
 		default:
 			sets[i], offset = 1<<topic.ClassOf(level), offset+len(level)+len("/")
 		}
@@ -132,19 +134,24 @@ func (b *builder) sieve(strands []strand) (edge, rank.Pair) {
 
 	best := rank.NoPair()
 	for i := range strands {
-		last := len(b.pending)
-		b.split(strands[i].group) // one pattern makes one branch
-		own, below := b.edge(b.pending[last])
-		b.pending = b.pending[:last]
-		strands[i].edge, best = own, best.Merge(below)
+		s, last := &strands[i], len(b.pending)
+		b.split(s.group) // one pattern makes one branch
+		s.edge, s.ranks = b.edge(b.pending[last])
+		b.pending, best = b.pending[:last], best.Merge(s.ranks)
 	}
 	slices.SortStableFunc(strands, func(x, y strand) int { return cmp.Compare(x.edge.best, y.edge.best) })
 
 	edges, bytes := arena.Slice[edge](b.mem.Draft(), e.to, len(strands)), arena.Slice[uint8](b.mem.Draft(), e.to, size)
 	for i, s := range strands {
 		edges[i] = s.edge
+		var wild classSet
+		for v, r := range s.ranks {
+			if r != rank.None {
+				wild |= 1 << anyClass(rank.Verdict(v))
+			}
+		}
 		for level, set := range s.admits {
-			for set |= 1 << topic.Any; set != 0; set &= set - 1 {
+			for set |= wild; set != 0; set &= set - 1 {
 				row := e.row(level, topic.Class(bits.TrailingZeros32(uint32(set))))
 				bytes[int(row-e.to)+i/8] |= 1 << (i % 8)
 			}

@@ -111,11 +111,6 @@ func cappedLen(text string) uint8 { return uint8(min(len(text), 255)) }
 
 func ending(last byte) uint32 { return 1 << (last % 32) }
 
-// In a table with more buckets than this, a bucket is often not in the cache either.
-const coldBuckets = 8192
-
-func (e *edge) isCold() bool { return e.table().Buckets > coldBuckets }
-
 // prefetch asks for the slot that a hash is likely to lead to, so that the waits for
 // the bucket and for the slot overlap.
 func (e *edge) prefetch(mem arena.Arena, h uint32) {
@@ -147,7 +142,7 @@ func (e *edge) child(mem arena.Arena, text string) arena.Ref {
 		return 0
 	}
 	h := hash.Finish(hash.Start(text), end)
-	if e.isCold() {
+	if e.table().IsCold() {
 		e.prefetch(mem, h)
 	}
 	for at := e.table().Home(h); ; at = e.table().Next(at) {
@@ -176,7 +171,7 @@ func (e *edge) longChild(mem arena.Arena, text string) arena.Ref {
 		return 0
 	}
 	h := hash.String(text)
-	if e.isCold() {
+	if e.table().IsCold() {
 		e.prefetch(mem, h)
 	}
 	for at := e.table().Home(h); ; at = e.table().Next(at) {

@@ -200,6 +200,31 @@ func TestSieveIsOnlyForSelectiveTangles(t *testing.T) {
 	assert.Less(t, found.Work, len(fleet)/64, "the devices are better off in a table")
 }
 
+func TestSearchOfASieveSkipsTheOtherVerdict(t *testing.T) {
+	patterns, mem := mixes(8, func(i int) string { return fmt.Sprint("name-", i) }), arena.NewBuilder(0)
+	const denying = 100
+	tr := Build(mem, len(patterns), func(i uint32) string { return patterns[i] }, func(candidates []uint32) (arena.Ref, rank.Pair) {
+		ranks := rank.Pair{rank.None, rank.New(int(candidates[0]), rank.Allow)}
+		if candidates[0] == denying {
+			ranks[rank.Deny] = rank.New(len(patterns), rank.Deny)
+		}
+		return arena.Add(mem, candidates[0]), ranks
+	})
+	f := fixture{tr, mem.Finish(), patterns}
+	require.Equal(t, 1, f.sieves())
+
+	met := func(v rank.Verdict, budget int) (lists []int) {
+		s := Search{Verdict: v, Limit: rank.None, Budget: budget}
+		require.True(t, f.Overlaps(f.mem, split(t, "#"), &s, func(list arena.Ref, _ rank.Rank) bool {
+			lists = append(lists, f.index(list))
+			return true
+		}))
+		return lists
+	}
+	assert.Equal(t, []int{denying}, met(rank.Deny, 20))
+	assert.Len(t, met(rank.Allow, 1<<20), len(patterns))
+}
+
 func TestSieveBoundsWhatLiesDeeper(t *testing.T) {
 	f := build(mixes(6, func(i int) string { return fmt.Sprint("name-", i) })...)
 	require.Equal(t, 1, f.sieves())
@@ -233,12 +258,12 @@ func TestNodesInSlots(t *testing.T) {
 }
 
 func TestTableLargeEnoughToPrefetch(t *testing.T) {
-	patterns := make([]string, 6*coldBuckets)
+	patterns := make([]string, 42_000)
 	for i := range patterns {
 		patterns[i] = fmt.Sprintf("dev-%d/#", i)
 	}
 	f := build(patterns...)
-	require.Greater(t, int(arena.At[edge](f.mem, f.first).table().Buckets), coldBuckets)
+	require.True(t, arena.At[edge](f.mem, f.first).table().IsCold())
 	for i := range 2 * len(patterns) {
 		want := rank.None
 		if i < len(patterns) {

@@ -75,6 +75,9 @@ func (b *Builder) Insert(t Table, hash uint32, r Ref) {
 // Home returns the first bucket to search for hash.
 func (t Table) Home(hash uint32) int { return int(uint64(hash) * uint64(t.Buckets) >> 32) }
 
+// IsCold reports whether t is so large that even its buckets are often not in the cache.
+func (t Table) IsCold() bool { return t.Buckets > 64<<10/bucketSize }
+
 // Likely returns the slot that two records in three are in, without reading t, which
 // must have more than one bucket.
 func (t Table) Likely(hash uint32, slotSize Ref) Ref {

@@ -9,12 +9,12 @@ import (
 // seed, so a policy compiles to the same shape in every process.
 type Class uint8
 
-// The classes that no text has, and the number of all.
+// Texts have the classes from FirstText up. Those between it and Missing are left to
+// callers.
 const (
-	Missing Class = iota // the level is not there
-	Any                  // the level is a wildcard of a filter
-
-	NumClasses = 32
+	Missing    Class = 0 // the level is not there
+	FirstText  Class = 3
+	NumClasses       = 32
 )
 
 // Classes holds a class for each level that a rule can see.
@@ -30,8 +30,8 @@ func ClassOf(level string) Class {
 }
 
 func classOfEnd(word uint64) Class {
-	const golden, texts = 0x9e3779b97f4a7c15, NumClasses - 2
-	return Any + 1 + Class(word*golden>>32*texts>>32)
+	const golden, texts = 0x9e3779b97f4a7c15, uint64(NumClasses - FirstText)
+	return FirstText + Class(word*golden>>32*texts>>32)
 }
 
 // Classify stores the ClassOf each level that l has, taking "+" for text. It does

@@ -24,7 +24,7 @@ func TestClassDoesNotDependOnWhereALevelIs(t *testing.T) {
 		for i, level := range strings.Split(text, "/") {
 			if i < len(want) {
 				want[i] = ClassOf(level)
-				require.True(t, Any < want[i] && want[i] < NumClasses, "%.20q has class %d", level, want[i])
+				require.True(t, FirstText <= want[i] && want[i] < NumClasses, "%.20q has class %d", level, want[i])
 			}
 		}
 		l := Levels{Text: text}

@@ -83,7 +83,7 @@ func published(peers []measure.Contender, seed uint64) []selection {
 	headline := selection{
 		workloads: []string{"fleet"}, ops: []string{"publish"}, contenders: []string{"all"}, measures: []string{"all"},
 		sizes: []int{10, 1000, 100_000, 1_000_000}, goroutines: []int{1, 2},
-		rounds: 7, duration: 420 * time.Millisecond, seed: seed,
+		rounds: 21, duration: 21 * 60 * time.Millisecond, seed: seed,
 	}
 
 	fleetReads := headline
@@ -93,7 +93,7 @@ func published(peers []measure.Contender, seed uint64) []selection {
 
 	otherReads := fleetReads
 	otherReads.workloads = []string{"crowd", "wildcards", "own-subtree", "long", "hostile"}
-	otherReads.sizes, otherReads.duration = []int{10, 1000, 100_000}, 280*time.Millisecond
+	otherReads.sizes, otherReads.duration = []int{10, 1000, 100_000}, 21*40*time.Millisecond
 
 	otherWrites := otherReads
 	otherWrites.ops, otherWrites.sizes = headline.ops, headline.sizes
