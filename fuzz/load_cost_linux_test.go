@@ -177,6 +177,12 @@ func BenchmarkScaling(b *testing.B) {
 				return fmt.Sprintf(`R%d 1 Publish %s# ALLOW`, i, mix)
 			})
 		}},
+		{"sifted-wildcards", 20_000, func(n int) []byte {
+			return rulesOf(n, func(i int) string {
+				mix := strings.NewReplacer("0", "+/", "1", fmt.Sprintf("n%d/", i%97)).Replace(fmt.Sprintf("%032b", uint32(i)*0x9e3779b1))
+				return fmt.Sprintf(`R%d 1 Publish %s# ALLOW`, i, mix)
+			})
+		}},
 		{"deep-patterns", 20_000, each(`R%d 1 Publish ` + strings.Repeat("a/+/", 31) + `%[1]d/# ALLOW`)},
 		{"long-shared-prefix", 1000, each(`R%d 1 Publish ` + strings.Repeat("a", 10_000) + `%[1]d ALLOW`)},
 		{"one-pattern", 100_000, each(`R%d 1 Publish a/# IF USER HAS T AND USER IS "u%[1]d" THEN ALLOW`)},

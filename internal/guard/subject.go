@@ -4,9 +4,9 @@
 // such programs.
 //
 // A client is never bound to a policy. Both sides hash their names beforehand,
-// a test compares integers, and only a match is confirmed against the text. So a
-// reload has nothing to update in a client, and client names take no room in the
-// engine.
+// most tests that fail do so on the hash, and a test that holds has compared the
+// text. So a reload has nothing to update in a client, and client names take no room
+// in the engine.
 package guard
 
 import (
