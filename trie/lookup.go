@@ -68,7 +68,7 @@ func (w *Walk) visit(at, end arena.Ref) {
 func (w *Walk) sift(e *edge) {
 	w.Deeper = min(w.Deeper, e.best) // a sieve does not say why it drops a pattern
 	w.Work += e.sieveWords()
-	if w.classes[0] == topic.Missing {
+	if w.classes[0] == topic.Missing { // not classified yet
 		w.Levels.Classify(&w.classes)
 	}
 	e.sift(w.Mem, &w.classes, func(at arena.Ref) bool {

@@ -97,6 +97,8 @@ func (o *overlap) edge(e *edge) bool {
 	case bits.TrailingZeros64(o.filter.Free>>e.from) >= int(e.upto-e.from):
 		n := e.child(o.mem, o.filter.Span(e.from, e.upto))
 		return n == 0 || o.node(e, n)
+	case e.shape == 0 && bits.TrailingZeros64(^(o.filter.Free>>e.from)) >= int(e.upto-e.from):
+		return o.node(e, e.to) // the wildcards take any label
 	case e.shape == 0:
 		return o.narrow(e, []arena.Ref{e.to}, e.from, 0)
 	}

@@ -111,14 +111,23 @@ func TestSieveIsOnlyForSelectiveTangles(t *testing.T) {
 	assert.Equal(t, 1, build(mixes(6, different)...).sieves())
 	assert.Zero(t, build(mixes(3, different)...).sieves(), "too few shapes")
 	assert.Zero(t, build(mixes(6, func(int) string { return "a" })...).sieves(), "one topic would pass them all")
+}
 
-	fleet := mixes(5, different)
-	for i := range 3000 {
-		fleet = append(fleet, fmt.Sprintf("site-%d/line-%d/dev-%d/#", i%17, i%23, i))
+func TestDevicesBesideATangleAreNotTriedOneByOne(t *testing.T) {
+	for _, device := range []string{"fleet/eu/dev-%d/data", "fleet/eu/%d-gateway/data", "org/eu/de/ber/p1/hall/line/cell/dev-%d"} {
+		patterns := mixes(8, different)
+		for i := range 1000 {
+			patterns = append(patterns, fmt.Sprintf(device, i))
+		}
+		found := build(patterns...).lookup(t, fmt.Sprintf(device, 7), func(_ arena.Ref, best rank.Rank) rank.Rank { return best })
+		assert.Less(t, found.Work, 30, device)
 	}
-	f := build(fleet...)
-	found := f.lookup(t, "site-0/line-0/dev-0", func(_ arena.Ref, best rank.Rank) rank.Rank { return best })
-	assert.Less(t, found.Work, len(fleet)/64, "the devices are better off in a table")
+}
+
+func TestSearchSpendsOneStepOnALabelUnderWildcards(t *testing.T) {
+	f, s := build("a/b/c/d/+/e/f/g"), Search{Limit: rank.None, Budget: 3}
+	assert.True(t, f.Overlaps(f.mem, split(t, "#"), &s, func(arena.Ref, rank.Rank) bool { return true }))
+	assert.Zero(t, s.Budget)
 }
 
 func TestSearchOfASieveSkipsTheOtherVerdict(t *testing.T) {

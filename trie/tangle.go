@@ -12,18 +12,27 @@ import (
 	"github.com/topicacl/topicacl/internal/topic"
 )
 
-// A pattern's shape is which of a sieve's levels are literal in it. The trie spends
-// about a probe on each shape that a topic meets, and beats the smallest sieve when
-// there are fewer than this.
-const minShapes = 16
+const (
+	// A pattern's shape is which of a sieve's levels are literal in it. The trie spends
+	// about a probe on each shape that a topic meets, and beats the smallest sieve when
+	// there are fewer than this.
+	minShapes = 16
+
+	// Patterns that a sieve cannot tell apart are tried one by one, where a table would
+	// take one probe. The devices of a fleet are often like that.
+	maxAlike = 8
+)
 
 // A strand is one pattern of a tangle, with all its candidates.
 type strand struct {
 	group
-	admits [sieveLevels]classSet
+	admits profile
 	edge   edge
 	ranks  rank.Pair
 }
+
+// A profile has the classes that a pattern admits at each level of a sieve.
+type profile [sieveLevels]classSet
 
 // A classSet has a bit for each topic.Class.
 type classSet uint32
@@ -36,19 +45,28 @@ func (s classSet) literal() (class topic.Class, ok bool) {
 	return class, s == 1<<class && class != topic.Missing
 }
 
-// tangle returns the patterns of g if they are better off in a sieve, or else nil.
-func (b *builder) tangle(g group) (strands []strand) {
-	if len(g.items) < minShapes || len(g.items) > maxSieve || g.levels+sieveLevels > limit.Levels {
-		return nil
-	}
-	// Most groups have too few wildcards, which is quick to see.
-	wild := 0
-	for _, it := range g.items {
-		if p := b.pattern(it.Index); g.offset < len(p) && strings.Contains(p[g.offset:], "+") {
-			wild++
+// A shapeCounter counts different shapes.
+type shapeCounter struct {
+	seen [1 << sieveLevels]bool
+	n    int
+}
+
+func (c *shapeCounter) add(p profile) {
+	shape := 0
+	for level, set := range p {
+		if _, ok := set.literal(); ok {
+			shape |= 1 << level
 		}
 	}
-	if wild < minShapes {
+	if !c.seen[shape] {
+		c.seen[shape] = true
+		c.n++
+	}
+}
+
+// tangle returns the patterns of g if they are better off in a sieve, or else nil.
+func (b *builder) tangle(g group) (strands []strand) {
+	if !b.mayBeTangled(g) {
 		return nil
 	}
 	for rest := g.items; len(rest) > 0; {
@@ -65,8 +83,30 @@ func (b *builder) tangle(g group) (strands []strand) {
 	return strands
 }
 
+// mayBeTangled rules out most groups at little cost.
+func (b *builder) mayBeTangled(g group) bool {
+	n := len(g.items)
+	if n < minShapes || n > maxSieve || g.levels+sieveLevels > limit.Levels {
+		return false
+	}
+	nextLevel := func(i int) string {
+		pattern := b.pattern(g.items[i].Index)
+		level, _, _ := strings.Cut(pattern[min(g.offset, len(pattern)):], "/")
+		return level
+	}
+	if nextLevel(0) == nextLevel(n-1) { // a sieve would waste a level on what all share
+		return false
+	}
+	const sample = 8 * minShapes
+	var shapes shapeCounter
+	for i := 0; i < n; i += 1 + n/sample {
+		shapes.add(admits(b.pattern(g.items[i].Index), g.offset))
+	}
+	return shapes.n >= minShapes
+}
+
 // admits returns the classes that a pattern admits, level by level from an offset.
-func admits(pattern string, offset int) (sets [sieveLevels]classSet) {
+func admits(pattern string, offset int) (sets profile) {
 	for i := range sets {
 		if offset > len(pattern) {
 			sets[i] = 1 << topic.Missing
@@ -84,35 +124,35 @@ func admits(pattern string, offset int) (sets [sieveLevels]classSet) {
 	return sets
 }
 
-// worthSifting reports whether the strands have many shapes for their number, and
-// few of them would pass a sieve for a topic that is drawn from their own levels.
+// worthSifting reports whether the strands have many shapes for their number, and a
+// sieve would let few of them through.
 func worthSifting(strands []strand) bool {
-	var (
-		seen     [1 << sieveLevels]bool
-		shapes   int
-		literals [sieveLevels]int
-		inClass  [sieveLevels][topic.NumClasses]int
-	)
+	var shapes shapeCounter
+	alike := make(map[profile]int, len(strands))
 	for _, s := range strands {
-		shape := 0
+		shapes.add(s.admits)
+		if alike[s.admits]++; alike[s.admits] > maxAlike {
+			return false
+		}
+	}
+	return shapes.n >= minShapes+len(strands)/64 && meanPassing(strands) <= shapes.n/2
+}
+
+// meanPassing returns how many strands pass a sieve for a topic whose levels are drawn
+// one by one from theirs. It counts in integers, which every platform rounds alike.
+func meanPassing(strands []strand) int {
+	var literals [sieveLevels]int
+	var inClass [sieveLevels][topic.NumClasses]int
+	for _, s := range strands {
 		for level, set := range s.admits {
 			if class, ok := set.literal(); ok {
-				shape |= 1 << level
 				literals[level]++
 				inClass[level][class]++
 			}
 		}
-		if !seen[shape] {
-			seen[shape] = true
-			shapes++
-		}
 	}
-	if shapes < minShapes+len(strands)/64 {
-		return false
-	}
-
-	const certain, passing = 1 << 16, 2 // a chance of 1; the shapes for each strand that passes
-	expected := 0
+	const certain = 1 << 16
+	sum := 0
 	for _, s := range strands {
 		chance := certain
 		for level, set := range s.admits {
@@ -120,9 +160,9 @@ func worthSifting(strands []strand) bool {
 				chance = chance * inClass[level][class] / literals[level]
 			}
 		}
-		expected += chance
+		sum += chance
 	}
-	return expected*passing <= shapes*certain
+	return sum / certain
 }
 
 // sieve appends the sieve for strands, then everything below it.

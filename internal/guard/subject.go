@@ -63,7 +63,7 @@ type Subject struct {
 
 	traits               Traits
 	regexes              atomic.Pointer[memo]
-	room                 [32]byte // for the data of a few traits
+	room                 [32]byte // for the data of one trait; that of more is allocated
 	fullUser, fullClient string
 }
 
