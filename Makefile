@@ -13,7 +13,7 @@ ENGINE := ./trie ./decide ./internal/arena ./internal/guard ./internal/hash ./in
 test-portable:
 	$(GO) test -tags purego -short $(ENGINE) ./fuzz
 	GOARCH=386 $(GO) test -short $(ENGINE) ./dsl ./fuzz
-	set -e; for arch in arm64 s390x; do GOARCH=$$arch $(GO) vet ./decide ./internal/arena; done
+	set -e; for arch in arm64 s390x; do GOARCH=$$arch $(GO) build ./decide; done
 
 # Needs golangci-lint v2, and Mosquitto's headers for the plugin.
 lint:

@@ -80,10 +80,12 @@ func Peers(peers []measure.Contender, args []string, stdout, stderr io.Writer) i
 // published returns what BENCHMARKS.md shows. Setting up a million rules for
 // every contender takes half a minute, so it is not the whole cross product.
 func published(peers []measure.Contender, seed uint64) []selection {
+	// On a shared host a core changes speed from one second to the next. So the fleet, which
+	// most targets are about, gets many rounds.
 	headline := selection{
 		workloads: []string{"fleet"}, ops: []string{"publish"}, contenders: []string{"all"}, measures: []string{"all"},
 		sizes: []int{10, 1000, 100_000, 1_000_000}, goroutines: []int{1, 2},
-		rounds: 21, duration: 21 * 60 * time.Millisecond, seed: seed,
+		rounds: 51, duration: 51 * 60 * time.Millisecond, seed: seed,
 	}
 
 	fleetReads := headline
@@ -93,7 +95,8 @@ func published(peers []measure.Contender, seed uint64) []selection {
 
 	otherReads := fleetReads
 	otherReads.workloads = []string{"crowd", "wildcards", "own-subtree", "long", "hostile"}
-	otherReads.sizes, otherReads.duration = []int{10, 1000, 100_000}, 21*40*time.Millisecond
+	otherReads.sizes = []int{10, 1000, 100_000}
+	otherReads.rounds, otherReads.duration = 21, 21*40*time.Millisecond
 
 	otherWrites := otherReads
 	otherWrites.ops, otherWrites.sizes = headline.ops, headline.sizes

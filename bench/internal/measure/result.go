@@ -111,3 +111,17 @@ func NewFigure(samples ...float64) Figure {
 	}
 	return f
 }
+
+// Over returns the median of f over g, round by round. They must come from the same
+// rounds. Where the machine switches between two speeds, the ratio of the medians
+// would instead set one speed against the other whenever they fell on different sides.
+func (f Figure) Over(g Figure) float64 {
+	ratios := make([]float64, min(len(f.Samples), len(g.Samples)))
+	if len(ratios) == 0 {
+		return 0
+	}
+	for i := range ratios {
+		ratios[i] = f.Samples[i] / g.Samples[i]
+	}
+	return NewFigure(ratios...).Median
+}

@@ -62,6 +62,20 @@ func TestTargets(t *testing.T) {
 	}, r.targets().rows)
 }
 
+func TestRatiosAreTakenWithinRounds(t *testing.T) {
+	// The machine halves its speed in the middle of the second round.
+	r := sample()
+	r.Results = r.Results[:1]
+	costs := r.Results[0].Costs
+	costs[0].Time = measure.NewFigure(100, 100, 200)
+	costs[1].Time = measure.NewFigure(50, 100, 100)
+	costs[2].Time = measure.NewFigure(700, 1400, 1400)
+	rows := r.targets().rows
+	assert.Contains(t, rows, []string{"fleet: speed against gsl (publish, receive)", "100,000", "≥ 8×", "≥ 10×", "7.00×", "MISSED"})
+	assert.Contains(t, rows, []string{"fleet: two cores against one", "100,000", "≥ 1.8×", "", "2.00×", "met"})
+	assert.Contains(t, r.scaling().rows[0], "2.00×")
+}
+
 func TestCostTable(t *testing.T) {
 	r := sample()
 	r.Results[1].Costs[1].Requests = 10

@@ -154,7 +154,7 @@ func (r *Report) scaling() *table {
 			for _, c := range res.Costs {
 				if c.Op == m.Op && c.Contender == base.Contender && c.Goroutines != base.Goroutines {
 					t.add(row(res, c.Op, c.Contender, fmt.Sprintf("%d → %d", base.Goroutines, c.Goroutines),
-						figure(c.Time), rate(c.Time.Median), times(base.Time.Median/c.Time.Median))...)
+						figure(c.Time), rate(c.Time.Median), times(base.Time.Over(c.Time)))...)
 				}
 			}
 		}

@@ -99,7 +99,7 @@ func (r *Report) speedTargets(t *table) {
 	// both returns a's time over b's, for publish and for receive.
 	both := func(name string, rules int, a, b string) (ratios []float64) {
 		for _, op := range []workload.Op{workload.Publish, workload.Receive} {
-			ratios = append(ratios, ratio(r.cost(key{name, rules, op, a, 1}), r.cost(key{name, rules, op, b, 1})))
+			ratios = append(ratios, r.times(key{name, rules, op, a, 1}).Over(r.times(key{name, rules, op, b, 1})))
 		}
 		return ratios
 	}
@@ -146,8 +146,10 @@ func (r *Report) allocTarget(t *table) {
 
 func (r *Report) concurrencyTargets(t *table) {
 	for _, n := range r.sizes("fleet", 0) {
-		on := func(cores int) float64 { return r.cost(key{"fleet", n, workload.Publish, measure.EngineName, cores}) }
-		t.judge("fleet: two cores against one", n, atLeast(1.8, 0), ratio(on(1), on(2)))
+		on := func(cores int) measure.Figure {
+			return r.times(key{"fleet", n, workload.Publish, measure.EngineName, cores})
+		}
+		t.judge("fleet: two cores against one", n, atLeast(1.8, 0), on(1).Over(on(2)))
 	}
 	r.each([]workload.Op{workload.Publish}, func(res measure.Result, _ measure.Mix) {
 		for _, l := range res.Reloads {
