@@ -8,10 +8,11 @@ FUZZTIME ?= 1m
 test:
 	set -e; for module in $(MODULES); do $(GO) test -C $$module $(TESTFLAGS) ./...; done
 
-# The engine without its assembly and on 32 bits, which needs an x86 machine.
+# The engine without its assembly, and on 32 bits, which has none either and needs an
+# x86 machine.
 ENGINE := ./trie ./decide ./internal/arena ./internal/guard ./internal/hash ./internal/topic
 test-portable:
-	$(GO) test -tags purego -short $(ENGINE) ./fuzz
+	$(GO) test -tags purego -short $(ENGINE)
 	GOARCH=386 $(GO) test -short $(ENGINE) ./dsl ./fuzz
 	set -e; for arch in arm64 s390x; do GOARCH=$$arch $(GO) build ./decide; done
 
