@@ -6,8 +6,8 @@
 //
 //   - a record type holds no pointers, is at most 32 bytes long and needs
 //     4-byte alignment at most (each user's tests check its types with [Fits]);
-//   - offsets come from the [Builder] alone, never from a request, and a record's is
-//     a multiple of 4;
+//   - offsets come from the [Builder] alone, and a record's is a multiple of 4. A
+//     request only chooses among them, by a hash that is scaled to their number;
 //   - a block has 32 spare bytes past its end, so a short record may be viewed as
 //     a longer one to read the field that says which it is;
 //   - nothing writes to a block after [Builder.Finish].

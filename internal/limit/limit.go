@@ -62,8 +62,8 @@ const (
 	// Errors bounds the errors, and the warnings, that one load reports.
 	Errors = 50
 
-	// SubscribeWork bounds the trie edges and tests that one subscribe decision
-	// examines before it settles for "partial".
+	// SubscribeWork bounds the trie edges, words of sieves and tests that one
+	// subscribe decision examines before it settles for "partial".
 	SubscribeWork = 1 << 17
 
 	// SubscribePositions bounds the distinct TOPIC POSITION tests that one subscribe

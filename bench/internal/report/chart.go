@@ -52,7 +52,7 @@ func (r *Report) fleetSeries() []series {
 	for _, name := range slices.Sorted(maps.Keys(pens)) {
 		s := series{name: name}
 		for _, n := range r.sizes("fleet", 0) {
-			if ns := r.cost(key{"fleet", n, workload.Publish, name, 1}); ns > 0 {
+			if ns := r.cost(key{"fleet", n, workload.Publish, name, 1}).Median; ns > 0 {
 				s.points = append(s.points, point{float64(n), ns})
 			}
 		}

@@ -119,8 +119,8 @@ type key struct {
 	goroutines int
 }
 
-// times returns the times of a cost, which have no samples if it was not measured.
-func (r *Report) times(k key) measure.Figure {
+// cost returns a time, or the zero figure if it was not measured.
+func (r *Report) cost(k key) measure.Figure {
 	for _, res := range r.Results {
 		for _, c := range res.Costs {
 			if k == (key{res.Workload, res.Rules, c.Op, c.Contender, c.Goroutines}) {
@@ -130,9 +130,6 @@ func (r *Report) times(k key) measure.Figure {
 	}
 	return measure.Figure{}
 }
-
-// cost returns a median time, or 0 if it was not measured.
-func (r *Report) cost(k key) float64 { return r.times(k).Median }
 
 // appendNew appends v unless it is there already.
 func appendNew[T comparable](list []T, v T) []T {

@@ -99,7 +99,7 @@ func (r *Report) speedTargets(t *table) {
 	// both returns a's time over b's, for publish and for receive.
 	both := func(name string, rules int, a, b string) (ratios []float64) {
 		for _, op := range []workload.Op{workload.Publish, workload.Receive} {
-			ratios = append(ratios, r.times(key{name, rules, op, a, 1}).Over(r.times(key{name, rules, op, b, 1})))
+			ratios = append(ratios, r.cost(key{name, rules, op, a, 1}).Over(r.cost(key{name, rules, op, b, 1})))
 		}
 		return ratios
 	}
@@ -121,7 +121,7 @@ func (r *Report) speedTargets(t *table) {
 	}
 	for _, n := range r.sizes("fleet", 0) {
 		t.judge("fleet: subscribe to own subtree against publish", n, atMost(4, 2), ratio(
-			r.cost(key{"fleet", n, workload.SubscribeOwn, ours, 1}), r.cost(key{"fleet", n, workload.Publish, ours, 1})))
+			r.cost(key{"fleet", n, workload.SubscribeOwn, ours, 1}).Median, r.cost(key{"fleet", n, workload.Publish, ours, 1}).Median))
 	}
 }
 
@@ -147,7 +147,7 @@ func (r *Report) allocTarget(t *table) {
 func (r *Report) concurrencyTargets(t *table) {
 	for _, n := range r.sizes("fleet", 0) {
 		on := func(cores int) measure.Figure {
-			return r.times(key{"fleet", n, workload.Publish, measure.EngineName, cores})
+			return r.cost(key{"fleet", n, workload.Publish, measure.EngineName, cores})
 		}
 		t.judge("fleet: two cores against one", n, atLeast(1.8, 0), on(1).Over(on(2)))
 	}
