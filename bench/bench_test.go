@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/topicacl/topicacl/bench/internal/measure"
-	"github.com/topicacl/topicacl/bench/internal/workload"
+	"github.com/topicacl/topicacl/internal/workload"
 )
 
 var sizes = []int{10, 1000, 100_000, 1_000_000}

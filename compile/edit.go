@@ -4,7 +4,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/topicacl/topicacl/internal/guard"
+	"github.com/topicacl/topicacl/internal/engine/guard"
 )
 
 // An Edit collects changes to a set of rules, which stays as it is.

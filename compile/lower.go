@@ -8,9 +8,9 @@ import (
 	"strings"
 
 	"github.com/topicacl/topicacl/dsl"
-	"github.com/topicacl/topicacl/internal/guard"
+	"github.com/topicacl/topicacl/internal/engine/guard"
+	"github.com/topicacl/topicacl/internal/engine/rank"
 	"github.com/topicacl/topicacl/internal/limit"
-	"github.com/topicacl/topicacl/internal/rank"
 )
 
 // A lowerer appends rules as branching programs. It works from a rule's last test

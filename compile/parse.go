@@ -7,9 +7,9 @@ import (
 	"sort"
 
 	"github.com/topicacl/topicacl/dsl"
-	"github.com/topicacl/topicacl/internal/guard"
+	"github.com/topicacl/topicacl/internal/engine/guard"
+	"github.com/topicacl/topicacl/internal/engine/radix"
 	"github.com/topicacl/topicacl/internal/limit"
-	"github.com/topicacl/topicacl/internal/radix"
 )
 
 // Options says how rules are read.

@@ -17,8 +17,8 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/topicacl/topicacl/dsl"
-	"github.com/topicacl/topicacl/internal/arena"
-	"github.com/topicacl/topicacl/internal/guard"
+	"github.com/topicacl/topicacl/internal/engine/arena"
+	"github.com/topicacl/topicacl/internal/engine/guard"
 	"github.com/topicacl/topicacl/internal/limit"
 )
 

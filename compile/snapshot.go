@@ -6,11 +6,11 @@ import (
 	"slices"
 
 	"github.com/topicacl/topicacl/dsl"
-	"github.com/topicacl/topicacl/internal/arena"
-	"github.com/topicacl/topicacl/internal/guard"
-	"github.com/topicacl/topicacl/internal/index"
-	"github.com/topicacl/topicacl/internal/radix"
-	"github.com/topicacl/topicacl/internal/rank"
+	"github.com/topicacl/topicacl/internal/engine/arena"
+	"github.com/topicacl/topicacl/internal/engine/guard"
+	"github.com/topicacl/topicacl/internal/engine/index"
+	"github.com/topicacl/topicacl/internal/engine/radix"
+	"github.com/topicacl/topicacl/internal/engine/rank"
 	"github.com/topicacl/topicacl/trie"
 )
 

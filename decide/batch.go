@@ -8,7 +8,7 @@ import (
 
 	"github.com/topicacl/topicacl/compile"
 	"github.com/topicacl/topicacl/dsl"
-	"github.com/topicacl/topicacl/internal/usersfile"
+	"github.com/topicacl/topicacl/internal/files/usersfile"
 )
 
 // ErrNoRule is the cause of the error for removing a rule that is not there.

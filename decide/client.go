@@ -5,12 +5,12 @@ import (
 
 	"github.com/topicacl/topicacl/compile"
 	"github.com/topicacl/topicacl/dsl"
-	"github.com/topicacl/topicacl/internal/arena"
-	"github.com/topicacl/topicacl/internal/coverage"
-	"github.com/topicacl/topicacl/internal/guard"
-	"github.com/topicacl/topicacl/internal/index"
-	"github.com/topicacl/topicacl/internal/rank"
-	"github.com/topicacl/topicacl/internal/topic"
+	"github.com/topicacl/topicacl/internal/engine/arena"
+	"github.com/topicacl/topicacl/internal/engine/coverage"
+	"github.com/topicacl/topicacl/internal/engine/guard"
+	"github.com/topicacl/topicacl/internal/engine/index"
+	"github.com/topicacl/topicacl/internal/engine/rank"
+	"github.com/topicacl/topicacl/internal/engine/topic"
 	"github.com/topicacl/topicacl/trie"
 )
 

@@ -4,7 +4,7 @@ import (
 	"fmt"
 
 	"github.com/topicacl/topicacl/compile"
-	"github.com/topicacl/topicacl/internal/rank"
+	"github.com/topicacl/topicacl/internal/engine/rank"
 )
 
 // A Decision is the answer to one request. The zero value denies. It refers to the

@@ -5,8 +5,8 @@ import (
 
 	"github.com/puzpuzpuz/xsync/v3"
 
-	"github.com/topicacl/topicacl/internal/guard"
-	"github.com/topicacl/topicacl/internal/usersfile"
+	"github.com/topicacl/topicacl/internal/engine/guard"
+	"github.com/topicacl/topicacl/internal/files/usersfile"
 )
 
 // A User is an entry in the engine's directory. Each client with the user's name

@@ -5,8 +5,8 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"github.com/topicacl/topicacl/internal/files/textfile"
 	"github.com/topicacl/topicacl/internal/limit"
-	"github.com/topicacl/topicacl/internal/textfile"
 )
 
 // otherEntities share files with rules, and are skipped.

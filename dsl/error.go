@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/topicacl/topicacl/internal/files/textfile"
 	"github.com/topicacl/topicacl/internal/limit"
-	"github.com/topicacl/topicacl/internal/textfile"
 )
 
 // A Position is a place in a file, as people count.

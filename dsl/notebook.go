@@ -4,9 +4,9 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/topicacl/topicacl/internal/files/strictjson"
+	"github.com/topicacl/topicacl/internal/files/textfile"
 	"github.com/topicacl/topicacl/internal/limit"
-	"github.com/topicacl/topicacl/internal/strictjson"
-	"github.com/topicacl/topicacl/internal/textfile"
 )
 
 // The kinds of notebook cell.

@@ -6,9 +6,9 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"github.com/topicacl/topicacl/internal/files/suggest"
+	"github.com/topicacl/topicacl/internal/files/textfile"
 	"github.com/topicacl/topicacl/internal/limit"
-	"github.com/topicacl/topicacl/internal/suggest"
-	"github.com/topicacl/topicacl/internal/textfile"
 )
 
 // A parser reads the entities of one source by recursive descent.

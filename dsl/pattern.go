@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/topicacl/topicacl/internal/engine/topic"
 	"github.com/topicacl/topicacl/internal/limit"
-	"github.com/topicacl/topicacl/internal/topic"
 )
 
 // checkPattern returns what is wrong with a TO TOPIC pattern, or "".

@@ -4,7 +4,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/topicacl/topicacl/internal/topic"
+	"github.com/topicacl/topicacl/internal/engine/topic"
 )
 
 // A Scope is the kind of operation that a rule governs. The zero Scope is

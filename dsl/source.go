@@ -8,8 +8,8 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/topicacl/topicacl/internal/files/textfile"
 	"github.com/topicacl/topicacl/internal/limit"
-	"github.com/topicacl/topicacl/internal/textfile"
 )
 
 // A Source is the decoded text of a policy file. It is safe for concurrent use.

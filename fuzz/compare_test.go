@@ -10,8 +10,8 @@ import (
 
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/engine/hash"
 	"github.com/topicacl/topicacl/internal/gen"
-	"github.com/topicacl/topicacl/internal/hash"
 	"github.com/topicacl/topicacl/internal/limit"
 )
 

@@ -13,9 +13,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/files/usersfile"
 	"github.com/topicacl/topicacl/internal/gen"
 	"github.com/topicacl/topicacl/internal/limit"
-	"github.com/topicacl/topicacl/internal/usersfile"
 )
 
 // plain returns a copy of rules without their positions, to compare as trees.

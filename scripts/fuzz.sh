@@ -16,8 +16,8 @@ cd "$(dirname "$0")/.."
 required="
 	fuzz:FuzzParse fuzz:FuzzNotebook fuzz:FuzzUsersFile fuzz:FuzzPrint
 	fuzz:FuzzDecide fuzz:FuzzCoverage fuzz:FuzzChanges fuzz:FuzzRawRequest
-	dsl:FuzzFormat internal/strictjson:FuzzReader internal/mosquittoacl:FuzzImport
-	internal/casefile:FuzzFormat internal/casefile:FuzzParse"
+	dsl:FuzzFormat internal/files/strictjson:FuzzReader cmd/aclctl/internal/mosquittoacl:FuzzImport
+	cmd/aclctl/internal/casefile:FuzzFormat cmd/aclctl/internal/casefile:FuzzParse"
 
 # The listing has each package's targets, then a line "ok <package> <time>".
 listing=$(go test -list '^Fuzz' ./...) || { echo "$listing" >&2; exit 1; }

@@ -6,9 +6,9 @@ import (
 	"sort"
 	"strings"
 
-	"github.com/topicacl/topicacl/internal/arena"
-	"github.com/topicacl/topicacl/internal/radix"
-	"github.com/topicacl/topicacl/internal/rank"
+	"github.com/topicacl/topicacl/internal/engine/arena"
+	"github.com/topicacl/topicacl/internal/engine/radix"
+	"github.com/topicacl/topicacl/internal/engine/rank"
 )
 
 // Build appends a trie for n candidates to mem. Each has a pattern, which must be

@@ -4,9 +4,9 @@ import (
 	"math/bits"
 	"strings"
 
+	"github.com/topicacl/topicacl/internal/engine/radix"
+	"github.com/topicacl/topicacl/internal/engine/rank"
 	"github.com/topicacl/topicacl/internal/limit"
-	"github.com/topicacl/topicacl/internal/radix"
-	"github.com/topicacl/topicacl/internal/rank"
 )
 
 // many is the number of patterns from which an edge is worth the work of tuning it.

@@ -5,10 +5,10 @@ import (
 	"sort"
 	"strings"
 
-	"github.com/topicacl/topicacl/internal/arena"
+	"github.com/topicacl/topicacl/internal/engine/arena"
+	"github.com/topicacl/topicacl/internal/engine/rank"
+	"github.com/topicacl/topicacl/internal/engine/topic"
 	"github.com/topicacl/topicacl/internal/limit"
-	"github.com/topicacl/topicacl/internal/rank"
-	"github.com/topicacl/topicacl/internal/topic"
 )
 
 // A Search looks for the lists whose patterns share a topic with a filter. It

@@ -1,9 +1,9 @@
 package trie
 
 import (
-	"github.com/topicacl/topicacl/internal/arena"
-	"github.com/topicacl/topicacl/internal/hash"
-	"github.com/topicacl/topicacl/internal/rank"
+	"github.com/topicacl/topicacl/internal/engine/arena"
+	"github.com/topicacl/topicacl/internal/engine/hash"
+	"github.com/topicacl/topicacl/internal/engine/rank"
 )
 
 // The devices of a fleet make many small nodes of about one size. Such nodes, with

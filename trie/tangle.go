@@ -6,10 +6,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/topicacl/topicacl/internal/arena"
+	"github.com/topicacl/topicacl/internal/engine/arena"
+	"github.com/topicacl/topicacl/internal/engine/rank"
+	"github.com/topicacl/topicacl/internal/engine/topic"
 	"github.com/topicacl/topicacl/internal/limit"
-	"github.com/topicacl/topicacl/internal/rank"
-	"github.com/topicacl/topicacl/internal/topic"
 )
 
 const (

@@ -13,10 +13,10 @@
 package trie
 
 import (
-	"github.com/topicacl/topicacl/internal/arena"
-	"github.com/topicacl/topicacl/internal/hash"
-	"github.com/topicacl/topicacl/internal/rank"
-	"github.com/topicacl/topicacl/internal/topic"
+	"github.com/topicacl/topicacl/internal/engine/arena"
+	"github.com/topicacl/topicacl/internal/engine/hash"
+	"github.com/topicacl/topicacl/internal/engine/rank"
+	"github.com/topicacl/topicacl/internal/engine/topic"
 )
 
 // A Trie is a set of patterns inside an arena. It never changes, and is safe for

@@ -11,9 +11,9 @@ import (
 	"github.com/casbin/casbin/v2/model"
 
 	"github.com/topicacl/topicacl/bench/internal/measure"
-	"github.com/topicacl/topicacl/bench/internal/workload"
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/fuzz"
+	"github.com/topicacl/topicacl/internal/workload"
 )
 
 // casbinPeer is a Casbin enforcer with a line for each verdict of each rule,

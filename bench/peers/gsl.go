@@ -10,9 +10,9 @@ import (
 	"github.com/nats-io/nats-server/v2/server/gsl"
 
 	"github.com/topicacl/topicacl/bench/internal/measure"
-	"github.com/topicacl/topicacl/bench/internal/workload"
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/fuzz"
+	"github.com/topicacl/topicacl/internal/workload"
 )
 
 // gslPeer is the subject trie of the NATS server. It finds the patterns that

@@ -9,8 +9,8 @@ import (
 
 	"github.com/topicacl/topicacl/bench/internal/cli"
 	"github.com/topicacl/topicacl/bench/internal/measure"
-	"github.com/topicacl/topicacl/bench/internal/workload"
 	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/internal/workload"
 )
 
 // check verifies contenders on the whole of each ring, however long it takes.

@@ -8,11 +8,11 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/topicacl/topicacl/cmd/aclctl/internal/analysis"
+	"github.com/topicacl/topicacl/cmd/aclctl/internal/logic"
 	"github.com/topicacl/topicacl/dsl"
-	"github.com/topicacl/topicacl/internal/analysis"
-	"github.com/topicacl/topicacl/internal/logic"
-	"github.com/topicacl/topicacl/internal/request"
-	"github.com/topicacl/topicacl/internal/usersfile"
+	"github.com/topicacl/topicacl/internal/files/usersfile"
+	"github.com/topicacl/topicacl/internal/program/request"
 )
 
 // read loads a policy for analysis, and prints its warnings.

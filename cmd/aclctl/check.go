@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/topicacl/topicacl/decide"
-	"github.com/topicacl/topicacl/internal/request"
+	"github.com/topicacl/topicacl/internal/program/request"
 )
 
 func newCheckCommand() *cobra.Command {

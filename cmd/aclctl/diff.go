@@ -6,10 +6,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/topicacl/topicacl/internal/analysis"
-	"github.com/topicacl/topicacl/internal/casefile"
-	"github.com/topicacl/topicacl/internal/diff"
-	"github.com/topicacl/topicacl/internal/request"
+	"github.com/topicacl/topicacl/cmd/aclctl/internal/analysis"
+	"github.com/topicacl/topicacl/cmd/aclctl/internal/casefile"
+	"github.com/topicacl/topicacl/cmd/aclctl/internal/diff"
+	"github.com/topicacl/topicacl/internal/program/request"
 )
 
 func newDiffCommand() *cobra.Command {

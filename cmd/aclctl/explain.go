@@ -8,11 +8,11 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/topicacl/topicacl/cmd/aclctl/internal/casefile"
+	"github.com/topicacl/topicacl/cmd/aclctl/internal/explain"
 	"github.com/topicacl/topicacl/dsl"
-	"github.com/topicacl/topicacl/internal/casefile"
-	"github.com/topicacl/topicacl/internal/explain"
-	"github.com/topicacl/topicacl/internal/request"
-	"github.com/topicacl/topicacl/internal/textfile"
+	"github.com/topicacl/topicacl/internal/files/textfile"
+	"github.com/topicacl/topicacl/internal/program/request"
 )
 
 func newExplainCommand() *cobra.Command {

@@ -7,9 +7,9 @@ import (
 
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
-	"github.com/topicacl/topicacl/internal/missingelse"
-	"github.com/topicacl/topicacl/internal/request"
-	"github.com/topicacl/topicacl/internal/textfile"
+	"github.com/topicacl/topicacl/internal/files/textfile"
+	"github.com/topicacl/topicacl/internal/program"
+	"github.com/topicacl/topicacl/internal/program/request"
 )
 
 // policyFlags say which policy to load, and how to read it.
@@ -107,9 +107,9 @@ func (f *onceFlag) Set(value string) error {
 type missingElseFlag struct{ reading decide.MissingElse }
 
 func (f *missingElseFlag) Type() string   { return "string" }
-func (f *missingElseFlag) String() string { return missingelse.Name(f.reading) }
+func (f *missingElseFlag) String() string { return program.MissingElseName(f.reading) }
 
 func (f *missingElseFlag) Set(value string) (err error) {
-	f.reading, err = missingelse.Parse(value)
+	f.reading, err = program.ParseMissingElse(value)
 	return err
 }

@@ -10,9 +10,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/topicacl/topicacl/dsl"
-	"github.com/topicacl/topicacl/internal/atomicfile"
+	"github.com/topicacl/topicacl/internal/files/atomicfile"
+	"github.com/topicacl/topicacl/internal/files/textfile"
 	"github.com/topicacl/topicacl/internal/limit"
-	"github.com/topicacl/topicacl/internal/textfile"
 )
 
 func newFmtCommand() *cobra.Command {

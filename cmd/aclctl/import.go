@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/topicacl/topicacl/internal/mosquittoacl"
+	"github.com/topicacl/topicacl/cmd/aclctl/internal/mosquittoacl"
 )
 
 func newImportCommand() *cobra.Command {

@@ -7,10 +7,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/topicacl/topicacl/internal/lint"
-	"github.com/topicacl/topicacl/internal/request"
-	"github.com/topicacl/topicacl/internal/suggest"
-	"github.com/topicacl/topicacl/internal/textfile"
+	"github.com/topicacl/topicacl/cmd/aclctl/internal/lint"
+	"github.com/topicacl/topicacl/internal/files/suggest"
+	"github.com/topicacl/topicacl/internal/files/textfile"
+	"github.com/topicacl/topicacl/internal/program/request"
 )
 
 func newLintCommand() *cobra.Command {

@@ -8,9 +8,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/topicacl/topicacl/bench/internal/measure"
-	"github.com/topicacl/topicacl/bench/internal/workload"
 	"github.com/topicacl/topicacl/decide"
-	"github.com/topicacl/topicacl/internal/missingelse"
+	"github.com/topicacl/topicacl/internal/program"
+	"github.com/topicacl/topicacl/internal/workload"
 )
 
 const aclbenchHelp = `aclbench checks topicacl's answers against a reference evaluator, then times
@@ -54,7 +54,7 @@ func Aclbench(args []string, stdout, stderr io.Writer) int {
 	cmd.MarkFlagsMutuallyExclusive("policy", "rules")
 
 	plan := func() ([]job, error) {
-		switch reading, err := missingelse.Parse(missingElse); {
+		switch reading, err := program.ParseMissingElse(missingElse); {
 		case err != nil:
 			return nil, fmt.Errorf("--missing-else: %w", err)
 		case own.Policies != nil:

@@ -15,7 +15,7 @@ import (
 
 	"github.com/topicacl/topicacl/bench/internal/measure"
 	"github.com/topicacl/topicacl/bench/internal/report"
-	"github.com/topicacl/topicacl/bench/internal/workload"
+	"github.com/topicacl/topicacl/internal/workload"
 )
 
 // Bounds on the flags, far above any use, that keep a typo from exhausting memory.

@@ -4,9 +4,9 @@ package measure
 import (
 	"time"
 
-	"github.com/topicacl/topicacl/bench/internal/workload"
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/fuzz"
+	"github.com/topicacl/topicacl/internal/workload"
 )
 
 // A Contender is one way to answer a workload's requests.

@@ -1,10 +1,10 @@
 package measure
 
 import (
-	"github.com/topicacl/topicacl/bench/internal/workload"
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/fuzz"
+	"github.com/topicacl/topicacl/internal/workload"
 )
 
 // Engine is topicacl, used as a broker uses it. Its load starts from the text.

@@ -9,9 +9,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/topicacl/topicacl/bench/internal/workload"
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/fuzz"
+	"github.com/topicacl/topicacl/internal/workload"
 )
 
 const testRing = 500

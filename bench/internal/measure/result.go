@@ -3,7 +3,7 @@ package measure
 import (
 	"slices"
 
-	"github.com/topicacl/topicacl/bench/internal/workload"
+	"github.com/topicacl/topicacl/internal/workload"
 )
 
 // A Result is all that was measured on one policy. Times are in nanoseconds.

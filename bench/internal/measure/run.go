@@ -8,7 +8,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/topicacl/topicacl/bench/internal/workload"
+	"github.com/topicacl/topicacl/internal/workload"
 )
 
 // Options say what to measure, and for how long.

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/topicacl/topicacl/bench/internal/oracle"
-	"github.com/topicacl/topicacl/bench/internal/workload"
 	"github.com/topicacl/topicacl/fuzz"
+	"github.com/topicacl/topicacl/internal/workload"
 )
 
 // ErrWrongAnswer says that a contender and the reference disagree.

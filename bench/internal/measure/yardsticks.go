@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/topicacl/topicacl/bench/internal/oracle"
-	"github.com/topicacl/topicacl/bench/internal/workload"
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/fuzz"
+	"github.com/topicacl/topicacl/internal/workload"
 )
 
 // SlowBudget is the [Contender.Budget] of those that look at every rule.

@@ -7,11 +7,11 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/topicacl/topicacl/bench/internal/workload"
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/fuzz"
 	"github.com/topicacl/topicacl/internal/gen"
+	"github.com/topicacl/topicacl/internal/workload"
 )
 
 // agree compares the oracle with the reference over all the rules, and returns

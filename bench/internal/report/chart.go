@@ -11,7 +11,7 @@ import (
 	"strings"
 
 	"github.com/topicacl/topicacl/bench/internal/measure"
-	"github.com/topicacl/topicacl/bench/internal/workload"
+	"github.com/topicacl/topicacl/internal/workload"
 )
 
 // The chart's size and the edges of its plot, in pixels.

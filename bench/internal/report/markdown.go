@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/topicacl/topicacl/bench/internal/measure"
-	"github.com/topicacl/topicacl/bench/internal/workload"
+	"github.com/topicacl/topicacl/internal/workload"
 )
 
 // Fill returns the Markdown page doc with fresh figures between each

@@ -13,7 +13,7 @@ import (
 	"slices"
 
 	"github.com/topicacl/topicacl/bench/internal/measure"
-	"github.com/topicacl/topicacl/bench/internal/workload"
+	"github.com/topicacl/topicacl/internal/workload"
 )
 
 // A Report is the results of one run.

@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/topicacl/topicacl/bench/internal/measure"
-	"github.com/topicacl/topicacl/bench/internal/workload"
+	"github.com/topicacl/topicacl/internal/workload"
 )
 
 // WriteTables writes a table for each kind of figure that was measured.

@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/topicacl/topicacl/bench/internal/measure"
-	"github.com/topicacl/topicacl/bench/internal/workload"
+	"github.com/topicacl/topicacl/internal/workload"
 )
 
 // A goal is the bound that a measure must reach, and the one that we aim for.

@@ -10,7 +10,7 @@ import (
 
 	"github.com/topicacl/topicacl/broker/internal/gate"
 	"github.com/topicacl/topicacl/broker/mochi"
-	"github.com/topicacl/topicacl/internal/missingelse"
+	"github.com/topicacl/topicacl/internal/program"
 )
 
 // Main runs the command, and returns its exit code: 0, or 2 after an error.
@@ -71,7 +71,7 @@ retained messages in memory. It reloads its files when they change, and on SIGHU
 				f.hook.Fleet = fleet
 			}
 		}
-		if f.hook.MissingElse, err = missingelse.Parse(*missingElse); err != nil {
+		if f.hook.MissingElse, err = program.ParseMissingElse(*missingElse); err != nil {
 			return fmt.Errorf("--missing-else: %w", err)
 		}
 		if err := f.check(); err != nil {

@@ -13,8 +13,8 @@ import (
 	"golang.org/x/term"
 
 	"github.com/topicacl/topicacl/broker/internal/passwd"
-	"github.com/topicacl/topicacl/internal/atomicfile"
-	"github.com/topicacl/topicacl/internal/textfile"
+	"github.com/topicacl/topicacl/internal/files/atomicfile"
+	"github.com/topicacl/topicacl/internal/files/textfile"
 )
 
 func newPasswdCommand() *cobra.Command {

@@ -10,8 +10,8 @@ import (
 	"github.com/topicacl/topicacl/broker/internal/store"
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
-	"github.com/topicacl/topicacl/internal/lotedit"
-	"github.com/topicacl/topicacl/internal/textfile"
+	"github.com/topicacl/topicacl/internal/files/lotedit"
+	"github.com/topicacl/topicacl/internal/files/textfile"
 )
 
 // maxCommand bounds the bytes of a command. MQTT's own bound is 256 MiB.

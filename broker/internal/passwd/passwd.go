@@ -16,7 +16,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/topicacl/topicacl/internal/textfile"
+	"github.com/topicacl/topicacl/internal/files/textfile"
 )
 
 // Iterations is the usual cost of a new hash. MaxIterations bounds the time that one

@@ -8,8 +8,8 @@ import (
 	"strings"
 
 	"github.com/topicacl/topicacl/broker/internal/gate"
-	"github.com/topicacl/topicacl/internal/missingelse"
-	"github.com/topicacl/topicacl/internal/textfile"
+	"github.com/topicacl/topicacl/internal/files/textfile"
+	"github.com/topicacl/topicacl/internal/program"
 )
 
 // An Option is a line "plugin_opt_<Key> <Value>" of Mosquitto's configuration.
@@ -60,7 +60,7 @@ func (s *settings) setters() map[string]func(string) error {
 		"refuse_partial": boolean(&s.RefusePartial),
 		"count":          boolean(&s.Count),
 		"missing_else": func(value string) (err error) {
-			s.MissingElse, err = missingelse.Parse(value)
+			s.MissingElse, err = program.ParseMissingElse(value)
 			return err
 		},
 	}

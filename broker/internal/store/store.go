@@ -14,8 +14,8 @@ import (
 	"github.com/topicacl/topicacl/broker/internal/watch"
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
-	"github.com/topicacl/topicacl/internal/atomicfile"
-	"github.com/topicacl/topicacl/internal/textfile"
+	"github.com/topicacl/topicacl/internal/files/atomicfile"
+	"github.com/topicacl/topicacl/internal/files/textfile"
 )
 
 // ErrChanged reports an edit on disk that a save would have overwritten.

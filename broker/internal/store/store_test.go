@@ -13,7 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/topicacl/topicacl/decide"
-	"github.com/topicacl/topicacl/internal/lotedit"
+	"github.com/topicacl/topicacl/internal/files/lotedit"
 )
 
 func rule(name string) string { return "DEFINE RULE " + name + " WITH PRIORITY 1 FOR Publish DENY\n" }

@@ -12,8 +12,8 @@ import (
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/fleet/internal/revision"
 	"github.com/topicacl/topicacl/fleet/internal/store"
-	"github.com/topicacl/topicacl/internal/missingelse"
-	"github.com/topicacl/topicacl/internal/textfile"
+	"github.com/topicacl/topicacl/internal/files/textfile"
+	"github.com/topicacl/topicacl/internal/program"
 )
 
 type pushFlags struct {
@@ -55,7 +55,7 @@ the one before. The first push creates the store.`,
 
 // draft reads and compiles the files.
 func (f *pushFlags) draft(cmd *cobra.Command, paths []string) (*store.Draft, error) {
-	reading, err := missingelse.Parse(f.missingElse)
+	reading, err := program.ParseMissingElse(f.missingElse)
 	switch {
 	case err != nil:
 		return nil, fmt.Errorf("--missing-else: %w", err)

@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/topicacl/topicacl/fleet/internal/store"
-	"github.com/topicacl/topicacl/internal/textfile"
+	"github.com/topicacl/topicacl/internal/files/textfile"
 )
 
 func newStatusCommand(t *target) *cobra.Command {

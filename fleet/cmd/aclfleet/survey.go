@@ -11,7 +11,7 @@ import (
 
 	"github.com/topicacl/topicacl/fleet/internal/revision"
 	"github.com/topicacl/topicacl/fleet/internal/store"
-	"github.com/topicacl/topicacl/internal/textfile"
+	"github.com/topicacl/topicacl/internal/files/textfile"
 )
 
 // A survey is the nodes' reports, and the history to judge them by.

@@ -10,9 +10,9 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/topicacl/topicacl/internal/files/textfile"
 	"github.com/topicacl/topicacl/internal/limit"
-	"github.com/topicacl/topicacl/internal/missingelse"
-	"github.com/topicacl/topicacl/internal/textfile"
+	"github.com/topicacl/topicacl/internal/program"
 )
 
 // A manifest is the first line of an object. It repeats the head's format and
@@ -66,7 +66,7 @@ var (
 
 // Encode returns the head and the object of c as the revision of that number.
 func Encode(number uint64, c *Content) (Head, []byte, error) {
-	m := manifest{Format: Format, Number: number, Nonce: rand.Text(), MissingElse: missingelse.Name(c.MissingElse)}
+	m := manifest{Format: Format, Number: number, Nonce: rand.Text(), MissingElse: program.MissingElseName(c.MissingElse)}
 	var parts [][]byte
 	for _, f := range c.Policies {
 		m.Policies = append(m.Policies, entry{f.Name, int64(len(f.Data))})
@@ -132,7 +132,7 @@ func decode(h Head, object []byte) (*Content, error) {
 		return nil, fmt.Errorf("it is revision %d in format %d, which its head does not say", m.Number, m.Format)
 	}
 	var c Content
-	if c.MissingElse, err = missingelse.Parse(m.MissingElse); err != nil {
+	if c.MissingElse, err = program.ParseMissingElse(m.MissingElse); err != nil {
 		return nil, fmt.Errorf("the missing-ELSE reading is %s: %w", textfile.Quote(m.MissingElse), err)
 	}
 	for i, e := range m.entries() {

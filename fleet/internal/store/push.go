@@ -12,7 +12,7 @@ import (
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/fleet/internal/revision"
-	"github.com/topicacl/topicacl/internal/missingelse"
+	"github.com/topicacl/topicacl/internal/program"
 )
 
 var (
@@ -35,7 +35,7 @@ func NewDraft(c *revision.Content, warn func(*dsl.Error)) (*Draft, error) {
 		return nil, err
 	}
 	stats := eng.Stats()
-	note := revision.Note{Rules: stats.Rules, Users: stats.Users, MissingElse: missingelse.Name(c.MissingElse)}
+	note := revision.Note{Rules: stats.Rules, Users: stats.Users, MissingElse: program.MissingElseName(c.MissingElse)}
 	return &Draft{Note: note, content: c}, nil
 }
 

@@ -1,0 +1,47 @@
+package analysis
+
+import (
+	"math"
+	"strings"
+
+	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/engine/topic"
+	"github.com/topicacl/topicacl/internal/program/request"
+)
+
+// A Matcher finds the rules that a request is put to.
+type Matcher struct {
+	index *patternIndex[dsl.Scope, *Rule]
+}
+
+// NewMatcher returns a matcher for the rules of p.
+func NewMatcher(p *Policy) Matcher {
+	groups := map[dsl.Scope][]*Rule{}
+	for _, r := range p.Rules {
+		groups[r.EffectiveScope()] = append(groups[r.EffectiveScope()], r)
+	}
+	return Matcher{newPatternIndex(groups, func(r *Rule) string { return r.Topic })}
+}
+
+// ScopeOf returns the scope whose rules judge req, whose topic has no "$share" prefix.
+func ScopeOf(req request.Request) dsl.Scope {
+	r := dsl.Rule{Scope: dsl.Subscribe, Topic: req.Topic}
+	if req.Op != request.Receive && req.Op != request.Subscribe {
+		r.Scope, _ = dsl.ParseScope(req.Op)
+	}
+	return r.EffectiveScope()
+}
+
+// Candidates returns the rules of the request's scope whose patterns match its topic,
+// which is a valid topic name if the operation has one.
+func (m Matcher) Candidates(req request.Request) (rules []*Rule) {
+	// Outside $SYS, a pattern reaches a "$" topic only by naming its first level.
+	hidden := strings.HasPrefix(req.Topic, "$") && !topic.HasRoot(req.Topic, "$SYS")
+	m.index.overlapping(ScopeOf(req), req.Topic, math.MaxInt, func(r *Rule) bool {
+		if !hidden || r.Topic == "" || r.Topic[0] == '$' {
+			rules = append(rules, r)
+		}
+		return true
+	})
+	return rules
+}

@@ -1,0 +1,204 @@
+// Package diff finds the requests that two policies decide differently.
+//
+// If a request's verdict differs, then in at least one of the policies it is decided
+// by an outcome that has changed. So it is enough to take each changed outcome, pair
+// it with each way in which the other policy could say the opposite, and search for a
+// request that the two decide. The cost follows the size of the change.
+//
+// Subscriptions need no search of their own, since their verdicts follow from those
+// of receive.
+package diff
+
+import (
+	"slices"
+
+	"github.com/topicacl/topicacl/cmd/aclctl/internal/analysis"
+	"github.com/topicacl/topicacl/cmd/aclctl/internal/logic"
+	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/program/request"
+)
+
+// A Change is a request that one engine allowed and the other denied.
+type Change struct {
+	Request  request.Request
+	Gained   bool
+	Old, New *analysis.Rule // that decided, or nil
+	// Note is set where just one of the policies has Connect rules.
+	Note string
+}
+
+// A Doubt is a changed rule whose effect could not be told in full.
+type Doubt struct {
+	Rule *analysis.Rule
+	Why  logic.Answer
+}
+
+// A Report with no changes and no doubts is a proof that the policies are equivalent.
+type Report struct {
+	Changes []Change // gains first
+	Doubts  []Doubt
+	Stopped bool // at Options.Limit, with more changes to show
+}
+
+// Options bound the comparison.
+type Options struct {
+	Limit int // on the changes reported, if not 0
+	Work  int // in place of the default reserve, if not 0
+}
+
+const (
+	defaultWork = 1_500_000_000
+	// perOutcome keeps one broad rule from crowding out the other changes.
+	perOutcome = 3
+)
+
+// Compare reports how the policy after differs from the one before.
+func Compare(before, after *analysis.Policy, opts Options) (Report, error) {
+	if opts.Work == 0 {
+		opts.Work = defaultWork
+	}
+	t := logic.NewTable()
+	c := comparison{searcher: analysis.NewSearcher(t, opts.Work), limit: opts.Limit, seen: map[[2]*analysis.Outcome]bool{}}
+	models := [2]*analysis.Model{analysis.NewModel(t, before), analysis.NewModel(t, after)}
+	c.compare(models, func(*analysis.Rule) bool { return true })
+	if err := c.compareAdmission(t, models); err != nil {
+		return Report{}, err
+	}
+	slices.SortStableFunc(c.Changes, func(a, b Change) int { return order(b.Gained) - order(a.Gained) })
+	return c.Report, nil
+}
+
+func order(b bool) int {
+	if b {
+		return 1
+	}
+	return 0
+}
+
+// The indexes of the two policies.
+const (
+	oldSide = iota
+	newSide
+)
+
+type comparison struct {
+	Report
+	searcher *analysis.Searcher
+	limit    int
+	seen     map[[2]*analysis.Outcome]bool // the pairs of deciders that have a change
+}
+
+// compare looks at the rules that are included.
+func (c *comparison) compare(models [2]*analysis.Model, include func(*analysis.Rule) bool) {
+	m, doubted := match(models, include), map[*analysis.Rule]bool{}
+	// Gains come first, so that the limit hides no gain behind a loss.
+	for _, step := range []struct {
+		side    int
+		verdict dsl.Verdict
+	}{{newSide, dsl.Allow}, {oldSide, dsl.Deny}, {oldSide, dsl.Allow}, {newSide, dsl.Deny}} {
+		for _, o := range m.changed[step.side] {
+			if o.Verdict != step.verdict || c.Stopped {
+				continue
+			}
+			if why := c.examine(models, m, step.side, o); why != logic.None && !doubted[o.Rule] {
+				c.Doubts, doubted[o.Rule] = append(c.Doubts, Doubt{o.Rule, why}), true
+			}
+		}
+	}
+}
+
+// examine finds changes that o decides on its side. It returns why it may have missed
+// them all, or logic.None.
+func (c *comparison) examine(models [2]*analysis.Model, m matching, side int, o *analysis.Outcome) logic.Answer {
+	own, other := analysis.Claim{Model: models[side], Outcome: o}, models[1-side]
+	c.searcher.NextQuestion()
+	if c.searcher.Find(analysis.Query{Claims: []analysis.Claim{own}}).Answer == logic.None {
+		return logic.None
+	}
+
+	found, doubt := 0, logic.None
+	against := func(rival *analysis.Outcome) bool {
+		if twin := m.twins[rival]; twin != nil && analysis.Compare(twin, o) < 0 {
+			return true // wherever the rival applies, o loses on its own side
+		}
+		var pair [2]*analysis.Outcome
+		pair[side], pair[1-side] = o, rival
+		if c.seen[pair] {
+			found++
+			return true
+		}
+		switch r := c.searcher.Find(analysis.Query{Claims: []analysis.Claim{own, {Model: other, Outcome: rival}}}); r.Answer {
+		case logic.Found:
+			found++
+			c.add(pair, r.Request)
+		case logic.Opaque, logic.OutOfWork:
+			doubt = r.Answer
+		}
+		return found < perOutcome && !c.Stopped
+	}
+	finished := (o.Verdict == dsl.Deny || against(nil)) && c.searcher.Rivals(other, o, analysis.Opposite(o.Verdict), against)
+	switch {
+	case found > 0:
+		return logic.None
+	case !finished:
+		return logic.OutOfWork
+	}
+	return doubt
+}
+
+func (c *comparison) add(pair [2]*analysis.Outcome, req request.Request) {
+	if c.Stopped = c.limit > 0 && len(c.Changes) == c.limit; c.Stopped {
+		return
+	}
+	c.seen[pair] = true
+	change := Change{Request: req}
+	if o := pair[oldSide]; o != nil {
+		change.Old = o.Rule
+	}
+	if o := pair[newSide]; o != nil {
+		change.New, change.Gained = o.Rule, o.Verdict == dsl.Allow
+	}
+	c.Changes = append(c.Changes, change)
+}
+
+// compareAdmission covers the second reading of Connect. Where a policy has no Connect
+// rule, Client.Can denies everyone, which compare has dealt with, and Client.Connect
+// admits everyone.
+func (c *comparison) compareAdmission(t *logic.Table, models [2]*analysis.Model) error {
+	isConnect := func(r *analysis.Rule) bool { return r.Scope == dsl.Connect }
+	open := newSide
+	switch before, after := slices.ContainsFunc(models[oldSide].Rules, isConnect), slices.ContainsFunc(models[newSide].Rules, isConnect); {
+	case before == after:
+		return nil
+	case after:
+		open = oldSide
+	}
+	prefix := [...]string{oldSide: "the old", newSide: "the new"}[open] + " policy has no Connect rule: "
+	for i := range c.Changes {
+		if c.Changes[i].Request.Op == dsl.Connect.String() {
+			c.Changes[i].Note = prefix + "aclctl check denies this, but a broker admits everyone"
+		}
+	}
+
+	everyone, err := analysis.Load(decide.Abstain, analysis.File{
+		Name: "(no Connect rule)",
+		Data: []byte("DEFINE RULE AdmitEveryone WITH PRIORITY 0 FOR Connect ALLOW"),
+	})
+	if err != nil {
+		return err
+	}
+	models[open] = analysis.NewModel(t, everyone)
+	first := len(c.Changes)
+	c.compare(models, isConnect)
+	for i := range c.Changes[first:] {
+		change := &c.Changes[first+i]
+		change.Note = prefix + "a broker admits everyone, though aclctl check denies this"
+		if open == oldSide {
+			change.Old = nil
+		} else {
+			change.New = nil
+		}
+	}
+	return nil
+}

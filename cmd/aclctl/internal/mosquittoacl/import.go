@@ -1,0 +1,142 @@
+// Package mosquittoacl turns a Mosquitto 2.0 acl_file into LoT rules with the same
+// verdicts on publishing and delivery. Where they cannot be the same, the rules
+// deny, and a warning says so.
+package mosquittoacl
+
+import (
+	"bytes"
+	"errors"
+	"strings"
+
+	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/files/textfile"
+	"github.com/topicacl/topicacl/internal/limit"
+)
+
+const header = `// Imported from a Mosquitto acl_file. The priorities keep Mosquitto's order: a user's
+// denies (100) and grants (200), then the denies (400) and grants (500) of patterns.
+// An IF without ELSE must abstain, as it does by default.
+
+`
+
+// A Result is an imported file.
+type Result struct {
+	Policy   []byte
+	Warnings []*dsl.Error
+	// Lossy reports that clients with ordinary names, too, may be denied what
+	// Mosquitto grants them.
+	Lossy bool
+}
+
+// Import translates the acl_file in data. Its error is a [dsl.ErrorList].
+func Import(name string, data []byte) (*Result, error) {
+	text, _, fault := textfile.Decode(data)
+	im := importer{name: name, text: text, index: textfile.NewIndex(text), warned: map[string]bool{}}
+	if fault != nil {
+		return nil, dsl.ErrorList{im.errorAt(fault.Offset, fault.Msg)}
+	}
+	im.out.WriteString(header)
+	if errs := im.lines(); errs != nil {
+		return nil, errs
+	}
+	if len(im.granted) > 0 {
+		im.out.WriteString("// Mosquitto grants nothing by pattern to a client with a wildcard in its name or id.\n")
+	}
+	for _, scope := range im.granted {
+		r := dsl.Rule{Name: "WildcardNames" + scope.String(), Priority: wildcardNames, Scope: scope}
+		r.Branches = []dsl.Branch{{If: nameMatches(`[+#]`, dsl.User, dsl.ClientID), Then: dsl.Deny}}
+		im.out.WriteString(r.String() + "\n\n")
+	}
+	var err error
+	im.Policy, err = dsl.Format("imported policy", im.out.Bytes())
+	return &im.Result, err
+}
+
+type importer struct {
+	Result
+	name, text string
+	index      *textfile.Index
+
+	line    line
+	out     bytes.Buffer
+	granted []dsl.Scope // in which a pattern line grants
+	warned  map[string]bool
+}
+
+func (im *importer) lines() (errs dsl.ErrorList) {
+	for rest := im.text; rest != "" && len(errs) < limit.Errors; {
+		im.line = line{number: im.line.number + 1, offset: len(im.text) - len(rest), user: im.line.user}
+		im.line.text, rest, _ = strings.Cut(rest, "\n")
+		im.line.text = strings.TrimRight(im.line.text, blanks)
+		err := im.line.parse()
+		if err == nil {
+			err = im.translate()
+		}
+		if err != nil {
+			errs = append(errs, im.errorAt(im.line.offset, err.Error()))
+		}
+	}
+	return errs
+}
+
+func (im *importer) errorAt(offset int, msg string) *dsl.Error {
+	at := im.index.Locate(offset)
+	return &dsl.Error{
+		Position: dsl.Position{File: im.name, Line: at.Line, Column: at.Column},
+		Msg:      msg,
+		Excerpt:  textfile.Excerpt(im.text, offset),
+	}
+}
+
+// warn reports on the current line, and in the policy too, where it will be found
+// when the terminal has been closed.
+func (im *importer) warn(msg string) {
+	im.Warnings = append(im.Warnings, im.errorAt(im.line.offset, msg))
+	im.comment("Warning: " + msg)
+}
+
+func (im *importer) warnOnce(msg string) {
+	if !im.warned[msg] {
+		im.warned[msg] = true
+		im.warn(msg)
+	}
+}
+
+func (im *importer) comment(text string) {
+	im.out.WriteString("// " + textfile.Printable(text) + "\n")
+}
+
+func (im *importer) translate() error {
+	l := &im.line
+	switch {
+	case l.text == "":
+		im.out.WriteString("\n")
+		return nil
+	case l.kind == "":
+		im.comment(strings.TrimPrefix(l.text[1:], " "))
+		return nil
+	}
+	im.comment(strings.TrimLeft(l.text, " "))
+	if msg := l.surprise(); msg != "" {
+		im.warn(msg)
+	}
+	if l.kind == userLine {
+		return check(&dsl.Rule{Name: "User", Scope: dsl.Publish, Branches: im.forUser(dsl.Deny)})
+	}
+	for _, r := range im.rules(targetOf(l)) {
+		if err := check(r); err != nil {
+			return err
+		}
+		im.out.WriteString(r.String() + "\n\n")
+	}
+	return nil
+}
+
+// check returns what keeps LoT from expressing r.
+func check(r *dsl.Rule) error {
+	_, err := dsl.Parse("", []byte(r.String()))
+	if fault := (*dsl.Error)(nil); errors.As(err, &fault) {
+		return errors.New(fault.Msg)
+	}
+	return err
+}

@@ -1,0 +1,128 @@
+// Package coverage works out which verdicts the topics of a filter get.
+//
+// A filter has endlessly many topics, but few need asking about. Call a topic
+// generic if it has, wherever a wildcard allows, a level that no rule mentions.
+// It matches only the patterns that all of its kind match. So if some topic of the
+// filter is decided by a rule, then so is the generic topic of the same length that
+// the filter shares with that rule's pattern; and if one is decided by no rule, so
+// is the filter's own generic topic. It is enough to probe those, for each length
+// and each overlapping pattern.
+//
+// A TOPIC POSITION test mentions a level too. Whenever a probe meets one on a
+// generic level, the probe is repeated with the text that would pass.
+//
+// Probes are ordinary lookups, with "+" as the generic level: no label or passing
+// name holds one.
+package coverage
+
+import (
+	"github.com/topicacl/topicacl/internal/engine/arena"
+	"github.com/topicacl/topicacl/internal/engine/guard"
+	"github.com/topicacl/topicacl/internal/engine/rank"
+	"github.com/topicacl/topicacl/internal/limit"
+	"github.com/topicacl/topicacl/trie"
+)
+
+// An Answer says which verdicts a filter's topics get. Its arrays are indexed by
+// verdict.
+type Answer struct {
+	Seen [2]bool
+	// Ranks has a rank that explains each verdict seen, or rank.None.
+	Ranks rank.Pair
+	// Cut says that the work limit was reached, so a verdict may have been missed.
+	Cut bool
+}
+
+// Mixed reports whether the topics may get both verdicts.
+func (a Answer) Mixed() bool { return a.Cut || a.Seen[rank.Deny] && a.Seen[rank.Allow] }
+
+func (a *Answer) add(r rank.Rank) {
+	v := r.Verdict()
+	a.Seen[v], a.Ranks[v] = true, min(a.Ranks[v], r)
+}
+
+// Of returns the answer for a split filter. It does not allocate.
+func Of(t trie.Trie, e *guard.Eval, filter *guard.Topic) Answer {
+	found := floorOf(t, e, filter)
+	floor, answer := found.best, Answer{Ranks: rank.NoPair()}
+	// Without a "+", the lookup has met every pattern that overlaps the filter.
+	if !filter.HasPlus() && filter.Doubt == 0 && (!filter.Open || found.deeper >= floor) {
+		answer.add(floor)
+		return answer
+	}
+
+	// Usually nothing stronger than the floor says the opposite anywhere in the
+	// filter, and there is no need to probe.
+	search := trie.Search{Verdict: floor.Verdict().Opposite(), Limit: floor, Budget: limit.SubscribeWork - found.work}
+	uniform := t.Overlaps(e.Code.Mem, &filter.Levels, &search, func(list arena.Ref, best rank.Rank) bool {
+		return !mayGive(e, filter, &search, list, best)
+	})
+	if uniform || search.Budget < 0 {
+		answer.add(floor)
+		answer.Cut = !uniform
+		return answer
+	}
+	return probeNearby(t, e, filter, floor, search.Budget)
+}
+
+// Examples returns an answer like that of [Of], with a topic for each verdict
+// seen. A level "+" in a topic stands for any text that no rule mentions.
+func Examples(t trie.Trie, e *guard.Eval, filter *guard.Topic) (Answer, [2]string) {
+	floor := floorOf(t, e, filter).best
+	var examples [2]string
+	p := prober{trie: t, room: make([]byte, limit.TopicBytes), examples: &examples}
+	return p.run(e, filter, floor, limit.SubscribeWork), examples
+}
+
+// floorOf finds the best rank that applies to every topic of the filter. No
+// worse one decides any of them.
+func floorOf(t trie.Trie, e *guard.Eval, filter *guard.Topic) found {
+	filter.Cautious = true
+	return lookup(t, e, filter, rank.None)
+}
+
+// found is what a trie.Walk ends with.
+type found struct {
+	best, deeper rank.Rank
+	work         int
+}
+
+func lookup(t trie.Trie, e *guard.Eval, topic *guard.Topic, limit rank.Rank) found {
+	var w trie.Walk
+	w.Mem, w.Levels, w.Best, w.Deeper = e.Code.Mem, &topic.Levels, limit, rank.None
+	w.Judge = func(list arena.Ref, best rank.Rank) rank.Rank { return e.Judge(topic, list, best) }
+	e.Work = 0
+	t.Lookup(&w)
+	return found{w.Best, w.Deeper, w.Work + e.Work}
+}
+
+// mayGive reports whether a list may give what s looks for, for some topic of the
+// filter.
+func mayGive(e *guard.Eval, filter *guard.Topic, s *trie.Search, list arena.Ref, best rank.Rank) bool {
+	filter.Doubt, e.Work = 0, 0
+	if list != 0 {
+		best = e.Judge(filter, list, s.Limit)
+	}
+	s.Budget -= e.Work
+	return filter.Doubt != 0 || best < s.Limit && best.Verdict() == s.Verdict
+}
+
+// probeNearby probes in a small buffer. It and probeAnywhere are kept out of line
+// so that only the decisions which need a buffer have it on their stack.
+//
+//go:noinline
+func probeNearby(t trie.Trie, e *guard.Eval, filter *guard.Topic, floor rank.Rank, budget int) Answer {
+	var room [512]byte
+	p := prober{trie: t, room: room[:]}
+	if answer := p.run(e, filter, floor, budget); !p.cramped {
+		return answer
+	}
+	return probeAnywhere(t, e, filter, floor, p.search.Budget)
+}
+
+//go:noinline
+func probeAnywhere(t trie.Trie, e *guard.Eval, filter *guard.Topic, floor rank.Rank, budget int) Answer {
+	var room [limit.TopicBytes]byte
+	p := prober{trie: t, room: room[:]}
+	return p.run(e, filter, floor, budget)
+}

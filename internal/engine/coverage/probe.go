@@ -1,0 +1,142 @@
+package coverage
+
+import (
+	"github.com/topicacl/topicacl/internal/engine/arena"
+	"github.com/topicacl/topicacl/internal/engine/guard"
+	"github.com/topicacl/topicacl/internal/engine/rank"
+	"github.com/topicacl/topicacl/internal/engine/topic"
+	"github.com/topicacl/topicacl/trie"
+)
+
+// bytesPerStep charges the budget for copying and splitting long text.
+const bytesPerStep = 16
+
+// A prober asks about generic topics. Its methods return whether to go on, which
+// they do until both verdicts are seen or a limit is reached.
+type prober struct {
+	trie      trie.Trie
+	search    trie.Search
+	dismissed guard.Dismissed
+	answer    Answer
+	examples  *[2]string // or nil
+
+	room    []byte // holds the topic being probed
+	size    int
+	cramped bool // a topic did not fit
+}
+
+func (p *prober) run(e *guard.Eval, filter *guard.Topic, floor rank.Rank, budget int) Answer {
+	p.answer.Ranks = rank.NoPair()
+	p.search.Limit, p.search.Budget = floor, budget
+	finished := p.shared(e, filter)
+	if finished {
+		p.search.Verdict = rank.Allow
+		if p.answer.Seen[rank.Allow] {
+			p.search.Verdict = rank.Deny
+		}
+		finished = p.trie.Overlaps(e.Code.Mem, &filter.Levels, &p.search, func(list arena.Ref, best rank.Rank) bool {
+			return !mayGive(e, filter, &p.search, list, best) || p.shared(e, filter)
+		})
+	}
+	p.answer.Cut = !finished && !p.answer.Mixed()
+	return p.answer
+}
+
+// shared probes the topics that the filter shares with the pattern being visited,
+// one for each length that could make a difference.
+func (p *prober) shared(e *guard.Eval, filter *guard.Topic) bool {
+	p.size = 0
+	count, open := p.search.Shared(&filter.Levels)
+	count = max(count, 1)
+	for level := 0; level < count; {
+		if level > 0 {
+			p.insert(p.size, "/")
+		}
+		var text string
+		text, level = p.search.SharedAt(e.Code.Mem, &filter.Levels, level)
+		p.insert(p.size, text)
+	}
+
+	// Two levels at least, since a lone empty level is no topic.
+	deepest := max(p.trie.Depth(), e.Code.Depth(), 2)
+	for ; !p.cramped; count++ {
+		// Past the trie's depth the longest topic stands for the shorter ones, since
+		// a test fails on a generic level as it does on a missing one.
+		last := !open || count >= deepest
+		if (last || count < p.trie.Depth()) && p.size > 0 && !p.probe(e) {
+			return false
+		}
+		if last {
+			return true
+		}
+		p.insert(p.size, "/+")
+	}
+	return false
+}
+
+// probe asks about the topic in p.room, and about each variant of it that passes
+// a TOPIC POSITION test.
+func (p *prober) probe(e *guard.Eval) bool {
+	t := guard.Topic{Dismissed: &p.dismissed}
+	t.Text = arena.String(p.room[:p.size])
+	t.SplitFilter() // it is valid, having been made of valid levels
+	found := lookup(p.trie, e, &t, rank.None)
+	r := found.best
+	if p.examples != nil && r <= p.answer.Ranks[r.Verdict()] {
+		p.examples[r.Verdict()] = string(p.room[:p.size])
+	}
+	p.answer.add(r)
+
+	if p.search.Budget -= found.work + p.size/bytesPerStep; p.answer.Mixed() || p.search.Budget < 0 {
+		return false
+	}
+	if t.Doubt != 0 && r != rank.None {
+		// Only the winner and what could beat it are worth doubting.
+		t.Doubt = 0
+		p.search.Budget -= lookup(p.trie, e, &t, r+1).work
+	}
+	if t.Doubt == 0 {
+		return true
+	}
+
+	// Either the doubted test passes, or it fails and others may pass.
+	if !p.probePassing(e, t.Doubt, t.Start(t.Doubt.Level(e.Code))) || !p.dismissed.Push(e.Code, t.Doubt) {
+		return false
+	}
+	more := p.probe(e)
+	p.dismissed.Pop()
+	return more
+}
+
+// probePassing probes with the text that passes d in place of the "+" at an offset.
+func (p *prober) probePassing(e *guard.Eval, d guard.Doubt, at int) bool {
+	p.cut(at, at+len("+"))
+	end := at
+	e.Passing(d, func(piece string) { end += p.insert(end, piece) })
+	if p.cramped {
+		return false
+	}
+	// A leading wildcard does not stand for a level that starts with "$".
+	if level := p.room[at:end]; topic.IsLevel(arena.String(level)) && (at > 0 || level[0] != '$') {
+		if !p.probe(e) {
+			return false
+		}
+	}
+	p.search.Budget -= (end - at) / bytesPerStep
+	p.cut(at, end)
+	p.insert(at, "+")
+	return !p.cramped
+}
+
+// insert returns how much it inserted: s, or nothing if there is no room.
+func (p *prober) insert(at int, s string) int {
+	if p.size+len(s) > len(p.room) {
+		p.cramped = true
+		return 0
+	}
+	copy(p.room[at+len(s):], p.room[at:p.size])
+	p.size += copy(p.room[at:], s)
+	return len(s)
+}
+
+func (p *prober) cut(from, upto int) { p.size = from + copy(p.room[from:], p.room[upto:p.size]) }

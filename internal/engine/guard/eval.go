@@ -1,0 +1,161 @@
+package guard
+
+import (
+	"github.com/topicacl/topicacl/internal/engine/arena"
+	"github.com/topicacl/topicacl/internal/engine/rank"
+)
+
+// An Eval runs code for one decision. The topic is passed to its methods and not
+// kept here: beside the subject, the compiler would move it to the heap.
+type Eval struct {
+	Code    *Code
+	Subject *Subject
+	Listed  *Traits // what the user directory adds, or nil
+
+	// Work counts the instructions run.
+	Work int
+}
+
+// Judge returns the better of best and the rank that a list gives.
+func (e *Eval) Judge(levels *Topic, list arena.Ref, best rank.Rank) rank.Rank {
+	for at := list; ; {
+		mem, s := e.Code.Mem, e.Subject
+		t := arena.At[test](mem, at)
+		e.Work++
+		// The commonest tests are here, and the rest out of their way.
+		var next target
+		switch {
+		case t.op == IsUser && t.textLen <= uint16(len(s.names)):
+			next = t.orElse
+			if t.textLen == uint16(s.userLen) && mem.Holds(at+testSize, arena.String(s.names[:]), int(s.clientAt)) {
+				next = t.then
+			}
+		case t.op == HasTag || t.op == InGroup:
+			next = t.next(s.traits.mayHave(t.key) && s.traits.has(mem, at) ||
+				e.Listed != nil && e.Listed.mayHave(t.key) && e.Listed.has(mem, at))
+		default:
+			next = e.step(levels, at, best)
+		}
+		if !next.isJump() {
+			return min(best, rank.Rank(next))
+		}
+		at = next.ref()
+	}
+}
+
+// step runs one of the instructions that Judge leaves to it.
+func (e *Eval) step(levels *Topic, at arena.Ref, best rank.Rank) target {
+	mem, s := e.Code.Mem, e.Subject
+	switch t := arena.At[test](mem, at); t.op {
+	case IsUser: // of a long name
+		return t.next(t.key == s.userKey && t.text(mem, at) == s.User())
+	case IsClient:
+		return t.next(t.key == s.clientKey && t.text(mem, at) == s.clientID())
+	case UserMatches:
+		return t.next(e.matches(int(t.key), s.User()))
+	case ClientMatches:
+		return t.next(e.matches(int(t.key), s.clientID()))
+	case LevelIs:
+		if levels.Free>>t.level&1 == 0 {
+			return t.next(t.level < levels.Count && s.fills(t.text(mem, at), levels.Span(t.level, t.level+1)))
+		}
+		if levels.doubt(t, at); !levels.Cautious {
+			return t.orElse
+		}
+	case opSwitch:
+		return e.skip(at)
+	case opList:
+		return target(e.list(levels, at, best))
+	case opCrowd:
+		return target(e.crowd(levels, at, best))
+	}
+	return target(rank.None)
+}
+
+func (t *test) next(holds bool) target {
+	if holds {
+		return t.then
+	}
+	return t.orElse
+}
+
+func (t *test) text(mem arena.Arena, at arena.Ref) string {
+	return mem.Text(at+testSize, t.textLen)
+}
+
+func (e *Eval) list(levels *Topic, at arena.Ref, best rank.Rank) rank.Rank {
+	mem := e.Code.Mem
+	n := arena.At[listHead](mem, at).entries
+	for at += arena.Size[listHead](); n > 0; at, n = at+arena.Size[entry](), n-1 {
+		switch en := arena.At[entry](mem, at); {
+		case en.rank >= best:
+			return best
+		case en.program.isJump():
+			best = e.Judge(levels, en.program.ref(), best)
+		default:
+			return en.rank
+		}
+	}
+	return best
+}
+
+func (e *Eval) crowd(levels *Topic, at arena.Ref, best rank.Rank) rank.Rank {
+	head := arena.At[crowdHead](e.Code.Mem, at)
+	e.find(&head.index, func(list arena.Ref) { best = e.list(levels, list, best) })
+	return e.list(levels, head.unnamed, best)
+}
+
+// skip returns where to go on from the switch at a ref.
+func (e *Eval) skip(at arena.Ref) target {
+	head := arena.At[switchHead](e.Code.Mem, at)
+	const none = ^arena.Ref(0)
+	first := none
+	e.find(&head.index, func(test arena.Ref) { first = min(first, test) })
+	if first == none {
+		return head.orElse
+	}
+	return jumpTo(first)
+}
+
+// find calls found for each record of x that has the key of one of the client's
+// names.
+func (e *Eval) find(x *index, found func(arena.Ref)) {
+	mem, s := e.Code.Mem, e.Subject
+	probe := func(k key) {
+		if x.spaces>>(k&3)&1 != 0 {
+			e.Work++
+			if r := x.record(mem, k); r != 0 {
+				found(r)
+			}
+		}
+	}
+	probe(s.userKey)
+	probe(s.clientKey)
+	if x.spaces&(1<<HasTag|1<<InGroup) == 0 {
+		return
+	}
+	for i := range s.traits.len() {
+		probe(s.traits.key(i))
+	}
+	if e.Listed != nil {
+		for i := range e.Listed.len() {
+			probe(e.Listed.key(i))
+		}
+	}
+}
+
+// record returns the record with key k, or 0.
+func (x *index) record(mem arena.Arena, k key) arena.Ref {
+	for at := x.table.Home(uint32(k)); ; at = x.table.Next(at) {
+		bucket := x.table.Bucket(mem, at)
+		for slots := bucket.Matches(uint32(k)); slots != 0; slots = slots.Rest() {
+			r := *arena.At[arena.Ref](mem, x.table.Slot(at, slots, arena.RefSize))
+			if arena.At[listHead](mem, r).key == k {
+				return r
+			}
+		}
+		if !bucket.Spilled() {
+			return 0
+		}
+	}
+}

@@ -1,0 +1,94 @@
+package guard
+
+import (
+	"cmp"
+	"encoding/binary"
+	"math/bits"
+	"slices"
+	"sort"
+
+	"github.com/topicacl/topicacl/internal/engine/arena"
+)
+
+// Traits is a set of tags and groups. It never changes.
+type Traits struct {
+	// filter has the bit set that the top byte of each key selects, so one bit
+	// test answers for most of the names that are absent.
+	filter [4]uint64
+	below  [4]uint8 // the bits set in the earlier words of filter
+
+	// data is one block, so that confirming a name is one trip to memory. It has a
+	// word for each name in key order, holding the key and where the name starts,
+	// and then the names. Each has its length before it, and fills its arena.Room.
+	count uint32
+	data  string
+}
+
+const wordSize, lenSize = 8, 4
+
+// NewTraits returns the set of these tags and groups, which it copies: into room, if
+// they fit there.
+func NewTraits(tags, groups []string, room []byte) (t Traits) {
+	type trait struct {
+		key  key
+		name string
+	}
+	all, size := make([]trait, 0, len(tags)+len(groups)), 0
+	add := func(space Op, names []string) {
+		for _, name := range names {
+			k := keyOf(space, name)
+			t.filter[k.word()] |= k.bit()
+			all, size = append(all, trait{k, name}), size+wordSize+lenSize+int(arena.Room(len(name)))
+		}
+	}
+	add(HasTag, tags)
+	add(InGroup, groups)
+	if len(all) == 0 {
+		return t
+	}
+	slices.SortFunc(all, func(a, b trait) int { return cmp.Compare(a.key, b.key) })
+	for i := 1; i < len(t.below); i++ {
+		t.below[i] = t.below[i-1] + uint8(bits.OnesCount64(t.filter[i-1]))
+	}
+
+	data, at := slices.Grow(room[:0], size)[:size], wordSize*len(all)
+	for i, tr := range all {
+		binary.LittleEndian.PutUint64(data[wordSize*i:], uint64(at)<<32|uint64(tr.key))
+		binary.LittleEndian.PutUint32(data[at:], uint32(len(tr.name)))
+		copy(data[at+lenSize:], tr.name)
+		at += lenSize + int(arena.Room(len(tr.name)))
+	}
+	t.count, t.data = uint32(len(all)), arena.String(data)
+	return t
+}
+
+func (k key) word() int   { return int(k >> 30) }
+func (k key) bit() uint64 { return 1 << (k >> 24 & 63) }
+
+func (t *Traits) len() int        { return int(t.count) }
+func (t *Traits) key(i int) key   { return key(arena.Word(t.data, wordSize*i)) }
+func (t *Traits) start(i int) int { return int(arena.Word(t.data, wordSize*i) >> 32) }
+
+func (t *Traits) mayHave(k key) bool { return t.filter[k.word()]&k.bit() != 0 }
+
+// has reports whether the set has the name of the test at a ref.
+func (t *Traits) has(mem arena.Arena, at arena.Ref) bool {
+	k, size := arena.At[test](mem, at).key, int(arena.At[test](mem, at).textLen)
+	// Each lower bit of the filter stands for a lower key, and in a small set for
+	// just one.
+	i := int(t.below[k.word()]) + bits.OnesCount64(t.filter[k.word()]&(k.bit()-1))
+	if t.len() > 32 {
+		i = t.search(k)
+	}
+	for ; i < t.len() && t.key(i) <= k; i++ {
+		if start := t.start(i); t.key(i) == k && uint32(arena.Word(t.data, start)) == uint32(size) &&
+			mem.Holds(at+testSize, t.data[start+lenSize:], int(arena.Room(size))) {
+			return true
+		}
+	}
+	return false
+}
+
+func (t *Traits) search(k key) int {
+	return sort.Search(t.len(), func(i int) bool { return t.key(i) >= k })
+}

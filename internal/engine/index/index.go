@@ -1,0 +1,83 @@
+// Package index is the part of a compiled policy that decisions read.
+package index
+
+import (
+	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/engine/arena"
+	"github.com/topicacl/topicacl/internal/engine/guard"
+	"github.com/topicacl/topicacl/internal/engine/rank"
+	"github.com/topicacl/topicacl/internal/engine/topic"
+	"github.com/topicacl/topicacl/trie"
+)
+
+// An Index has a trie for each space of topics and a list for each scope without
+// topics. Once compiled, it never changes.
+type Index struct {
+	Code  guard.Code // what the tries and lists refer to
+	Tries [Directions][Spaces]trie.Trie
+	Lists [Scopes]List
+}
+
+// A Direction is a pair of topic scopes: a plain one and its Sys twin.
+type Direction uint8
+
+// The directions.
+const (
+	Publishing Direction = iota
+	Subscribing
+	Directions
+)
+
+// A Space is the topics of one direction that one trie answers for. Wildcards mean
+// the same everywhere within a space, so the trie needs no rule about "$".
+type Space uint8
+
+// The spaces.
+const (
+	Plain  Space = iota // not starting with "$"
+	Dollar              // starting with "$", but not under $SYS
+	Sys
+	Spaces
+)
+
+// SpaceOf returns the space of a topic, or of all the topics of a filter, which must
+// not be empty.
+func SpaceOf(text string) Space {
+	switch {
+	case text[0] != '$':
+		return Plain
+	case topic.HasRoot(text, "$SYS"):
+		return Sys
+	}
+	return Dollar
+}
+
+// Trie returns the trie for the space of a topic or a filter.
+func (x *Index) Trie(d Direction, text string) trie.Trie { return x.Tries[d][SpaceOf(text)] }
+
+// A List holds the rules of a scope without topics.
+type List struct {
+	Ref  arena.Ref // 0 if it needs no judging
+	Best rank.Rank // rank.None if the scope has no rules
+}
+
+// Scopes is greater than every scope.
+const Scopes = 64
+
+// listScopes has a bit for each scope without topics.
+var listScopes = func() (set uint64) {
+	for s := range dsl.Scope(Scopes) {
+		if _, known := dsl.ParseScope(s.String()); known && !s.HasTopics() {
+			set |= 1 << s
+		}
+	}
+	return set
+}()
+
+// List returns the list of a scope, if it is one without topics.
+func (x *Index) List(scope dsl.Scope) (List, bool) {
+	if listScopes>>scope&1 == 0 {
+		return List{Best: rank.None}, false
+	}
+	return x.Lists[scope], true
+}

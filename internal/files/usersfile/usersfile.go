@@ -1,0 +1,137 @@
+// Package usersfile reads the file that gives users their tags and groups:
+//
+//	{"users": {"ana": {"tags": ["Operator"], "groups": ["plant-1"]}}}
+//
+// A tag can be what a deny depends on, so anything that could lose one is an
+// error.
+package usersfile
+
+import (
+	"strings"
+
+	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/files/strictjson"
+	"github.com/topicacl/topicacl/internal/files/textfile"
+	"github.com/topicacl/topicacl/internal/limit"
+)
+
+// A User is one entry of the file.
+type User struct{ Tags, Groups []string }
+
+// Read parses the file at path.
+func Read(path string) (map[string]User, error) {
+	data, err := textfile.Read(path)
+	if err != nil {
+		return nil, err
+	}
+	return Parse(path, data)
+}
+
+// Parse returns the users by name, sharing no memory with data. Its error is a
+// [dsl.ErrorList] that holds the first fault.
+func Parse(name string, data []byte) (map[string]User, error) {
+	var users map[string]User
+	text, _, fault := textfile.Decode(data)
+	if fault == nil {
+		users, fault = readFile(text)
+	}
+	if fault != nil {
+		at := textfile.Locate(text, fault.Offset)
+		return nil, dsl.ErrorList{{
+			Position: dsl.Position{File: name, Line: at.Line, Column: at.Column},
+			Msg:      fault.Msg,
+			Excerpt:  textfile.Excerpt(text, fault.Offset),
+		}}
+	}
+	return users, nil
+}
+
+func readFile(text string) (map[string]User, *textfile.Error) {
+	const noUsers = `a file without users is {"users": {}}`
+	if len(text) > limit.UsersBytes {
+		return nil, textfile.Errorf(0, "the users file is larger than the limit of %d MiB", limit.UsersBytes>>20)
+	}
+	r := &reader{Reader: strictjson.NewReader(text)}
+	start := r.Offset()
+	if start == len(text) {
+		return nil, textfile.Errorf(0, "the file is empty; %s", noUsers)
+	}
+	var users map[string]User
+	r.Object(func(key string, offset int) {
+		if key != "users" {
+			r.UnknownKey(offset, key, "users")
+			return
+		}
+		users = r.users()
+	})
+	if users == nil {
+		r.Failf(start, `the key "users" is missing; %s`, noUsers)
+	}
+	return users, r.Close()
+}
+
+type reader struct {
+	*strictjson.Reader
+	labels int // tags and groups so far
+}
+
+func (r *reader) users() map[string]User {
+	users := map[string]User{}
+	r.Members(func(name string, offset int) {
+		if _, repeated := users[name]; repeated {
+			r.RepeatedKey(offset, name)
+		}
+		if len(users) == limit.Users {
+			r.Failf(offset, "the file has more than the limit of %d users", limit.Users)
+		}
+		users[r.checkName(name, offset)] = r.user()
+	})
+	return users
+}
+
+func (r *reader) user() (u User) {
+	r.Object(func(key string, offset int) {
+		switch key {
+		case "tags":
+			u.Tags = r.names()
+		case "groups":
+			u.Groups = r.names()
+		default:
+			r.UnknownKey(offset, key, "tags", "groups")
+		}
+	})
+	return u
+}
+
+func (r *reader) names() (names []string) {
+	r.List(func() {
+		offset := r.Offset()
+		if r.labels++; r.labels > limit.UserLabels {
+			r.Failf(offset, "the file has more than the limit of %d tags and groups", limit.UserLabels)
+		}
+		names = append(names, r.checkName(r.Text(), offset))
+	})
+	return names
+}
+
+// checkName refuses a name that would fail to match the one that it looks like, and
+// returns a copy of any other.
+func (r *reader) checkName(name string, offset int) string {
+	if len(name) > limit.TopicBytes {
+		r.Failf(offset, "the name is longer than the limit of %d bytes", limit.TopicBytes)
+		return ""
+	}
+	if strings.TrimSpace(name) != name {
+		r.Failf(offset, "the name %s starts or ends with a space", textfile.Quote(name))
+	}
+	if closer, opener := strings.Index(name, "”"), strings.Index(name, "“"); 0 <= closer && closer < opener {
+		r.Failf(offset, "straight and curly quotes are mixed, so it is unclear where the name ends")
+	}
+	for i, c := range name {
+		if c == 0 || c == '\n' || c == '\r' || textfile.IsStowaway(c) {
+			r.Failf(offset, "the name holds %s", textfile.Describe(name[i:]))
+			break
+		}
+	}
+	return strings.Clone(name)
+}

@@ -1,0 +1,131 @@
+package request
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/topicacl/topicacl/internal/files/strictjson"
+	"github.com/topicacl/topicacl/internal/files/textfile"
+)
+
+// maxLine leaves room for a topic and forty names of MQTT's full length, with
+// every byte escaped.
+const maxLine = 16 << 20
+
+// A LineError is a line that is not a request. Reading can go on after it.
+type LineError struct {
+	Line, Column int
+	Msg          string
+}
+
+func (e *LineError) Error() string {
+	return fmt.Sprintf("line %d, column %d: %s", e.Line, e.Column, e.Msg)
+}
+
+// A Reader reads requests, one a line. It skips blank lines.
+type Reader struct {
+	in   *bufio.Reader
+	buf  []byte
+	line int
+}
+
+// NewReader returns a Reader of in.
+func NewReader(in io.Reader) *Reader { return &Reader{in: bufio.NewReaderSize(in, 64<<10)} }
+
+// Line returns the number of the line that was read last.
+func (r *Reader) Line() int { return r.line }
+
+// Read returns the next request, a [*LineError], or an error that ends the input,
+// such as [io.EOF].
+//
+// An unknown or repeated key is an error, and null is a field left out. A topic
+// that is not valid Unicode stays invalid, for the engine to deny.
+func (r *Reader) Read() (Request, error) {
+	for {
+		if err := r.readLine(); err != nil {
+			return Request{}, err
+		}
+		if r.line == 1 && (bytes.HasPrefix(r.buf, []byte("\xff\xfe")) || bytes.HasPrefix(r.buf, []byte("\xfe\xff"))) {
+			return Request{}, errors.New("the requests are in UTF-16; send them as UTF-8")
+		}
+		if len(r.buf) > maxLine {
+			return Request{}, &LineError{r.line, 1, fmt.Sprintf("the line is longer than the limit of %d MiB", maxLine>>20)}
+		}
+		text := strings.TrimRight(strings.TrimPrefix(string(r.buf), textfile.BOM), " \t\r\n")
+		if text == "" {
+			continue
+		}
+		req, fault := parse(text)
+		if fault != nil {
+			return Request{}, &LineError{r.line, textfile.Locate(text, fault.Offset).Column, fault.Msg}
+		}
+		return req, nil
+	}
+}
+
+// readLine reads a whole line, and keeps little more than maxLine of it in r.buf.
+func (r *Reader) readLine() error {
+	r.buf = r.buf[:0]
+	for {
+		piece, err := r.in.ReadSlice('\n')
+		if len(r.buf) <= maxLine {
+			r.buf = append(r.buf, piece...)
+		}
+		if err == nil || errors.Is(err, io.EOF) && len(r.buf) > 0 {
+			r.line++
+			return nil
+		}
+		if !errors.Is(err, bufio.ErrBufferFull) {
+			return err
+		}
+	}
+}
+
+func parse(text string) (Request, *textfile.Error) {
+	var req Request
+	r := strictjson.NewReader(text)
+	r.Object(func(key string, offset int) {
+		switch key {
+		case "op":
+			var err error
+			at := r.Offset()
+			if req.Op, err = ParseOp(r.Text()); err != nil {
+				r.Failf(at, "%v", err)
+			}
+		case "topic":
+			req.Topic = optional(r, r.RawText)
+		case "user":
+			req.User = optional(r, r.Text)
+		case "client_id":
+			req.ClientID = optional(r, r.Text)
+		case "tags":
+			req.Tags = optionalList(r)
+		case "groups":
+			req.Groups = optionalList(r)
+		default:
+			r.UnknownKey(offset, key, "op", "topic", "user", "client_id", "tags", "groups")
+		}
+	})
+	if req.Op == "" {
+		r.Failf(0, `the key "op" is missing`)
+	}
+	return req, r.Close()
+}
+
+func optional(r *strictjson.Reader, read func() string) string {
+	if r.Null() {
+		return ""
+	}
+	return read()
+}
+
+func optionalList(r *strictjson.Reader) (list []string) {
+	if !r.Null() {
+		r.List(func() { list = append(list, r.Text()) })
+	}
+	return list
+}
