@@ -56,11 +56,10 @@ linters:
             - github.com/topicacl/topicacl/internal/engine/
             - github.com/topicacl/topicacl/internal/limit
             - github.com/topicacl/topicacl/dsl
-            - github.com/topicacl/topicacl/trie
         # The topic index knows no rules or users.
         trie:
           list-mode: strict
-          files: ["${base-path}/trie/**", "!$test"]
+          files: ["${base-path}/trie/**", "${base-path}/internal/engine/trie/**", "!$test"]
           allow:
             - $gostd
             - github.com/topicacl/topicacl/internal/limit
@@ -69,6 +68,7 @@ linters:
             - github.com/topicacl/topicacl/internal/engine/radix
             - github.com/topicacl/topicacl/internal/engine/rank
             - github.com/topicacl/topicacl/internal/engine/topic
+            - github.com/topicacl/topicacl/internal/engine/trie
         # Rules to a snapshot.
         compile:
           list-mode: strict
@@ -79,7 +79,6 @@ linters:
             - github.com/topicacl/topicacl/internal/engine/
             - github.com/topicacl/topicacl/internal/limit
             - github.com/topicacl/topicacl/dsl
-            - github.com/topicacl/topicacl/trie
         # What a broker imports.
         decide:
           list-mode: strict
@@ -92,7 +91,6 @@ linters:
             - github.com/topicacl/topicacl/internal/limit
             - github.com/topicacl/topicacl/compile
             - github.com/topicacl/topicacl/dsl
-            - github.com/topicacl/topicacl/trie
         # The reference evaluator shares nothing with the engine but the parser.
         reference:
           list-mode: strict

@@ -10,7 +10,7 @@ test:
 
 # The engine without its assembly, and on 32 bits, which has none either and needs an
 # x86 machine.
-ENGINE := ./trie ./decide ./internal/engine/arena ./internal/engine/guard ./internal/engine/hash ./internal/engine/topic
+ENGINE := ./trie ./decide ./internal/engine/...
 test-portable:
 	$(GO) test -tags purego -short $(ENGINE)
 	GOARCH=386 $(GO) test -short $(ENGINE) ./dsl ./fuzz

@@ -11,7 +11,7 @@ import (
 	"github.com/topicacl/topicacl/internal/engine/index"
 	"github.com/topicacl/topicacl/internal/engine/radix"
 	"github.com/topicacl/topicacl/internal/engine/rank"
-	"github.com/topicacl/topicacl/trie"
+	"github.com/topicacl/topicacl/internal/engine/trie"
 )
 
 // A Snapshot is a compiled policy. It never changes, and is safe for concurrent

@@ -11,7 +11,7 @@ import (
 	"github.com/topicacl/topicacl/internal/engine/index"
 	"github.com/topicacl/topicacl/internal/engine/rank"
 	"github.com/topicacl/topicacl/internal/engine/topic"
-	"github.com/topicacl/topicacl/trie"
+	"github.com/topicacl/topicacl/internal/engine/trie"
 )
 
 // An Identity is who a connection is, as the broker has authenticated it. The User

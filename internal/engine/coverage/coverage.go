@@ -19,8 +19,8 @@ import (
 	"github.com/topicacl/topicacl/internal/engine/arena"
 	"github.com/topicacl/topicacl/internal/engine/guard"
 	"github.com/topicacl/topicacl/internal/engine/rank"
+	"github.com/topicacl/topicacl/internal/engine/trie"
 	"github.com/topicacl/topicacl/internal/limit"
-	"github.com/topicacl/topicacl/trie"
 )
 
 // An Answer says which verdicts a filter's topics get. Its arrays are indexed by

@@ -5,7 +5,7 @@ import (
 	"github.com/topicacl/topicacl/internal/engine/guard"
 	"github.com/topicacl/topicacl/internal/engine/rank"
 	"github.com/topicacl/topicacl/internal/engine/topic"
-	"github.com/topicacl/topicacl/trie"
+	"github.com/topicacl/topicacl/internal/engine/trie"
 )
 
 // bytesPerStep charges the budget for copying and splitting long text.

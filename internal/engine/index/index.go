@@ -7,7 +7,7 @@ import (
 	"github.com/topicacl/topicacl/internal/engine/guard"
 	"github.com/topicacl/topicacl/internal/engine/rank"
 	"github.com/topicacl/topicacl/internal/engine/topic"
-	"github.com/topicacl/topicacl/trie"
+	"github.com/topicacl/topicacl/internal/engine/trie"
 )
 
 // An Index has a trie for each space of topics and a list for each scope without

@@ -14,7 +14,7 @@ import (
 	"github.com/topicacl/topicacl/internal/engine/index"
 	"github.com/topicacl/topicacl/internal/engine/rank"
 	"github.com/topicacl/topicacl/internal/engine/topic"
-	"github.com/topicacl/topicacl/trie"
+	"github.com/topicacl/topicacl/internal/engine/trie"
 )
 
 // A patternIndex holds groups of items, each group in a trie of its own. In it a

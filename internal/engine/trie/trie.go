@@ -2,9 +2,6 @@
 // best rank first. It knows nothing of rules or users: each pattern leads to an
 // opaque list of candidates, which the caller writes and judges.
 //
-// Brokers use package decide. This package is a stage of it, and its functions
-// take types that are internal to the module.
-//
 // The trie has one step for each topic level, but it is stored with its chains
 // folded. One edge passes over a run of "+" nodes and then takes as many literal
 // levels as all the patterns below it have, so a decision costs one probe for each
