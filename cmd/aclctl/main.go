@@ -15,6 +15,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/program/rootcmd"
 )
 
 // A subcommand returns one of these to set the exit code after it has said all
@@ -65,6 +66,7 @@ It exits 0 when all is fine, 1 on a finding such as a deny, and 2 on an error.`,
 			return errReported
 		},
 	}
+	rootcmd.Setup(root)
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error { return usageError(cmd, "%v", err) })
 	root.AddCommand(
 		newCheckCommand(),

@@ -37,7 +37,7 @@ func Aclbench(args []string, stdout, stderr io.Writer) int {
 	c := &command{field: []measure.Contender{measure.Engine, measure.Floor, measure.Reference}}
 	var own workload.Own
 	var missingElse string
-	cmd := &cobra.Command{Use: "aclbench", Long: aclbenchHelp, Example: aclbenchExamples, PreRunE: c.checkFormat}
+	cmd := &cobra.Command{Use: "aclbench", Short: "Check and time access decisions", Long: aclbenchHelp, Example: aclbenchExamples, PreRunE: c.checkFormat}
 	cmd.Args = func(_ *cobra.Command, args []string) error {
 		if len(args) > 0 {
 			return fmt.Errorf("unexpected %q: it takes no arguments; name a policy with --policy", args[0])

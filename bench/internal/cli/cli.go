@@ -15,6 +15,7 @@ import (
 
 	"github.com/topicacl/topicacl/bench/internal/measure"
 	"github.com/topicacl/topicacl/bench/internal/report"
+	"github.com/topicacl/topicacl/internal/program/rootcmd"
 	"github.com/topicacl/topicacl/internal/workload"
 )
 
@@ -182,6 +183,7 @@ func (c *command) checkFormat(*cobra.Command, []string) error {
 
 // execute runs cmd and returns the exit status.
 func execute(cmd *cobra.Command, args []string, stdout, stderr io.Writer) int {
+	rootcmd.Setup(cmd)
 	cmd.SetArgs(append([]string{}, args...)) // for nil, cobra would take os.Args
 	cmd.SetOut(stdout)
 	cmd.SetErr(stderr)

@@ -17,6 +17,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/topicacl/topicacl/broker/internal/launch"
+	"github.com/topicacl/topicacl/internal/program/rootcmd"
 )
 
 func main() {
@@ -64,6 +65,7 @@ func newCommand() *cobra.Command {
 	set.IntVar(&p.rounds, "rounds", 11, "the `number` of rounds after each start")
 	set.DurationVar(&p.round, "round", 200*time.Millisecond, "the `length` of a round")
 	set.StringVar(&p.plugin, "plugin", "", "a built Mosquitto plugin's `path`")
+	rootcmd.Setup(cmd)
 	cmd.AddCommand(newMochiCommand())
 	return cmd
 }

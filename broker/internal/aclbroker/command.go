@@ -11,11 +11,13 @@ import (
 	"github.com/topicacl/topicacl/broker/internal/gate"
 	"github.com/topicacl/topicacl/broker/mochi"
 	"github.com/topicacl/topicacl/internal/program"
+	"github.com/topicacl/topicacl/internal/program/rootcmd"
 )
 
 // Main runs the command, and returns its exit code: 0, or 2 after an error.
 func Main() int {
 	cmd := newRootCommand()
+	rootcmd.Setup(cmd)
 	cmd.AddCommand(newPasswdCommand())
 	if err := cmd.Execute(); err != nil {
 		fmt.Fprintln(os.Stderr, "aclbroker:", err)

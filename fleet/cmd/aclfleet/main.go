@@ -18,6 +18,7 @@ import (
 
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/fleet/internal/store"
+	"github.com/topicacl/topicacl/internal/program/rootcmd"
 )
 
 // errFinding sets exit code 1 after a subcommand has said all there is to say.
@@ -67,6 +68,7 @@ lags, 2 on an error, and 3 if the outcome of a push is unknown.`,
 			return errors.New("name a command")
 		},
 	}
+	rootcmd.Setup(root)
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w\nRun '%s --help' for usage", err, cmd.CommandPath())
 	})
