@@ -1,4 +1,3 @@
-// Package trie finds the MQTT patterns that match a topic.
 package trie
 
 import "github.com/topicacl/topicacl/internal/engine/trie"
