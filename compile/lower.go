@@ -20,11 +20,17 @@ type lowerer struct {
 	opts Options
 	rule rule
 	err  error
+
+	compiled       map[string]expression // by source
+	compiledWeight int
 }
 
 func (l *lowerer) lower(r *dsl.Rule) error {
 	l.rule = rule{priority: r.Priority, scope: r.EffectiveScope()}
 	l.begin(&l.rule, r.Name, r.Topic)
+	if r.Scope >= dsl.PublishRetained {
+		return fmt.Errorf("the engine does not support %s yet", r.Scope)
+	}
 
 	next := guard.Abstain
 	if r.Else != dsl.NoVerdict {
@@ -89,6 +95,9 @@ func (l *lowerer) cond(c *dsl.Cond, then, orElse guard.Next) guard.Next {
 
 func (l *lowerer) test(c *dsl.Cond) guard.Step {
 	step := guard.Step{TextAt: uint32(len(l.text))}
+	if c.Op > dsl.OpPosition || c.Who == dsl.Attribute || slices.ContainsFunc(c.Parts, func(p dsl.Part) bool { return p.Who == dsl.Attribute }) {
+		l.err = fmt.Errorf("the engine does not support %s yet", c)
+	}
 	switch c.Op {
 	case dsl.OpIs, dsl.OpMatches:
 		step.Op = byWho(c.Who, guard.IsUser, guard.IsClient)
@@ -98,7 +107,7 @@ func (l *lowerer) test(c *dsl.Cond) guard.Step {
 		step.Op = guard.InGroup
 	case dsl.OpRegex:
 		step.Op = byWho(c.Who, guard.UserMatches, guard.ClientMatches)
-		l.regex(c.Text)
+		l.keepRegex(c.Text, l.compiled[c.Text])
 	case dsl.OpPosition:
 		step.Op, step.Level = guard.LevelIs, uint8(c.Level-1)
 		for _, part := range c.Parts {
@@ -125,34 +134,24 @@ func byWho[T ~uint8](who dsl.Who, user, clientID T) T {
 	return clientID
 }
 
-func (l *lowerer) regex(source string) {
+// compileRegex is given each regular expression as it is parsed, before its rule.
+func (l *lowerer) compileRegex(source string, tree *syntax.Regexp) error {
 	// Past a limit the rule will be refused, so spare it the work.
-	if _, kept := l.regexes[source]; kept || len(l.regexes) > limit.Regexes || l.weight > limit.PolicyBytes {
-		return
-	}
-	re, err := compileRegex(strings.Clone(source))
-	if err != nil {
-		l.err = err
-		return
-	}
-	l.keepRegex(source, re)
-}
-
-func compileRegex(source string) (regex, error) {
-	tree, err := syntax.Parse(source, syntax.Perl)
-	if err != nil {
-		return regex{}, err
+	if _, done := l.compiled[source]; done || len(l.compiled) > limit.Regexes || l.compiledWeight > limit.PolicyBytes {
+		return nil
 	}
 	program, err := syntax.Compile(tree.Simplify())
 	if err != nil {
-		return regex{}, err
+		return err
 	}
 	// Package regexp may keep two forms, and a class's ranges for each use of it.
 	const perInstruction, perRune = 256, 16
-	weight := 0
+	var re expression
 	for _, inst := range program.Inst {
-		weight += perInstruction + perRune*len(inst.Rune)
+		re.weight += perInstruction + perRune*len(inst.Rune)
 	}
-	re, err := regexp.Compile(source)
-	return regex{re, weight}, err
+	re.Regexp, err = regexp.Compile(strings.Clone(source)) // It cannot be given a tree.
+	l.compiled[source] = re
+	l.compiledWeight += re.weight
+	return err
 }

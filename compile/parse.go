@@ -10,6 +10,7 @@ import (
 	"github.com/topicacl/topicacl/internal/engine/guard"
 	"github.com/topicacl/topicacl/internal/engine/radix"
 	"github.com/topicacl/topicacl/internal/limit"
+	"github.com/topicacl/topicacl/internal/limit/regex"
 )
 
 // Options says how rules are read.
@@ -21,13 +22,13 @@ type Options struct {
 // Parse reads the rules of all the sources. On any error it returns no rules and a
 // [dsl.ErrorList].
 func Parse(opts Options, sources ...*dsl.Source) (rules *Rules, warnings []*dsl.Error, err error) {
-	p := parser{lowerer: lowerer{Rules: sizedFor(sources), opts: opts}, sources: sources}
+	p := parser{lowerer: lowerer{Rules: sizedFor(sources), opts: opts, compiled: map[string]expression{}}, sources: sources}
 	for _, src := range sources {
 		if p.full || len(p.errs) >= limit.Errors {
 			break
 		}
 		p.firsts = append(p.firsts, len(p.rules))
-		w, err := src.Scan(func(r *dsl.Rule) bool { return p.add(src, r) })
+		w, err := src.ScanWith(&regex.Checker{Passed: p.compileRegex}, func(r *dsl.Rule) bool { return p.add(src, r) })
 		warnings = append(warnings, w...)
 		if list := dsl.ErrorList(nil); errors.As(err, &list) {
 			p.errs = append(p.errs, list...)

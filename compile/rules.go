@@ -27,8 +27,8 @@ import (
 type Rules struct {
 	rules   []rule // by name
 	steps   []guard.Step
-	text    []byte // names, patterns and the texts of the steps
-	regexes map[string]regex
+	text    []byte                // names, patterns and the texts of the steps
+	regexes map[string]expression // by the text of a step
 
 	weight int // an estimate of the compiled size, of which it is at least half
 
@@ -45,7 +45,7 @@ type rule struct {
 	gives               [2]bool // by rank.Verdict
 }
 
-type regex struct {
+type expression struct {
 	*regexp.Regexp
 	weight int
 }
@@ -139,14 +139,14 @@ func (rs *Rules) end(r rule) error {
 	return nil
 }
 
-func (rs *Rules) keepRegex(source string, re regex) {
-	if _, kept := rs.regexes[source]; kept {
+func (rs *Rules) keepRegex(text string, re expression) {
+	if _, kept := rs.regexes[text]; kept {
 		return
 	}
 	if rs.regexes == nil {
-		rs.regexes = map[string]regex{}
+		rs.regexes = map[string]expression{}
 	}
-	rs.regexes[re.String()] = re // not source, which is part of a larger text
+	rs.regexes[strings.Clone(text)] = re // it is part of a larger text
 	rs.weight += re.weight
 }
 

@@ -1,6 +1,7 @@
 package decide
 
 import (
+	"net/netip"
 	"sync/atomic"
 
 	"github.com/topicacl/topicacl/compile"
@@ -19,6 +20,13 @@ import (
 type Identity struct {
 	User, ClientID string
 	Tags, Groups   []string
+
+	// Attributes are texts under keys, such as a tenant or a claim that the broker has
+	// verified. A missing one is empty.
+	Attributes map[string]string
+	// Address is where the connection comes from. Its zone is ignored, and an IPv4-mapped
+	// address is the IPv4 one. The zero value is unknown, which counts against the client.
+	Address netip.Addr
 }
 
 // A Client asks for decisions on behalf of one connection. It is safe for

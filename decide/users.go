@@ -10,9 +10,11 @@ import (
 )
 
 // A User is an entry in the engine's directory. Each client with the user's name
-// has these tags and groups beside those of its own [Identity].
+// has these tags and groups beside those of its own [Identity]. It has these attributes
+// too, each in place of any of its own with that key.
 type User struct {
 	Tags, Groups []string
+	Attributes   map[string]string
 }
 
 // LoadUsers replaces the directory with the users in src, which is JSON of the form

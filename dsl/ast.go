@@ -39,8 +39,8 @@ const (
 	Allow
 )
 
-// A Cond is a node of a condition. Op says which other fields are set.
-// "IS NOT" and "NOT MATCHES" are an [OpNot] around the plain test.
+// A Cond is a node of a condition. Op says which other fields are set. A NOT inside
+// a test, as in "IS NOT" or "NOT IN", is an [OpNot] around the plain test.
 type Cond struct {
 	Op    Op
 	Who   Who
@@ -49,6 +49,7 @@ type Cond struct {
 	Text  string
 	Args  []*Cond
 	Parts []Part
+	Key   string // of the attribute, if Who is [Attribute]
 }
 
 // An Op is the kind of a [Cond].
@@ -56,30 +57,37 @@ type Op uint8
 
 // The kinds of condition, with the fields that each one uses.
 const (
-	OpOr       Op = iota + 1 // two or more Args
-	OpAnd                    // two or more Args
-	OpNot                    // one of Args
-	OpIs                     // Who IS Text
-	OpMatches                // Who MATCHES Text, which is equality too
-	OpRegex                  // Who MATCHES REGEX Text
-	OpHas                    // USER HAS Text
-	OpInGroup                // USER IN GROUP Text
-	OpPosition               // TOPIC POSITION Level IS Parts[0] + Parts[1] + …
+	OpOr         Op = iota + 1 // two or more Args
+	OpAnd                      // two or more Args
+	OpNot                      // one of Args
+	OpIs                       // Who IS Text
+	OpMatches                  // Who MATCHES Text, which is equality too
+	OpRegex                    // Who MATCHES REGEX Text
+	OpHas                      // USER HAS Text
+	OpInGroup                  // USER IN GROUP Text
+	OpPosition                 // TOPIC POSITION Level IS Parts[0] + Parts[1] + …
+	OpEquals                   // Who IS Parts[0] + Parts[1] + …; a lone string makes an OpIs
+	OpStartsWith               // Who STARTS WITH Parts[0] + Parts[1] + …
+	OpInGroupAt                // USER IN GROUP TOPIC POSITION Level
+	OpAddress                  // ADDRESS IN Text; see [Cond.Network]
+	OpFilterIs                 // FILTER IS Text
+	OpWildcard                 // FILTER HAS WILDCARD, and AT POSITION Level unless that is 0
 )
 
-// Who names one of a client's two names.
+// Who names one of a client's names.
 type Who uint8
 
-// The names of a client.
+// The names of a client. An Attribute goes with a key.
 const (
 	User Who = iota + 1
 	ClientID
+	Attribute
 )
 
-// A Part is a piece of the text that an [OpPosition] test expects in a topic
-// level: one of the client's names or, if Who is zero, Text.
-// "USER IS TOPIC POSITION 2" has the single part {Who: User}.
+// A Part is a piece of the text that a test expects: one of the client's names or,
+// if Who is zero, Text. "USER IS TOPIC POSITION 2" has the single part {Who: User}.
 type Part struct {
 	Who  Who
 	Text string
+	Key  string // of the attribute, if Who is [Attribute]
 }

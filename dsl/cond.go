@@ -61,12 +61,18 @@ func (p *parser) test() *Cond {
 	p.countTest()
 	c := p.nodes.cond(0, Pos(p.start))
 	negated := false
-	if c.Who = p.who(); c.Who != 0 {
+	switch c.Who, c.Key = p.who(); {
+	case c.Who != 0:
 		negated = p.nameTest(c)
-	} else if p.tok == kwTopic && p.peek() != kwExists {
+	case p.tok == kwTopic && p.peek() != kwExists:
 		negated = p.levelTest(c)
-	} else {
-		p.unexpected("USER, CLIENTID or TOPIC POSITION", kwUser, kwClientID, kwTopic, kwNot)
+	case p.accept(kwAddress):
+		negated = p.addressTest(c)
+	case p.tok == kwFilter:
+		negated = p.filterTest(c)
+	default:
+		p.unexpected("USER, CLIENTID, ATTRIBUTE, ADDRESS, FILTER or TOPIC POSITION",
+			kwUser, kwClientID, kwAttribute, kwAddress, kwFilter, kwTopic, kwNot)
 	}
 	if negated {
 		return p.nodes.not(c, c.Pos)
@@ -80,48 +86,79 @@ func (p *parser) countTest() {
 	}
 }
 
-// who reads USER or CLIENTID, if one is next.
-func (p *parser) who() Who {
+// who reads USER, CLIENTID or ATTRIBUTE and its key, if one is next.
+func (p *parser) who() (who Who, key string) {
 	switch {
 	case p.accept(kwUser):
-		return User
+		return User, ""
 	case p.accept(kwClientID):
-		return ClientID
+		return ClientID, ""
+	case p.accept(kwAttribute):
+		if p.tok == tokString && p.value == "" {
+			p.failf(p.start, "the attribute's key is empty")
+		}
+		return Attribute, p.label("the attribute's key")
 	}
-	return 0
+	return 0, ""
 }
 
-// nameTest reads what follows USER or CLIENTID.
+// label reads a name or a string.
+func (p *parser) label(want string) string {
+	if p.tok == tokString {
+		return p.quoted(want)
+	}
+	return p.name(want)
+}
+
+// nameTest reads what follows USER, CLIENTID or an attribute.
 func (p *parser) nameTest(c *Cond) (negated bool) {
 	switch {
 	case p.accept(kwIs):
 		negated = p.accept(kwNot)
-		if p.tok == kwTopic {
-			p.position(c)
-			c.Parts = p.nodes.parts.popFrom(p.nodes.parts.push(Part{Who: c.Who}))
-			c.Who = 0
+		p.is(c)
+	case p.tok == kwNot, p.tok == kwMatches, p.tok == kwStarts:
+		if negated = p.accept(kwNot); p.accept(kwMatches) {
+			p.matches(c)
+		} else if p.accept(kwStarts) {
+			p.expect(kwWith)
+			c.Op = OpStartsWith
+			c.Parts = p.parts(c.Op, p.part(c.Op))
 		} else {
-			c.Op, c.Text = OpIs, p.quoted("a name in quotes or TOPIC POSITION")
+			p.unexpected("MATCHES or STARTS WITH", kwMatches, kwStarts)
 		}
-	case p.tok == kwNot, p.tok == kwMatches:
-		negated = p.accept(kwNot)
-		p.expect(kwMatches)
-		p.matches(c)
-	case c.Who == ClientID:
-		p.unexpected("IS or MATCHES after CLIENTID", kwIs, kwMatches)
+	case c.Who != User:
+		p.unexpected("STARTS WITH, IS or MATCHES after "+c.Who.String(), kwIs, kwMatches, kwStarts)
 	case p.accept(kwHas):
-		if c.Op = OpHas; p.tok == tokString {
-			c.Text = p.quoted("a tag")
-		} else {
-			c.Text = p.name("a tag")
-		}
+		c.Op, c.Text = OpHas, p.label("a tag")
 	case p.accept(kwIn):
-		p.expect(kwGroup)
-		c.Op, c.Text = OpInGroup, p.quoted("a group in quotes")
+		if p.expect(kwGroup); p.tok == kwTopic {
+			c.Op, c.Level = OpInGroupAt, p.position()
+		} else {
+			c.Op, c.Text = OpInGroup, p.quoted("a group in quotes or TOPIC POSITION")
+		}
 	default:
-		p.unexpected("IS, HAS, IN GROUP or MATCHES", kwIs, kwHas, kwIn, kwMatches)
+		p.unexpected("IS, HAS, IN GROUP, MATCHES or STARTS WITH", kwIs, kwHas, kwIn, kwMatches, kwStarts)
 	}
 	return negated
+}
+
+// is reads what a name is compared with.
+func (p *parser) is(c *Cond) {
+	switch p.tok {
+	case kwTopic:
+		own := Part{Who: c.Who, Key: c.Key}
+		*c = Cond{Op: OpPosition, Pos: c.Pos, Level: p.position(), Parts: p.nodes.parts.popFrom(p.nodes.parts.push(own))}
+	case tokString:
+		if text := p.quoted("a name"); p.tok == tokPlus {
+			c.Op, c.Parts = OpEquals, p.parts(OpEquals, Part{Text: text})
+		} else {
+			c.Op, c.Text = OpIs, text
+		}
+	case kwUser, kwClientID, kwAttribute:
+		c.Op, c.Parts = OpEquals, p.parts(OpEquals, p.part(OpEquals))
+	default:
+		p.unexpected("a name in quotes, USER, CLIENTID, ATTRIBUTE or TOPIC POSITION", kwUser, kwClientID, kwAttribute, kwTopic)
+	}
 }
 
 func (p *parser) matches(c *Cond) {
@@ -131,7 +168,7 @@ func (p *parser) matches(c *Cond) {
 		p.unexpected("REGEX or a name in quotes", kwRegex)
 	}
 	if c.Op == OpRegex && p.tok == tokString {
-		if err := p.regexes.check(p.value); err != nil {
+		if err := p.regexes.Check(p.value); err != nil {
 			p.failf(p.start, "%v", err)
 		}
 	}
@@ -139,38 +176,86 @@ func (p *parser) matches(c *Cond) {
 }
 
 // position reads TOPIC POSITION n.
-func (p *parser) position(c *Cond) {
-	if !p.rule.Scope.HasTopics() {
-		p.failf(p.start, "TOPIC POSITION does not apply to %s, which has no topics", p.rule.Scope)
+func (p *parser) position() int32 {
+	if scope := p.rule.Scope; !scope.HasTopics() {
+		p.failf(p.start, "TOPIC POSITION does not apply to %s, which has no topics", scope)
+	} else if scope == SubscribeFilter {
+		p.failf(p.start, "TOPIC POSITION does not apply to %s, which judges a filter's form; test it in a Subscribe rule", scope)
 	}
 	p.expect(kwTopic)
+	return p.level()
+}
+
+// level reads POSITION n.
+func (p *parser) level() int32 {
 	p.expect(kwPosition)
-	c.Op, c.Level = OpPosition, p.integer("a topic position", 1, limit.Levels)
+	return p.integer("a topic position", 1, limit.Levels)
 }
 
 // levelTest reads TOPIC POSITION n IS [NOT] part {+ part}.
 func (p *parser) levelTest(c *Cond) (negated bool) {
-	p.position(c)
+	c.Op, c.Level = OpPosition, p.position()
 	p.expect(kwIs)
 	negated = p.accept(kwNot)
-	p.nodes.parts.push(p.part())
-	for p.accept(tokPlus) {
-		p.countTest()
-		p.nodes.parts.push(p.part())
-	}
-	c.Parts = p.nodes.parts.popFrom(0)
+	c.Parts = p.parts(c.Op, p.part(c.Op))
 	return negated
 }
 
-func (p *parser) part() Part {
-	if who := p.who(); who != 0 {
-		return Part{Who: who}
+// parts reads the parts that follow first in a test of the kind op.
+func (p *parser) parts(op Op, first Part) []Part {
+	mark := p.nodes.parts.push(first)
+	for p.accept(tokPlus) {
+		p.countTest()
+		p.nodes.parts.push(p.part(op))
 	}
-	const want = "a string, USER or CLIENTID"
+	return p.nodes.parts.popFrom(mark)
+}
+
+func (p *parser) part(op Op) Part {
+	if who, key := p.who(); who != 0 {
+		return Part{Who: who, Key: key}
+	}
+	const want = "a string, USER, CLIENTID or ATTRIBUTE"
 	if p.tok != tokString {
-		p.unexpected(want, kwUser, kwClientID)
-	} else if strings.ContainsAny(p.value, "/+#") {
+		p.unexpected(want, kwUser, kwClientID, kwAttribute)
+	} else if op == OpPosition && strings.ContainsAny(p.value, "/+#") {
 		p.failf(p.start, `a topic level cannot hold "/", "+" or "#"`)
 	}
 	return Part{Text: p.quoted(want)}
+}
+
+// addressTest reads what follows ADDRESS.
+func (p *parser) addressTest(c *Cond) (negated bool) {
+	negated = p.accept(kwNot)
+	if p.expect(kwIn); p.tok == tokString {
+		if _, err := parseNetwork(p.value); err != nil {
+			p.failf(p.start, "%v", err)
+		}
+	}
+	c.Op, c.Text = OpAddress, p.quoted("an address or a prefix in quotes")
+	return negated
+}
+
+// filterTest reads FILTER IS [NOT] string, or FILTER HAS WILDCARD [AT POSITION n].
+func (p *parser) filterTest(c *Cond) (negated bool) {
+	if p.rule.Scope != SubscribeFilter {
+		p.failf(p.start, "FILTER applies only to SubscribeFilter, not to %s", p.rule.Scope)
+	}
+	switch p.expect(kwFilter); {
+	case p.accept(kwIs):
+		if negated = p.accept(kwNot); p.tok == tokString {
+			if problem := checkFilter(p.value); problem != "" {
+				p.failf(p.start, "%s", problem)
+			}
+		}
+		c.Op, c.Text = OpFilterIs, p.quoted("a filter in quotes")
+	case p.accept(kwHas):
+		p.expect(kwWildcard)
+		if c.Op = OpWildcard; p.accept(kwAt) {
+			c.Level = p.level()
+		}
+	default:
+		p.unexpected("IS or HAS WILDCARD after FILTER", kwIs, kwHas)
+	}
+	return negated
 }

@@ -30,6 +30,7 @@ func TestErrors(t *testing.T) {
 		priority = "DEFINE RULE R WITH PRIORITY "
 		scope    = priority + "1 FOR "
 		cond     = head + "IF "
+		form     = scope + "SubscribeFilter IF "
 	)
 	for _, c := range [][2]string{
 		{"‸DEFIN RULE", "did you mean DEFINE?"},
@@ -76,6 +77,31 @@ func TestErrors(t *testing.T) {
 		{cond + "USER IS TOPIC POSITION ‸0", "from 1 to 64"},
 		{cond + "USER IS TOPIC POSITION ‸65", "from 1 to 64"},
 		{cond + `TOPIC POSITION 1 IS USER + ‸"a/b"`, "a topic level cannot hold"},
+		{cond + `‸ATRIBUTE a IS "b"`, "did you mean ATTRIBUTE?"},
+		{cond + `ATTRIBUTE ‸"" IS "b"`, "key is empty"},
+		{cond + `ATTRIBUTE ‸7 IS "b"`, "expected the attribute's key"},
+		{cond + `ATTRIBUTE a ‸HAS b`, "after ATTRIBUTE"},
+		{cond + `CLIENTID IS ‸USR`, "did you mean USER?"},
+		{cond + `CLIENTID IS USER + ‸THEN`, "expected a string, USER"},
+		{cond + `CLIENTID STARTS ‸USER`, "expected WITH"},
+		{cond + `ADDRESS ‸IS "::1"`, "expected IN"},
+		{cond + `ADDRESS IN ‸"10.1.2.3/8"`, `did you mean "10.0.0.0/8"?`},
+		{cond + `ADDRESS IN ‸"::ffff:10.1.2.3/104"`, `did you mean "10.0.0.0/8"?`},
+		{cond + `ADDRESS IN ‸"::ffff:0:0/95"`, "host bits"},
+		{cond + `ADDRESS IN ‸"10.0.0.0/33"`, "no IP address"},
+		{cond + `ADDRESS IN ‸"010.0.0.1"`, "no IP address"},
+		{cond + `ADDRESS IN ‸"localhost"`, "no IP address"},
+		{cond + `ADDRESS IN ‸""`, "no IP address"},
+		{cond + `ADDRESS IN ‸"fe80::1%eth0"`, "has a zone"},
+		{cond + `‸FILTER IS "#"`, "only to SubscribeFilter"},
+		{scope + "Connect IF USER IN GROUP ‸TOPIC POSITION 1", "Connect, which has no topics"},
+		{form + "USER IS ‸TOPIC POSITION 1", "does not apply to SubscribeFilter"},
+		{form + "USER IN GROUP ‸TOPIC POSITION 1", "does not apply to SubscribeFilter"},
+		{form + `FILTER IS ‸"a#"`, "no topic filter"},
+		{form + `FILTER IS ‸""`, "no topic filter"},
+		{form + `FILTER IS NOT ‸"$share/g/#"`, "leave that out"},
+		{form + "FILTER HAS ‸WILDCARDS", "did you mean WILDCARD?"},
+		{form + "FILTER HAS WILDCARD AT POSITION ‸0", "from 1 to 64"},
 		{cond + `NOT ‸topic exists "a"`, "TOPIC EXISTS is not supported"},
 		{cond + `USER IS ‸GET TOPIC "a"`, "GET TOPIC is not supported"},
 		{cond + "‸PAYLOAD IS M", "PAYLOAD is not supported"},

@@ -52,7 +52,8 @@ func (f *formatter) words(r *Rule) []word {
 			n, _ := strconv.Atoi(p.text) // The parser has checked it.
 			p.text = strconv.Itoa(n)
 		case !p.tok.isWord():
-		case previous == kwRule, previous == kwHas: // A name may look like a keyword.
+		case previous == kwRule, previous == kwAttribute, previous == kwHas && words[len(words)-2].tok == kwUser:
+			// A name may look like a keyword.
 			p.tok = tokName
 		case previous == kwFor:
 			p.tok, p.text = tokName, spellScope(r.Scope, p.text)

@@ -46,6 +46,16 @@ func TestFormat(t *testing.T) {
 	assert.Equal(t, example, format(t, "p.lot", example))
 }
 
+func TestFormatTellsNamesFromKeywords(t *testing.T) {
+	assert.Equal(t, `DEFINE RULE attribute WITH PRIORITY 1 FOR SubscribeFilter
+    IF FILTER HAS WILDCARD AT POSITION 2 AND USER HAS wildcard THEN
+        DENY
+    ELSE IF ATTRIBUTE if STARTS WITH ATTRIBUTE attribute + ":" OR ADDRESS NOT IN "::1" THEN
+        ALLOW
+`, format(t, "p.lot", `define rule attribute with priority 1 for subscribefilter if filter has wildcard at position 02
+		and user has wildcard then deny else if attribute if starts with attribute attribute+":" or address not in "::1" then allow`))
+}
+
 func TestFormatNotebook(t *testing.T) {
 	others := []string{notebookCell(1, "markdown", "<A>"), `{"kind":2,"language":"lot","value":"# \u00e9" , "id":1}`}
 	assert.Equal(t,

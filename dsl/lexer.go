@@ -99,7 +99,9 @@ func (l *lexer) scan() bool {
 func (l *lexer) scanWord() {
 	tok, n := leadingLetters(loadPadded(l.src[l.start:]))
 	if l.end = nameEnd(l.src, l.start+n); l.end != l.start+n {
-		tok = tokName
+		if tok = tokName; l.end-l.start == len(attributeWord) && strings.EqualFold(l.text(), attributeWord) {
+			tok = kwAttribute
+		}
 	}
 	l.tok = tok
 	// Blame the character that split a word, not the half before it.

@@ -79,12 +79,57 @@ func TestConditionsPrintCanonically(t *testing.T) {
 		{`(USER HAS a OR USER HAS b) OR USER HAS c`, ``},
 		{`TOPIC POSITION 01 IS NOT USER`, `USER IS NOT TOPIC POSITION 1`},
 		{`TOPIC POSITION 64 IS NOT USER+"-"+CLIENTID`, `TOPIC POSITION 64 IS NOT USER + "-" + CLIENTID`},
+		{`clientid is user or not clientid starts with user+"/"`, `CLIENTID IS USER OR CLIENTID NOT STARTS WITH USER + "/"`},
+		{`USER IS NOT "a" + "#" AND USER STARTS WITH ""`, ``},
+		{`attribute "site" is attribute "a b" + attribute then`, `ATTRIBUTE site IS ATTRIBUTE "a b" + ATTRIBUTE then`},
+		{`ATTRIBUTE attribute IS "" OR ATTRIBUTE is NOT MATCHES REGEX "a" OR ATTRIBUTE a MATCHES "b"`, ``},
+		{`TOPIC POSITION 2 IS NOT ATTRIBUTE site`, `ATTRIBUTE site IS NOT TOPIC POSITION 2`},
+		{`TOPIC POSITION 2 IS "s-" + ATTRIBUTE site AND NOT USER IN GROUP TOPIC POSITION 3`, ``},
+		{`NOT ADDRESS IN "::FFFF:10.0.0.0/104" OR ADDRESS IN "::1"`, `ADDRESS NOT IN "::FFFF:10.0.0.0/104" OR ADDRESS IN "::1"`},
+		{`USER HAS attribute OR USER HAS Address OR USER HAS filter OR USER HAS starts OR USER HAS wildcard OR USER HAS at`, ``},
 		{`USER IS “a\”b”`, `USER IS "a\"b"`},
 	} {
 		if c.want == "" {
 			c.want = c.text
 		}
 		assert.Equal(t, c.want, parse(t, "p.lot", head+"IF "+c.text+" THEN ALLOW").Rules[0].Branches[0].If.String())
+	}
+}
+
+func TestTreesOfTests(t *testing.T) {
+	site := dsl.Part{Who: dsl.Attribute, Key: "site"}
+	for text, want := range map[string]dsl.Cond{
+		`ATTRIBUTE site IS "n"`:              {Op: dsl.OpIs, Who: dsl.Attribute, Key: "site", Text: "n"},
+		`ATTRIBUTE site IS TOPIC POSITION 2`: {Op: dsl.OpPosition, Level: 2, Parts: []dsl.Part{site}},
+		`CLIENTID IS "a" + ATTRIBUTE site`:   {Op: dsl.OpEquals, Who: dsl.ClientID, Parts: []dsl.Part{{Text: "a"}, site}},
+		`USER STARTS WITH "a"`:               {Op: dsl.OpStartsWith, Who: dsl.User, Parts: []dsl.Part{{Text: "a"}}},
+		`USER IN GROUP TOPIC POSITION 3`:     {Op: dsl.OpInGroupAt, Who: dsl.User, Level: 3},
+		`ADDRESS IN "::1"`:                   {Op: dsl.OpAddress, Text: "::1"},
+		`FILTER IS "a/#"`:                    {Op: dsl.OpFilterIs, Text: "a/#"},
+		`FILTER HAS WILDCARD`:                {Op: dsl.OpWildcard},
+		`FILTER HAS WILDCARD AT POSITION 2`:  {Op: dsl.OpWildcard, Level: 2},
+	} {
+		scope := dsl.PublishRetained
+		if strings.HasPrefix(text, "FILTER") {
+			scope = dsl.SubscribeFilter
+		}
+		f := parse(t, "p.lot", "DEFINE RULE Attribute WITH PRIORITY 1 FOR "+scope.String()+` TO TOPIC "$SYS/#" IF `+text+" THEN DENY")
+		got := *f.Rules[0].Branches[0].If
+		got.Pos = 0
+		assert.Equal(t, want, got)
+		assert.Equal(t, text, got.String())
+		assert.Equal(t, scope, f.Rules[0].EffectiveScope())
+		assert.Empty(t, f.Warnings)
+	}
+}
+
+func TestNetwork(t *testing.T) {
+	for text, want := range map[string]string{
+		"10.1.2.3": "10.1.2.3/32", "0.0.0.0/0": "0.0.0.0/0", "FD00::/8": "fd00::/8", "::1": "::1/128",
+		"::ffff:10.1.2.3": "10.1.2.3/32", "::ffff:a00:0/104": "10.0.0.0/8", "::ffff:0:0/96": "0.0.0.0/0",
+		"10.0.0.1/8": "invalid Prefix",
+	} {
+		assert.Equal(t, want, (&dsl.Cond{Op: dsl.OpAddress, Text: text}).Network().String())
 	}
 }
 
@@ -120,10 +165,11 @@ func TestScopes(t *testing.T) {
 		if got, ok := dsl.ParseScope(strings.ToUpper(s.String())); ok {
 			count++
 			assert.Equal(t, s, got)
-			assert.Equal(t, count <= 4, s.HasTopics(), s)
+			assert.Equal(t, count <= 4 || count > 39, s.HasTopics(), s)
 		}
 	}
-	assert.Equal(t, 39, count)
+	assert.Equal(t, 41, count)
+	assert.EqualValues(t, 39, dsl.SkillManagementRemove, "programs may have stored the numbers")
 	alias, _ := dsl.ParseScope("connectormanagementremove")
 	assert.Equal(t, dsl.RouteManagementRemove, alias)
 	for _, name := range []string{"", "Publiſh"} {

@@ -9,6 +9,7 @@ import (
 	"github.com/topicacl/topicacl/internal/files/suggest"
 	"github.com/topicacl/topicacl/internal/files/textfile"
 	"github.com/topicacl/topicacl/internal/limit"
+	"github.com/topicacl/topicacl/internal/limit/regex"
 )
 
 // A parser reads the entities of one source by recursive descent.
@@ -17,7 +18,7 @@ type parser struct {
 	source   *Source
 	errs     ErrorList
 	warnings []*Error
-	regexes  regexChecker
+	regexes  *regex.Checker
 
 	rule  Rule
 	tests int // in rule so far

@@ -33,6 +33,17 @@ func checkPattern(pattern string, scope Scope) string {
 	return ""
 }
 
+// checkFilter returns what keeps FILTER IS from ever being given this text, or "".
+func checkFilter(filter string) string {
+	switch levels := (topic.Levels{Text: filter}); {
+	case topic.HasRoot(filter, "$share"):
+		return "a filter is judged without its $share/<group>/; leave that out"
+	case !levels.SplitFilter():
+		return `this is no topic filter: one is not empty, has "+" only as a whole level, and "#" only as the last`
+	}
+	return ""
+}
+
 func isWholeLevel(pattern string, i int) bool {
 	return (i == 0 || pattern[i-1] == '/') && (i == len(pattern)-1 || pattern[i+1] == '/')
 }

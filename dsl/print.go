@@ -35,13 +35,15 @@ func (v Verdict) String() string {
 	return ""
 }
 
-// String returns "USER", "CLIENTID" or, for the zero Who, "".
+// String returns "USER", "CLIENTID", "ATTRIBUTE" or, for the zero Who, "".
 func (w Who) String() string {
 	switch w {
 	case User:
 		return "USER"
 	case ClientID:
 		return "CLIENTID"
+	case Attribute:
+		return attributeWord
 	}
 	return ""
 }
@@ -57,11 +59,7 @@ func (p *printer) print(texts ...string) {
 }
 
 func (p *printer) rule(r *Rule) {
-	name := r.Name
-	if !isName(name) {
-		name = quote(name)
-	}
-	p.print("DEFINE RULE ", name, " WITH PRIORITY ", strconv.Itoa(int(r.Priority)), " FOR ", r.Scope.String())
+	p.print("DEFINE RULE ", label(r.Name), " WITH PRIORITY ", strconv.Itoa(int(r.Priority)), " FOR ", r.Scope.String())
 	if r.Topic != "" {
 		p.print(" TO TOPIC ", quote(r.Topic))
 	}
@@ -93,7 +91,7 @@ func (p *printer) cond(c *Cond) {
 		}
 	case OpNot:
 		switch arg := c.Args[0]; arg.Op {
-		case OpIs, OpMatches, OpRegex, OpPosition:
+		case OpIs, OpMatches, OpRegex, OpPosition, OpEquals, OpStartsWith, OpAddress, OpFilterIs:
 			p.test(arg, "NOT ")
 		default:
 			p.print("NOT ")
@@ -114,43 +112,67 @@ func (p *printer) operand(c *Cond, outer Op) {
 }
 
 func (p *printer) test(c *Cond, not string) {
+	who := Part{Who: c.Who, Key: c.Key}.String()
+	level := "POSITION " + strconv.Itoa(int(c.Level))
 	switch c.Op {
 	case OpIs:
-		p.print(c.Who.String(), " IS ", not, quote(c.Text))
+		p.print(who, " IS ", not, quote(c.Text))
 	case OpMatches:
-		p.print(c.Who.String(), " ", not, "MATCHES ", quote(c.Text))
+		p.print(who, " ", not, "MATCHES ", quote(c.Text))
 	case OpRegex:
-		p.print(c.Who.String(), " ", not, "MATCHES REGEX ", quote(c.Text))
+		p.print(who, " ", not, "MATCHES REGEX ", quote(c.Text))
 	case OpHas:
-		if isName(c.Text) {
-			p.print("USER HAS ", c.Text)
-		} else {
-			p.print("USER HAS ", quote(c.Text))
-		}
+		p.print("USER HAS ", label(c.Text))
 	case OpInGroup:
 		p.print("USER IN GROUP ", quote(c.Text))
+	case OpInGroupAt:
+		p.print("USER IN GROUP TOPIC ", level)
 	case OpPosition:
-		p.position(c, not)
+		if len(c.Parts) == 1 && c.Parts[0].Who != 0 {
+			p.print(c.Parts[0].String(), " IS ", not, "TOPIC ", level)
+		} else {
+			p.print("TOPIC ", level, " IS ", not, joined(c.Parts))
+		}
+	case OpEquals:
+		p.print(who, " IS ", not, joined(c.Parts))
+	case OpStartsWith:
+		p.print(who, " ", not, "STARTS WITH ", joined(c.Parts))
+	case OpAddress:
+		p.print("ADDRESS ", not, "IN ", quote(c.Text))
+	case OpFilterIs:
+		p.print("FILTER IS ", not, quote(c.Text))
+	case OpWildcard:
+		if p.print("FILTER HAS WILDCARD"); c.Level != 0 {
+			p.print(" AT ", level)
+		}
 	}
 }
 
-func (p *printer) position(c *Cond, not string) {
-	level := "TOPIC POSITION " + strconv.Itoa(int(c.Level))
-	if len(c.Parts) == 1 && c.Parts[0].Who != 0 {
-		p.print(c.Parts[0].Who.String(), " IS ", not, level)
-		return
+// String returns the part as it is written in a test.
+func (p Part) String() string {
+	switch p.Who {
+	case 0:
+		return quote(p.Text)
+	case Attribute:
+		return attributeWord + " " + label(p.Key)
 	}
-	p.print(level, " IS ", not)
-	for i, part := range c.Parts {
-		if i > 0 {
-			p.print(" + ")
-		}
-		if part.Who != 0 {
-			p.print(part.Who.String())
-		} else {
-			p.print(quote(part.Text))
-		}
+	return p.Who.String()
+}
+
+func joined(parts []Part) string {
+	texts := make([]string, len(parts))
+	for i, part := range parts {
+		texts[i] = part.String()
 	}
+	return strings.Join(texts, " + ")
+}
+
+// label returns s as it is if it is a name, and otherwise in quotes.
+func label(s string) string {
+	if isName(s) {
+		return s
+	}
+	return quote(s)
 }
 
 func isName(s string) bool {

@@ -46,6 +46,7 @@ func TestScanAllocatesNothingPerRule(t *testing.T) {
 DEFINE RULE Ünï WITH PRIORITY 1 FOR subscribe TO TOPIC "é/+/#" /* another */
     IF NOT (USER HAS A OR USER IN GROUP "g") AND TOPIC POSITION 2 IS NOT "d-" + CLIENTID THEN DENY
     ELSE IF USER MATCHES REGEX "^\d+$" THEN ALLOW
+    ELSE IF ADDRESS IN "10.0.0.0/8" OR CLIENTID STARTS WITH ATTRIBUTE site + ":" THEN ALLOW
 `
 	allocations := func(n int) float64 {
 		data := fleet(n)

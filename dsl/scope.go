@@ -11,7 +11,7 @@ import (
 // invalid, and every valid one is below 64.
 type Scope uint8
 
-// The scopes. The first four have topics.
+// The scopes. The first four and the last two have topics.
 const (
 	Publish Scope = iota + 1
 	Subscribe
@@ -52,6 +52,8 @@ const (
 	ThingManagementRemove
 	SkillManagementCreation
 	SkillManagementRemove
+	PublishRetained // can only refuse a message with the retain flag
+	SubscribeFilter // can only refuse a filter, by its form
 )
 
 // Other names for the Route scopes.
@@ -100,6 +102,8 @@ var scopeNames = [...]string{
 	ThingManagementRemove:        "ThingManagementRemove",
 	SkillManagementCreation:      "SkillManagementCreation",
 	SkillManagementRemove:        "SkillManagementRemove",
+	PublishRetained:              "PublishRetained",
+	SubscribeFilter:              "SubscribeFilter",
 }
 
 // ParseScope returns the scope of that name, in any letter case.
@@ -129,7 +133,9 @@ func (s Scope) String() string {
 }
 
 // HasTopics reports whether rules of the scope may have a TO TOPIC pattern.
-func (s Scope) HasTopics() bool { return Publish <= s && s <= SubscribeSys }
+func (s Scope) HasTopics() bool {
+	return Publish <= s && s <= SubscribeSys || s == PublishRetained || s == SubscribeFilter
+}
 
 // EffectiveScope returns the scope in which the rule takes effect. It is r.Scope,
 // except that a Publish or Subscribe rule whose pattern starts with the level $SYS

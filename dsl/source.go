@@ -10,6 +10,7 @@ import (
 
 	"github.com/topicacl/topicacl/internal/files/textfile"
 	"github.com/topicacl/topicacl/internal/limit"
+	"github.com/topicacl/topicacl/internal/limit/regex"
 )
 
 // A Source is the decoded text of a policy file. It is safe for concurrent use.
@@ -107,11 +108,17 @@ func (s *Source) errorList(fault *textfile.Error) ErrorList {
 // are a policy only if the error is nil. It allocates nothing per rule, except for
 // strings with escapes and for regular expressions.
 func (s *Source) Scan(each func(*Rule) bool) (warnings []*Error, err error) {
-	return s.scan(nodes{}, each)
+	return s.ScanWith(new(regex.Checker), each)
 }
 
-func (s *Source) scan(memory nodes, each func(*Rule) bool) ([]*Error, error) {
-	p := parser{source: s, nodes: memory, warnings: slices.Clone(s.warnings)}
+// ScanWith is [Source.Scan] for package compile, which takes the parsed regular
+// expressions from the checker. That type is internal to the module.
+func (s *Source) ScanWith(regexes *regex.Checker, each func(*Rule) bool) (warnings []*Error, err error) {
+	return s.scan(nodes{}, regexes, each)
+}
+
+func (s *Source) scan(memory nodes, regexes *regex.Checker, each func(*Rule) bool) ([]*Error, error) {
+	p := parser{source: s, nodes: memory, regexes: regexes, warnings: slices.Clone(s.warnings)}
 	for _, c := range s.cells {
 		if !p.entities(c, each) {
 			break
@@ -143,7 +150,7 @@ func Parse(name string, data []byte) (*File, error) {
 	}
 	f := &File{Source: s}
 	var rules slab[Rule]
-	f.Warnings, err = s.scan(nodes{keep: true}, func(r *Rule) bool {
+	f.Warnings, err = s.scan(nodes{keep: true}, new(regex.Checker), func(r *Rule) bool {
 		kept := &rules.take(1)[0]
 		*kept = *r
 		f.Rules = append(f.Rules, kept)

@@ -8,8 +8,8 @@ import (
 )
 
 // A token is a kind of lexeme. The token of a word of up to eight ASCII letters,
-// which every keyword is, is those letters in upper case, the first in the lowest
-// byte. So the lexer needs no keyword table, and the parser compares integers.
+// which every keyword but one is, is those letters in upper case, the first in the
+// lowest byte. So the lexer needs no keyword table, and the parser compares integers.
 type token uint64
 
 const (
@@ -24,14 +24,17 @@ const (
 )
 
 const (
+	kwAddress  token = 'A' | 'D'<<8 | 'D'<<16 | 'R'<<24 | 'E'<<32 | 'S'<<40 | 'S'<<48
 	kwAllow    token = 'A' | 'L'<<8 | 'L'<<16 | 'O'<<24 | 'W'<<32
 	kwAnd      token = 'A' | 'N'<<8 | 'D'<<16
+	kwAt       token = 'A' | 'T'<<8
 	kwClientID token = 'C' | 'L'<<8 | 'I'<<16 | 'E'<<24 | 'N'<<32 | 'T'<<40 | 'I'<<48 | 'D'<<56
 	kwDefine   token = 'D' | 'E'<<8 | 'F'<<16 | 'I'<<24 | 'N'<<32 | 'E'<<40
 	kwDeny     token = 'D' | 'E'<<8 | 'N'<<16 | 'Y'<<24
 	kwElse     token = 'E' | 'L'<<8 | 'S'<<16 | 'E'<<24
 	kwEndpoint token = 'E' | 'N'<<8 | 'D'<<16 | 'P'<<24 | 'O'<<32 | 'I'<<40 | 'N'<<48 | 'T'<<56
 	kwExists   token = 'E' | 'X'<<8 | 'I'<<16 | 'S'<<24 | 'T'<<32 | 'S'<<40
+	kwFilter   token = 'F' | 'I'<<8 | 'L'<<16 | 'T'<<24 | 'E'<<32 | 'R'<<40
 	kwFor      token = 'F' | 'O'<<8 | 'R'<<16
 	kwGet      token = 'G' | 'E'<<8 | 'T'<<16
 	kwGroup    token = 'G' | 'R'<<8 | 'O'<<16 | 'U'<<24 | 'P'<<32
@@ -47,18 +50,29 @@ const (
 	kwPriority token = 'P' | 'R'<<8 | 'I'<<16 | 'O'<<24 | 'R'<<32 | 'I'<<40 | 'T'<<48 | 'Y'<<56
 	kwRegex    token = 'R' | 'E'<<8 | 'G'<<16 | 'E'<<24 | 'X'<<32
 	kwRule     token = 'R' | 'U'<<8 | 'L'<<16 | 'E'<<24
+	kwStarts   token = 'S' | 'T'<<8 | 'A'<<16 | 'R'<<24 | 'T'<<32 | 'S'<<40
 	kwThen     token = 'T' | 'H'<<8 | 'E'<<16 | 'N'<<24
 	kwThing    token = 'T' | 'H'<<8 | 'I'<<16 | 'N'<<24 | 'G'<<32
 	kwTo       token = 'T' | 'O'<<8
 	kwTopic    token = 'T' | 'O'<<8 | 'P'<<16 | 'I'<<24 | 'C'<<32
 	kwUser     token = 'U' | 'S'<<8 | 'E'<<16 | 'R'<<24
+	kwWildcard token = 'W' | 'I'<<8 | 'L'<<16 | 'D'<<24 | 'C'<<32 | 'A'<<40 | 'R'<<48 | 'D'<<56
 	kwWith     token = 'W' | 'I'<<8 | 'T'<<16 | 'H'<<24
+)
+
+// The one keyword that is too long to be its own token.
+const (
+	kwAttribute   token = tokName + 1<<8
+	attributeWord       = "ATTRIBUTE"
 )
 
 func (t token) isWord() bool { return t >= tokName }
 
 // String spells a keyword or a punctuation mark.
 func (t token) String() string {
+	if t == kwAttribute {
+		return attributeWord
+	}
 	var b []byte
 	for ; t != 0; t >>= 8 {
 		b = append(b, byte(t))

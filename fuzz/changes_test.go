@@ -50,7 +50,10 @@ func (m model) put(rules []*dsl.Rule) {
 // identity adds to id what the directory says of its user.
 func (m model) identity(id gen.Identity) Identity {
 	u := m.users[id.User]
-	return Identity{id.User, id.ClientID, slices.Concat(id.Tags, u.Tags), slices.Concat(id.Groups, u.Groups)}
+	attributes := map[string]string{}
+	maps.Copy(attributes, id.Attributes)
+	maps.Copy(attributes, u.Attributes)
+	return Identity{id.User, id.ClientID, slices.Concat(id.Tags, u.Tags), slices.Concat(id.Groups, u.Groups), attributes, id.Address}
 }
 
 // A history is an engine and its model, changed in step.
@@ -235,8 +238,9 @@ func notInFiles(name string) bool {
 func usersFile(tb testing.TB, users map[string]decide.User) []byte {
 	tb.Helper()
 	type entry struct {
-		Tags   []string `json:"tags,omitempty"`
-		Groups []string `json:"groups,omitempty"`
+		Tags       []string          `json:"tags,omitempty"`
+		Groups     []string          `json:"groups,omitempty"`
+		Attributes map[string]string `json:"attributes,omitempty"`
 	}
 	entries := map[string]entry{}
 	for name, u := range users {

@@ -66,8 +66,8 @@ func (c *comparison) fail(request, format string, args ...any) {
 		}
 	}
 	slices.Sort(rules)
-	c.t.Fatalf("%s: %s\nclient %q\nmissing ELSE is the opposite: %v\n%s",
-		request, fmt.Sprintf(format, args...), c.id, c.ref.opposite, strings.Join(rules, "\n"))
+	c.t.Fatalf("%s: %s\nclient %#v at %v\nmissing ELSE is the opposite: %v\n%s",
+		request, fmt.Sprintf(format, args...), c.id, c.id.Address, c.ref.opposite, strings.Join(rules, "\n"))
 }
 
 func (c *comparison) same(op, arg string, want Answer, got ...decide.Decision) {

@@ -6,6 +6,7 @@
 package fuzz
 
 import (
+	"net/netip"
 	"regexp"
 	"slices"
 	"strings"
@@ -15,10 +16,12 @@ import (
 
 // An Identity is a client with all its tags and groups, wherever they came from.
 type Identity struct {
-	User     string
-	ClientID string
-	Tags     []string
-	Groups   []string
+	User       string
+	ClientID   string
+	Tags       []string
+	Groups     []string
+	Attributes map[string]string
+	Address    netip.Addr
 }
 
 // An Answer is a decision, in the words that aclctl check prints.

@@ -1,6 +1,7 @@
 package gen
 
 import (
+	"net/netip"
 	"slices"
 	"strings"
 
@@ -11,6 +12,8 @@ import (
 type Identity struct {
 	User, ClientID string
 	Tags, Groups   []string
+	Attributes     map[string]string
+	Address        netip.Addr
 }
 
 // Identity returns a client, which the rules are likely to mention.

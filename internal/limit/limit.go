@@ -34,6 +34,9 @@ const (
 	// UserLabels bounds the tags and groups of all those users together.
 	UserLabels = 8_000_000
 
+	// UserAttributes bounds their attributes together, each of which is two texts.
+	UserAttributes = 4_000_000
+
 	// PolicyBytes bounds the compiled size of a policy, as estimated while it is
 	// read, which keeps every offset in the index within 31 bits.
 	PolicyBytes = 512 << 20

@@ -1,6 +1,6 @@
-// Package usersfile reads the file that gives users their tags and groups:
+// Package usersfile reads the file that gives users their tags, groups and attributes:
 //
-//	{"users": {"ana": {"tags": ["Operator"], "groups": ["plant-1"]}}}
+//	{"users": {"ana": {"tags": ["Operator"], "groups": ["plant-1"], "attributes": {"site": "north"}}}}
 //
 // A tag can be what a deny depends on, so anything that could lose one is an
 // error.
@@ -16,7 +16,10 @@ import (
 )
 
 // A User is one entry of the file.
-type User struct{ Tags, Groups []string }
+type User struct {
+	Tags, Groups []string
+	Attributes   map[string]string
+}
 
 // Read parses the file at path.
 func Read(path string) (map[string]User, error) {
@@ -72,7 +75,8 @@ func readFile(text string) (map[string]User, *textfile.Error) {
 
 type reader struct {
 	*strictjson.Reader
-	labels int // tags and groups so far
+	labels     int // tags and groups so far
+	attributes int // likewise
 }
 
 func (r *reader) users() map[string]User {
@@ -96,8 +100,10 @@ func (r *reader) user() (u User) {
 			u.Tags = r.names()
 		case "groups":
 			u.Groups = r.names()
+		case "attributes":
+			u.Attributes = r.attributeMap()
 		default:
-			r.UnknownKey(offset, key, "tags", "groups")
+			r.UnknownKey(offset, key, "tags", "groups", "attributes")
 		}
 	})
 	return u
@@ -112,6 +118,27 @@ func (r *reader) names() (names []string) {
 		names = append(names, r.checkName(r.Text(), offset))
 	})
 	return names
+}
+
+func (r *reader) attributeMap() (values map[string]string) {
+	r.Members(func(key string, offset int) {
+		if _, repeated := values[key]; repeated {
+			r.RepeatedKey(offset, key)
+		}
+		if key == "" {
+			r.Failf(offset, "the attribute's key is empty")
+		}
+		if r.attributes++; r.attributes > limit.UserAttributes {
+			r.Failf(offset, "the file has more than the limit of %d attributes", limit.UserAttributes)
+		}
+		if values == nil {
+			values = map[string]string{}
+		}
+		key = r.checkName(key, offset)
+		offset = r.Offset()
+		values[key] = r.checkName(r.Text(), offset)
+	})
+	return values
 }
 
 // checkName refuses a name that would fail to match the one that it looks like, and

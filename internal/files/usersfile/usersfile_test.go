@@ -12,7 +12,7 @@ import (
 )
 
 func TestParse(t *testing.T) {
-	const clean = "{\"users\": {\n\"ana\": {\"tags\": [\"A\", \"\\u00e9\"], \"groups\": [\"g\"]},\n\"Ana\": {\"tags\": []}}}\n"
+	const clean = "{\"users\": {\n\"ana\": {\"tags\": [\"A\", \"\\u00e9\"], \"groups\": [\"g\"]},\n\"Ana\": {\"tags\": [], \"attributes\": {\"site\": \"n\", \"a\": \"\"}}}}\n"
 	for _, text := range []string{
 		clean,
 		"\ufeff" + strings.ReplaceAll(clean, "\n", "\r\n"),
@@ -22,7 +22,10 @@ func TestParse(t *testing.T) {
 		users, err := usersfile.Parse("u.json", data)
 		require.NoError(t, err)
 		clear(data)
-		assert.Equal(t, map[string]usersfile.User{"ana": {Tags: []string{"A", "é"}, Groups: []string{"g"}}, "Ana": {}}, users)
+		assert.Equal(t, map[string]usersfile.User{
+			"ana": {Tags: []string{"A", "é"}, Groups: []string{"g"}},
+			"Ana": {Attributes: map[string]string{"site": "n", "a": ""}},
+		}, users)
 	}
 }
 
@@ -52,6 +55,14 @@ func TestErrors(t *testing.T) {
 		{ana + `‸null}}`, "found null"},
 		{ana + `{‸"roles": []}}}`, "the keys here are tags, groups"},
 		{ana + `{"tags": [], ‸"tags": []}}}`, "repeated"},
+		{ana + `{‸"attribute": {}}}}`, "did you mean attributes?"},
+		{ana + `{"attributes": ‸["a"]}}}`, "expected an object, found a list"},
+		{ana + `{"attributes": {"a": ‸7}}}}`, "expected a string, found 7"},
+		{ana + `{"attributes": {"a": ‸null}}}}`, "expected a string, found null"},
+		{ana + `{"attributes": {"a": "", ‸"a": "x"}}}}`, `the key "a" is repeated`},
+		{ana + `{"attributes": {‸"": "x"}}}}`, "key is empty"},
+		{ana + `{"attributes": {‸" a": "x"}}}}`, "ends with a space"},
+		{ana + `{"attributes": {"a": ‸"x "}}}}`, "ends with a space"},
 		{ana + `{"tags": ‸null}}}`, "expected a list, found null"},
 		{ana + `{"tags": ‸"A"}}}`, "expected a list, found a string"},
 		{ana + `{"groups": [‸7]}}}`, "expected a string, found 7"},

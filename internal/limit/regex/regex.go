@@ -1,4 +1,6 @@
-package dsl
+// Package regex parses the regular expressions of a policy file, each of them once,
+// and holds them to their limits.
+package regex
 
 import (
 	"errors"
@@ -31,13 +33,18 @@ const (
 
 var errRegexBudget = errors.New("the file's regular expressions are together larger than the limit; use fewer Unicode classes and counted repeats")
 
-// A regexChecker checks the regular expressions of one file.
-type regexChecker struct {
+// A Checker checks the regular expressions of one file. The zero value is ready.
+type Checker struct {
+	// Passed, unless nil, is given each distinct expression that passes, with its tree.
+	// Its error is the expression's.
+	Passed func(expr string, tree *syntax.Regexp) error
+
 	sound map[string]bool
 	spent int64
 }
 
-func (c *regexChecker) check(expr string) error {
+// Check returns what is wrong with expr, by itself or on top of the earlier ones.
+func (c *Checker) Check(expr string) error {
 	switch {
 	case c.sound[expr]:
 		return nil
@@ -65,7 +72,9 @@ func (c *regexChecker) check(expr string) error {
 	if c.sound == nil {
 		c.sound = map[string]bool{}
 	}
-	c.sound[expr] = true
+	if c.sound[expr] = true; c.Passed != nil {
+		return c.Passed(expr, re)
+	}
 	return nil
 }
 
