@@ -37,7 +37,8 @@ The verdict is allow, deny, partial (some of a filter's topics are allowed) or i
 last two may repeat, and rule, the rule that must decide.
 
 It exits 0 when every case passes, 1 when one fails and 2 on an error.`,
-		Example: "  aclctl test --policy examples/policy.lot --users examples/users.json examples/policy.cases",
+		Example:           "  aclctl test --policy examples/policy.lot --users examples/users.json examples/policy.cases",
+		ValidArgsFunction: completeFile,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if len(args) == 0 {
 				return usageError(cmd, "name a file of cases")

@@ -36,6 +36,7 @@ denied as invalid with an "error" field, and makes the exit code 2; otherwise it
 		Example: `  aclctl check --policy examples/policy.lot --users examples/users.json --user ana publish plant/1/setpoint
   aclctl check --policy examples/policy.lot --tag Operator subscribe 'plant/#'
   aclctl check --policy examples/policy.lot --batch < requests.jsonl`,
+		ValidArgsFunction: completeOperation,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			var req request.Request
 			var err error

@@ -27,7 +27,8 @@ confirmed on both engines. They are examples: other requests may have changed to
 
 It exits 0 when it has proved that no request gets a different verdict, 1 when it
 shows a change, and 2 on an error or when it cannot tell.`,
-		Example: "  git show HEAD:policy.lot > old.lot\n  aclctl diff old.lot policy.lot",
+		Example:           "  git show HEAD:policy.lot > old.lot\n  aclctl diff old.lot policy.lot",
+		ValidArgsFunction: completeFile,
 		RunE: func(cmd *cobra.Command, args []string) (err error) {
 			switch {
 			case len(args) != 2:

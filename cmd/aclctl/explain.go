@@ -29,7 +29,8 @@ its tests held, and why the winner won. For a filter with wildcards it explains 
 allowed topic and a denied one, as far as the filter has them.
 
 It exits 0 on allow, 1 on deny and 2 on an error.`,
-		Example: `  aclctl explain --policy examples/policy.lot --users examples/users.json --user ana subscribe 'plant/1/#'`,
+		Example:           `  aclctl explain --policy examples/policy.lot --users examples/users.json --user ana subscribe 'plant/1/#'`,
+		ValidArgsFunction: completeOperation,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			req, err := identity.request(cmd, args)
 			if err != nil {

@@ -87,7 +87,7 @@ func (f *identityFlags) request(cmd *cobra.Command, args []string) (request.Requ
 }
 
 // A onceFlag is a string flag whose second value is an error, instead of silently
-// replacing the first.
+// replacing the first. The same value may come again, as completion parses flags twice.
 type onceFlag struct {
 	value string
 	set   bool
@@ -97,7 +97,7 @@ func (f *onceFlag) String() string { return f.value }
 func (f *onceFlag) Type() string   { return "string" }
 
 func (f *onceFlag) Set(value string) error {
-	if f.set {
+	if f.set && value != f.value {
 		return errors.New("the flag may be given only once")
 	}
 	f.value, f.set = value, true

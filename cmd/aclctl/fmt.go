@@ -29,6 +29,7 @@ files instead, and exits 1 if there are any. A file with errors is left alone, a
 the exit code is 2.`,
 		Example: `  aclctl fmt -w policy.lot
   aclctl fmt --check policies/*.lot`,
+		ValidArgsFunction: completeFile,
 		RunE: func(cmd *cobra.Command, paths []string) error {
 			switch {
 			case len(paths) == 0:

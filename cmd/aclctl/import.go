@@ -19,7 +19,8 @@ What cannot be carried over exactly is reported on standard error, and is denied
 rather than granted. The exit code is 0 if that concerns only clients with odd
 names (holding "/" or starting with "$"), 1 if a line was dropped or a deny
 widened for everyone, and 2 if the file has errors.`,
-		Example: "  aclctl import mosquitto /etc/mosquitto/acl > policy.lot",
+		Example:           "  aclctl import mosquitto /etc/mosquitto/acl > policy.lot",
+		ValidArgsFunction: completeImport,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if len(args) != 2 || args[0] != "mosquitto" {
 				return usageError(cmd, "want the format and one file, as in: import mosquitto FILE")

@@ -37,7 +37,8 @@ each likely mistake. The checks are:
 
 "Never" and "always" are proved. Where lint cannot tell, it says so in a note, which
 is not a finding. It exits 0 with no finding, 1 with some and 2 on an error.`,
-		Example: "  aclctl lint --users examples/users.json examples/policy.lot",
+		Example:           "  aclctl lint --users examples/users.json examples/policy.lot",
+		ValidArgsFunction: completeFile,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if policy.policies = append(policy.policies, args...); len(policy.policies) == 0 {
 				return usageError(cmd, "name a policy file")

@@ -32,11 +32,22 @@ type Request struct {
 	Groups   []string `json:"groups,omitempty"`
 }
 
-// ParseOp returns the canonical spelling of an operation on topics, or of the name
-// of a scope without topics.
-func ParseOp(op string) (string, error) {
+// Ops returns the operations on topics, and then the scopes without topics.
+func Ops() []string {
 	ops := []string{Publish, Receive, Subscribe}
-	for _, known := range ops {
+	for scope := dsl.Connect; ; scope++ {
+		if _, ok := dsl.ParseScope(scope.String()); !ok {
+			return ops
+		}
+		if !scope.HasTopics() {
+			ops = append(ops, scope.String())
+		}
+	}
+}
+
+// ParseOp returns the spelling that [Ops] has for an operation.
+func ParseOp(op string) (string, error) {
+	for _, known := range []string{Publish, Receive, Subscribe} {
 		if strings.EqualFold(op, known) {
 			return known, nil
 		}
@@ -47,13 +58,7 @@ func ParseOp(op string) (string, error) {
 		}
 		return scope.String(), nil
 	}
-	for scope := dsl.Connect; ; scope++ {
-		if _, ok := dsl.ParseScope(scope.String()); !ok {
-			break
-		}
-		ops = append(ops, scope.String())
-	}
-	hint := suggest.Hint(op, ops...)
+	hint := suggest.Hint(op, Ops()...)
 	if hint == "" {
 		hint = "; want publish, receive, subscribe or a scope such as Connect"
 	}
