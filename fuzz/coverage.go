@@ -28,6 +28,9 @@ func (ref *Reference) Subscribe(id Identity, filter string) Answer {
 		}
 		return allowed == nil || denied == nil
 	})
+	if refusal, refused := ref.RefusesFilter(id, filter); refused && allowed != nil {
+		return refusal
+	}
 	switch {
 	case denied == nil:
 		return Answer{Allowed: true, Reason: "rule", Rule: allowed.Rule, Coverage: "full"}
@@ -145,8 +148,15 @@ func (e *enumeration) namedLevels(rules []rule, depth int) map[string]bool {
 	for _, r := range rules {
 		add(levelAt(r.pattern, depth))
 		for _, c := range r.positions {
-			if int(c.Level) == depth+1 && e.id.expects(c) != "" {
-				add(e.id.expects(c))
+			if int(c.Level) != depth+1 {
+				continue
+			}
+			if c.Op == dsl.OpInGroupAt {
+				for _, group := range e.id.Groups {
+					add(group)
+				}
+			} else if level, _ := e.id.join(c.Parts); level != "" {
+				add(level)
 			}
 		}
 	}

@@ -3,6 +3,7 @@ package fuzz
 import (
 	"bytes"
 	"encoding/json"
+	"maps"
 	"regexp"
 	"slices"
 	"strings"
@@ -32,8 +33,8 @@ func plain(rules []*dsl.Rule) []dsl.Rule {
 }
 
 func plainCond(c *dsl.Cond) *dsl.Cond {
-	p := &dsl.Cond{Op: c.Op, Level: c.Level, Text: c.Text, Parts: append([]dsl.Part(nil), c.Parts...)}
-	if c.Op != dsl.OpHas && c.Op != dsl.OpInGroup {
+	p := &dsl.Cond{Op: c.Op, Level: c.Level, Text: c.Text, Key: c.Key, Parts: append([]dsl.Part(nil), c.Parts...)}
+	if c.Op != dsl.OpHas && c.Op != dsl.OpInGroup && c.Op != dsl.OpInGroupAt {
 		p.Who = c.Who
 	}
 	for _, arg := range c.Args {
@@ -113,7 +114,7 @@ func parseAnything(t *testing.T, name string, data []byte) *dsl.File {
 }
 
 func sampleText(seed uint64) []byte {
-	g := gen.New(seed, nil)
+	g := gen.New(seed, nil).Extended()
 	return g.Text(g.Rule(dsl.Publish), g.Rule(dsl.Subscribe))
 }
 
@@ -188,6 +189,7 @@ func FuzzUsersFile(f *testing.F) {
 		f.Add(save(cleanUsers))
 	}
 	f.Add([]byte(`{"users":{"\u0061\ud83c\udf21":{"tags":["\"\\\n"],"groups":[]},"":{}}}`))
+	f.Add([]byte(`{"users":{"a":{"attributes":{"site":"north","Site":"","\u00e9":"a/b"}},"b":{"attributes":{}}}}`))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		users, err := usersfile.Parse("users.json", data)
 		if err != nil {
@@ -211,18 +213,20 @@ func FuzzUsersFile(f *testing.F) {
 		require.Len(t, users, len(want.Users))
 		for name, u := range want.Users {
 			require.Contains(t, users, name)
-			require.True(t, slices.Equal(u.Tags, users[name].Tags) && slices.Equal(u.Groups, users[name].Groups),
-				"%q is %q, not %q", name, users[name], u)
+			require.True(t, slices.Equal(u.Tags, users[name].Tags) && slices.Equal(u.Groups, users[name].Groups) &&
+				maps.Equal(u.Attributes, users[name].Attributes), "%q is %q, not %q", name, users[name], u)
 		}
 	})
 }
 
 func printTrial(t *testing.T, g *gen.Gen, _ tally) {
 	t.Helper()
-	rules := g.Policy(gen.Pick(g, dsl.Publish, dsl.Subscribe))
+	rules := g.Extended().Policy(gen.Pick(g, dsl.Publish, dsl.Subscribe))
 	requireRoundTrip(t, rules)
 	text := g.Text(rules...)
 	require.Equal(t, plain(rules), plain(parseRules(t, text)), "%s", text)
+	_, err := dsl.Format("policy.lot", text) // which refuses to change a rule
+	require.NoError(t, err, "%s", text)
 }
 
 // FuzzPrint checks that a tree comes back unchanged from its printed text, and

@@ -8,13 +8,12 @@ package fuzz
 import (
 	"net/netip"
 	"regexp"
-	"slices"
 	"strings"
 
 	"github.com/topicacl/topicacl/dsl"
 )
 
-// An Identity is a client with all its tags and groups, wherever they came from.
+// An Identity is a client with all its tags, groups and attributes, wherever they came from.
 type Identity struct {
 	User       string
 	ClientID   string
@@ -44,6 +43,7 @@ type rule struct {
 	*dsl.Rule
 	pattern   []string    // nil without TO TOPIC
 	positions []*dsl.Cond // its TOPIC POSITION tests
+	sys       bool        // it is of a Sys scope
 }
 
 // NewReference returns an evaluator for rules, which must be ones that package
@@ -63,13 +63,13 @@ func NewReference(rules []*dsl.Rule, opposite bool) *Reference {
 		}
 		var positions []*dsl.Cond
 		eachTest(r, func(c *dsl.Cond) {
-			if c.Op == dsl.OpPosition {
+			if c.Op == dsl.OpPosition || c.Op == dsl.OpInGroupAt {
 				positions = append(positions, c)
 			} else if c.Op == dsl.OpRegex && ref.regexes[c.Text] == nil {
 				ref.regexes[c.Text] = regexp.MustCompile(c.Text)
 			}
 		})
-		ref.scopes[scope] = append(ref.scopes[scope], rule{r, pattern, positions})
+		ref.scopes[scope] = append(ref.scopes[scope], rule{r, pattern, positions, scope == dsl.PublishSys || scope == dsl.SubscribeSys})
 	}
 	return ref
 }
@@ -111,15 +111,22 @@ func scopeFor(scope dsl.Scope, levels []string) dsl.Scope {
 	return scope
 }
 
-// decide is the whole of precedence. The rules are all of one scope.
+// decide answers for a topic. The rules are all of one scope.
 func (ref *Reference) decide(rules []rule, id *Identity, topic []string) Answer {
+	return strongest(rules, func(r rule) dsl.Verdict {
+		if !r.covers(topic) {
+			return dsl.NoVerdict
+		}
+		return ref.verdict(r.Rule, id, topic)
+	})
+}
+
+// strongest is the whole of precedence.
+func strongest(rules []rule, says func(rule) dsl.Verdict) Answer {
 	var best *dsl.Rule
 	var bestVerdict dsl.Verdict
 	for _, r := range rules {
-		if !r.covers(topic) {
-			continue
-		}
-		v := ref.verdict(r.Rule, id, topic)
+		v := says(r)
 		if v != dsl.NoVerdict && (best == nil || beats(r.Rule, v, best, bestVerdict)) {
 			best, bestVerdict = r.Rule, v
 		}
@@ -147,12 +154,14 @@ func (r rule) covers(topic []string) bool {
 		return true
 	}
 	// The only topics of a Sys scope are under $SYS, which a wildcard matches there.
-	return matchLevels(r.pattern, topic) && (topic[0] == "$SYS" || !hidden(r.pattern, topic))
+	return matchLevels(r.pattern, topic) && (r.sys || !hidden(r.pattern, topic))
 }
 
-func (ref *Reference) verdict(r *dsl.Rule, id *Identity, topic []string) dsl.Verdict {
+// verdict returns what r's body says about the levels of a topic or, in SubscribeFilter,
+// of a filter.
+func (ref *Reference) verdict(r *dsl.Rule, id *Identity, levels []string) dsl.Verdict {
 	for _, b := range r.Branches {
-		if ref.holds(b.If, id, topic) {
+		if t := ref.truth(b.If, id, levels); t == yes || t == unknown && b.Then == dsl.Deny {
 			return b.Then
 		}
 	}
@@ -163,53 +172,6 @@ func (ref *Reference) verdict(r *dsl.Rule, id *Identity, topic []string) dsl.Ver
 		return dsl.Deny
 	}
 	return dsl.Allow
-}
-
-func (ref *Reference) holds(c *dsl.Cond, id *Identity, topic []string) bool {
-	switch c.Op {
-	case dsl.OpOr:
-		return slices.ContainsFunc(c.Args, func(arg *dsl.Cond) bool { return ref.holds(arg, id, topic) })
-	case dsl.OpAnd:
-		return !slices.ContainsFunc(c.Args, func(arg *dsl.Cond) bool { return !ref.holds(arg, id, topic) })
-	case dsl.OpNot:
-		return !ref.holds(c.Args[0], id, topic)
-	case dsl.OpIs, dsl.OpMatches:
-		return id.name(c.Who) == c.Text
-	case dsl.OpRegex:
-		return ref.regexes[c.Text].MatchString(id.name(c.Who))
-	case dsl.OpHas:
-		return slices.Contains(id.Tags, c.Text)
-	case dsl.OpInGroup:
-		return slices.Contains(id.Groups, c.Text)
-	case dsl.OpPosition:
-		want := id.expects(c)
-		return want != "" && int(c.Level) <= len(topic) && topic[c.Level-1] == want
-	}
-	return false
-}
-
-func (id *Identity) name(who dsl.Who) string {
-	if who == dsl.User {
-		return id.User
-	}
-	return id.ClientID
-}
-
-// expects returns the level that a position test asks of id, or "" if the test
-// uses a name that is empty.
-func (id *Identity) expects(c *dsl.Cond) string {
-	level := ""
-	for _, p := range c.Parts {
-		switch {
-		case p.Who == 0:
-			level += p.Text
-		case id.name(p.Who) == "":
-			return ""
-		default:
-			level += id.name(p.Who)
-		}
-	}
-	return level
 }
 
 // eachTest calls visit with every leaf of r's conditions.

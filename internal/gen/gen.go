@@ -21,6 +21,8 @@ type Gen struct {
 	labels   []string   // for tags and groups alike, to tempt a mix-up
 	patterns [][]string // those used so far
 	rules    int        // how many were named so far
+
+	keys []string // of attributes; nil unless the generator is extended
 }
 
 // New returns a generator that takes its first choices from script, a byte at a
@@ -31,6 +33,20 @@ func New(seed uint64, script []byte) *Gen {
 	g.drawVocabulary()
 	return g
 }
+
+// Extended makes g use the whole language from now on, and returns it. Otherwise it leaves
+// out attributes, addresses, names against names, groups at positions, PublishRetained and
+// SubscribeFilter.
+func (g *Gen) Extended() *Gen {
+	g.keys = []string{"site", Pick(g, "Site", "sit", "is", "a b", "é", "site"+Pick(g, g.levels...))}
+	if g.OneIn(5) {
+		g.keys = append(g.keys, numbered("k", 20)...)
+	}
+	g.labels = append(g.labels, Pick(g, g.levels...), Pick(g, "", "+", "a/b", "$x", "b"))
+	return g
+}
+
+func (g *Gen) extended() bool { return g.keys != nil }
 
 // Intn returns a number from 0 to n-1.
 func (g *Gen) Intn(n int) int {

@@ -18,7 +18,16 @@ type Identity struct {
 
 // Identity returns a client, which the rules are likely to mention.
 func (g *Gen) Identity() Identity {
-	return Identity{User: g.Name(), ClientID: g.Name(), Tags: g.Labels(), Groups: g.Labels()}
+	id := Identity{g.Name(), g.Name(), g.Labels(), g.Labels(), g.Attributes(), g.Address()}
+	if g.extended() && g.OneIn(4) {
+		id.ClientID = id.User + Pick(g, "", "a", "/", id.Attributes["site"])
+	}
+	return id
+}
+
+// text returns what a part of a test stands for.
+func (id Identity) text(p dsl.Part) string {
+	return [...]string{0: p.Text, dsl.User: id.User, dsl.ClientID: id.ClientID, dsl.Attribute: id.Attributes[p.Key]}[p.Who]
 }
 
 // Name returns a user name or client id. It may be one that no rule could hold.
@@ -54,6 +63,9 @@ func (g *Gen) Topic(rules []*dsl.Rule, id Identity) string {
 
 // Filter is like [Gen.Topic], for a topic filter.
 func (g *Gen) Filter(rules []*dsl.Rule, id Identity) string {
+	if g.extended() && g.OneIn(6) {
+		return g.cornerFilter()
+	}
 	levels := g.topicLevels(rules, id, true)
 	for range Pick(g, 0, 0, 1, 1, 2, 4) {
 		levels[g.Intn(len(levels))] = "+"
@@ -118,7 +130,7 @@ func (g *Gen) satisfy(c *dsl.Cond, id Identity, levels []string) []string {
 	for _, arg := range c.Args {
 		levels = g.satisfy(arg, id, levels)
 	}
-	if c.Op != dsl.OpPosition || g.OneIn(2) {
+	if c.Op != dsl.OpPosition && c.Op != dsl.OpInGroupAt || g.OneIn(2) {
 		return levels
 	}
 	for len(levels) < int(c.Level) {
@@ -126,7 +138,10 @@ func (g *Gen) satisfy(c *dsl.Cond, id Identity, levels []string) []string {
 	}
 	levels[c.Level-1] = ""
 	for _, p := range c.Parts {
-		levels[c.Level-1] += [...]string{0: p.Text, dsl.User: id.User, dsl.ClientID: id.ClientID}[p.Who]
+		levels[c.Level-1] += id.text(p)
+	}
+	if c.Op == dsl.OpInGroupAt { // A tag must not do.
+		levels[c.Level-1] = Pick(g, slices.Concat(id.Groups, id.Groups, id.Tags, []string{""})...)
 	}
 	return levels
 }

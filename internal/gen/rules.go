@@ -38,6 +38,9 @@ func (g *Gen) Policy(base dsl.Scope) []*dsl.Rule {
 
 // Rule returns a valid rule with a name that no earlier one has.
 func (g *Gen) Rule(base dsl.Scope) *dsl.Rule {
+	if g.extended() && g.OneIn(5) {
+		return g.refusingRule(base)
+	}
 	r := &dsl.Rule{Scope: base}
 	switch g.Intn(16) {
 	case 15:
@@ -222,19 +225,29 @@ func (g *Gen) mostlyNameTest(r *dsl.Rule, who dsl.Who, depth int) *dsl.Cond {
 	if g.OneIn(10) {
 		return g.cond(r, g.Intn(min(depth, 2)))
 	}
+	if g.extended() && !g.OneIn(3) {
+		return g.indexedTest()
+	}
 	return &dsl.Cond{Op: dsl.OpIs, Who: who, Text: Pick(g, g.names...)}
 }
 
 var regexes = []string{`^a`, `a$`, `^$`, `b`, `^u\d+$`, `[13579]$`, `(?i)^A+$`, `^.{8,}$`, `[/+#]`, `^\pL+$`, `a|1`}
 
 func (g *Gen) test(r *dsl.Rule) *dsl.Cond {
+	if g.extended() && g.OneIn(2) {
+		return g.extendedTest(r)
+	}
 	switch op := Pick(g, dsl.OpIs, dsl.OpIs, dsl.OpIs, dsl.OpHas, dsl.OpHas, dsl.OpInGroup,
 		dsl.OpPosition, dsl.OpPosition, dsl.OpRegex, dsl.OpMatches); {
 	case op == dsl.OpIs || op == dsl.OpMatches:
-		return &dsl.Cond{Op: op, Who: g.who(), Text: Pick(g, g.names...)}
+		c := g.about(op)
+		c.Text = Pick(g, g.names...)
+		return c
 	case op == dsl.OpRegex:
-		return &dsl.Cond{Op: op, Who: g.who(), Text: Pick(g, regexes...)}
-	case op == dsl.OpPosition && r.Scope.HasTopics():
+		c := g.about(op)
+		c.Text = Pick(g, regexes...)
+		return c
+	case op == dsl.OpPosition && hasPositions(r):
 		return g.positionTest(r)
 	case op == dsl.OpInGroup:
 		return &dsl.Cond{Op: op, Text: Pick(g, g.labels...)}
@@ -242,14 +255,21 @@ func (g *Gen) test(r *dsl.Rule) *dsl.Cond {
 	return &dsl.Cond{Op: dsl.OpHas, Text: Pick(g, g.labels...)}
 }
 
-func (g *Gen) positionTest(r *dsl.Rule) *dsl.Cond {
-	depth := min(strings.Count(r.Topic, "/")+3, limit.Levels)
-	c := &dsl.Cond{Op: dsl.OpPosition, Level: int32(1 + g.Intn(depth))}
+func hasPositions(r *dsl.Rule) bool { return r.Scope.HasTopics() && r.Scope != dsl.SubscribeFilter }
+
+// position returns a level in or just past r's pattern or, now and then, the deepest.
+func (g *Gen) position(r *dsl.Rule) int32 {
+	level := 1 + g.Intn(min(strings.Count(r.Topic, "/")+3, limit.Levels))
 	if g.OneIn(32) {
-		c.Level = limit.Levels
+		level = limit.Levels
 	}
+	return int32(level)
+}
+
+func (g *Gen) positionTest(r *dsl.Rule) *dsl.Cond {
+	c := &dsl.Cond{Op: dsl.OpPosition, Level: g.position(r)}
 	for range Pick(g, 1, 1, 1, 2, 3) {
-		part := dsl.Part{Who: g.who()}
+		part := g.anyName()
 		if g.OneIn(4) {
 			part = dsl.Part{Text: Pick(g, g.levels...)}
 		}

@@ -2,6 +2,7 @@ package gen
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/topicacl/topicacl/dsl"
@@ -42,7 +43,7 @@ func (w *writer) quoted(s string) { w.token(`"` + escaper.Replace(s) + `"`) }
 
 var (
 	verdictWords = [...]string{dsl.Allow: "ALLOW", dsl.Deny: "DENY"}
-	whoWords     = [...]string{dsl.User: "USER", dsl.ClientID: "CLIENTID"}
+	whoWords     = [...]string{dsl.User: "USER", dsl.ClientID: "CLIENTID", dsl.Attribute: "ATTRIBUTE"}
 )
 
 func (w *writer) rule(r *dsl.Rule) {
@@ -90,46 +91,83 @@ func (w *writer) cond(c *dsl.Cond, loosest dsl.Op) {
 }
 
 func hasInfixNot(op dsl.Op) bool {
-	return op == dsl.OpIs || op == dsl.OpMatches || op == dsl.OpRegex || op == dsl.OpPosition
+	return op > dsl.OpNot && !slices.Contains([]dsl.Op{dsl.OpHas, dsl.OpInGroup, dsl.OpInGroupAt, dsl.OpWildcard}, op)
 }
 
 func (w *writer) test(c *dsl.Cond, not string) {
+	about := func(words string) {
+		w.parts(dsl.Part{Who: c.Who, Key: c.Key})
+		w.keywords(words)
+	}
 	switch c.Op {
 	case dsl.OpPosition:
 		w.positionTest(c, not)
-		return
 	case dsl.OpIs:
-		w.keywords(whoWords[c.Who] + " IS" + not)
+		about("IS" + not)
+		w.quoted(c.Text)
 	case dsl.OpMatches:
-		w.keywords(whoWords[c.Who] + not + " MATCHES")
+		about(not + " MATCHES")
+		w.quoted(c.Text)
 	case dsl.OpRegex:
-		w.keywords(whoWords[c.Who] + not + " MATCHES REGEX")
-	case dsl.OpInGroup:
-		w.keywords("USER IN GROUP")
+		about(not + " MATCHES REGEX")
+		w.quoted(c.Text)
+	case dsl.OpEquals:
+		about("IS" + not)
+		w.parts(c.Parts...)
+	case dsl.OpStartsWith:
+		about(not + " STARTS WITH")
+		w.parts(c.Parts...)
 	case dsl.OpHas:
 		w.keywords("USER HAS")
-		if strings.EqualFold(c.Text, "t") {
-			w.token(c.Text)
-			return
+		w.label(c.Text)
+	case dsl.OpInGroup:
+		w.keywords("USER IN GROUP")
+		w.quoted(c.Text)
+	case dsl.OpInGroupAt:
+		w.keywords(fmt.Sprint("USER IN GROUP TOPIC POSITION ", c.Level))
+	case dsl.OpAddress:
+		w.keywords("ADDRESS" + not + " IN")
+		w.quoted(c.Text)
+	case dsl.OpFilterIs:
+		w.keywords("FILTER IS" + not)
+		w.quoted(c.Text)
+	case dsl.OpWildcard:
+		if w.keywords("FILTER HAS WILDCARD"); c.Level != 0 {
+			w.keywords(fmt.Sprint("AT POSITION ", c.Level))
 		}
 	}
-	w.quoted(c.Text)
+}
+
+// label writes a tag or a key, some of them without quotes.
+func (w *writer) label(s string) {
+	if slices.Contains([]string{"t", "site", "is"}, strings.ToLower(s)) {
+		w.token(s)
+	} else {
+		w.quoted(s)
+	}
 }
 
 func (w *writer) positionTest(c *dsl.Cond, not string) {
-	if who := c.Parts[0].Who; who != 0 && len(c.Parts) == 1 && w.OneIn(2) {
-		w.keywords(fmt.Sprintf("%s IS%s TOPIC POSITION %d", whoWords[who], not, c.Level))
+	if c.Parts[0].Who != 0 && len(c.Parts) == 1 && w.OneIn(2) {
+		w.parts(c.Parts...)
+		w.keywords(fmt.Sprintf("IS%s TOPIC POSITION %d", not, c.Level))
 		return
 	}
 	w.keywords(fmt.Sprintf("TOPIC POSITION %d IS%s", c.Level, not))
-	for i, p := range c.Parts {
+	w.parts(c.Parts...)
+}
+
+func (w *writer) parts(parts ...dsl.Part) {
+	for i, p := range parts {
 		if i > 0 {
 			w.token("+")
 		}
-		if p.Who == 0 {
+		w.keywords(whoWords[p.Who])
+		switch p.Who {
+		case 0:
 			w.quoted(p.Text)
-		} else {
-			w.keywords(whoWords[p.Who])
+		case dsl.Attribute:
+			w.label(p.Key)
 		}
 	}
 }
