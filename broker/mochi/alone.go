@@ -2,7 +2,6 @@ package mochi
 
 import (
 	"fmt"
-	"reflect"
 
 	mqtt "github.com/mochi-mqtt/server/v2"
 )
@@ -38,15 +37,4 @@ func (h *Hook) checkAlone() error {
 		}
 	}
 	return nil
-}
-
-// hooksOf returns the server's hooks. Their type and its methods are exported, but
-// the field is not, and no probe from outside can show that a hook never allows
-// anything. The conversion is safe because the field's type is checked first.
-func hooksOf(server *mqtt.Server) (*mqtt.Hooks, error) {
-	field := reflect.ValueOf(server).Elem().FieldByName("hooks")
-	if !field.IsValid() || field.Type() != reflect.TypeFor[*mqtt.Hooks]() || field.IsNil() {
-		return nil, fmt.Errorf("cannot list the hooks of this server (mochi-mqtt %s); make it with mqtt.New", mqtt.Version)
-	}
-	return (*mqtt.Hooks)(field.UnsafePointer()), nil
 }

@@ -1,7 +1,6 @@
 package mochi
 
 import (
-	"maps"
 	"strings"
 	"unsafe"
 
@@ -50,41 +49,3 @@ func (h *Hook) OnSubscribe(cl *mqtt.Client, pk packets.Packet) packets.Packet {
 
 // OnSubscribed comes after the filters' checks and before the retained messages'.
 func (h *Hook) OnSubscribed(cl *mqtt.Client, _ packets.Packet, _ []byte) { h.subscribing.remove(cl) }
-
-// OnSelectSubscribers takes out of each shared subscription the members that may not
-// receive the message, which would be lost if the server picked one of them.
-func (h *Hook) OnSelectSubscribers(subs *mqtt.Subscribers, pk packets.Packet) *mqtt.Subscribers {
-	for _, members := range subs.Shared {
-		maps.DeleteFunc(members, func(id string, _ packets.Subscription) bool {
-			cl, ok := h.server.Clients.Get(id)
-			return ok && !cl.Net.Inline && !h.client(cl).CouldReceive(pk.TopicName)
-		})
-	}
-	return subs
-}
-
-// OnPacketEncode checks again the messages that have waited in a session, which the
-// server sends unasked although the policy, or the session's user, may have changed.
-func (h *Hook) OnPacketEncode(cl *mqtt.Client, pk packets.Packet) packets.Packet {
-	switch {
-	case pk.FixedHeader.Type == packets.Connack && pk.SessionPresent:
-		// This is the one event between inheriting a session and resending it.
-		h.dropForbidden(cl)
-	case pk.FixedHeader.Type == packets.Publish && pk.Expiry < 0:
-		// It was held back by the client's Receive Maximum. The server discards
-		// a packet that it cannot encode.
-		if !h.client(cl).Receive(pk.TopicName) {
-			pk.FixedHeader.Type = packets.Reserved
-		}
-	}
-	return pk
-}
-
-func (h *Hook) dropForbidden(cl *mqtt.Client) {
-	c := h.client(cl)
-	for _, pk := range cl.State.Inflight.GetAll(false) {
-		if pk.FixedHeader.Type == packets.Publish && !c.Receive(pk.TopicName) {
-			cl.State.Inflight.Delete(pk.PacketID)
-		}
-	}
-}

@@ -2,6 +2,7 @@ package mochi
 
 import (
 	"errors"
+	"slices"
 
 	mqtt "github.com/mochi-mqtt/server/v2"
 	"github.com/mochi-mqtt/server/v2/packets"
@@ -18,13 +19,29 @@ func (h *Hook) OnConnect(cl *mqtt.Client, pk packets.Packet) error {
 	cl.Properties.Props.TopicAliasMaximum = 0
 
 	c := h.gate.Stranger(string(cl.Properties.Username), cl.ID)
-	if c.Connect() && (!pk.Connect.WillFlag || c.Will(cl.Properties.Will.TopicName)) {
+	will := cl.Properties.Will.TopicName
+	admitted := func() bool { return c.Connect() && (!pk.Connect.WillFlag || c.Will(will)) }
+	if c.CouldConnect() && (!pk.Connect.WillFlag || c.CouldLeaveWill(will)) && admitted() {
 		return nil
 	}
-	// The server has not authenticated the client yet, and one without the password
-	// must not learn what the policy says. In MQTT 3 the server sends this code as
-	// "not authorized", and has no translation for the other.
-	if cl.Properties.ProtocolVersion < 5 || !h.hooks.OnConnectAuthenticate(cl, pk) {
+	// A client without the password must not learn what the policy says, from the answer
+	// or from its time. So it first meets all that an admitted one would, and nothing is
+	// logged until it has passed.
+	hooks := h.hooks.GetAll()
+	for _, later := range hooks[slices.Index(hooks, mqtt.Hook(h))+1:] {
+		if later.Provides(mqtt.OnConnect) {
+			if err := later.OnConnect(cl, pk); err != nil {
+				return err
+			}
+		}
+	}
+	if !h.hooks.OnConnectAuthenticate(cl, pk) {
+		return h.refuse(cl, packets.ErrBadUsernameOrPassword)
+	}
+	admitted() // for the log and the counters
+	// In MQTT 3 the server sends this code as "not authorized", and has no translation
+	// for the other.
+	if cl.Properties.ProtocolVersion < 5 {
 		return h.refuse(cl, packets.ErrBadUsernameOrPassword)
 	}
 	return h.refuse(cl, packets.ErrNotAuthorized)
@@ -33,16 +50,3 @@ func (h *Hook) OnConnect(cl *mqtt.Client, pk packets.Packet) error {
 func (h *Hook) refuse(cl *mqtt.Client, code packets.Code) error {
 	return errors.Join(code, h.server.SendConnack(cl, code, false, nil))
 }
-
-// OnSessionEstablished cancels the delayed will of the session's last connection.
-func (h *Hook) OnSessionEstablished(cl *mqtt.Client, _ packets.Packet) { h.wills.cancel(cl.ID) }
-
-// OnDisconnect forgets a client whose session ends with its connection.
-func (h *Hook) OnDisconnect(cl *mqtt.Client, _ error, expire bool) {
-	if expire {
-		h.gate.Forget(address(cl), cl.ID)
-	}
-}
-
-// OnClientExpired forgets a client whose session has expired.
-func (h *Hook) OnClientExpired(cl *mqtt.Client) { h.gate.Forget(address(cl), cl.ID) }

@@ -12,6 +12,7 @@ import (
 
 	mqtt "github.com/mochi-mqtt/server/v2"
 	"github.com/mochi-mqtt/server/v2/packets"
+	"github.com/puzpuzpuz/xsync/v3"
 
 	"github.com/topicacl/topicacl/broker/internal/gate"
 	"github.com/topicacl/topicacl/decide"
@@ -52,8 +53,11 @@ type Hook struct {
 
 	// subscribing holds the clients whose SUBSCRIBE is being processed.
 	subscribing *clientSet
-	wills       delayedWills
-	stop        sync.Once
+	// outboxes has one for each connection, and heirs the next connection's for each
+	// client whose session is being resumed.
+	outboxes, heirs *xsync.MapOf[*mqtt.Client, *outbox]
+	wills           delayedWills
+	stop            sync.Once
 }
 
 // Add loads the policy and adds a hook to the server, which must not be serving yet.
@@ -63,7 +67,10 @@ func Add(server *mqtt.Server, options Options) (*Hook, error) {
 	if err != nil {
 		return nil, err
 	}
-	h := &Hook{server: server, hooks: hooks, subscribing: newClientSet()}
+	h := &Hook{
+		server: server, hooks: hooks, subscribing: newClientSet(),
+		outboxes: xsync.NewMapOf[*mqtt.Client, *outbox](), heirs: xsync.NewMapOf[*mqtt.Client, *outbox](),
+	}
 	if err := h.checkAlone(); err != nil {
 		return nil, err
 	}
@@ -111,9 +118,9 @@ func (h *Hook) Stop() error {
 // Provides reports whether the hook takes an event.
 func (h *Hook) Provides(event byte) bool {
 	switch event {
-	case mqtt.OnACLCheck, mqtt.OnPacketRead, mqtt.OnPacketEncode,
-		mqtt.OnSubscribe, mqtt.OnSubscribed, mqtt.OnSelectSubscribers,
-		mqtt.OnConnect, mqtt.OnSessionEstablished, mqtt.OnWill, mqtt.OnDisconnect, mqtt.OnClientExpired:
+	case mqtt.OnACLCheck, mqtt.OnPacketRead, mqtt.OnPacketProcessed, mqtt.OnPacketEncode, mqtt.OnPacketSent,
+		mqtt.OnSubscribe, mqtt.OnSubscribed, mqtt.OnSelectSubscribers, mqtt.OnQosDropped,
+		mqtt.OnConnect, mqtt.OnSessionEstablish, mqtt.OnSessionEstablished, mqtt.OnWill, mqtt.OnDisconnect, mqtt.OnClientExpired:
 		return true
 	}
 	return false
@@ -122,6 +129,14 @@ func (h *Hook) Provides(event byte) bool {
 // OnPacketRead resolves topic aliases and runs commands. The server would check a
 // publish before it resolves the alias, and drop one to $SYS before it checks at all.
 func (h *Hook) OnPacketRead(cl *mqtt.Client, pk packets.Packet) (packets.Packet, error) {
+	switch pk.FixedHeader.Type {
+	case packets.Publish, packets.Pubrel, packets.Subscribe, packets.Unsubscribe:
+		if pk.PacketID != 0 {
+			if o, ok := h.outboxes.Load(cl); ok {
+				o.ids.borrow(cl.State.Inflight, pk.PacketID)
+			}
+		}
+	}
 	if pk.FixedHeader.Type != packets.Publish {
 		return pk, nil
 	}

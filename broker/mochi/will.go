@@ -15,25 +15,42 @@ import (
 // delayed wills itself.
 func (h *Hook) OnWill(cl *mqtt.Client, will mqtt.Will) (mqtt.Will, error) {
 	c := h.client(cl)
-	delay := time.Duration(cl.Properties.Will.WillDelayInterval) * time.Second
-	if delay == 0 && c.Will(will.TopicName) {
-		return will, nil
-	}
+	// A will is due at the latest when its session ends.
+	delay := min(cl.Properties.Will.WillDelayInterval, cl.Properties.Props.SessionExpiryInterval)
 	cl.Properties.Will.WillDelayInterval = 0
-	if delay > 0 {
-		h.wills.schedule(cl.ID, delay, func() {
-			// In a takeover the new connection can come before the old one's will.
-			if present, ok := h.server.Clients.Get(cl.ID); (!ok || present == cl) && c.Will(will.TopicName) {
-				h.sendWill(cl, will)
-			}
-		})
+	if delay == 0 {
+		if c.Will(will.TopicName) {
+			return will, nil
+		}
+		return mqtt.Will{}, nil
+	}
+	o, ok := h.outboxes.Load(cl)
+	if !ok { // It was superseded before it had begun.
+		return mqtt.Will{}, nil
+	}
+	// The timer must not keep cl, with its buffers.
+	listener, id, user := cl.Net.Listener, cl.ID, cl.Properties.Username
+	send := func() {
+		if c.Will(will.TopicName) {
+			h.sendWill(listener, id, user, will)
+		}
+	}
+	// In a takeover the new connection comes before the old one's will.
+	o.mu.Lock()
+	superseded, ended := o.handover.superseded, o.handover.ended
+	if !superseded {
+		h.wills.schedule(id, time.Duration(delay)*time.Second, send)
+	}
+	o.mu.Unlock()
+	if ended {
+		send()
 	}
 	return mqtt.Will{}, nil
 }
 
-func (h *Hook) sendWill(cl *mqtt.Client, will mqtt.Will) {
-	sender := h.server.NewClient(nil, cl.Net.Listener, cl.ID, true)
-	sender.Properties.Username = cl.Properties.Username
+func (h *Hook) sendWill(listener, id string, user []byte, will mqtt.Will) {
+	sender := h.server.NewClient(nil, listener, id, true)
+	sender.Properties.Username = user
 	err := h.server.InjectPacket(sender, packets.Packet{
 		FixedHeader: packets.FixedHeader{Type: packets.Publish, Qos: will.Qos, Retain: will.Retain},
 		PacketID:    uint16(will.Qos), // Only whether it is zero matters.
@@ -46,51 +63,62 @@ func (h *Hook) sendWill(cl *mqtt.Client, will mqtt.Will) {
 	}
 }
 
-// delayedWills holds at most one timer for each client id.
+// delayedWills holds at most one will for each client id.
 type delayedWills struct {
-	mu     sync.Mutex
-	timers map[string]*time.Timer
+	mu   sync.Mutex
+	byID map[string]*delayedWill
+}
+
+type delayedWill struct {
+	timer *time.Timer
+	send  func()
 }
 
 func (w *delayedWills) schedule(id string, delay time.Duration, send func()) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if w.timers == nil {
-		w.timers = map[string]*time.Timer{}
+	if w.byID == nil {
+		w.byID = map[string]*delayedWill{}
 	}
-	w.stop(id)
-	var timer *time.Timer
-	timer = time.AfterFunc(delay, func() {
+	w.remove(id)
+	will := &delayedWill{send: send}
+	will.timer = time.AfterFunc(delay, func() {
 		w.mu.Lock()
-		due := w.timers[id] == timer
+		due := w.byID[id] == will
 		if due {
-			delete(w.timers, id)
+			delete(w.byID, id)
 		}
 		w.mu.Unlock()
 		if due {
 			send()
 		}
 	})
-	w.timers[id] = timer
+	w.byID[id] = will
 }
 
-func (w *delayedWills) cancel(id string) {
+// settle sends the will of a session that has ended, and cancels that of one that goes on.
+func (w *delayedWills) settle(id string, ended bool) {
 	w.mu.Lock()
-	defer w.mu.Unlock()
-	w.stop(id)
+	will := w.remove(id)
+	w.mu.Unlock()
+	if will != nil && ended {
+		will.send()
+	}
 }
 
 func (w *delayedWills) cancelAll() {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	for id := range w.timers {
-		w.stop(id)
+	for id := range w.byID {
+		w.remove(id)
 	}
 }
 
-func (w *delayedWills) stop(id string) {
-	if timer, ok := w.timers[id]; ok {
-		timer.Stop()
-		delete(w.timers, id)
+func (w *delayedWills) remove(id string) *delayedWill {
+	will := w.byID[id]
+	if will != nil {
+		will.timer.Stop()
+		delete(w.byID, id)
 	}
+	return will
 }

@@ -1,0 +1,184 @@
+package mochi
+
+import (
+	"cmp"
+	"container/list"
+	"maps"
+	"math"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	mqtt "github.com/mochi-mqtt/server/v2"
+	"github.com/mochi-mqtt/server/v2/packets"
+)
+
+// A handover is the passing of a session from one connection to the next.
+//
+// The server would resend the session's messages unchecked, shuffled, and past the
+// Receive Maximum. So they leave the session while it resends, and then join the outbox.
+// It would also lose those that reach the old client after it has copied the session.
+type handover struct {
+	from      *mqtt.Client
+	firstID   uint16                    // of the messages that come to the new client itself
+	inherited map[uint16]packets.Packet // the older ones
+	parked    []packets.Packet          // the newer ones, which the server is about to write
+
+	superseded bool // by a later connection,
+	ended      bool // which did not resume the session
+}
+
+const (
+	// lateIDs are left for the messages that still reach the old client.
+	lateIDs = 4096
+	// takeoverWait is how long the old connection has to take its DISCONNECT. If it has
+	// stopped reading, the server would keep the new one waiting for good.
+	takeoverWait = time.Second
+)
+
+// OnSessionEstablish comes after authentication, and before the session changes hands.
+func (h *Hook) OnSessionEstablish(cl *mqtt.Client, pk packets.Packet) {
+	o := &outbox{
+		cl: cl, limit: int(cmp.Or(cl.Properties.Props.ReceiveMaximum, math.MaxUint16)), opened: make(chan struct{}),
+		places: map[uint16]*list.Element{}, unacked: map[uint16]struct{}{},
+		handover: handover{firstID: 1, inherited: map[uint16]packets.Packet{}},
+	}
+	cl.Properties.Props.ReceiveMaximum = 0
+	cl.State.Inflight.ResetSendQuota(0)
+
+	if old, ok := h.server.Clients.Get(cl.ID); ok {
+		h.supersede(old, pk.Connect.Clean)
+		if !pk.Connect.Clean && (!old.Properties.Clean || old.Properties.ProtocolVersion == 5) {
+			last := uint16(atomic.LoadUint32(lastPacketID.in(&old.State))) + lateIDs
+			atomic.StoreUint32(lastPacketID.in(&cl.State), uint32(last))
+			o.handover.from, o.handover.firstID = old, last+1
+			h.heirs.Store(old, o)
+		}
+	}
+	h.outboxes.Store(cl, o)
+	h.wills.settle(cl.ID, pk.Connect.Clean)
+}
+
+func (h *Hook) supersede(old *mqtt.Client, ended bool) {
+	if !old.Closed() && !h.Opts.Capabilities.Compatibilities.PassiveClientDisconnect {
+		time.AfterFunc(takeoverWait, func() { old.Stop(packets.ErrSessionTakenOver) })
+	}
+	o, ok := h.outboxes.Load(old)
+	if !ok {
+		return
+	}
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	o.handover.superseded, o.handover.ended = true, ended
+	if !o.isOpen() { // If its connection has failed, there will be no OnDisconnect.
+		h.endHandover(o)
+		h.outboxes.Delete(old)
+	}
+}
+
+func (o *outbox) inherit(pk packets.Packet) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if o.handover.inherited != nil {
+		o.handover.inherited[pk.PacketID] = pk
+	}
+}
+
+// OnPacketSent takes a resumed session's messages out of it. The CONNACK is the last
+// event before the server resends them.
+func (h *Hook) OnPacketSent(cl *mqtt.Client, pk packets.Packet, _ []byte) {
+	if pk.FixedHeader.Type != packets.Connack || !pk.SessionPresent {
+		return
+	}
+	o, ok := h.outboxes.Load(cl)
+	if !ok {
+		return
+	}
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if o.handover.inherited == nil {
+		return
+	}
+	session := cl.State.Inflight.GetAll(false)
+	newer := uint16(atomic.LoadUint32(lastPacketID.in(&cl.State))) + 1 - o.handover.firstID
+	for _, pk := range session {
+		if !isOutbound(&pk) {
+			continue
+		}
+		cl.State.Inflight.Delete(pk.PacketID)
+		switch _, inherited := o.handover.inherited[pk.PacketID]; {
+		case inherited:
+		case pk.PacketID-o.handover.firstID < newer:
+			o.handover.parked = append(o.handover.parked, pk)
+		default:
+			o.handover.inherited[pk.PacketID] = pk
+		}
+	}
+}
+
+// endHandover puts all messages back in the session, and returns the inherited ones.
+// The caller holds the outbox's lock.
+func (h *Hook) endHandover(o *outbox) []packets.Packet {
+	if from := o.handover.from; from != nil {
+		h.heirs.Delete(from)
+		for _, pk := range from.State.Inflight.GetAll(false) {
+			if isOutbound(&pk) && from.IsTakenOver() {
+				o.handover.inherited[pk.PacketID] = pk
+			}
+		}
+	}
+	inherited := slices.SortedFunc(maps.Values(o.handover.inherited), compareAge)
+	for _, pk := range slices.Concat(o.handover.parked, inherited) {
+		o.cl.State.Inflight.Set(pk)
+	}
+	o.handover.from, o.handover.inherited, o.handover.parked = nil, nil, nil
+	return inherited
+}
+
+// compareAge puts PUBRELs first, and otherwise the older packet. Ids count up and wrap.
+func compareAge(a, b packets.Packet) int {
+	return cmp.Or(
+		cmp.Compare(b.FixedHeader.Type, a.FixedHeader.Type),
+		cmp.Compare(a.Created, b.Created),
+		int(int16(a.PacketID-b.PacketID)),
+	)
+}
+
+// OnSessionEstablished starts to send the session's queue.
+func (h *Hook) OnSessionEstablished(cl *mqtt.Client, _ packets.Packet) {
+	o, ok := h.outboxes.Load(cl)
+	if !ok {
+		return
+	}
+	o.mu.Lock()
+	inherited := h.endHandover(o)
+	for _, pk := range slices.Backward(inherited) {
+		pk.FixedHeader.Dup = pk.FixedHeader.Type == packets.Publish
+		o.places[pk.PacketID] = o.waiting.PushFront(&pk)
+	}
+	o.mu.Unlock()
+	for _, pk := range inherited {
+		h.hooks.OnQosPublish(cl, pk, pk.Created, 0) // A storage hook has dropped it with the old client.
+	}
+	close(o.opened)
+	h.drain(o)
+}
+
+// OnDisconnect forgets the connection, and the client if its session ends too.
+func (h *Hook) OnDisconnect(cl *mqtt.Client, _ error, expire bool) {
+	if o, ok := h.outboxes.LoadAndDelete(cl); ok {
+		o.ids.giveBack(cl.State.Inflight, 0) // in case its last packet was invalid
+	}
+	if expire {
+		h.gate.Forget(address(cl), cl.ID)
+	}
+}
+
+// OnClientExpired ends a session. The server would keep its subscriptions, for the next
+// client of that id and as members of shared groups.
+func (h *Hook) OnClientExpired(cl *mqtt.Client) {
+	h.supersede(cl, true)
+	cl.ClearInflights()
+	h.server.UnsubscribeClient(cl)
+	h.gate.Forget(address(cl), cl.ID)
+}
