@@ -3,6 +3,7 @@ package aclbroker
 import (
 	"fmt"
 	"log/slog"
+	"runtime"
 	"sync"
 	"sync/atomic"
 
@@ -21,8 +22,17 @@ type passwordHook struct {
 	path      string // or "" for no users
 	anonymous bool
 
+	// A crowd of clients takes turns to hash, so that it neither starves the connected
+	// ones nor has to be worked off before the broker can stop.
+	turns    chan struct{}
+	stopping <-chan struct{}
+
 	loading sync.Mutex
 	file    atomic.Pointer[passwd.File]
+}
+
+func newPasswordHook(path string, anonymous bool, stopping <-chan struct{}) *passwordHook {
+	return &passwordHook{path: path, anonymous: anonymous, turns: make(chan struct{}, runtime.GOMAXPROCS(0)), stopping: stopping}
 }
 
 func (h *passwordHook) ID() string { return "passwords" }
@@ -32,6 +42,13 @@ func (h *passwordHook) Provides(event byte) bool { return event == mqtt.OnConnec
 func (h *passwordHook) OnConnectAuthenticate(cl *mqtt.Client, pk packets.Packet) bool {
 	if len(cl.Properties.Username) == 0 {
 		return h.anonymous
+	}
+	select {
+	case h.turns <- struct{}{}:
+		defer func() { <-h.turns }()
+	case <-h.stopping:
+		cl.Stop(packets.ErrServerShuttingDown) // It must not be told that its password is wrong.
+		return false
 	}
 	file := h.file.Load()
 	return file != nil && file.Check(string(cl.Properties.Username), pk.Connect.Password)

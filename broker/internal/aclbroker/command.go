@@ -16,10 +16,14 @@ import (
 
 // Main runs the command, and returns its exit code: 0, or 2 after an error.
 func Main() int {
-	cmd := newRootCommand()
+	cmd, passwd := newRootCommand(), newPasswdCommand()
+	err := errors.Join(completeFlags(cmd), completeFlags(passwd))
 	rootcmd.Setup(cmd)
-	cmd.AddCommand(newPasswdCommand())
-	if err := cmd.Execute(); err != nil {
+	cmd.AddCommand(passwd)
+	if err == nil {
+		err = cmd.Execute()
+	}
+	if err != nil {
 		fmt.Fprintln(os.Stderr, "aclbroker:", err)
 		return 2
 	}

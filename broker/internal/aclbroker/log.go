@@ -3,7 +3,10 @@ package aclbroker
 import (
 	"io"
 	"log/slog"
+	"sync/atomic"
+	"time"
 
+	mqtt "github.com/mochi-mqtt/server/v2"
 	"github.com/mochi-mqtt/server/v2/packets"
 )
 
@@ -18,4 +21,20 @@ func newLogger(w io.Writer) *slog.Logger {
 			return a
 		},
 	}))
+}
+
+// dropHook logs, once a second at most, what the server would drop in silence.
+type dropHook struct {
+	mqtt.HookBase
+	total, loggedAt atomic.Int64
+}
+
+func (*dropHook) ID() string { return "drops" }
+
+func (*dropHook) Provides(event byte) bool { return event == mqtt.OnPublishDropped }
+
+func (h *dropHook) OnPublishDropped(cl *mqtt.Client, _ packets.Packet) {
+	if total, now := h.total.Add(1), time.Now().Unix(); h.loggedAt.Swap(now) != now {
+		h.Log.Warn("dropping messages for a client that reads too slowly", "client", cl.ID, "total", total)
+	}
 }

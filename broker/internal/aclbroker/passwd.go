@@ -23,6 +23,12 @@ func newPasswdCommand() *cobra.Command {
 		Use:   "passwd FILE USER",
 		Short: "Set a user's password, read from standard input",
 		Args:  cobra.ExactArgs(2),
+		ValidArgsFunction: func(_ *cobra.Command, args []string, _ string) ([]string, cobra.ShellCompDirective) {
+			if len(args) == 0 {
+				return nil, cobra.ShellCompDirectiveDefault
+			}
+			return nil, cobra.ShellCompDirectiveNoFileComp
+		},
 		RunE: func(cmd *cobra.Command, args []string) error {
 			path, user := args[0], args[1]
 			password, err := readPassword(cmd)

@@ -6,12 +6,12 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net"
 	"os"
 	"os/signal"
 	"syscall"
 
 	mqtt "github.com/mochi-mqtt/server/v2"
-	"github.com/mochi-mqtt/server/v2/listeners"
 
 	"github.com/topicacl/topicacl/broker/internal/metrics"
 	"github.com/topicacl/topicacl/broker/internal/watch"
@@ -25,17 +25,19 @@ const maxPacket = 16 << 20
 func serve(ctx context.Context, f *flags, log *slog.Logger) (err error) {
 	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
 	defer stop()
+	context.AfterFunc(ctx, stop) // A second signal ends the process at once.
 	hangup := make(chan os.Signal, 1)
 	signal.Notify(hangup, syscall.SIGHUP)
 	defer signal.Stop(hangup)
 
 	capabilities := mqtt.NewDefaultServerCapabilities()
 	capabilities.MaximumPacketSize = maxPacket
+	capabilities.MaximumMessageExpiryInterval = 0 // or retained and queued messages go after a day
 	server := mqtt.New(&mqtt.Options{Logger: log, Capabilities: capabilities})
 	defer func() { err = errors.Join(err, server.Close()) }()
 
-	passwords := &passwordHook{path: f.passwords, anonymous: f.anonymous}
-	if err := errors.Join(passwords.load(nil), server.AddHook(passwords, nil)); err != nil {
+	passwords := newPasswordHook(f.passwords, f.anonymous, ctx.Done())
+	if err := errors.Join(passwords.load(nil), server.AddHook(passwords, nil), server.AddHook(new(dropHook), nil)); err != nil {
 		return err
 	}
 	if f.hook.Watch && f.passwords != "" {
@@ -72,16 +74,20 @@ func serve(ctx context.Context, f *flags, log *slog.Logger) (err error) {
 }
 
 func listen(server *mqtt.Server, f *flags) error {
-	config := listeners.Config{ID: "mqtt", Address: f.listen}
+	var config *tls.Config
 	if f.tlsCert != "" {
 		pair, err := tls.LoadX509KeyPair(f.tlsCert, f.tlsKey)
 		if err != nil {
 			return fmt.Errorf("load the TLS certificate: %w", err)
 		}
-		config.TLSConfig = &tls.Config{Certificates: []tls.Certificate{pair}}
+		config = &tls.Config{Certificates: []tls.Certificate{pair}}
 	}
-	if err := server.AddListener(listeners.NewTCP(config)); err != nil {
+	socket, err := net.Listen("tcp", f.listen)
+	if err != nil {
 		return err
+	}
+	if err := server.AddListener(newListener(server, socket, config)); err != nil {
+		return errors.Join(err, socket.Close())
 	}
 	return server.Serve()
 }

@@ -100,15 +100,30 @@ func checkIterations(n int) error {
 // Len returns the number of users.
 func (f *File) Len() int { return len(f.users) }
 
-// Check reports whether the user has this password. An unknown user takes as long
-// as the costliest known one.
+// Check reports whether the user has this password. Every refusal takes as long as the
+// costliest entry, or its time would tell which users exist.
 func (f *File) Check(user string, password []byte) bool {
+	return f.check(user, password, entry.matches)
+}
+
+func (f *File) check(user string, password []byte, matches func(entry, []byte) bool) bool {
 	e, known := f.users[user]
 	if !known {
 		e = f.decoy
 	}
+	if matches(e, password) && known {
+		return true
+	}
+	// One more than is missing, so that there are two hashes whoever was named.
+	rest := f.decoy
+	rest.iterations -= e.iterations - 1
+	matches(rest, password)
+	return false
+}
+
+func (e entry) matches(password []byte) bool {
 	hash, err := pbkdf2.Key(sha512.New, string(password), e.salt, e.iterations, sha512.Size)
-	return err == nil && subtle.ConstantTimeCompare(hash, e.hash) == 1 && known
+	return err == nil && subtle.ConstantTimeCompare(hash, e.hash) == 1
 }
 
 // Set returns the file with a new password for the user, and its other lines as they were.

@@ -50,3 +50,22 @@ func TestSetRefusesNamesThatWouldNotReadBack(t *testing.T) {
 		assert.ErrorContains(t, err, "cannot be a user name")
 	}
 }
+
+func TestEveryRefusalCostsTheSame(t *testing.T) {
+	data, err := Set("file", []byte(set(t, "", "cheap", "secret")), "costly", "secret", 50)
+	require.NoError(t, err)
+	f, err := Parse("file", data)
+	require.NoError(t, err)
+	cost := func(user, password string) (iterations int) {
+		f.check(user, []byte(password), func(e entry, password []byte) bool {
+			iterations += e.iterations
+			return e.matches(password)
+		})
+		return iterations
+	}
+	for _, user := range []string{"cheap", "costly", "unknown"} {
+		assert.Equal(t, 51, cost(user, "wrong"), user)
+	}
+	assert.Equal(t, 51, cost("unknown", "secret"))
+	assert.Equal(t, 2, cost("cheap", "secret"))
+}
