@@ -17,7 +17,7 @@ import (
 
 // gslPeer is the subject trie of the NATS server. It finds the patterns that
 // match, and its callback keeps the strongest verdict.
-var gslPeer = measure.Contender{Name: measure.RivalName, Prepare: prepareGSL, Budget: 3 * time.Second}
+var gslPeer = measure.Contender{Name: measure.RivalName, Prepare: prepareGSL, Match: matchWithGSL, Budget: 3 * time.Second}
 
 // A gslValue is the rules of one pattern. gsl keeps a node's values in a Go
 // map, so one value with a sorted list is much faster than a value for each
@@ -105,17 +105,23 @@ func (p *gslPolicy) build() (measure.Index, error) {
 func (x *gslIndex) Put() error    { return x.trie.Insert(x.extra, gslValue{}) }
 func (x *gslIndex) Remove() error { return x.trie.Remove(x.extra, gslValue{}) }
 
-// insertParents makes a/# match a, which a.> does not. It is left out of build
+// insertParent makes a/# match a, which a.> does not. It is left out of build
 // so that gsl's time and memory are not charged for a difference in dialect.
-func (x *gslIndex) insertParents() error {
-	for i, s := range x.subjects {
-		if parent, ok := strings.CutSuffix(s, ".>"); ok {
-			if err := x.trie.Insert(parent, x.values[i]); err != nil {
-				return err
-			}
-		}
+func insertParent[V comparable](trie *gsl.GenericSublist[V], subject string, value V) error {
+	if parent, ok := strings.CutSuffix(subject, ".>"); ok {
+		return trie.Insert(parent, value)
 	}
 	return nil
+}
+
+// subjects returns the requests with their topics spelled for gsl.
+func subjects(requests []workload.Request) []workload.Request {
+	converted := slices.Clone(requests)
+	for i := range converted {
+		converted[i].Topic = subject(converted[i].Topic)
+	}
+	workload.Pack(converted)
+	return converted
 }
 
 func (x *gslIndex) Bind(ring workload.Ring, _ []fuzz.Answer) (measure.Loop, error) {
@@ -123,18 +129,15 @@ func (x *gslIndex) Bind(ring workload.Ring, _ []fuzz.Answer) (measure.Loop, erro
 		return nil, errNoCoverage
 	}
 	if x.clients == nil {
-		if err := x.insertParents(); err != nil {
-			return nil, err
+		for i, s := range x.subjects {
+			if err := insertParent(x.trie, s, x.values[i]); err != nil {
+				return nil, err
+			}
 		}
 		x.clients = x.conditions.clients(x.w.Clients, subject)
 	}
-	converted := slices.Clone(ring.Requests)
-	for i := range converted {
-		converted[i].Topic = subject(converted[i].Topic)
-	}
-	workload.Pack(converted)
-	requests := make([]request, len(converted))
-	for i, r := range converted {
+	requests := make([]request, len(ring.Requests))
+	for i, r := range subjects(ring.Requests) {
 		requests[i] = request{&x.clients[r.Client], r.Topic, '.'}
 	}
 	return func(lo, hi int) (allowed int) {
@@ -159,4 +162,36 @@ func (x *gslIndex) allowed(req *request) bool {
 		}
 	})
 	return best%2 == 1
+}
+
+// matchWithGSL is gsl at its own job. It gives the matches in no order, and is not asked
+// to sort them.
+func matchWithGSL(patterns []string) (measure.Matcher, error) {
+	trie := gsl.NewSublist[uint32]()
+	for i, p := range patterns {
+		s := subject(p)
+		if err := cmp.Or(trie.Insert(s, uint32(i)), insertParent(trie, s, uint32(i))); err != nil {
+			return nil, err
+		}
+	}
+	return func(topics []workload.Request) (best, all measure.Loop) {
+		topics = subjects(topics)
+		best = func(lo, hi int) (sum int) {
+			for _, r := range topics[lo:hi] {
+				first := uint32(math.MaxUint32)
+				trie.Match(r.Topic, func(pattern uint32) { first = min(first, pattern) })
+				if first != math.MaxUint32 {
+					sum += measure.Mark(first)
+				}
+			}
+			return sum
+		}
+		all = func(lo, hi int) (sum int) {
+			for _, r := range topics[lo:hi] {
+				trie.Match(r.Topic, func(pattern uint32) { sum += measure.Mark(pattern) })
+			}
+			return sum
+		}
+		return best, all
+	}, nil
 }

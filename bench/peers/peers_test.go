@@ -93,11 +93,16 @@ func TestCommand(t *testing.T) {
 	assert.Regexp(t, `fleet: speed against gsl \(publish, receive\) +10 +≥ 2.5× +≥ 10× +[\d.,]+× +(met|MISSED)`, out)
 	assert.Regexp(t, `fleet: parse and compile against gsl's inserts +10 `, out)
 
+	status, out = run("--workload wildcards --rules 100 --measure match --duration 1ms --rounds 1")
+	assert.Zero(t, status)
+	assert.Regexp(t, `trie, best +gsl +ratio +trie, all +gsl +ratio.*\n +wildcards +\d+ .*×.*× +[\d.<]+\n`, out)
+
 	for args, want := range map[string]string{
-		"--full --rules 10":   "none of the others",
-		"--docs .":            "--docs needs --from",
-		"--from go.mod":       "go.mod: not a report",
-		"--contender sublist": "choose from topicacl, map, gsl, mochi, casbin, linear or all",
+		"-m match --op subscribe": "match needs topics",
+		"--full --rules 10":       "none of the others",
+		"--docs .":                "--docs needs --from",
+		"--from go.mod":           "go.mod: not a report",
+		"--contender sublist":     "choose from topicacl, map, gsl, mochi, casbin, linear or all",
 	} {
 		status, out := run(args)
 		assert.Equal(t, 2, status, args)

@@ -24,6 +24,9 @@ Measures:
   latency  percentiles of single decisions, less the cost of reading the clock
   reload   the same while another goroutine reloads the policy without pause
 
+The contenders and the sizes take turns, so that they meet the same noise.
+"aclbench completion bash" prints a completion script; so do zsh, fish and powershell.
+
 It exits 1 if an answer is wrong, and 2 on any other error.`
 
 const aclbenchExamples = `  aclbench
@@ -34,7 +37,7 @@ const aclbenchExamples = `  aclbench
 
 // Aclbench runs the aclbench command and returns its exit status.
 func Aclbench(args []string, stdout, stderr io.Writer) int {
-	c := &command{field: []measure.Contender{measure.Engine, measure.Floor, measure.Reference}}
+	c := &command{offer: offer{[]measure.Contender{measure.Engine, measure.Floor, measure.Reference}, measures}}
 	var own workload.Own
 	var missingElse string
 	cmd := &cobra.Command{Use: "aclbench", Short: "Check and time access decisions", Long: aclbenchHelp, Example: aclbenchExamples, PreRunE: c.checkFormat}
@@ -50,10 +53,11 @@ func Aclbench(args []string, stdout, stderr io.Writer) int {
 	f.StringVar(&own.Requests, "requests", "", "ask the requests in `FILE`, written as for aclctl check --batch,\ninstead of ones drawn from the rules")
 	f.StringVar(&own.Users, "users", "", "give the requests' users the tags and groups in `FILE`")
 	f.StringVar(&missingElse, "missing-else", "abstain", "how to read the policy's IF without ELSE: abstain or opposite")
+	complete(cmd, "missing-else", oneOf(program.MissingElseName(decide.Abstain), program.MissingElseName(decide.Opposite)))
 	cmd.MarkFlagsMutuallyExclusive("policy", "workload")
 	cmd.MarkFlagsMutuallyExclusive("policy", "rules")
 
-	plan := func() ([]job, error) {
+	prepare := func() ([]*job, error) {
 		switch reading, err := program.ParseMissingElse(missingElse); {
 		case err != nil:
 			return nil, fmt.Errorf("--missing-else: %w", err)
@@ -62,16 +66,16 @@ func Aclbench(args []string, stdout, stderr io.Writer) int {
 			if !f.Changed("op") {
 				c.ops = []string{"all"}
 			}
-			j, ops, err := c.template(c.field)
-			j.label, j.workload = "policy", func() (*workload.Workload, error) { return own.Read(ops) }
-			return []job{j}, err
+			j, ops, err := c.template(c.offer)
+			j.label, j.series = "policy", []policy{{obtain: func() (*workload.Workload, error) { return own.Read(ops) }}}
+			return []*job{&j}, err
 		case f.Changed("requests") || f.Changed("users") || f.Changed("missing-else"):
 			return nil, errors.New("--requests, --users and --missing-else need --policy")
 		}
-		return c.jobs(c.field)
+		return plan(c.offer, c.selection)
 	}
 	cmd.RunE = func(*cobra.Command, []string) error {
-		jobs, err := plan()
+		jobs, err := prepare()
 		if err != nil {
 			return err
 		}

@@ -2,7 +2,6 @@
 package cli
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -38,12 +37,21 @@ type selection struct {
 	rounds                               int
 	duration                             time.Duration
 	seed                                 uint64
+
+	finalists []string // see measure.Options; it has no flag
+	ring      int      // see workload.Spec; nor has this
+}
+
+// An offer is what a program lets its user select.
+type offer struct {
+	field    []measure.Contender
+	measures []string
 }
 
 // A command is the flags and the contenders of either program.
 type command struct {
 	selection
-	field                  []measure.Contender
+	offer                  offer
 	format                 string
 	cpuProfile, memProfile string
 }
@@ -51,61 +59,58 @@ type command struct {
 var measures = []string{"cost", "load", "latency", "reload"}
 
 func (c *command) register(cmd *cobra.Command) {
-	var kinds, names []string
-	for _, k := range workload.Kinds {
-		kinds = append(kinds, k.Name)
-	}
-	for _, contender := range c.field {
-		names = append(names, contender.Name)
-	}
-	list := func(names []string) string { return strings.Join(names, ", ") + " or all" }
-
 	f := cmd.Flags()
+	list := func(value *[]string, name, short string, usual, known []string) {
+		f.StringSliceVarP(value, name, short, usual, strings.Join(known, ", ")+" or all")
+		complete(cmd, name, completeList(known))
+	}
 	f.SortFlags = false
-	f.StringSliceVarP(&c.workloads, "workload", "w", []string{"fleet"}, list(kinds))
+	list(&c.workloads, "workload", "w", []string{"fleet"}, names(workload.Kinds, kindName))
 	f.IntSliceVarP(&c.sizes, "rules", "n", []int{10, 1000, 100_000}, "policy sizes; own-subtree and hostile have one size each")
-	f.StringSliceVar(&c.ops, "op", []string{"publish"}, list(opNames()))
-	f.StringSliceVar(&c.contenders, "contender", []string{"all"}, list(names))
-	f.StringSliceVarP(&c.measures, "measure", "m", []string{"cost", "load"}, list(measures))
+	list(&c.ops, "op", "", []string{"publish"}, names(workload.Ops, text))
+	list(&c.contenders, "contender", "", []string{"all"}, names(c.offer.field, contenderName))
+	list(&c.measures, "measure", "m", []string{"cost", "load"}, c.offer.measures)
 	f.IntSliceVarP(&c.goroutines, "goroutines", "g", []int{1}, "how many decide at once; give several to see the scaling")
 	f.DurationVarP(&c.duration, "duration", "d", 200*time.Millisecond, "time for one figure, all its rounds together")
 	f.IntVar(&c.rounds, "rounds", 5, "turns for each contender, of which the median counts")
 	f.Uint64Var(&c.seed, "seed", 1, "seed of the generated rules and requests")
 	f.StringVarP(&c.format, "format", "f", "table", "table, json or benchstat")
 	f.StringVar(&c.cpuProfile, "cpuprofile", "", "write a CPU profile, labelled by measure and contender, to `FILE`")
-	f.StringVar(&c.memProfile, "memprofile", "", "write a heap profile, taken with the last policy loaded, to `FILE`")
+	f.StringVar(&c.memProfile, "memprofile", "", "write a heap profile, taken with the last policies loaded, to `FILE`")
+
+	complete(cmd, "format", oneOf(formatNames()...))
+	for _, number := range []string{"rules", "goroutines", "duration", "rounds", "seed"} {
+		complete(cmd, number, cobra.NoFileCompletions)
+	}
+	cmd.ValidArgsFunction = cobra.NoFileCompletions
 }
 
-func opNames() []string {
-	var names []string
-	for _, op := range workload.Ops {
-		names = append(names, string(op))
+func names[T any](known []T, name func(T) string) (all []string) {
+	for _, k := range known {
+		all = append(all, name(k))
 	}
-	return names
+	return all
 }
+
+func text[T ~string](v T) string               { return string(v) }
+func kindName(k workload.Kind) string          { return k.Name }
+func contenderName(c measure.Contender) string { return c.Name }
+func formatNames() []string                    { return slices.Sorted(maps.Keys(formats)) }
 
 // choose returns those of known that the values of a flag name, in known's order.
 func choose[T any](flag string, values []string, known []T, name func(T) string) ([]T, error) {
-	names := []string{}
-	var chosen []T
-	for _, k := range known {
-		names = append(names, name(k))
-		if slices.Contains(values, name(k)) || slices.Contains(values, "all") {
-			chosen = append(chosen, k)
-		}
-	}
 	if len(values) == 0 {
 		values = []string{""}
 	}
 	for _, v := range values {
-		if v != "all" && !slices.Contains(names, v) {
-			return nil, fmt.Errorf("--%s %q: choose from %s or all", flag, v, strings.Join(names, ", "))
+		if all := names(known, name); v != "all" && !slices.Contains(all, v) {
+			return nil, fmt.Errorf("--%s %q: choose from %s or all", flag, v, strings.Join(all, ", "))
 		}
 	}
-	return chosen, nil
+	return slices.DeleteFunc(slices.Clone(known), func(k T) bool {
+		return !slices.Contains(values, name(k)) && !slices.Contains(values, "all")
+	}), nil
 }
-
-func text[T ~string](v T) string { return string(v) }
 
 // within returns a flag's values in order and without repeats.
 func within(flag string, values []int, least, most int) ([]int, error) {
@@ -117,66 +122,10 @@ func within(flag string, values []int, least, most int) ([]int, error) {
 	return slices.Compact(slices.Sorted(slices.Values(values))), nil
 }
 
-// A job is one policy to measure.
-type job struct {
-	label      string
-	workload   func() (*workload.Workload, error)
-	contenders []measure.Contender
-	options    measure.Options
-}
-
-// template returns a job that lacks only its workload, and the chosen operations.
-func (s selection) template(field []measure.Contender) (job, []workload.Op, error) {
-	contenders, contenderErr := choose("contender", s.contenders, field, func(c measure.Contender) string { return c.Name })
-	ops, opErr := choose("op", s.ops, workload.Ops, text)
-	chosen, measureErr := choose("measure", s.measures, measures, text)
-	goroutines, goroutinesErr := within("goroutines", s.goroutines, 1, maxGoroutines)
-	_, roundsErr := within("rounds", []int{s.rounds}, 1, maxRounds)
-	if err := cmp.Or(contenderErr, opErr, measureErr, goroutinesErr, roundsErr); err != nil {
-		return job{}, nil, err
-	}
-	if s.duration <= 0 {
-		return job{}, nil, fmt.Errorf("--duration %v: must be positive", s.duration)
-	}
-	has := func(name string) bool { return slices.Contains(chosen, name) }
-	return job{contenders: contenders, options: measure.Options{
-		Cost: has("cost"), Load: has("load"), Latency: has("latency"), Reload: has("reload"),
-		Goroutines: goroutines, Rounds: s.rounds, Duration: s.duration,
-	}}, ops, nil
-}
-
-// jobs returns a job for each generated policy that s selects.
-func (s selection) jobs(field []measure.Contender) ([]job, error) {
-	j, ops, templateErr := s.template(field)
-	kinds, kindErr := choose("workload", s.workloads, workload.Kinds, func(k workload.Kind) string { return k.Name })
-	sizes, sizeErr := within("rules", s.sizes, workload.MinRules, workload.MaxRules)
-	if err := cmp.Or(templateErr, kindErr, sizeErr); err != nil {
-		return nil, err
-	}
-	var jobs []job
-	for _, kind := range kinds {
-		for i, spec := range kind.Specs(sizes, ops) {
-			spec.Seed = s.seed
-			next := j
-			next.label = fmt.Sprintf("%s, %d %s rules", kind.Name, spec.Rules, spec.Ops[0].Scope())
-			next.workload = func() (*workload.Workload, error) { return spec.Generate(), nil }
-			// A size's Publish and Subscribe policies load alike, so one will do.
-			if i > 0 && spec.Ops[0] != ops[0] {
-				next.options.Load = false
-			}
-			jobs = append(jobs, next)
-		}
-	}
-	if len(jobs) == 0 {
-		return nil, errors.New("nothing to measure: only fleet has subscribe-own, and can needs --policy with --requests")
-	}
-	return jobs, nil
-}
-
 // checkFormat fails before the run rather than after it.
 func (c *command) checkFormat(*cobra.Command, []string) error {
 	if formats[c.format] == nil {
-		return fmt.Errorf("--format %q: choose from %s", c.format, strings.Join(slices.Sorted(maps.Keys(formats)), ", "))
+		return fmt.Errorf("--format %q: choose from %s", c.format, strings.Join(formatNames(), ", "))
 	}
 	return nil
 }

@@ -17,17 +17,21 @@ import (
 
 const peersHelp = `peers is aclbench with other Go libraries as further contenders. After its
 tables it prints those of the project's targets that the run measured.
-BENCHMARKS.md says how each library is used.`
+BENCHMARKS.md says how each library is used.
+
+It has one more measure, match: package trie beside gsl, on the workload's
+patterns without their rules. That needs --op publish or receive.`
 
 const peersExamples = `  go run . --contender topicacl,gsl,map
   go run . --workload wildcards,crowd,long --op all --measure cost
+  go run . --workload fleet,wildcards --measure match
   go run . --full --format json > run.json
   go run . --from run.json --docs ../..`
 
 // Peers runs the peers command, with peers beside the usual contenders, and
 // returns its exit status.
 func Peers(peers []measure.Contender, args []string, stdout, stderr io.Writer) int {
-	c := &command{field: slices.Concat([]measure.Contender{measure.Engine, measure.Floor}, peers, []measure.Contender{measure.Reference})}
+	c := &command{offer: withPeers(peers)}
 	var full bool
 	var from, docs string
 	cmd := &cobra.Command{Use: "peers", Long: peersHelp, Example: peersExamples, Args: cobra.NoArgs, PreRunE: c.checkFormat}
@@ -35,7 +39,7 @@ func Peers(peers []measure.Contender, args []string, stdout, stderr io.Writer) i
 	f := cmd.Flags()
 	f.BoolVar(&full, "full", false, "measure all that BENCHMARKS.md shows, which takes minutes")
 	f.StringVar(&from, "from", "", "measure nothing, and report the run that --format json left in `FILE`")
-	f.StringVar(&docs, "docs", "", "rewrite the figures of BENCHMARKS.md and docs/cost.svg in `DIR`; needs --from")
+	f.StringVar(&docs, "docs", "", "rewrite the figures of BENCHMARKS.md, README.md and docs/cost.svg in `DIR`; needs --from")
 	for _, name := range []string{"workload", "rules", "op", "contender", "measure", "goroutines", "duration", "rounds"} {
 		cmd.MarkFlagsMutuallyExclusive("full", "from", name)
 	}
@@ -48,13 +52,9 @@ func Peers(peers []measure.Contender, args []string, stdout, stderr io.Writer) i
 		if full {
 			selections = published(peers, c.seed)
 		}
-		var jobs []job
-		for _, s := range selections {
-			more, err := s.jobs(c.field)
-			if err != nil {
-				return nil, err
-			}
-			jobs = append(jobs, more...)
+		jobs, err := plan(c.offer, selections...)
+		if err != nil {
+			return nil, err
 		}
 		return c.run(jobs, stderr)
 	}
@@ -77,52 +77,74 @@ func Peers(peers []measure.Contender, args []string, stdout, stderr io.Writer) i
 	return execute(cmd, args, stdout, stderr)
 }
 
+func withPeers(peers []measure.Contender) offer {
+	return offer{
+		field:    slices.Concat([]measure.Contender{measure.Engine, measure.Floor}, peers, []measure.Contender{measure.Reference}),
+		measures: append(slices.Clip(measures), "match"),
+	}
+}
+
 // published returns what BENCHMARKS.md shows. Setting up a million rules for
 // every contender takes half a minute, so it is not the whole cross product.
 func published(peers []measure.Contender, seed uint64) []selection {
 	// On a shared host a core changes speed from one second to the next. So the fleet, which
 	// most targets are about, gets many rounds.
 	headline := selection{
-		workloads: []string{"fleet"}, ops: []string{"publish"}, contenders: []string{"all"}, measures: []string{"all"},
+		workloads: []string{"fleet"}, ops: []string{"publish"}, contenders: []string{"all"}, measures: measures,
 		sizes: []int{10, 1000, 100_000, 1_000_000}, goroutines: []int{1, 2},
-		rounds: 51, duration: 51 * 60 * time.Millisecond, seed: seed,
+		rounds: 41, duration: 41 * 60 * time.Millisecond, seed: seed,
+		finalists: []string{measure.EngineName, measure.RivalName},
 	}
+
+	// A peer that looks at every rule is never the fastest, so it is timed on publishes only.
+	quick := slices.DeleteFunc(slices.Clone(peers), func(c measure.Contender) bool { return c.Budget == measure.SlowBudget })
+	ours := []string{measure.EngineName, measure.FloorName}
 
 	fleetReads := headline
 	fleetReads.ops = []string{"receive", "subscribe", "subscribe-own"}
 	fleetReads.measures, fleetReads.goroutines = []string{"cost"}, []int{1}
-	fleetReads.contenders = []string{measure.EngineName, measure.FloorName, measure.RivalName}
+	fleetReads.contenders = slices.Concat(ours, names(quick, contenderName))
 
 	otherReads := fleetReads
 	otherReads.workloads = []string{"crowd", "wildcards", "own-subtree", "long", "hostile"}
 	otherReads.sizes = []int{10, 1000, 100_000}
+	otherReads.contenders = slices.Concat(ours[:1], names(quick, contenderName))
 	otherReads.rounds, otherReads.duration = 21, 21*40*time.Millisecond
 
 	otherWrites := otherReads
 	otherWrites.ops, otherWrites.sizes = headline.ops, headline.sizes
-	otherWrites.contenders = []string{measure.EngineName, measure.FloorName}
-	for _, c := range peers {
-		otherWrites.contenders = append(otherWrites.contenders, c.Name)
-	}
-	return []selection{headline, fleetReads, otherWrites, otherReads}
+	otherWrites.contenders = slices.Concat(ours, names(peers, contenderName))
+
+	fleetMatches := otherWrites
+	fleetMatches.workloads, fleetMatches.measures = headline.workloads, []string{"match"}
+
+	otherMatches := fleetMatches
+	otherMatches.workloads, otherMatches.sizes = []string{"wildcards"}, otherReads.sizes
+	return []selection{headline, fleetReads, otherWrites, otherReads, fleetMatches, otherMatches}
 }
 
+// writeDocs changes no file unless it has the new text of all three.
 func writeDocs(r *report.Report, dir string) error {
-	path := filepath.Join(dir, "BENCHMARKS.md")
-	old, err := os.ReadFile(path)
-	if err != nil {
-		return err
-	}
-	page, err := r.Fill(string(old))
-	if err != nil {
-		return fmt.Errorf("%s: %w", path, err)
+	texts := map[string]string{}
+	for name, fill := range map[string]func(string) (string, error){"BENCHMARKS.md": r.Fill, "README.md": r.FillHeadline} {
+		path := filepath.Join(dir, name)
+		old, err := os.ReadFile(path)
+		if err != nil {
+			return err
+		}
+		if texts[path], err = fill(string(old)); err != nil {
+			return fmt.Errorf("%s: %w", path, err)
+		}
 	}
 	chart, err := r.Chart()
 	if err != nil {
 		return err
 	}
-	if err := os.WriteFile(filepath.Join(dir, "docs", "cost.svg"), []byte(chart), 0o644); err != nil {
-		return err
+	texts[filepath.Join(dir, "docs", "cost.svg")] = chart
+	for path, text := range texts {
+		if err := os.WriteFile(path, []byte(text), 0o644); err != nil {
+			return err
+		}
 	}
-	return os.WriteFile(path, []byte(page), 0o644)
+	return nil
 }

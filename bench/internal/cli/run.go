@@ -10,10 +10,11 @@ import (
 
 	"github.com/topicacl/topicacl/bench/internal/measure"
 	"github.com/topicacl/topicacl/bench/internal/report"
+	"github.com/topicacl/topicacl/internal/workload"
 )
 
 // run does the jobs, with the profiles that were asked for.
-func (c *command) run(jobs []job, stderr io.Writer) (_ *report.Report, err error) {
+func (c *command) run(jobs []*job, stderr io.Writer) (_ *report.Report, err error) {
 	// A path that cannot be written fails now, and not after minutes of work.
 	if err := c.writeHeapProfile(); err != nil {
 		return nil, err
@@ -33,19 +34,26 @@ func (c *command) run(jobs []job, stderr io.Writer) (_ *report.Report, err error
 	show := statusLine(stderr)
 	defer show("")
 	r := &report.Report{Machine: report.ThisMachine()}
+	for _, j := range jobs {
+		r.Results = append(r.Results, make([]measure.Result, len(j.series))...)
+	}
 	for i, j := range jobs {
 		j.options.Progress = func(step string) { show(fmt.Sprintf("[%d/%d] %s: %s", i+1, len(jobs), j.label, step)) }
 		j.options.Resident = c.writeHeapProfile
-		j.options.Progress("making the workload")
-		w, err := j.workload()
-		if err != nil {
-			return nil, err
+		j.options.Progress("making the workloads")
+		series := make([]*workload.Workload, len(j.series))
+		for k, p := range j.series {
+			if series[k], err = p.obtain(); err != nil {
+				return nil, err
+			}
 		}
-		res, err := measure.Run(w, j.contenders, &j.options)
+		results, err := measure.Run(series, j.contenders, &j.options)
 		if err != nil {
-			return nil, fmt.Errorf("%s: %w", j.label, err)
+			return nil, fmt.Errorf("%s, %w", j.label, err)
 		}
-		r.Results = append(r.Results, res)
+		for k, p := range j.series {
+			r.Results[p.place] = results[k]
+		}
 	}
 	return r, nil
 }

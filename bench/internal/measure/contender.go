@@ -22,6 +22,9 @@ type Contender struct {
 
 	// Unchecked marks a yardstick that makes no decisions.
 	Unchecked bool
+
+	// Match, if not nil, indexes bare patterns for [Options.Match]. It is not timed.
+	Match func(patterns []string) (Matcher, error)
 }
 
 // A Build makes a new index of a policy. Its time is the load time.

@@ -25,12 +25,12 @@ func (c *cursor) next(n int) (lo, hi int) {
 	return lo, hi
 }
 
-// check reports an error unless a timed loop allowed as many as it did when it
-// was verified.
-func (e *Entry) check(lo, hi, allowed int) error {
-	if want := int(e.allows[hi] - e.allows[lo]); allowed != want {
-		return fmt.Errorf("%s: %w: it allowed %d of %s requests %d to %d while timed, and %d before",
-			e.Contender, ErrWrongAnswer, allowed, e.Op, lo, hi-1, want)
+// check reports an error unless a timed loop returned what it did when it was
+// verified.
+func (e *Entry) check(lo, hi, sum int) error {
+	if want := e.sums[hi] - e.sums[lo]; uint32(sum) != want {
+		return fmt.Errorf("%s: %w: its answers to %s requests %d to %d add up to %d while timed, and to %d before",
+			e.Contender, ErrWrongAnswer, e.Op, lo, hi-1, uint32(sum), want)
 	}
 	return nil
 }
@@ -55,6 +55,7 @@ func (c *cursor) run(d time.Duration) (l lap) {
 
 // A team is an entry with a cursor for each of its goroutines.
 type team struct {
+	trial         *Trial
 	cursors       []cursor
 	times, allocs []float64
 }
@@ -93,19 +94,24 @@ func (t *team) turn(d time.Duration) error {
 	return nil
 }
 
-// costs gives every entry a turn at each goroutine count, round after round, so
-// that a noisy moment falls on all of them alike.
-func costs(entries []*Entry, o *Options) ([]Cost, error) {
+// costs gives every entry of every trial a turn at each goroutine count, round after
+// round, so that a noisy moment falls on all of them alike.
+func costs(trials []*Trial, o *Options) error {
 	var teams []*team
-	// In the other order, a contender's turn with one goroutine would warm the
-	// caches for its turn with two.
-	for _, n := range o.Goroutines {
-		for _, e := range entries {
-			t := &team{}
-			for i := range n {
-				t.cursors = append(t.cursors, cursor{e, e.Len() / n * i})
+	for _, trial := range trials {
+		// In the other order, a contender's turn with one goroutine would warm the
+		// caches for its turn with two.
+		for _, n := range o.Goroutines {
+			for _, e := range trial.Entries {
+				if n != o.Goroutines[0] && !o.isFinalist(e) {
+					continue
+				}
+				t := &team{trial: trial}
+				for i := range n {
+					t.cursors = append(t.cursors, cursor{e, e.Len() / n * i})
+				}
+				teams = append(teams, t)
 			}
-			teams = append(teams, t)
 		}
 	}
 
@@ -116,15 +122,14 @@ func costs(entries []*Entry, o *Options) ([]Cost, error) {
 			var err error
 			labelled("cost", t.cursors[0].Contender, func() { err = t.turn(o.turn()) })
 			if err != nil {
-				return nil, err
+				return t.trial.failed(err)
 			}
 		}
 	}
 
-	var all []Cost
 	for _, t := range teams {
-		e := t.cursors[0].Entry
-		all = append(all, Cost{e.Op, e.Contender, len(t.cursors), e.Len(), NewFigure(t.times...), NewFigure(t.allocs...)})
+		e, res := t.cursors[0].Entry, &t.trial.result
+		res.Costs = append(res.Costs, Cost{e.Op, e.Contender, len(t.cursors), e.Len(), NewFigure(t.times...), NewFigure(t.allocs...)})
 	}
-	return all, nil
+	return nil
 }

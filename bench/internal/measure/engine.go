@@ -9,7 +9,8 @@ import (
 
 // Engine is topicacl, used as a broker uses it. Its load starts from the text.
 var Engine = Contender{
-	Name: EngineName,
+	Name:  EngineName,
+	Match: matchWithTrie,
 	Prepare: func(w *workload.Workload, _ []*dsl.Rule) (Build, error) {
 		missingElse := decide.Abstain
 		if w.Opposite {

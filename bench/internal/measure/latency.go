@@ -71,28 +71,37 @@ func (s *sampler) percentiles() Percentiles {
 	return Percentiles{s.decisions.total, clock, net(0.5), net(0.9), net(0.99), net(0.999), net(1)}
 }
 
-func latencies(entries []*Entry, o *Options) ([]Latency, error) {
-	samplers := make([]sampler, len(entries))
-	for i, e := range entries {
-		samplers[i].Entry = e
+// latencies takes turns as costs does.
+func latencies(trials []*Trial, o *Options) error {
+	type runner struct {
+		*sampler
+		trial *Trial
+	}
+	var runners []runner
+	for _, t := range trials {
+		for _, e := range t.Entries {
+			if o.isFinalist(e) {
+				runners = append(runners, runner{&sampler{cursor: cursor{Entry: e}}, t})
+			}
+		}
 	}
 	runtime.GC()
 	for round := range o.Rounds {
 		o.Progress(fmt.Sprintf("latency, round %d of %d", round+1, o.Rounds))
-		for i := range samplers {
+		for _, r := range runners {
 			var err error
-			labelled("latency", entries[i].Contender, func() { err = samplers[i].sample(o.turn(), nil) })
+			labelled("latency", r.Contender, func() { err = r.sample(o.turn(), nil) })
 			if err != nil {
-				return nil, err
+				return r.trial.failed(err)
 			}
 			awaitCollection()
 		}
 	}
-	var all []Latency
-	for i, e := range entries {
-		all = append(all, Latency{e.Op, e.Contender, samplers[i].percentiles()})
+	for _, r := range runners {
+		res := &r.trial.result
+		res.Latencies = append(res.Latencies, Latency{r.Op, r.Contender, r.percentiles()})
 	}
-	return all, nil
+	return nil
 }
 
 // reload alternates between quiet turns and turns in which the policy is

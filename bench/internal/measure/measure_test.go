@@ -2,6 +2,7 @@ package measure
 
 import (
 	"bytes"
+	"fmt"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -29,6 +30,14 @@ func options() *Options {
 	}
 }
 
+func runOne(w *workload.Workload, contenders []Contender, o *Options) (Result, error) {
+	results, err := Run([]*workload.Workload{w}, contenders, o)
+	if err != nil {
+		return Result{}, err
+	}
+	return results[0], nil
+}
+
 // A puppet answers what its function makes of the right answer.
 type puppet func(request int, allowed bool) bool
 
@@ -51,7 +60,7 @@ func TestOneWrongVerdictIsCaught(t *testing.T) {
 	for _, wrong := range []int{0, 77, testRing - 1} {
 		liar := puppet(func(i int, allowed bool) bool { return allowed != (i == wrong) })
 		w := fleet(workload.Publish)
-		_, err := Run(w, []Contender{Engine, liar.contender()}, options())
+		_, err := runOne(w, []Contender{Engine, liar.contender()}, options())
 		assert.ErrorIs(t, err, ErrWrongAnswer)
 		assert.ErrorContains(t, err, "puppet")
 		assert.ErrorContains(t, err, w.Rings[0].Requests[wrong].Topic)
@@ -64,7 +73,7 @@ func TestCheatingOnceVerifiedIsCaught(t *testing.T) {
 		cheat := puppet(func(_ int, allowed bool) bool { return allowed != (calls.Add(1) > testRing) })
 		o := options()
 		o.Cost, o.Latency = !latency, latency
-		_, err := Run(fleet(workload.Publish), []Contender{cheat.contender()}, o)
+		_, err := runOne(fleet(workload.Publish), []Contender{cheat.contender()}, o)
 		assert.ErrorIs(t, err, ErrWrongAnswer)
 		assert.ErrorContains(t, err, "while timed")
 	}
@@ -85,7 +94,7 @@ func TestEngineIsCheckedBeyondItsVerdict(t *testing.T) {
 			other.Files = []workload.File{{Name: "p.lot", Data: bytes.ReplaceAll(w.Files[0].Data, []byte(tc.old), []byte(tc.new))}}
 			return Engine.Prepare(&other, nil)
 		}}
-		_, err := Run(fleet(tc.op), []Contender{edited}, options())
+		_, err := runOne(fleet(tc.op), []Contender{edited}, options())
 		assert.ErrorIs(t, err, ErrWrongAnswer, "%+v", tc)
 	}
 }
@@ -121,7 +130,7 @@ func TestRunTakesEveryMeasure(t *testing.T) {
 	o.Latency, o.Reload, o.Load, o.Goroutines = true, true, true, []int{1, 3}
 	hasty := Reference
 	hasty.Budget = 1
-	res, err := Run(fleet(workload.Receive, workload.SubscribeOwn), []Contender{Engine, Floor, hasty}, o)
+	res, err := runOne(fleet(workload.Receive, workload.SubscribeOwn), []Contender{Engine, Floor, hasty}, o)
 	require.NoError(t, err)
 
 	assert.Equal(t, testRing, res.Mixes[1].Allowed)
@@ -144,6 +153,73 @@ func TestRunTakesEveryMeasure(t *testing.T) {
 	require.Len(t, res.Loads, 1)
 	assert.Positive(t, res.Loads[0].IndexBytes)
 	assert.GreaterOrEqual(t, len(res.Loads[0].Put.Samples), 3)
+}
+
+func TestSizesTakeTurns(t *testing.T) {
+	for _, latency := range []bool{false, true} {
+		var turns []int // the sizes, as they follow each other
+		witness := Contender{Name: "witness", Prepare: func(w *workload.Workload, rules []*dsl.Rule) (Build, error) {
+			return puppet(func(_ int, allowed bool) bool {
+				if len(turns) == 0 || turns[len(turns)-1] != len(rules) {
+					turns = append(turns, len(rules))
+				}
+				return allowed
+			}).contender().Prepare(w, rules)
+		}}
+		var series []*workload.Workload
+		for _, spec := range workload.Kinds[0].Specs([]int{10, 20}, []workload.Op{workload.Publish}) {
+			spec.Ring = testRing
+			series = append(series, spec.Generate())
+		}
+		o := options()
+		o.Cost, o.Latency = !latency, latency
+		results, err := Run(series, []Contender{witness}, o)
+		require.NoError(t, err)
+		// The check of the largest comes first, and that of the smallest runs into its first turn.
+		assert.Equal(t, []int{20, 10, 20, 10, 20, 10, 20}, turns)
+		for i, rules := range []int{10, 20} {
+			assert.Equal(t, rules, results[i].Rules)
+			assert.Equal(t, 1, len(results[i].Costs)+len(results[i].Latencies))
+		}
+	}
+}
+
+func TestOnlyFinalistsGetTheFurtherMeasures(t *testing.T) {
+	o := options()
+	o.Latency, o.Goroutines, o.Finalists = true, []int{1, 2}, []string{EngineName}
+	res, err := runOne(fleet(workload.Publish), []Contender{Engine, Floor}, o)
+	require.NoError(t, err)
+	var timed []string
+	for _, c := range res.Costs {
+		timed = append(timed, fmt.Sprint(c.Contender, c.Goroutines))
+	}
+	assert.Equal(t, []string{"topicacl1", "map1", "topicacl2"}, timed)
+	require.Len(t, res.Latencies, 1)
+	assert.Equal(t, EngineName, res.Latencies[0].Contender)
+}
+
+func TestMatchesAreChecked(t *testing.T) {
+	wildcards := func() *workload.Workload { return small(workload.Kinds[2], workload.Publish) }
+	o := options()
+	o.Match = true
+	res, err := runOne(wildcards(), []Contender{Engine, Floor}, o)
+	require.NoError(t, err)
+	assert.Len(t, res.Costs, 2)
+	assert.Len(t, res.Matching.Costs, 2)
+	assert.Greater(t, res.Matching.Matches, res.Matching.Topics/2)
+
+	for op, cheat := range map[workload.Op]func(best, all Loop) (Loop, Loop){
+		BestMatch:  func(_, all Loop) (Loop, Loop) { return all, all },
+		AllMatches: func(best, _ Loop) (Loop, Loop) { return best, best },
+	} {
+		liar := Contender{Name: "liar", Prepare: Engine.Prepare, Match: func(patterns []string) (Matcher, error) {
+			honest, err := Engine.Match(patterns)
+			return func(topics []workload.Request) (Loop, Loop) { return cheat(honest(topics)) }, err
+		}}
+		_, err := runOne(wildcards(), []Contender{liar}, o)
+		assert.ErrorIs(t, err, ErrWrongAnswer)
+		assert.ErrorContains(t, err, "300 rules: liar: wrong answer to "+string(op))
+	}
 }
 
 // A ballast is an index of a known weight.

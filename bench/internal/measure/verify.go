@@ -24,6 +24,9 @@ type Trial struct {
 	editors []editor
 }
 
+// failed says which size of a series an error is about.
+func (t *Trial) failed(err error) error { return fmt.Errorf("%d rules: %w", t.result.Rules, err) }
+
 type editor struct {
 	name  string
 	build Build
@@ -35,12 +38,12 @@ type Entry struct {
 	Op        workload.Op
 	Loop      Loop
 
-	allows []int32 // allows[i] counts those that it allowed of the first i requests
-	chunk  int     // how many requests to run between two looks at the clock
+	sums  []uint32 // sums[i] is what Loop gave for the first i requests, wrapped round
+	chunk int      // how many requests to run between two looks at the clock
 }
 
 // Len returns how many requests were checked, and so may be given to Loop.
-func (e *Entry) Len() int { return len(e.allows) - 1 }
+func (e *Entry) Len() int { return len(e.sums) - 1 }
 
 // NewTrial builds each contender's index and checks its answers.
 func NewTrial(w *workload.Workload, contenders []Contender, progress func(step string)) (*Trial, error) {
@@ -56,7 +59,7 @@ func NewTrial(w *workload.Workload, contenders []Contender, progress func(step s
 	}
 
 	for _, c := range contenders {
-		progress("checking " + c.Name)
+		progress(fmt.Sprintf("checking %s on %d rules", c.Name, len(rules)))
 		var index Index
 		build, buildErr := c.Prepare(w, rules)
 		if buildErr == nil {
@@ -65,13 +68,13 @@ func NewTrial(w *workload.Workload, contenders []Contender, progress func(step s
 		for i, ring := range rings {
 			err := buildErr
 			if err == nil {
-				err = t.enter(c, index, w, ring, wants[i], &t.result.Mixes[i])
+				err = t.enterRing(c, index, w, ring, wants[i], &t.result.Mixes[i])
 			}
 			var reason UnsupportedError
 			if errors.As(err, &reason) {
 				t.result.Skips = append(t.result.Skips, Skip{ring.Op, c.Name, string(reason)})
 			} else if err != nil {
-				return nil, fmt.Errorf("%s: %w", c.Name, err)
+				return nil, t.failed(fmt.Errorf("%s: %w", c.Name, err))
 			}
 		}
 		if _, ok := index.(Editor); ok {
@@ -127,18 +130,34 @@ func tally(ring workload.Ring, want []fuzz.Answer) Mix {
 	return mix
 }
 
-// enter checks a contender on a ring, through the very loop that will be timed.
-func (t *Trial) enter(c Contender, index Index, w *workload.Workload, ring workload.Ring, want []fuzz.Answer, mix *Mix) error {
+// enter adds an entry for a contender, once check has passed its answers to n requests,
+// or to as many as its budget allows. They come from the very loop that will be timed.
+func (t *Trial) enter(c Contender, op workload.Op, loop Loop, n int, check func(request, answer int) error) error {
+	e := &Entry{Contender: c.Name, Op: op, Loop: loop, sums: make([]uint32, 1, n+1)}
+	start := time.Now()
+	for i := range n {
+		answer := loop(i, i+1)
+		if err := check(i, answer); err != nil {
+			return err
+		}
+		e.sums = append(e.sums, e.sums[i]+uint32(answer))
+		if c.Budget != 0 && time.Since(start) > c.Budget {
+			break
+		}
+	}
+	e.chunk = max(1, int(float64(e.Len())*float64(chunkTime)/float64(time.Since(start)+1)))
+	t.Entries = append(t.Entries, e)
+	return nil
+}
+
+// enterRing checks a contender's decisions on a ring.
+func (t *Trial) enterRing(c Contender, index Index, w *workload.Workload, ring workload.Ring, want []fuzz.Answer, mix *Mix) error {
 	loop, err := index.Bind(ring, want)
 	if err != nil {
 		return err
 	}
-	e := &Entry{Contender: c.Name, Op: ring.Op, Loop: loop, allows: make([]int32, 1, len(want)+1)}
-	start := time.Now()
-	for i, req := range ring.Requests {
-		allowed := loop(i, i+1)
-		e.allows = append(e.allows, e.allows[i]+int32(allowed))
-
+	return t.enter(c, ring.Op, loop, len(want), func(i, allowed int) error {
+		req := ring.Requests[i]
 		got, expected := fuzz.Answer{}, fuzz.Answer{Allowed: want[i].Allowed}
 		if eng, ok := index.(*engine); ok {
 			got = eng.answer(ring.Op, req)
@@ -150,13 +169,8 @@ func (t *Trial) enter(c Contender, index Index, w *workload.Workload, ring workl
 			return fmt.Errorf("%w to %s %.200q by user %.200q: got %+v, but the reference says %+v",
 				ErrWrongAnswer, ring.Op, req.Topic, w.Clients[req.Client].User, got, want[i])
 		}
-		if c.Budget != 0 && time.Since(start) > c.Budget {
-			break
-		}
-	}
-	e.chunk = max(1, int(float64(e.Len())*float64(chunkTime)/float64(time.Since(start)+1)))
-	t.Entries = append(t.Entries, e)
-	return nil
+		return nil
+	})
 }
 
 // acceptable returns want, but with whatever the engine is free to choose for a

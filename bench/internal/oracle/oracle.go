@@ -18,6 +18,7 @@ import (
 	"cmp"
 	"context"
 	"runtime"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -154,6 +155,25 @@ func Ask(ref *fuzz.Reference, op workload.Op, client decide.Identity, topic stri
 		return ref.Can(id, scope)
 	}
 	return ref.Subscribe(id, topic)
+}
+
+// Matches returns, for each topic, the indexes of the patterns that match it, in order.
+// The topics must be valid, and not start with "$".
+func Matches(patterns []string, topics []workload.Request) [][]uint32 {
+	rules := make([]*dsl.Rule, len(patterns))
+	for i, p := range patterns {
+		rules[i] = &dsl.Rule{Topic: p, Priority: int32(i)}
+	}
+	s, matches := search{Oracle: New(rules, false)}, make([][]uint32, len(topics))
+	for i, r := range topics {
+		s.found = s.found[:0]
+		s.walk(0, strings.Split(r.Topic, "/"))
+		for _, rule := range s.found {
+			matches[i] = append(matches[i], uint32(rule.Priority))
+		}
+		slices.Sort(matches[i])
+	}
+	return matches
 }
 
 // requestLevels returns the levels that patterns are compared with.

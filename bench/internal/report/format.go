@@ -12,7 +12,6 @@ import (
 
 // A table is rows of text with notes below them.
 type table struct {
-	id     string // names its place in BENCHMARKS.md
 	title  string
 	labels int // how many of the columns hold words; the rest are set to the right
 	header []string
@@ -97,7 +96,23 @@ func scaled(v float64, units ...string) string {
 
 func duration(ns float64) string { return scaled(ns, " ns", " µs", " ms", " s") }
 func rate(ns float64) string     { return scaled(1e9/ns, "", " k", " M") }
-func times(ratio float64) string { return number(ratio) + "×" }
+
+// missing stands for a figure that was not measured.
+const missing = "–"
+
+func times(ratio float64) string {
+	if ratio == 0 {
+		return missing
+	}
+	return number(ratio) + "×"
+}
+
+func perRule(bytes int64, rules int) string {
+	if bytes == 0 || rules == 0 {
+		return missing
+	}
+	return number(float64(bytes) / float64(rules))
+}
 
 func figure(f measure.Figure) string {
 	return fmt.Sprintf("%s ±%.0f%%", duration(f.Median), 100*f.Spread)

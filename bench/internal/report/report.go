@@ -79,11 +79,17 @@ func (r *Report) WriteBenchstat(w io.Writer) error {
 		latency := func(name, contender string, op workload.Op, p measure.Percentiles) {
 			line(name, contender, fmt.Sprintf("/op=%s %d %g p50-ns %g p99-ns %g p99.9-ns", op, p.Samples, p.P50, p.P99, p.P999))
 		}
-		for _, c := range res.Costs {
-			for i, ns := range c.Time.Samples {
-				line("Decide", c.Contender, fmt.Sprintf("/op=%s/goroutines=%d 1 %.2f ns/op %.2f allocs/op",
-					c.Op, c.Goroutines, ns, c.Allocs.Samples[i]))
+		costs := func(name string, costs []measure.Cost) {
+			for _, c := range costs {
+				for i, ns := range c.Time.Samples {
+					line(name, c.Contender, fmt.Sprintf("/op=%s/goroutines=%d 1 %.2f ns/op %.2f allocs/op",
+						c.Op, c.Goroutines, ns, c.Allocs.Samples[i]))
+				}
 			}
+		}
+		costs("Decide", res.Costs)
+		if res.Matching != nil {
+			costs("Match", res.Matching.Costs)
 		}
 		for _, l := range res.Latencies {
 			latency("Latency", l.Contender, l.Op, l.Percentiles)

@@ -81,9 +81,9 @@ func TestCostTable(t *testing.T) {
 	r.Results[1].Costs[1].Requests = 10
 	r.Results[1].Skips = []measure.Skip{{Op: workload.Publish, Contender: "map", Reason: "no reason"}}
 	assert.Equal(t, `Time per decision
-  workload  op           rules    topicacl  per second  allocs            gsl          map
-  fleet     publish    100,000  100 ns ±0%      10.0 M       0    1.00 µs ±0%  40.0 ns ±0%
-  fleet     publish  1,000,000  200 ns ±0%      5.00 M       0  † 1.80 µs ±0%            –
+  workload  op           rules    topicacl  per second  allocs            gsl          map  against the fastest peer
+  fleet     publish    100,000  100 ns ±0%      10.0 M       0    1.00 µs ±0%  40.0 ns ±0%                 10.0× gsl
+  fleet     publish  1,000,000  200 ns ±0%      5.00 M       0  † 1.80 µs ±0%            –                 9.00× gsl
   † Too slow for the whole ring: checked and timed on a leading part of it.
   map left out (fleet): no reason.
 `, r.costs(workload.Publish).text())
@@ -100,8 +100,10 @@ func TestDuration(t *testing.T) {
 func TestBenchstat(t *testing.T) {
 	var b strings.Builder
 	require.NoError(t, sample().WriteBenchstat(&b))
+	require.NoError(t, whole().WriteBenchstat(&b))
 	for _, line := range []string{
 		"cpu: Some CPU",
+		"BenchmarkMatch/workload=fleet/rules=1000000/contender=gsl/op=all-matches/goroutines=1 1 320.00 ns/op 0.00 allocs/op",
 		"BenchmarkDecide/workload=fleet/rules=100000/contender=topicacl/op=publish/goroutines=2 1 60.00 ns/op 0.00 allocs/op",
 		"BenchmarkLatency/workload=fleet/rules=1000000/contender=topicacl/op=publish 9 1 p50-ns 2 p99-ns 3 p99.9-ns",
 		"BenchmarkLoad/workload=fleet/rules=1000000/contender=gsl/op=publish 1 2000000000 ns/op",
@@ -112,32 +114,87 @@ func TestBenchstat(t *testing.T) {
 
 func TestJSONRoundTrip(t *testing.T) {
 	var b strings.Builder
-	require.NoError(t, sample().WriteJSON(&b))
+	require.NoError(t, whole().WriteJSON(&b))
 	path := filepath.Join(t.TempDir(), "run.json")
 	require.NoError(t, os.WriteFile(path, []byte(b.String()), 0o600))
 	got, err := ReadJSON(path)
 	require.NoError(t, err)
-	assert.Equal(t, sample(), got)
+	assert.Equal(t, whole(), got)
+}
+
+// whole has all that the pages need, at one size. mochi is the fastest peer at publishing.
+func whole() *Report {
+	const pub = workload.Publish
+	r := sample()
+	r.Results = r.Results[1:]
+	res := &r.Results[0]
+	res.Costs = append(res.Costs, cost(pub, "map", 1, 50), cost(pub, "mochi", 1, 1400), cost(pub, "linear", 1, 900),
+		cost(pub, "topicacl", 2, 100), cost(pub, "gsl", 2, 1200))
+	res.Latencies = append(res.Latencies, measure.Latency{Op: pub, Contender: "gsl", Percentiles: measure.Percentiles{P99: 30}})
+	res.Matching = &measure.Matching{Patterns: 9, Topics: 100, Matches: 150, Costs: []measure.Cost{
+		cost(measure.BestMatch, "topicacl", 1, 50), cost(measure.AllMatches, "topicacl", 1, 80),
+		cost(measure.BestMatch, "gsl", 1, 300), cost(measure.AllMatches, "gsl", 1, 320),
+	}}
+	return r
 }
 
 func TestFillRewritesOnlyTheFigures(t *testing.T) {
 	page, err := os.ReadFile("../../../BENCHMARKS.md")
 	require.NoError(t, err)
-	filled, err := sample().Fill("before\n" + string(page) + "after\n")
+	filled, err := whole().Fill("before\n" + string(page) + "after\n")
 	require.NoError(t, err)
 	assert.True(t, strings.HasPrefix(filled, "before\n") && strings.HasSuffix(filled, "after\n"))
-	assert.Contains(t, filled, "| fleet | receive | 1,000,000 | 250 ns ±0% | 4.00 M | 0 | 1.80 µs ±0% |\n")
+	assert.Subset(t, strings.Split(filled, "\n"), []string{
+		"| fleet | 1,000,000 | 200 ns ±0% | 7.00× mochi | 1.80 µs ±0% | 50.0 ns ±0% | 1.40 µs ±0% | 900 ns ±0% | 250 ns ±0% | 7.20× gsl | – |",
+		"| … and the speed-up over one core | 2.00× (1.50×) |",
+		"| Latency, p99 | 2.00 ns (30.0 ns) |",
+		"| p99, at rest → reloading without pause | 400 ns → 1.00 µs |",
+		"| Heap, bytes a rule | 250 (900) |",
+		"| fleet | 9 | 1.50 | 50.0 ns ±0% | 300 ns ±0% | 6.00× | 80.0 ns ±0% | 320 ns ±0% | 4.00× | 0 |",
+	})
 
-	again, err := sample().Fill(filled)
+	again, err := whole().Fill(filled)
 	require.NoError(t, err)
 	assert.Equal(t, filled, again)
 
-	_, err = sample().Fill(strings.Replace(filled, "<!-- end load -->", "", 1))
-	assert.ErrorContains(t, err, "<!-- end load -->")
-	partial := sample()
-	partial.Results[1].Reloads = nil
+	_, err = whole().Fill(strings.Replace(filled, "<!-- end trie -->", "", 1))
+	assert.ErrorContains(t, err, "<!-- end trie -->")
+	partial := whole()
+	partial.Results[0].Reloads = nil
 	_, err = partial.Fill(filled)
-	assert.ErrorContains(t, err, "no figures for the reload table")
+	assert.ErrorContains(t, err, "lacks figures for the fleet table")
+}
+
+func TestTargetsBySize(t *testing.T) {
+	r := sample()
+	r.Results[0].Rules = 1000
+	table := r.targetsBySize()
+	assert.Equal(t, []string{"measure", "must", "aim", "1,000", "1,000,000"}, table.header)
+	assert.Equal(t, [][]string{
+		{"fleet: speed against gsl (publish, receive)", "≥ 4×, ≥ 8×", "≥ 10×", "10.0× ★", "9.00×, 7.20× **MISSED**"},
+		{"fleet: time against the map (publish, receive)", "≤ 3.5×", "≤ 2×", "2.50×", ""},
+	}, table.rows[:2])
+	assert.Equal(t, []string{"allocations per decision, the most in 4 rings: 0. It must be 0: met."}, table.notes)
+}
+
+func TestHeadlineNamesTheFastestPeerOfEachRow(t *testing.T) {
+	r := whole()
+	r.Results = append(sample().Results[:1], r.Results...)
+	got, err := r.FillHeadline("a\n<!-- headline -->\nold\n<!-- /headline -->\nb")
+	require.NoError(t, err)
+	assert.Equal(t, `a
+<!-- headline -->
+| Rules | topicacl | Fastest peer | Its time | Ratio |
+|--:|--:|--:|--:|--:|
+| 100,000 | 100 ns | NATS gsl | 1.00 µs | 10.0× |
+| 1,000,000 | 200 ns | mochi ledger | 1.40 µs | 7.00× |
+<!-- /headline -->
+b`, got)
+
+	_, err = r.FillHeadline("no markers")
+	assert.ErrorContains(t, err, "<!-- headline -->")
+	_, err = (&Report{}).FillHeadline(got)
+	assert.ErrorContains(t, err, "publish times")
 }
 
 func TestChart(t *testing.T) {

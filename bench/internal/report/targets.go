@@ -10,6 +10,9 @@ import (
 	"github.com/topicacl/topicacl/internal/workload"
 )
 
+// What became of a target.
+const missed, met, metAim = "MISSED", "met", "met, aim too"
+
 // A goal is the bound that a measure must reach, and the one that we aim for.
 type goal struct {
 	atMost    bool
@@ -42,15 +45,15 @@ func (t *table) judge(name string, rules int, g goal, values ...float64) {
 	if g.atMost {
 		sign = "≤"
 	}
-	aim, status := "", "MISSED"
+	aim, status := "", missed
 	if g.aim != 0 {
 		aim = fmt.Sprintf("%s %g%s", sign, g.aim, g.unit)
 	}
 	switch {
 	case g.aim != 0 && g.reached(g.aim, values):
-		status = "met, aim too"
+		status = metAim
 	case g.reached(g.must, values):
-		status = "met"
+		status = met
 	}
 	t.add(name, count(rules), fmt.Sprintf("%s %g%s", sign, g.must, g.unit), aim, strings.Join(measured, ", "), status)
 }
@@ -75,7 +78,7 @@ func (r *Report) WriteTargets(w io.Writer) error {
 }
 
 func (r *Report) targets() *table {
-	t := &table{id: "targets", title: "Targets", labels: 1, header: []string{"measure", "rules", "must", "aim", "measured", "status"}}
+	t := &table{title: "Targets", labels: 1, header: []string{"measure", "rules", "must", "aim", "measured", "status"}}
 	r.speedTargets(t)
 	r.allocTarget(t)
 	r.concurrencyTargets(t)
@@ -137,9 +140,9 @@ func (r *Report) allocTarget(t *table) {
 	if len(all) == 0 {
 		return
 	}
-	worst, status := slices.Max(all), "met"
+	worst, status := slices.Max(all), met
 	if worst > 0 {
-		status = "MISSED"
+		status = missed
 	}
 	t.add(fmt.Sprintf("allocations per decision, the most in %d rings", len(all)), "all", "0", "", allocs(worst), status)
 }
