@@ -65,7 +65,7 @@ func (c *Client) Publish(topic string) Decision { return c.onTopic(index.Publish
 // Receive decides whether a message on a topic may be delivered to the client.
 func (c *Client) Receive(topic string) Decision { return c.onTopic(index.Subscribing, topic) }
 
-// onTopic is the hot path. It does what begin does, without the call.
+// onTopic is the hot path. It does what begin and index.Lookup do, without the calls.
 func (c *Client) onTopic(direction index.Direction, name string) Decision {
 	// Among many clients this one is cold, and it is the only way to the policy. So all
 	// that needs neither is done while it arrives.
@@ -76,15 +76,15 @@ func (c *Client) onTopic(direction index.Direction, name string) Decision {
 	}
 	e := guard.Eval{Subject: &c.subject}
 	var w trie.Walk // a composite literal would be built aside and copied
-	w.Levels, w.Best = &t.Levels, rank.None
-	w.Judge = func(list arena.Ref, best rank.Rank) rank.Rank { return e.Judge(&t, list, best) }
+	w.Best = rank.None
 
 	st := c.engine.state.Load()
 	if st.users != nil {
 		st, e.Listed = c.withUsers()
 	}
 	x := st.policy.Index()
-	e.Code, w.Mem = &x.Code, x.Code.Mem
+	e.Code = &x.Code
+	w.Mem, w.Levels, w.Judge = index.Bind(&e, &t)
 	x.Trie(direction, name).Lookup(&w)
 	return decision(st.policy, w.Best)
 }

@@ -18,6 +18,7 @@ package coverage
 import (
 	"github.com/topicacl/topicacl/internal/engine/arena"
 	"github.com/topicacl/topicacl/internal/engine/guard"
+	"github.com/topicacl/topicacl/internal/engine/index"
 	"github.com/topicacl/topicacl/internal/engine/rank"
 	"github.com/topicacl/topicacl/internal/engine/trie"
 	"github.com/topicacl/topicacl/internal/limit"
@@ -44,16 +45,16 @@ func (a *Answer) add(r rank.Rank) {
 // Of returns the answer for a split filter. It does not allocate.
 func Of(t trie.Trie, e *guard.Eval, filter *guard.Topic) Answer {
 	found := floorOf(t, e, filter)
-	floor, answer := found.best, Answer{Ranks: rank.NoPair()}
+	floor, answer := found.Best, Answer{Ranks: rank.NoPair()}
 	// Without a "+", the lookup has met every pattern that overlaps the filter.
-	if !filter.HasPlus() && filter.Doubt == 0 && (!filter.Open || found.deeper >= floor) {
+	if !filter.HasPlus() && filter.Doubt == 0 && (!filter.Open || found.Deeper >= floor) {
 		answer.add(floor)
 		return answer
 	}
 
 	// Usually nothing stronger than the floor says the opposite anywhere in the
 	// filter, and there is no need to probe.
-	search := trie.Search{Verdict: floor.Verdict().Opposite(), Limit: floor, Budget: limit.SubscribeWork - found.work}
+	search := trie.Search{Verdict: floor.Verdict().Opposite(), Limit: floor, Budget: limit.SubscribeWork - found.Work}
 	uniform := t.Overlaps(e.Code.Mem, &filter.Levels, &search, func(list arena.Ref, best rank.Rank) bool {
 		return !mayGive(e, filter, &search, list, best)
 	})
@@ -68,7 +69,7 @@ func Of(t trie.Trie, e *guard.Eval, filter *guard.Topic) Answer {
 // Examples returns an answer like that of [Of], with a topic for each verdict
 // seen. A level "+" in a topic stands for any text that no rule mentions.
 func Examples(t trie.Trie, e *guard.Eval, filter *guard.Topic) (Answer, [2]string) {
-	floor := floorOf(t, e, filter).best
+	floor := floorOf(t, e, filter).Best
 	var examples [2]string
 	p := prober{trie: t, room: make([]byte, limit.TopicBytes), examples: &examples}
 	return p.run(e, filter, floor, limit.SubscribeWork), examples
@@ -76,24 +77,9 @@ func Examples(t trie.Trie, e *guard.Eval, filter *guard.Topic) (Answer, [2]strin
 
 // floorOf finds the best rank that applies to every topic of the filter. No
 // worse one decides any of them.
-func floorOf(t trie.Trie, e *guard.Eval, filter *guard.Topic) found {
+func floorOf(t trie.Trie, e *guard.Eval, filter *guard.Topic) index.Found {
 	filter.Cautious = true
-	return lookup(t, e, filter, rank.None)
-}
-
-// found is what a trie.Walk ends with.
-type found struct {
-	best, deeper rank.Rank
-	work         int
-}
-
-func lookup(t trie.Trie, e *guard.Eval, topic *guard.Topic, limit rank.Rank) found {
-	var w trie.Walk
-	w.Mem, w.Levels, w.Best, w.Deeper = e.Code.Mem, &topic.Levels, limit, rank.None
-	w.Judge = func(list arena.Ref, best rank.Rank) rank.Rank { return e.Judge(topic, list, best) }
-	e.Work = 0
-	t.Lookup(&w)
-	return found{w.Best, w.Deeper, w.Work + e.Work}
+	return index.Lookup(t, e, filter, rank.None)
 }
 
 // mayGive reports whether a list may give what s looks for, for some topic of the

@@ -3,6 +3,7 @@ package coverage
 import (
 	"github.com/topicacl/topicacl/internal/engine/arena"
 	"github.com/topicacl/topicacl/internal/engine/guard"
+	"github.com/topicacl/topicacl/internal/engine/index"
 	"github.com/topicacl/topicacl/internal/engine/rank"
 	"github.com/topicacl/topicacl/internal/engine/topic"
 	"github.com/topicacl/topicacl/internal/engine/trie"
@@ -80,20 +81,20 @@ func (p *prober) probe(e *guard.Eval) bool {
 	t := guard.Topic{Dismissed: &p.dismissed}
 	t.Text = arena.String(p.room[:p.size])
 	t.SplitFilter() // it is valid, having been made of valid levels
-	found := lookup(p.trie, e, &t, rank.None)
-	r := found.best
+	found := index.Lookup(p.trie, e, &t, rank.None)
+	r := found.Best
 	if p.examples != nil && r <= p.answer.Ranks[r.Verdict()] {
 		p.examples[r.Verdict()] = string(p.room[:p.size])
 	}
 	p.answer.add(r)
 
-	if p.search.Budget -= found.work + p.size/bytesPerStep; p.answer.Mixed() || p.search.Budget < 0 {
+	if p.search.Budget -= found.Work + p.size/bytesPerStep; p.answer.Mixed() || p.search.Budget < 0 {
 		return false
 	}
 	if t.Doubt != 0 && r != rank.None {
 		// Only the winner and what could beat it are worth doubting.
 		t.Doubt = 0
-		p.search.Budget -= lookup(p.trie, e, &t, r+1).work
+		p.search.Budget -= index.Lookup(p.trie, e, &t, r+1).Work
 	}
 	if t.Doubt == 0 {
 		return true
