@@ -74,7 +74,7 @@ func (rs *Rules) copy(from *Rules, r rule) error {
 	rs.begin(&r, from.name(&r), from.pattern(&r))
 	for _, s := range steps {
 		text := s.Text(from.allText())
-		if s.Op == guard.UserMatches || s.Op == guard.ClientMatches {
+		if s.Op.IsRegex() {
 			rs.keepRegex(text, from.regexes[text])
 		}
 		s.TextAt = uint32(len(rs.text))

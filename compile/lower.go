@@ -2,6 +2,7 @@ package compile
 
 import (
 	"fmt"
+	"net/netip"
 	"regexp"
 	"regexp/syntax"
 	"slices"
@@ -28,9 +29,6 @@ type lowerer struct {
 func (l *lowerer) lower(r *dsl.Rule) error {
 	l.rule = rule{priority: r.Priority, scope: r.EffectiveScope()}
 	l.begin(&l.rule, r.Name, r.Topic)
-	if r.Scope >= dsl.PublishRetained {
-		return fmt.Errorf("the engine does not support %s yet", r.Scope)
-	}
 
 	next := guard.Abstain
 	if r.Else != dsl.NoVerdict {
@@ -39,7 +37,7 @@ func (l *lowerer) lower(r *dsl.Rule) error {
 		next = l.give(verdict(r.Branches[len(r.Branches)-1].Then).Opposite())
 	}
 	for _, b := range slices.Backward(r.Branches) {
-		next = l.cond(b.If, l.give(verdict(b.Then)), next)
+		next = l.cond(b.If, b.Then == dsl.Deny, l.give(verdict(b.Then)), next)
 	}
 
 	steps := l.steps[l.rule.stepsAt:]
@@ -72,66 +70,113 @@ func (l *lowerer) give(v rank.Verdict) guard.Next {
 }
 
 // cond appends the tests of c and returns the first to run.
-func (l *lowerer) cond(c *dsl.Cond, then, orElse guard.Next) guard.Next {
+//
+// An unknown address passes the address tests in c if unknownPasses. That starts true in
+// a branch that denies, and each NOT turns it round. So the branch is taken exactly if
+// three-valued logic makes its condition true or, for a DENY, unknown.
+func (l *lowerer) cond(c *dsl.Cond, unknownPasses bool, then, orElse guard.Next) guard.Next {
 	switch c.Op {
 	case dsl.OpNot:
-		return l.cond(c.Args[0], orElse, then)
+		return l.cond(c.Args[0], !unknownPasses, orElse, then)
 	case dsl.OpAnd:
 		for i := len(c.Args) - 1; i >= 0; i-- {
-			then = l.cond(c.Args[i], then, orElse)
+			then = l.cond(c.Args[i], unknownPasses, then, orElse)
 		}
 		return then
 	case dsl.OpOr:
 		for i := len(c.Args) - 1; i >= 0; i-- {
-			orElse = l.cond(c.Args[i], then, orElse)
+			orElse = l.cond(c.Args[i], unknownPasses, then, orElse)
 		}
 		return orElse
 	}
-	step := l.test(c)
-	step.Then, step.OrElse = then, orElse
-	l.steps = append(l.steps, step)
-	return guard.Next(len(l.steps)-1) - guard.Next(l.rule.stepsAt)
+	if c.Op == dsl.OpAddress && unknownPasses {
+		at := len(l.text)
+		l.write(guard.Network(netip.Prefix{}))
+		orElse = l.step(guard.InNetwork, 0, at, then, orElse)
+	}
+	at := len(l.text)
+	return l.step(l.test(c), c.Level, at, then, orElse)
 }
 
-func (l *lowerer) test(c *dsl.Cond) guard.Step {
-	step := guard.Step{TextAt: uint32(len(l.text))}
-	if c.Op > dsl.OpPosition || c.Who == dsl.Attribute || slices.ContainsFunc(c.Parts, func(p dsl.Part) bool { return p.Who == dsl.Attribute }) {
-		l.err = fmt.Errorf("the engine does not support %s yet", c)
-	}
-	switch c.Op {
-	case dsl.OpIs, dsl.OpMatches:
-		step.Op = byWho(c.Who, guard.IsUser, guard.IsClient)
-	case dsl.OpHas:
-		step.Op = guard.HasTag
-	case dsl.OpInGroup:
-		step.Op = guard.InGroup
-	case dsl.OpRegex:
-		step.Op = byWho(c.Who, guard.UserMatches, guard.ClientMatches)
-		l.keepRegex(c.Text, l.compiled[c.Text])
-	case dsl.OpPosition:
-		step.Op, step.Level = guard.LevelIs, uint8(c.Level-1)
-		for _, part := range c.Parts {
-			if l.text = append(l.text, part.Text...); part.Who != 0 {
-				l.text = append(l.text, byWho[byte](part.Who, guard.UserMark, guard.ClientMark))
-			}
-		}
-	default:
-		l.err = fmt.Errorf("unknown kind of test %d", c.Op)
-	}
-	l.text = append(l.text, c.Text...)
-	size := len(l.text) - int(step.TextAt)
+// step appends a step whose text runs from an offset to the end.
+func (l *lowerer) step(op guard.Op, position int32, textAt int, then, orElse guard.Next) guard.Next {
+	size := len(l.text) - textAt
 	if size > limit.TopicBytes {
 		l.err = fmt.Errorf("a test of this rule has more than %d bytes of text", limit.TopicBytes)
 	}
-	step.TextLen = uint16(size)
-	return step
+	l.steps = append(l.steps, guard.Step{
+		Op: op, Level: uint8(max(position-1, 0)), TextAt: uint32(textAt), TextLen: uint16(size), Then: then, OrElse: orElse,
+	})
+	return guard.Next(len(l.steps)-1) - guard.Next(l.rule.stepsAt)
 }
 
-func byWho[T ~uint8](who dsl.Who, user, clientID T) T {
-	if who == dsl.User {
-		return user
+// test appends the text of c's step, and returns its kind.
+func (l *lowerer) test(c *dsl.Cond) guard.Op {
+	at := len(l.text)
+	if c.Who == dsl.Attribute || c.Op == dsl.OpEquals || c.Op == dsl.OpStartsWith {
+		l.template(dsl.Part{Who: c.Who, Key: c.Key})
 	}
-	return clientID
+	if c.Op == dsl.OpAddress {
+		l.write(guard.Network(c.Network()))
+	} else {
+		l.template(c.Parts...)
+		l.write(c.Text)
+	}
+
+	switch c.Op {
+	case dsl.OpIs, dsl.OpMatches:
+		if c.Who == dsl.Attribute && c.Text == "" {
+			return guard.Equals // No index can find a client by what it lacks.
+		}
+		return byWho(c.Who, guard.IsUser, guard.IsClient, guard.IsAttribute)
+	case dsl.OpRegex:
+		l.keepRegex(l.allText()[at:], l.compiled[c.Text])
+		return byWho(c.Who, guard.UserMatches, guard.ClientMatches, guard.AttributeMatches)
+	case dsl.OpHas:
+		return guard.HasTag
+	case dsl.OpInGroup:
+		return guard.InGroup
+	case dsl.OpPosition:
+		return guard.LevelIs
+	case dsl.OpEquals:
+		return guard.Equals
+	case dsl.OpStartsWith:
+		return guard.StartsWith
+	case dsl.OpInGroupAt:
+		return guard.LevelInGroups
+	case dsl.OpAddress:
+		return guard.InNetwork
+	case dsl.OpFilterIs:
+		return guard.FilterIs
+	case dsl.OpWildcard:
+		if c.Level == 0 {
+			return guard.HasWildcard
+		}
+		return guard.WildcardAt
+	}
+	l.err = fmt.Errorf("unknown kind of test %d", c.Op)
+	return 0
+}
+
+func byWho(who dsl.Who, user, clientID, attribute guard.Op) guard.Op {
+	return [...]guard.Op{dsl.User: user, dsl.ClientID: clientID, dsl.Attribute: attribute}[who]
+}
+
+func (l *lowerer) write(s string) { l.text = append(l.text, s...) }
+
+func (l *lowerer) template(parts ...dsl.Part) {
+	for _, part := range parts {
+		switch part.Who {
+		case dsl.User:
+			l.write(guard.UserPlaceholder)
+		case dsl.ClientID:
+			l.write(guard.ClientPlaceholder)
+		case dsl.Attribute:
+			l.write(guard.Placeholder(part.Key))
+		default:
+			l.write(part.Text)
+		}
+	}
 }
 
 // compileRegex is given each regular expression as it is parsed, before its rule.

@@ -19,6 +19,7 @@ import (
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/engine/arena"
 	"github.com/topicacl/topicacl/internal/engine/guard"
+	"github.com/topicacl/topicacl/internal/engine/index"
 	"github.com/topicacl/topicacl/internal/limit"
 )
 
@@ -43,6 +44,11 @@ type rule struct {
 	priority            int32
 	scope               dsl.Scope
 	gives               [2]bool // by rank.Verdict
+}
+
+// refuses reports whether r is of a scope that can only refuse.
+func (r *rule) refuses() bool {
+	return r.scope == dsl.PublishRetained || r.scope == dsl.SubscribeFilter
 }
 
 type expression struct {
@@ -127,7 +133,12 @@ func (rs *Rules) end(r rule) error {
 	// Generous figures for what the trie and the guards lay out for each part.
 	const perRule, perWildcard, perStep = 96, 48, 64
 	pattern := rs.pattern(&r)
-	rs.weight += perRule + len(rs.text) - int(r.textAt) + perWildcard*strings.Count(pattern, "+") + perStep*int(r.steps)
+	weight := perRule + len(rs.text) - int(r.textAt) + perWildcard*strings.Count(pattern, "+") + perStep*int(r.steps)
+	// A rule is laid out once for each trie that it is in, and the estimate allows for two.
+	if r.refuses() && pattern == "" {
+		weight *= int(index.Spaces)
+	}
+	rs.weight += weight
 	switch {
 	case len(rs.rules) > limit.Rules:
 		return fmt.Errorf("the policy has more than %d rules", limit.Rules)

@@ -54,18 +54,23 @@ func (rs *Rules) Compile() *Snapshot {
 	// Enough for a trie without shared prefixes, as a rule.
 	const perRule, perStep = 56, 20
 	c.mem = arena.NewBuilder(len(rs.text) + perRule*len(rs.rules) + perStep*len(rs.steps))
-	c.guards = guard.NewWriter(c.mem, rs.allText(), func(source string) *regexp.Regexp { return rs.regexes[source].Regexp })
+	c.guards = guard.NewWriter(c.mem, rs.allText(), func(text string) *regexp.Regexp { return rs.regexes[text].Regexp })
 
 	bySpace, byScope := rs.partition()
 	for d := range index.Directions {
 		for i, members := range bySpace[d] {
-			s.index.Tries[d][i] = c.trie(members)
+			if len(members) > 0 || d <= index.Subscribing { // The zero trie is empty.
+				s.index.Tries[d][i] = c.trie(d, members)
+			}
+			if len(members) > 0 && d == index.FilterDenies {
+				s.index.JudgesFilters = true
+			}
 		}
 	}
 	for i, members := range byScope {
 		c.programs = c.programs[:0]
 		for _, m := range members {
-			c.addProgram(m)
+			c.programs = append(c.programs, c.program(m))
 		}
 		ref, best := c.guards.List(c.programs)
 		s.index.Lists[i] = index.List{Ref: ref, Best: best.Best()}
@@ -101,21 +106,36 @@ func (rs *Rules) rank() (ranks []rank.Pair, ruleAt []uint32) {
 func (rs *Rules) partition() (bySpace [index.Directions][index.Spaces][]uint32, byScope [index.Scopes][]uint32) {
 	for i := range rs.rules {
 		r := &rs.rules[i]
-		d := index.Publishing
-		if r.scope == dsl.Subscribe || r.scope == dsl.SubscribeSys {
-			d = index.Subscribing
+		add := func(d index.Direction) {
+			in := func(s index.Space) { bySpace[d][s] = append(bySpace[d][s], uint32(i)) }
+			switch {
+			case r.scope == dsl.PublishSys || r.scope == dsl.SubscribeSys:
+				in(index.Sys)
+			case r.patternLen > 0:
+				in(index.SpaceOf(rs.pattern(r)))
+			default:
+				in(index.Plain)
+				if in(index.Dollar); r.refuses() {
+					in(index.Sys)
+				}
+			}
 		}
-		add := func(s index.Space) { bySpace[d][s] = append(bySpace[d][s], uint32(i)) }
-		switch {
-		case !r.scope.HasTopics():
-			byScope[r.scope] = append(byScope[r.scope], uint32(i))
-		case r.scope == dsl.PublishSys || r.scope == dsl.SubscribeSys:
-			add(index.Sys)
-		case r.patternLen == 0:
-			add(index.Plain)
-			add(index.Dollar)
+		switch r.scope {
+		case dsl.Publish, dsl.PublishSys:
+			add(index.Publishing)
+		case dsl.Subscribe, dsl.SubscribeSys:
+			add(index.Subscribing)
+		case dsl.PublishRetained:
+			add(index.Retaining)
+		case dsl.SubscribeFilter:
+			if r.gives[rank.Deny] {
+				add(index.FilterDenies)
+			}
+			if r.gives[rank.Allow] {
+				add(index.FilterAllows)
+			}
 		default:
-			add(index.SpaceOf(rs.pattern(r)))
+			byScope[r.scope] = append(byScope[r.scope], uint32(i))
 		}
 	}
 	return bySpace, byScope
@@ -129,7 +149,7 @@ type compiler struct {
 	programs []guard.Program
 }
 
-func (c *compiler) trie(members []uint32) trie.Trie {
+func (c *compiler) trie(d index.Direction, members []uint32) trie.Trie {
 	pattern := func(i uint32) string {
 		if r := &c.rules[members[i]]; r.patternLen > 0 {
 			return c.pattern(r)
@@ -139,12 +159,19 @@ func (c *compiler) trie(members []uint32) trie.Trie {
 	return trie.Build(c.mem, len(members), pattern, func(candidates []uint32) (arena.Ref, rank.Pair) {
 		c.programs = slices.Grow(c.programs[:0], len(candidates))
 		for _, i := range candidates {
-			c.addProgram(members[i])
+			p := c.program(members[i])
+			switch d { // Where a verdict does not belong, the rule abstains instead.
+			case index.FilterDenies:
+				p.Ranks[rank.Allow] = rank.None
+			case index.FilterAllows:
+				p.Ranks[rank.Deny] = rank.None
+			}
+			c.programs = append(c.programs, p)
 		}
 		return c.guards.List(c.programs)
 	})
 }
 
-func (c *compiler) addProgram(i uint32) {
-	c.programs = append(c.programs, guard.Program{Steps: c.stepsOf(&c.rules[i]), Ranks: c.ranks[i]})
+func (c *compiler) program(i uint32) guard.Program {
+	return guard.Program{Steps: c.stepsOf(&c.rules[i]), Ranks: c.ranks[i]}
 }

@@ -34,7 +34,8 @@ type Identity struct {
 // does not know its clients, so there is nothing to close.
 //
 // Its methods take no lock and allocate nothing, with one exception: the first time
-// that a client meets a MATCHES REGEX test in a policy, package regexp is run.
+// that a client meets a MATCHES REGEX test in a policy, package regexp is run. A test
+// of an attribute is run again when the directory's attributes for the user are replaced.
 type Client struct {
 	// These fill three cache lines, and a test of a usual name reads only the first.
 	engine  *Engine
@@ -42,16 +43,16 @@ type Client struct {
 	subject guard.Subject
 }
 
-// Client returns a client for id. It keeps neither of id's slices.
+// Client returns a client for id. It keeps neither id's slices nor its map.
 func (e *Engine) Client(id Identity) *Client {
 	c := &Client{engine: e}
-	c.subject.Init(id.User, id.ClientID, id.Tags, id.Groups)
+	c.subject.Init(id.User, id.ClientID, id.Tags, id.Groups, id.Attributes, id.Address)
 	return c
 }
 
 // begin reads the state that one decision will see.
 func (c *Client) begin() (*state, guard.Eval) {
-	st, listed := c.engine.state.Load(), (*guard.Traits)(nil)
+	st, listed := c.engine.state.Load(), (*guard.Listing)(nil)
 	if st.users != nil {
 		st, listed = c.withUsers()
 	}
@@ -61,6 +62,26 @@ func (c *Client) begin() (*state, guard.Eval) {
 // Publish decides whether the client may send a message to a topic, or name it in a
 // will.
 func (c *Client) Publish(topic string) Decision { return c.onTopic(index.Publishing, topic) }
+
+// PublishRetained is [Client.Publish] for a message or will that has the retain flag, even
+// one that only clears a retained message. A PublishRetained rule may refuse what Publish
+// allows; otherwise the decision is that of Publish.
+func (c *Client) PublishRetained(topic string) Decision {
+	st, e := c.begin()
+	var t guard.Topic
+	if t.Text = topic; !t.SplitName() {
+		return invalid
+	}
+	x := st.policy.Index()
+	r := index.Lookup(x.Trie(index.Publishing, topic), &e, &t, rank.None).Best
+	if r.Verdict() == rank.Allow {
+		second := index.Lookup(x.Trie(index.Retaining, topic), &e, &t, rank.None).Best
+		if second != rank.None && second.Verdict() == rank.Deny {
+			r = second
+		}
+	}
+	return decision(st.policy, r)
+}
 
 // Receive decides whether a message on a topic may be delivered to the client.
 func (c *Client) Receive(topic string) Decision { return c.onTopic(index.Subscribing, topic) }
@@ -92,6 +113,9 @@ func (c *Client) onTopic(direction index.Direction, name string) Decision {
 // Subscribe decides whether the client may subscribe to a filter, which it may if
 // [Client.Receive] would allow every topic that the filter matches. A shared
 // subscription is judged by the filter after "$share/<group>/".
+//
+// A SubscribeFilter rule may refuse a filter that would be full or partial. Its coverage
+// is then none.
 func (c *Client) Subscribe(filter string) Decision {
 	st, e := c.begin()
 	policy := st.policy
@@ -100,6 +124,11 @@ func (c *Client) Subscribe(filter string) Decision {
 		return invalid
 	}
 	answer := coverage.Of(policy.Index().Trie(index.Subscribing, t.Text), &e, &t)
+	if x := policy.Index(); x.JudgesFilters && (answer.Seen[rank.Allow] || answer.Cut) {
+		if r, refused := coverage.Refusal(x, &e, &t); refused {
+			return decision(policy, r)
+		}
+	}
 	r := answer.Ranks[rank.Deny]
 	if r == rank.None {
 		r = answer.Ranks[rank.Allow]
@@ -110,8 +139,31 @@ func (c *Client) Subscribe(filter string) Decision {
 	return decision(policy, r)
 }
 
+// RefusesFilter reports whether a filter is malformed or the SubscribeFilter rules refuse
+// it, whatever the client may receive, and if so returns the denial. Deliveries are not
+// judged by those rules, so a broker asks this about the subscriptions that it holds after
+// a change or when a session is resumed, and drops those that are refused.
+func (c *Client) RefusesFilter(filter string) (denial Decision, refused bool) {
+	st, e := c.begin()
+	var t guard.Topic
+	if t.Text = topic.Unshare(filter); !t.SplitFilter() {
+		return invalid, true
+	}
+	if x := st.policy.Index(); x.JudgesFilters {
+		if r, refused := coverage.Refusal(x, &e, &t); refused {
+			return decision(st.policy, r), true
+		}
+	}
+	return Decision{}, false
+}
+
 // PublishBytes is [Client.Publish] for a topic that it neither copies nor keeps.
 func (c *Client) PublishBytes(topic []byte) Decision { return c.Publish(arena.String(topic)) }
+
+// PublishRetainedBytes is [Client.PublishRetained] for a topic that it neither copies nor keeps.
+func (c *Client) PublishRetainedBytes(topic []byte) Decision {
+	return c.PublishRetained(arena.String(topic))
+}
 
 // ReceiveBytes is [Client.Receive] for a topic that it neither copies nor keeps.
 func (c *Client) ReceiveBytes(topic []byte) Decision { return c.Receive(arena.String(topic)) }

@@ -87,7 +87,7 @@ func (r Reason) String() string { return nameOf(uint8(r), "default", "rule", "in
 type Coverage uint8
 
 // None and full are never wrong. Partial is also the answer when telling would take
-// more than a fixed amount of work. A broker that checks each delivery with
+// more than a fixed amount of work, and none for a filter that SubscribeFilter refuses. A broker that checks each delivery with
 // [Client.Receive] may accept a partial subscription.
 const (
 	CoverageNone Coverage = iota

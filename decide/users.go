@@ -19,7 +19,7 @@ type User struct {
 
 // LoadUsers replaces the directory with the users in src, which is JSON of the form
 //
-//	{"users": {"ana": {"tags": ["Operator"], "groups": ["plant-1"]}}}
+//	{"users": {"ana": {"tags": ["Operator"], "groups": ["plant-1"], "attributes": {"site": "north"}}}}
 //
 // An unknown or repeated key is an error. Errors quote name as the file's name.
 func (e *Engine) LoadUsers(name string, src []byte) error {
@@ -35,7 +35,8 @@ func (e *Engine) LoadUsersFile(path string) error {
 	return e.Apply(&b)
 }
 
-// SetUser adds or replaces one user in the directory, in constant time.
+// SetUser adds or replaces one user in the directory, in constant time. It keeps
+// neither u's slices nor its map.
 func (e *Engine) SetUser(name string, u User) {
 	e.writing.Lock()
 	defer e.writing.Unlock()
@@ -52,7 +53,7 @@ func (e *Engine) SetUser(name string, u User) {
 }
 
 // RemoveUser removes a user from the directory, if it is there. Its clients stay
-// connected, with the tags and groups of their own identities.
+// connected, with the tags, groups and attributes of their own identities.
 func (e *Engine) RemoveUser(name string) {
 	e.writing.Lock()
 	defer e.writing.Unlock()
@@ -80,7 +81,7 @@ type directory struct {
 type record struct {
 	directory uint64
 	retired   atomic.Bool // it has been replaced or removed
-	traits    guard.Traits
+	listing   guard.Listing
 }
 
 func newDirectory(users map[string]usersfile.User) *directory {
@@ -93,19 +94,19 @@ func newDirectory(users map[string]usersfile.User) *directory {
 }
 
 func (d *directory) newRecord(u User) *record {
-	return &record{directory: d.id, traits: guard.NewTraits(u.Tags, u.Groups, nil)}
+	return &record{directory: d.id, listing: guard.NewListing(u.Tags, u.Groups, u.Attributes)}
 }
 
-// withUsers returns the engine's state and the client's traits in its directory, as
+// withUsers returns the engine's state and the client's listing in its directory, as
 // both were at one moment. A policy with a user of another time could allow what no
 // real pair of them ever did.
-func (c *Client) withUsers() (*state, *guard.Traits) {
+func (c *Client) withUsers() (*state, *guard.Listing) {
 	for {
 		// What held before the state was read, and still holds after, held with it.
 		found := c.listing.Load()
 		st := c.engine.state.Load()
 		if found != nil && found.directory == st.users.id && !found.retired.Load() {
-			return st, &found.traits
+			return st, &found.listing
 		}
 
 		absent := st.users.absent.Load()
@@ -115,7 +116,7 @@ func (c *Client) withUsers() (*state, *guard.Traits) {
 		}
 		if c.engine.state.Load() == st {
 			c.listing.Store(found)
-			return st, &found.traits
+			return st, &found.listing
 		}
 	}
 }

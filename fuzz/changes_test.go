@@ -20,7 +20,7 @@ import (
 func FuzzChanges(f *testing.F) { trial(changesTrial).fuzz(f) }
 
 func TestChangesAgreeWithModel(t *testing.T) {
-	trial(changesTrial).seeded(t, 200, map[string]int{"allow": 10, "deny": 10, "default": 10})
+	trial(changesTrial).seeded(t, 300, map[string]int{"allow": 10, "deny": 10, "default": 10})
 }
 
 // A model is what an engine should hold.
@@ -69,6 +69,7 @@ type history struct {
 func changesTrial(t *testing.T, g *gen.Gen, seen tally) {
 	t.Helper()
 	defer maybeCollide(g)()
+	maybeExtend(g)
 	opposite := g.OneIn(5)
 	h := &history{
 		model: model{map[string]*dsl.Rule{}, map[string]decide.User{}},
@@ -198,7 +199,7 @@ func (h *history) refused() {
 }
 
 func (h *history) someUser() (string, decide.User) {
-	return gen.Pick(h.g, h.ids...).User, decide.User{Tags: h.g.Labels(), Groups: h.g.Labels()}
+	return gen.Pick(h.g, h.ids...).User, decide.User{Tags: h.g.Labels(), Groups: h.g.Labels(), Attributes: h.g.Attributes()}
 }
 
 func (h *history) setUser() {
@@ -223,6 +224,7 @@ func (h *history) newDirectory() []byte {
 	for range h.g.Intn(4) {
 		name, u := h.someUser()
 		u.Tags, u.Groups = slices.DeleteFunc(u.Tags, notInFiles), slices.DeleteFunc(u.Groups, notInFiles)
+		maps.DeleteFunc(u.Attributes, func(key, value string) bool { return notInFiles(key) || notInFiles(value) })
 		if !notInFiles(name) {
 			h.users[name] = u
 		}

@@ -58,6 +58,14 @@ func maybeCollide(g *gen.Gen) (restore func()) {
 	return func() {}
 }
 
+// maybeExtend has most cases use the whole language. The rest spend all their tests on
+// names and levels.
+func maybeExtend(g *gen.Gen) {
+	if !g.OneIn(3) {
+		g.Extended()
+	}
+}
+
 func (c *comparison) fail(request, format string, args ...any) {
 	var rules []string
 	for _, scope := range c.ref.scopes {
@@ -93,6 +101,12 @@ func (c *comparison) publish(topic string) {
 	want := c.ref.Publish(c.id, topic)
 	c.same("publish", topic, want, c.client.Publish(topic), c.client.PublishBytes([]byte(topic)))
 	c.count(want)
+
+	retained := c.ref.PublishRetained(c.id, topic)
+	c.same("publish retained", topic, retained, c.client.PublishRetained(topic), c.client.PublishRetainedBytes([]byte(topic)))
+	if retained != want {
+		c.seen["refused"]++
+	}
 }
 
 func (c *comparison) receive(topic string) {
@@ -115,6 +129,12 @@ func (c *comparison) subscribe(filter string) {
 		c.fail(request, "%+v as a string but %+v as bytes", got, answerOf(b))
 	}
 
+	refusal, refused := c.ref.RefusesFilter(c.id, filter)
+	refusal.Coverage = ""
+	if denial, ok := c.client.RefusesFilter(filter); ok != refused || ok && answerOf(denial) != refusal || denial.Allowed() {
+		c.fail(request, "engine refuses: %v, %v; reference: %v, %+v", ok, denial, refused, refusal)
+	}
+
 	levels, valid := splitFilter(filter)
 	if !valid {
 		if got != invalid || coverage != "none" {
@@ -124,7 +144,12 @@ func (c *comparison) subscribe(filter string) {
 		return
 	}
 
-	if !strings.ContainsAny(filter, "+#") {
+	if refused && coverage != "none" {
+		c.fail(request, "engine says %s to a filter that gets %+v", coverage, refusal)
+	}
+	// A refusal gives way to the ordinary rules only where they deny every topic.
+	overruled := refused && got == refusal
+	if !overruled && !strings.ContainsAny(filter, "+#") {
 		c.same("subscribe", filter, c.ref.Receive(c.id, strings.Join(levels, "/")), d)
 	}
 
@@ -136,7 +161,7 @@ func (c *comparison) subscribe(filter string) {
 		return topics < maxEnumerated
 	})
 	for a, topic := range examples {
-		if coverage == "full" && !a.Allowed || coverage == "none" && a.Allowed {
+		if coverage == "full" && !a.Allowed || coverage == "none" && a.Allowed && !overruled {
 			c.fail(request, "engine says %s, but %q gets %+v", coverage, topic, a)
 		}
 	}
@@ -144,12 +169,16 @@ func (c *comparison) subscribe(filter string) {
 	// group each time. Where that could reach its work limit, partial is excused.
 	rules := len(c.ref.scopes[scopeFor(dsl.Subscribe, levels)])
 	work := topics * rules * (rules + len(c.id.Tags) + len(c.id.Groups))
-	if topics == maxEnumerated || coverage == "partial" && work > limit.SubscribeWork {
+	if topics == maxEnumerated || (coverage == "partial" || overruled) && work > limit.SubscribeWork {
 		c.seen["too large"]++
 		return
 	}
 
 	want := c.ref.Subscribe(c.id, filter)
+	if overruled && want.Rule == refusal.Rule {
+		c.seen["refused"]++
+		return
+	}
 	if coverage != want.Coverage || got.Allowed != want.Allowed || !explained ||
 		(got.Reason == "partial") != (coverage == "partial") {
 		c.fail(request, "engine says %+v, %s; reference %s, from %#v", got, coverage, want.Coverage, examples)

@@ -1,6 +1,7 @@
 package fuzz
 
 import (
+	"net/netip"
 	"strconv"
 	"strings"
 	"testing"
@@ -52,6 +53,7 @@ func (run trial) seeded(t *testing.T, n uint64, percent map[string]int) {
 func withPolicy(t *testing.T, g *gen.Gen, base dsl.Scope, seen tally, ask func(*comparison, []*dsl.Rule)) {
 	t.Helper()
 	defer maybeCollide(g)()
+	maybeExtend(g)
 	rules, opposite := g.Policy(base), g.OneIn(5)
 	eng, ref, text := newEngine(opposite), NewReference(rules, opposite), g.Text(rules...)
 	require.NoError(t, eng.Load("policy.lot", text), "%s", text)
@@ -96,18 +98,18 @@ func FuzzDecide(f *testing.F) { trial(decideTrial).fuzz(f) }
 func FuzzCoverage(f *testing.F) { trial(coverageTrial).fuzz(f) }
 
 func TestDecideAgreesWithReference(t *testing.T) {
-	trial(decideTrial).seeded(t, 1000, map[string]int{"allow": 20, "deny": 15, "default": 10, "invalid": 3})
+	trial(decideTrial).seeded(t, 1500, map[string]int{"allow": 20, "deny": 15, "default": 10, "invalid": 3, "refused": 1})
 }
 
 func TestCoverageAgreesWithEnumeration(t *testing.T) {
-	trial(coverageTrial).seeded(t, 400, map[string]int{"full": 10, "partial": 10, "none": 10, "invalid": 3})
+	trial(coverageTrial).seeded(t, 800, map[string]int{"full": 10, "partial": 10, "none": 10, "invalid": 3, "refused": 3})
 }
 
 // FuzzRawRequest takes the policy, the names and the topic as raw bytes, to reach
 // what the generator was not taught.
 func FuzzRawRequest(f *testing.F) {
 	for seed := range uint64(12) {
-		g := gen.New(seed, nil)
+		g := gen.New(seed, nil).Extended()
 		rules := []*dsl.Rule{g.Rule(dsl.Subscribe), g.Rule(dsl.Subscribe), g.Rule(dsl.Publish)}
 		id := g.Identity()
 		f.Add(g.Text(rules...), g.Filter(rules, id), id.User, id.ClientID)
@@ -125,6 +127,8 @@ func FuzzRawRequest(f *testing.F) {
 		require.NoError(t, loadErr)
 
 		id := Identity{User: user, ClientID: clientID, Tags: []string{user, "T"}, Groups: []string{clientID}}
+		id.Attributes = map[string]string{"site": clientID, user: "a"}
+		id.Address, _ = netip.AddrFromSlice([]byte(user)) // unknown, unless it has 4 or 16 bytes
 		c := comparison{t, eng.Client(decide.Identity(id)), NewReference(file.Rules, false), id, tally{}}
 		c.publish(topic)
 		c.receive(topic)

@@ -58,15 +58,16 @@ const (
 	// that times the length of the name.
 	RegexSize = 2000
 
-	// Regexes bounds the distinct regular expressions of a policy. A client
-	// remembers two bits for each.
+	// Regexes bounds the distinct regular expressions of a policy, where one counts
+	// again for each attribute that it is run on. A client remembers two bits for each.
 	Regexes = 10_000
 
 	// Errors bounds the errors, and the warnings, that one load reports.
 	Errors = 50
 
 	// SubscribeWork bounds the trie edges, words of sieves and tests that one
-	// subscribe decision examines before it settles for "partial".
+	// subscribe decision examines before it settles for "partial". Judging the filter's
+	// form may take as many again, before it is refused.
 	SubscribeWork = 1 << 17
 
 	// SubscribePositions bounds the distinct TOPIC POSITION tests that one subscribe

@@ -1,4 +1,5 @@
-// Package coverage works out which verdicts the topics of a filter get.
+// Package coverage works out which verdicts the topics of a filter get, and whether
+// SubscribeFilter refuses it.
 //
 // A filter has endlessly many topics, but few need asking about. Call a topic
 // generic if it has, wherever a wildcard allows, a level that no rule mentions.
@@ -9,7 +10,8 @@
 // and each overlapping pattern.
 //
 // A TOPIC POSITION test mentions a level too. Whenever a probe meets one on a
-// generic level, the probe is repeated with the text that would pass.
+// generic level, the probe is repeated with each text that would pass: the client's
+// names filled in, or one of its groups.
 //
 // Probes are ordinary lookups, with "+" as the generic level: no label or passing
 // name holds one.

@@ -101,7 +101,15 @@ func (p *prober) probe(e *guard.Eval) bool {
 	}
 
 	// Either the doubted test passes, or it fails and others may pass.
-	if !p.probePassing(e, t.Doubt, t.Start(t.Doubt.Level(e.Code))) || !p.dismissed.Push(e.Code, t.Doubt) {
+	for way := range e.Ways(t.Doubt) {
+		if way > 0 { // A client may have any number of groups, and tags count as ways.
+			p.search.Budget -= 1 + p.size/bytesPerStep
+		}
+		if !p.probePassing(e, t.Doubt, way, t.Start(t.Doubt.Level(e.Code))) || p.search.Budget < 0 {
+			return false
+		}
+	}
+	if !p.dismissed.Push(e.Code, t.Doubt) {
 		return false
 	}
 	more := p.probe(e)
@@ -109,11 +117,11 @@ func (p *prober) probe(e *guard.Eval) bool {
 	return more
 }
 
-// probePassing probes with the text that passes d in place of the "+" at an offset.
-func (p *prober) probePassing(e *guard.Eval, d guard.Doubt, at int) bool {
+// probePassing probes with a text that passes d in place of the "+" at an offset.
+func (p *prober) probePassing(e *guard.Eval, d guard.Doubt, way, at int) bool {
 	p.cut(at, at+len("+"))
 	end := at
-	e.Passing(d, func(piece string) { end += p.insert(end, piece) })
+	e.Passing(d, way, func(piece string) { end += p.insert(end, piece) })
 	if p.cramped {
 		return false
 	}

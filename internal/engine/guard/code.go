@@ -13,6 +13,7 @@ type Code struct {
 	regexes []*regexp.Regexp
 	serial  uint64 // unique in the process; ties a client's memo to this code
 	depth   int
+	widths  []width // of the networks in its tests
 }
 
 // Depth returns the number of topic levels that the tests look at.
@@ -27,13 +28,13 @@ func jumpTo(r arena.Ref) target { return target(r) | jumpBit }
 func (t target) isJump() bool   { return int32(t) < 0 }
 func (t target) ref() arena.Ref { return arena.Ref(t &^ jumpBit) }
 
-// A test is followed by its text: a name or a template.
+// A test is followed by its text, such as a name or a template.
 type test struct {
 	op      Op
-	level   uint8 // of LevelIs, from 0
+	level   uint8 // of a test that has one, from 0
 	textLen uint16
 	// key is that of the name. For a regular expression it is the index in
-	// Code.regexes, and for LevelIs a number that equal tests share.
+	// Code.regexes, and for a position test a number that equal tests share.
 	key          key
 	then, orElse target
 }
@@ -44,8 +45,8 @@ const testSize = 16
 // key in its second word.
 type index struct {
 	op     Op
-	spaces uint8 // a bit for each name space that has a key here
-	_      uint16
+	_      uint8
+	spaces uint16 // a bit for each kind of test that has a key here
 	table  arena.Table
 }
 

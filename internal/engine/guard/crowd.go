@@ -17,6 +17,7 @@ func (w *Writer) crowd(programs []Program) arena.Ref {
 
 	// An item's key is the name's key, then the rank. Its index is the program.
 	var named, unnamed []radix.Item
+	var spaces uint16
 	chooser := newChooser(w.text, programs)
 	for _, p := range programs {
 		start := uint32(w.program(p))
@@ -25,7 +26,9 @@ func (w *Writer) crowd(programs []Program) arena.Ref {
 			if r == rank.None {
 				continue
 			}
-			file := func(k key) { named = append(named, radix.Item{Key: uint64(k)<<32 | uint64(r), Index: start}) }
+			file := func(op Op, k key) {
+				named, spaces = append(named, radix.Item{Key: uint64(k)<<32 | uint64(r), Index: start}), spaces|1<<op
+			}
 			if !chooser.choose(Gives(rank.Verdict(v)), file) {
 				unnamed = append(unnamed, radix.Item{Key: uint64(r), Index: start})
 			}
@@ -41,13 +44,13 @@ func (w *Writer) crowd(programs []Program) arena.Ref {
 			keys++
 		}
 	}
-	c := crowdHead{unnamed: w.entries(0, unnamed), index: index{op: opCrowd, table: w.mem.AddTable(keys, arena.RefSize, 0)}}
+	c := crowdHead{unnamed: w.entries(0, unnamed), index: index{op: opCrowd, spaces: spaces, table: w.mem.AddTable(keys, arena.RefSize, 0)}}
 	for len(named) > 0 {
 		k, n := keyAt(0), 1
 		for n < len(named) && keyAt(n) == k {
 			n++
 		}
-		w.insert(&c.index, k, w.entries(k, named[:n]))
+		w.mem.Insert(c.table, uint32(k), w.entries(k, named[:n]))
 		named = named[n:]
 	}
 	*arena.At[crowdHead](w.mem.Draft(), head) = c
@@ -106,7 +109,7 @@ func (c *chooser) next(steps []Step) {
 
 // choose yields names such that a client with none of them cannot come to end.
 // It reports whether there are such names.
-func (c *chooser) choose(end Next, yield func(key)) bool {
+func (c *chooser) choose(end Next, yield func(Op, key)) bool {
 	never := float32(math.Inf(1))
 	cost := func(n Next) float32 {
 		switch {
@@ -140,7 +143,7 @@ func (c *chooser) choose(end Next, yield func(key)) bool {
 	for i, s := range c.steps {
 		if p := &c.plans[i]; p.reached {
 			if p.take {
-				yield(p.key)
+				yield(s.Op, p.key)
 			} else {
 				reach(s.Then)
 			}

@@ -10,7 +10,7 @@ import (
 type Eval struct {
 	Code    *Code
 	Subject *Subject
-	Listed  *Traits // what the user directory adds, or nil
+	Listed  *Listing // or nil
 
 	// Work counts the instructions run.
 	Work int
@@ -32,7 +32,7 @@ func (e *Eval) Judge(levels *Topic, list arena.Ref, best rank.Rank) rank.Rank {
 			}
 		case t.op == HasTag || t.op == InGroup:
 			next = t.next(s.traits.mayHave(t.key) && s.traits.has(mem, at) ||
-				e.Listed != nil && e.Listed.mayHave(t.key) && e.Listed.has(mem, at))
+				e.Listed != nil && e.Listed.traits.mayHave(t.key) && e.Listed.traits.has(mem, at))
 		default:
 			next = e.step(levels, at, best)
 		}
@@ -52,16 +52,39 @@ func (e *Eval) step(levels *Topic, at arena.Ref, best rank.Rank) target {
 	case IsClient:
 		return t.next(t.key == s.clientKey && t.text(mem, at) == s.clientID())
 	case UserMatches:
-		return t.next(e.matches(int(t.key), s.User()))
+		return t.next(e.matches(t, s.User()))
 	case ClientMatches:
-		return t.next(e.matches(int(t.key), s.clientID()))
-	case LevelIs:
-		if levels.Free>>t.level&1 == 0 {
-			return t.next(t.level < levels.Count && s.fills(t.text(mem, at), levels.Span(t.level, t.level+1)))
-		}
-		if levels.doubt(t, at); !levels.Cautious {
+		return t.next(e.matches(t, s.clientID()))
+	case LevelIs, LevelInGroups:
+		switch {
+		case levels.Free>>t.level&1 != 0:
+			if levels.doubt(t, at); !levels.Cautious {
+				return t.orElse
+			}
+		case t.level >= levels.Count:
 			return t.orElse
+		case t.op == LevelIs:
+			return t.next(e.fills(t.text(mem, at), levels.Span(t.level, t.level+1)))
+		default:
+			return t.next(e.inGroups(levels.Span(t.level, t.level+1)))
 		}
+	case IsAttribute:
+		value, want := e.cutName(t.text(mem, at))
+		return t.next(value == want)
+	case AttributeMatches:
+		value, _ := e.cutName(t.text(mem, at))
+		return t.next(e.matches(t, value))
+	case Equals, StartsWith:
+		rest, ok := e.cutFilled(e.cutName(t.text(mem, at)))
+		return t.next(ok && (rest == "" || t.op == StartsWith))
+	case InNetwork:
+		return t.next(s.details.address.in(t.text(mem, at)))
+	case FilterIs:
+		return t.next(levels.Text == t.text(mem, at))
+	case HasWildcard:
+		return t.next(e.hasWildcard(levels))
+	case WildcardAt:
+		return t.next(levels.Free>>t.level&1 != 0)
 	case opSwitch:
 		return e.skip(at)
 	case opList:
@@ -131,6 +154,9 @@ func (e *Eval) find(x *index, found func(arena.Ref)) {
 	}
 	probe(s.userKey)
 	probe(s.clientKey)
+	if x.spaces >= 1<<IsAttribute {
+		e.findDetails(x, found)
+	}
 	if x.spaces&(1<<HasTag|1<<InGroup) == 0 {
 		return
 	}
@@ -138,8 +164,38 @@ func (e *Eval) find(x *index, found func(arena.Ref)) {
 		probe(s.traits.key(i))
 	}
 	if e.Listed != nil {
-		for i := range e.Listed.len() {
-			probe(e.Listed.key(i))
+		for i := range e.Listed.traits.len() {
+			probe(e.Listed.traits.key(i))
+		}
+	}
+}
+
+// findDetails is find for the client's attributes, and for each network that its address
+// is in and that is as wide as one in the policy.
+func (e *Eval) findDetails(x *index, found func(arena.Ref)) {
+	own := e.Subject.details
+	probe := func(k key) {
+		e.Work++
+		if r := x.record(e.Code.Mem, k); r != 0 {
+			found(r)
+		}
+	}
+	if x.spaces&(1<<IsAttribute) != 0 {
+		for _, a := range own.attributes {
+			probe(a.key)
+		}
+		if listed := e.listedAttributes(); listed != nil {
+			for _, a := range *listed {
+				probe(a.key)
+			}
+		}
+	}
+	if x.spaces&(1<<InNetwork) != 0 {
+		for _, w := range e.Code.widths {
+			if w.family == own.address.family {
+				n := own.address.network(w.bits)
+				probe(keyOf(InNetwork, arena.String(n[:])))
+			}
 		}
 	}
 }

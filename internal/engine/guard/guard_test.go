@@ -2,6 +2,7 @@ package guard
 
 import (
 	"fmt"
+	"net/netip"
 	"strings"
 	"testing"
 	"unsafe"
@@ -35,7 +36,7 @@ func (f *fixture) step(op Op, name string, then, orElse Next) Step {
 // judge returns the rank that the programs give, and the instructions that it took.
 func (f *fixture) judge(user string, tags ...string) (rank.Rank, int) {
 	var s Subject
-	s.Init(user, "", tags, nil)
+	s.Init(user, "", tags, nil, nil, netip.Addr{})
 	return f.judgeSubject(&s)
 }
 
@@ -73,7 +74,7 @@ func TestNamesAreComparedToTheLastByte(t *testing.T) {
 					names := [...]string{other, other, other, other}
 					names[op] = try
 					var s Subject
-					s.Init(names[IsUser], names[IsClient], []string{names[HasTag], "~"}, []string{"~~", names[InGroup]})
+					s.Init(names[IsUser], names[IsClient], []string{names[HasTag], "~"}, []string{"~~", names[InGroup]}, nil, netip.Addr{})
 					r, _ := f.judgeSubject(&s)
 					require.Equal(t, try == name, r != rank.None, "test %d of %q with %q", op, name, names)
 				}

@@ -11,9 +11,9 @@ import (
 
 // A Topic is the topic or filter that tests look at.
 //
-// A LevelIs test on a level that a filter leaves free fails or, with Cautious set,
-// makes its rule give nothing. Either way Doubt is set to the first such test that
-// is not among the Dismissed.
+// A position test, which is LevelIs or LevelInGroups, on a level that a filter leaves
+// free fails or, with Cautious set, makes its rule give nothing. Either way Doubt is set
+// to the first such test that is not among the Dismissed.
 type Topic struct {
 	topic.Levels
 	Cautious  bool
@@ -21,38 +21,35 @@ type Topic struct {
 	Dismissed *Dismissed
 }
 
-// nameAt returns the name that a byte of a template stands for, if any.
-func (s *Subject) nameAt(b byte) (name string, isName bool) {
-	switch b {
-	case UserMark:
-		return s.User(), true
-	case ClientMark:
-		return s.clientID(), true
-	}
-	return "", false
+// fills reports whether level is the template with the client's names filled in. A name
+// with a slash or a wildcard fills nothing, since no level has one.
+func (e *Eval) fills(template, level string) bool {
+	rest, ok := e.cutFilled(level, template)
+	return ok && rest == "" && level != ""
 }
 
-// fills reports whether level is the template with the subject's names filled in.
-// An empty name fills nothing, so an anonymous client gets no share of "dev-".
-// Nor does a name with a slash or a wildcard, since no level has one.
-func (s *Subject) fills(template, level string) bool {
-	for i := range len(template) {
-		piece, isName := s.nameAt(template[i])
-		if !isName {
-			piece = template[i : i+1]
-		}
-		if piece == "" || !strings.HasPrefix(level, piece) {
-			return false
-		}
-		level = level[len(piece):]
-	}
-	return level == "" && template != ""
+// inGroups reports whether level is one of the client's groups.
+func (e *Eval) inGroups(level string) bool {
+	return e.Subject.traits.hasGroup(level) || e.Listed != nil && e.Listed.traits.hasGroup(level)
 }
 
-// A Doubt is a LevelIs test whose level a filter leaves free, or 0.
+// hasWildcard reports whether the filter has one, however deep.
+func (e *Eval) hasWildcard(filter *Topic) bool {
+	if filter.Open || filter.Free != 0 {
+		return true
+	}
+	if filter.Count <= limit.Levels {
+		return false
+	}
+	const bytesPerStep = 256
+	e.Work += len(filter.Text) / bytesPerStep
+	return strings.Contains(filter.Text, "+")
+}
+
+// A Doubt is a position test whose level a filter leaves free, or 0.
 type Doubt arena.Ref
 
-// Dismissed is a stack of LevelIs tests that are taken to fail.
+// Dismissed is a stack of position tests that are taken to fail.
 type Dismissed struct {
 	keys [limit.SubscribePositions]key
 	n    int
@@ -80,15 +77,32 @@ func (s *Dismissed) Pop() { s.n-- }
 // Level returns the level that d tests, counted from 0.
 func (d Doubt) Level(c *Code) uint8 { return arena.At[test](c.Mem, arena.Ref(d)).level }
 
-// Passing yields the pieces of the text that would pass d, which may be no valid
-// level.
-func (e *Eval) Passing(d Doubt, piece func(string)) {
-	template := arena.At[test](e.Code.Mem, arena.Ref(d)).text(e.Code.Mem, arena.Ref(d))
-	for i := range len(template) {
-		if name, isName := e.Subject.nameAt(template[i]); isName {
-			piece(name)
-		} else {
-			piece(template[i : i+1])
+// Ways returns the number of texts that might pass d.
+func (e *Eval) Ways(d Doubt) int {
+	switch {
+	case arena.At[test](e.Code.Mem, arena.Ref(d)).op == LevelIs:
+		return 1
+	case e.Listed == nil:
+		return e.Subject.traits.len()
+	}
+	return e.Subject.traits.len() + e.Listed.traits.len()
+}
+
+// Passing yields the pieces of one of those texts, which may be no valid level.
+func (e *Eval) Passing(d Doubt, way int, piece func(string)) {
+	switch t, own := arena.At[test](e.Code.Mem, arena.Ref(d)), &e.Subject.traits; {
+	case t.op == LevelIs:
+		for template := t.text(e.Code.Mem, arena.Ref(d)); template != ""; {
+			text, rest := template[:1], template[1:]
+			if text >= attributeMark {
+				text, rest = e.cutName(template)
+			}
+			piece(text)
+			template = rest
 		}
+	case way < own.len():
+		piece(own.group(way))
+	default:
+		piece(e.Listed.traits.group(way - own.len()))
 	}
 }

@@ -6,6 +6,7 @@ import "sync/atomic"
 // It names the policy by its serial number, so it keeps nothing of it alive.
 type memo struct {
 	serial uint64
+	listed *attributes     // what the directory said when the attributes were matched
 	bits   []atomic.Uint32 // two for each expression
 }
 
@@ -14,19 +15,20 @@ const (
 	matched
 )
 
-// matches reports whether regular expression i matches name. Only the first call
-// for a subject and an expression runs it, and may allocate.
-func (e *Eval) matches(i int, name string) bool {
+// matches reports whether the regular expression of t matches name. Only the first call
+// for a subject and a test runs it, and may allocate. So does the first for an attribute
+// after the directory has changed the client's.
+func (e *Eval) matches(t *test, name string) bool {
 	m := e.Subject.regexes.Load()
-	if m == nil || m.serial != e.Code.serial {
-		m = &memo{e.Code.serial, make([]atomic.Uint32, (len(e.Code.regexes)+15)/16)}
+	if m == nil || m.serial != e.Code.serial || t.op == AttributeMatches && m.listed != e.listedAttributes() {
+		m = &memo{e.Code.serial, e.listedAttributes(), make([]atomic.Uint32, (len(e.Code.regexes)+15)/16)}
 		e.Subject.regexes.Store(m)
 	}
-	word, shift := &m.bits[i/16], i%16*2
+	word, shift := &m.bits[t.key/16], t.key%16*2
 	state := word.Load() >> shift
 	if state&known == 0 {
 		state = known
-		if e.Code.regexes[i].MatchString(name) {
+		if e.Code.regexes[t.key].MatchString(name) {
 			state |= matched
 		}
 		word.Or(state << shift)

@@ -10,6 +10,7 @@
 package guard
 
 import (
+	"net/netip"
 	"sync/atomic"
 
 	"github.com/topicacl/topicacl/internal/engine/arena"
@@ -19,34 +20,44 @@ import (
 // An Op is the kind of an instruction.
 type Op uint8
 
-// The tests. The first four compare a name, and are the four name spaces.
+// The tests. The first four compare a name, and are the four name spaces. A policy's
+// fingerprint depends on their numbers, so a new one goes last.
 const (
 	IsUser Op = iota
 	IsClient
 	HasTag
 	InGroup
-	UserMatches   // the text is a regular expression
-	ClientMatches // likewise
-	LevelIs       // the text is a template
+	UserMatches      // the text is a regular expression
+	ClientMatches    // likewise
+	LevelIs          // the text is a template
+	IsAttribute      // the text is an attribute's Placeholder, then a value that is not empty
+	InNetwork        // the text is from Network
+	AttributeMatches // the text is an attribute's Placeholder, then a regular expression
+	Equals           // the text is a Placeholder, then a template
+	StartsWith       // likewise
+	LevelInGroups
+	FilterIs
+	HasWildcard
+	WildcardAt
 
 	opSwitch
 	opList
 	opCrowd
 )
 
-func (op Op) isName() bool { return op <= InGroup }
+// isName reports whether only a client that has the test's key can pass it.
+func (op Op) isName() bool { return op <= InGroup || op == IsAttribute || op == InNetwork }
 
-// In the template of a LevelIs test these bytes, which UTF-8 does not use, stand
-// for the client's names.
-const (
-	UserMark   = 0xfe
-	ClientMark = 0xff
-)
+// IsRegex reports whether the test runs a regular expression.
+func (op Op) IsRegex() bool {
+	return op == UserMatches || op == ClientMatches || op == AttributeMatches
+}
 
-// A key is the hash of a name, with its name space in the lowest two bits.
+// A key is the hash of a name, with its name space in the lowest two bits. Attributes
+// and networks have no bits of their own: their keys only ever say where to look.
 type key uint32
 
-func keyOf(space Op, name string) key { return key(hash.String(name))&^3 | key(space) }
+func keyOf(space Op, name string) key { return key(hash.String(name))&^3 | key(space&3) }
 
 // A Subject is a client as the tests see it. It is safe for concurrent use.
 //
@@ -61,17 +72,33 @@ type Subject struct {
 	userLen, clientAt, clientEnd uint8
 	names                        [36]byte
 
-	traits               Traits
-	regexes              atomic.Pointer[memo]
-	room                 [32]byte // for the data of one trait; that of more is allocated
-	fullUser, fullClient string
+	traits  traits
+	regexes atomic.Pointer[memo]
+	room    [32]byte // for the data of one trait; that of more is allocated
+
+	// spilt is the user, if names lacks it, and from spiltUser on the client id.
+	spilt     string
+	spiltUser int
+
+	details *details
 }
 
-// Init sets the names of a new subject. It keeps neither slice.
-func (s *Subject) Init(user, clientID string, tags, groups []string) {
+// details is what few policies ask about. It is kept aside, so that the others do not
+// pay for fetching it.
+type details struct {
+	address    address
+	attributes attributes
+}
+
+var noDetails details
+
+// Init sets up a new subject. It keeps neither the slices nor the map.
+func (s *Subject) Init(user, clientID string, tags, groups []string, attributes map[string]string, addr netip.Addr) {
 	s.userKey, s.clientKey = keyOf(IsUser, user), keyOf(IsClient, clientID)
-	s.fullUser, s.fullClient = user, clientID
-	s.traits = NewTraits(tags, groups, s.room[:])
+	s.traits = newTraits(tags, groups, s.room[:])
+	if s.details = &noDetails; len(attributes) > 0 || addr.IsValid() {
+		s.details = &details{newAddress(addr), newAttributes(attributes)}
+	}
 
 	capped := func(n int) uint8 { return uint8(min(n, len(s.names)+1)) }
 	s.userLen = capped(len(user))
@@ -80,20 +107,39 @@ func (s *Subject) Init(user, clientID string, tags, groups []string) {
 	if int(s.userLen) <= len(s.names) {
 		copy(s.names[:], user)
 		copy(s.names[s.clientAt:], clientID)
+		s.spilt = clientID
+	} else {
+		s.spilt, s.spiltUser = user+clientID, len(user)
 	}
 }
 
 // User returns the subject's user name.
 func (s *Subject) User() string {
 	if int(s.userLen) > len(s.names) {
-		return s.fullUser
+		return s.spilt[:s.spiltUser]
 	}
 	return arena.String(s.names[:s.userLen])
 }
 
 func (s *Subject) clientID() string {
 	if int(s.clientEnd) > len(s.names) {
-		return s.fullClient
+		return s.spilt[s.spiltUser:]
 	}
 	return arena.String(s.names[s.clientAt:s.clientEnd])
+}
+
+// A Listing is what the user directory adds to a subject. It never changes.
+type Listing struct {
+	traits     traits
+	attributes *attributes // or nil
+}
+
+// NewListing returns a listing that keeps neither the slices nor the map.
+func NewListing(tags, groups []string, attributes map[string]string) Listing {
+	l := Listing{traits: newTraits(tags, groups, nil)}
+	if len(attributes) > 0 {
+		sorted := newAttributes(attributes)
+		l.attributes = &sorted
+	}
+	return l
 }

@@ -10,8 +10,8 @@ import (
 	"github.com/topicacl/topicacl/internal/engine/arena"
 )
 
-// Traits is a set of tags and groups. It never changes.
-type Traits struct {
+// traits is a set of tags and groups. It never changes.
+type traits struct {
 	// filter has the bit set that the top byte of each key selects, so one bit
 	// test answers for most of the names that are absent.
 	filter [4]uint64
@@ -26,9 +26,9 @@ type Traits struct {
 
 const wordSize, lenSize = 8, 4
 
-// NewTraits returns the set of these tags and groups, which it copies: into room, if
+// newTraits returns the set of these tags and groups, which it copies: into room, if
 // they fit there.
-func NewTraits(tags, groups []string, room []byte) (t Traits) {
+func newTraits(tags, groups []string, room []byte) (t traits) {
 	type trait struct {
 		key  key
 		name string
@@ -65,14 +65,22 @@ func NewTraits(tags, groups []string, room []byte) (t Traits) {
 func (k key) word() int   { return int(k >> 30) }
 func (k key) bit() uint64 { return 1 << (k >> 24 & 63) }
 
-func (t *Traits) len() int        { return int(t.count) }
-func (t *Traits) key(i int) key   { return key(arena.Word(t.data, wordSize*i)) }
-func (t *Traits) start(i int) int { return int(arena.Word(t.data, wordSize*i) >> 32) }
+func (t *traits) len() int        { return int(t.count) }
+func (t *traits) key(i int) key   { return key(arena.Word(t.data, wordSize*i)) }
+func (t *traits) start(i int) int { return int(arena.Word(t.data, wordSize*i) >> 32) }
 
-func (t *Traits) mayHave(k key) bool { return t.filter[k.word()]&k.bit() != 0 }
+// group returns name i if it is a group, and otherwise "".
+func (t *traits) group(i int) string {
+	if Op(t.key(i)&3) != InGroup {
+		return ""
+	}
+	return t.data[t.start(i)+lenSize:][:uint32(arena.Word(t.data, t.start(i)))]
+}
+
+func (t *traits) mayHave(k key) bool { return t.filter[k.word()]&k.bit() != 0 }
 
 // has reports whether the set has the name of the test at a ref.
-func (t *Traits) has(mem arena.Arena, at arena.Ref) bool {
+func (t *traits) has(mem arena.Arena, at arena.Ref) bool {
 	k, size := arena.At[test](mem, at).key, int(arena.At[test](mem, at).textLen)
 	// Each lower bit of the filter stands for a lower key, and in a small set for
 	// just one.
@@ -89,6 +97,23 @@ func (t *Traits) has(mem arena.Arena, at arena.Ref) bool {
 	return false
 }
 
-func (t *Traits) search(k key) int {
+// hasGroup reports whether a level of a topic is a group in the set.
+func (t *traits) hasGroup(level string) bool {
+	if level == "" || len(level) > len(t.data) { // which spares a long level its hash
+		return false
+	}
+	k := keyOf(InGroup, level)
+	if !t.mayHave(k) {
+		return false
+	}
+	for i := t.search(k); i < t.len() && t.key(i) == k; i++ {
+		if t.group(i) == level {
+			return true
+		}
+	}
+	return false
+}
+
+func (t *traits) search(k key) int {
 	return sort.Search(t.len(), func(i int) bool { return t.key(i) >= k })
 }

@@ -14,7 +14,7 @@ import (
 // an engine can keep millions at no cost to the garbage collector.
 type Step struct {
 	Op           Op
-	Level        uint8 // of LevelIs, from 0
+	Level        uint8 // of a test that has one, from 0
 	TextLen      uint16
 	TextAt       uint32 // the offset of the text in the string given to NewWriter
 	Then, OrElse Next
@@ -51,10 +51,11 @@ const indexed = 8
 type Writer struct {
 	mem     *arena.Builder
 	text    string
-	regex   func(source string) *regexp.Regexp
+	regex   func(text string) *regexp.Regexp
 	regexes []*regexp.Regexp
 	numbers map[numbered]key
 	depth   int
+	widths  []width
 
 	places []place // of the steps of the program being written
 }
@@ -74,8 +75,8 @@ type place struct {
 }
 
 // NewWriter returns a writer that appends to mem. Steps refer to text, and regex
-// gives the compiled form of each regular expression in them.
-func NewWriter(mem *arena.Builder, text string, regex func(source string) *regexp.Regexp) *Writer {
+// gives the compiled regular expression for the text of each step that has one.
+func NewWriter(mem *arena.Builder, text string, regex func(text string) *regexp.Regexp) *Writer {
 	return &Writer{mem: mem, text: text, regex: regex, numbers: map[numbered]key{}}
 }
 
@@ -83,7 +84,7 @@ var serial atomic.Uint64
 
 // Finish finishes the arena and returns the code.
 func (w *Writer) Finish() Code {
-	return Code{Mem: w.mem.Finish(), regexes: w.regexes, serial: serial.Add(1), depth: w.depth}
+	return Code{Mem: w.mem.Finish(), regexes: w.regexes, serial: serial.Add(1), depth: w.depth, widths: w.widths}
 }
 
 // List appends the list of programs, which it reorders, and returns it with the
@@ -163,14 +164,19 @@ func (w *Writer) test(s *Step) arena.Ref {
 	switch {
 	case s.Op.isName():
 		t.key = keyOf(s.Op, text)
-	case s.Op == LevelIs:
+		if s.Op == InNetwork && !slices.Contains(w.widths, widthOf(text)) {
+			w.widths = append(w.widths, widthOf(text))
+		}
+	case s.Op == LevelIs, s.Op == LevelInGroups:
 		t.key = w.number(s, len(w.numbers))
 		w.depth = max(w.depth, int(s.Level)+1)
-	default:
+	case s.Op.IsRegex():
 		if t.key = w.number(s, len(w.regexes)); int(t.key) == len(w.regexes) {
 			w.regexes = append(w.regexes, w.regex(text))
 		}
-		return arena.Add(w.mem, t)
+		if s.Op != AttributeMatches { // which finds the attribute's name in the text
+			return arena.Add(w.mem, t)
+		}
 	}
 	t.textLen = uint16(len(text))
 	at := arena.Add(w.mem, t)
@@ -216,15 +222,11 @@ func (w *Writer) chainIndex(c chain) index {
 	x := index{op: opSwitch, table: w.mem.AddTable(len(c.steps), arena.RefSize, 0)}
 	for _, i := range c.steps {
 		at := w.places[i].test
+		t := arena.At[test](w.mem.Draft(), at)
 		// Of tests with one key the first will do: if it fails, it leads on.
-		if k := arena.At[test](w.mem.Draft(), at).key; x.record(w.mem.Draft(), k) == 0 {
-			w.insert(&x, k, at)
+		if x.spaces |= 1 << t.op; x.record(w.mem.Draft(), t.key) == 0 {
+			w.mem.Insert(x.table, uint32(t.key), at)
 		}
 	}
 	return x
-}
-
-func (w *Writer) insert(x *index, k key, record arena.Ref) {
-	x.spaces |= 1 << (k & 3)
-	w.mem.Insert(x.table, uint32(k), record)
 }

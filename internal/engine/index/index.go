@@ -13,18 +13,22 @@ import (
 // An Index has a trie for each space of topics and a list for each scope without
 // topics. Once compiled, it never changes.
 type Index struct {
-	Code  guard.Code // what the tries and lists refer to
-	Tries [Directions][Spaces]trie.Trie
-	Lists [Scopes]List
+	Code          guard.Code // what the tries and lists refer to
+	JudgesFilters bool       // some SubscribeFilter rule can refuse
+	Tries         [Directions][Spaces]trie.Trie
+	Lists         [Scopes]List
 }
 
-// A Direction is a pair of topic scopes: a plain one and its Sys twin.
+// A Direction is a question about topics.
 type Direction uint8
 
 // The directions.
 const (
-	Publishing Direction = iota
-	Subscribing
+	Publishing   Direction = iota // Publish and PublishSys
+	Subscribing                   // Subscribe and SubscribeSys
+	Retaining                     // PublishRetained
+	FilterDenies                  // the DENY verdicts of SubscribeFilter
+	FilterAllows                  // and its ALLOW verdicts
 	Directions
 )
 

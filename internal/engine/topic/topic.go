@@ -75,6 +75,13 @@ func (l *Levels) SplitFilter() bool {
 	return found == 0 || found == reserved && l.markPluses(text)
 }
 
+// CountRest counts the "#" of a short, split filter as a level too, so that "a/#" is
+// taken as "a/+/#".
+func (l *Levels) CountRest() {
+	l.Count++
+	l.start[l.Count] = uint16(len(l.Text) + 1)
+}
+
 // split returns what keeps text from being a topic name, unless it is empty.
 func (l *Levels) split(text string) (found byteKinds) {
 	var slashes int

@@ -88,7 +88,7 @@ func (p Prober) Examples(id decide.Identity, filter string) (allowed, denied str
 		return "", "", err
 	}
 	var subject guard.Subject
-	subject.Init(id.User, id.ClientID, id.Tags, id.Groups)
+	subject.Init(id.User, id.ClientID, id.Tags, id.Groups, id.Attributes, id.Address)
 	e := guard.Eval{Code: &snapshot.Index().Code, Subject: &subject}
 	_, topics := coverage.Examples(snapshot.Index().Trie(index.Subscribing, filter), &e, &t)
 	return topics[rank.Allow], topics[rank.Deny], nil
