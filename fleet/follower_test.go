@@ -84,7 +84,7 @@ func TestStoreMadeAnew(t *testing.T) {
 	for _, stream := range []string{"KV_topicacl", "OBJ_topicacl", "KV_topicacl_nodes"} {
 		require.NoError(t, a.js.DeleteStream(ctx, stream))
 	}
-	awaitTrouble(t, f, "the store has no revision")
+	awaitTrouble(t, f, "the store has no revision: make one with aclfleet push --above 2")
 
 	a = newAdmin(t, conf.Server.URL)
 	a.push("New")

@@ -20,7 +20,11 @@ func (f *Follower) report(ctx context.Context, st *store.Store) {
 		s, changed := f.watch()
 		// Until the first check is over there is nothing to say.
 		if r := f.newReport(s); (overdue || r != sent) && (s.revision > 0 || !errors.Is(s.followErr, errNoContact)) {
-			err := st.Report(ctx, f.config.Node, r)
+			err, pause := st.Report(ctx, f.config.Node, r), f.config.Interval
+			if err != nil {
+				// A store that is made anew waits only so long for its nodes.
+				pause = min(pause, defaultInterval)
+			}
 			if err != nil && s.followErr == nil {
 				err = fmt.Errorf("the node cannot report: %w", err)
 			} else {
@@ -30,7 +34,7 @@ func (f *Follower) report(ctx context.Context, st *store.Store) {
 				f.setReportErr(err)
 			}
 			sent, overdue = r, false
-			due.Reset(jitter(f.config.Interval))
+			due.Reset(jitter(pause))
 		}
 		select {
 		case <-changed:

@@ -95,8 +95,10 @@ func (t *tracker) save(err error) {
 // run follows until ctx ends. The client library reconnects by itself, so this
 // loop serves the first connection, and the rare one that the library gives up.
 func (t *tracker) run(ctx context.Context) {
+	server := t.config.Server
+	server.Options = append([]nats.Option{nats.Name("topicacl " + t.config.Node)}, server.Options...)
 	for failures := 0; ; failures++ {
-		nc, err := t.connect(ctx)
+		nc, err := store.Dial(ctx, server.Connect)
 		if err == nil {
 			failures, err = 0, t.follow(ctx, nc)
 			nc.Close()
@@ -110,32 +112,6 @@ func (t *tracker) run(ctx context.Context) {
 			return
 		case <-time.After(t.pause(failures)):
 		}
-	}
-}
-
-// connect is Server.Connect, but lets Close return while a server is slow to answer.
-func (t *tracker) connect(ctx context.Context) (*nats.Conn, error) {
-	type result struct {
-		nc  *nats.Conn
-		err error
-	}
-	server, done := t.config.Server, make(chan result)
-	server.Options = append([]nats.Option{nats.Name("topicacl " + t.config.Node)}, server.Options...)
-	go func() {
-		nc, err := server.Connect()
-		select {
-		case done <- result{nc, err}:
-		case <-ctx.Done():
-			if err == nil {
-				nc.Close()
-			}
-		}
-	}()
-	select {
-	case r := <-done:
-		return r.nc, r.err
-	case <-ctx.Done():
-		return nil, ctx.Err()
 	}
 }
 
@@ -216,6 +192,8 @@ func (t *tracker) check(ctx context.Context, st *store.Store) error {
 	}
 	t.update(func(s *state) { s.newest, s.lastContact = newest.Number, time.Now() })
 	switch current := t.current; {
+	case errors.Is(err, store.ErrEmpty) && current.Number > 0:
+		return fmt.Errorf("%w --above %d", err, current.Number)
 	case err != nil:
 		return err
 	case newest.Err != nil:
@@ -226,7 +204,7 @@ func (t *tracker) check(ctx context.Context, st *store.Store) error {
 		return fmt.Errorf("the store is at revision %d, behind this node's %d; if it was restored or made anew, use aclfleet push --above %[2]d",
 			newest.Number, current.Number)
 	case newest.SHA256 != current.SHA256:
-		return fmt.Errorf("the store's revision %d is not the one of that number that this node has; push again", newest.Number)
+		return fmt.Errorf("the store's revision %d is not the one of that number that this node has; use aclfleet push --above %[1]d", newest.Number)
 	}
 	return nil
 }

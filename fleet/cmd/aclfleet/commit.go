@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"os"
 	"os/user"
-	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -22,7 +21,9 @@ const choreTimeout = 10 * time.Second
 type commitFlags struct {
 	message, author string
 	expect, above   uint64
-	wait            time.Duration
+	wait            waitFlag
+	minNodes        uint
+	replicas        int // only push has a flag for it
 }
 
 func (f *commitFlags) register(cmd *cobra.Command) {
@@ -31,18 +32,27 @@ func (f *commitFlags) register(cmd *cobra.Command) {
 	fs.StringVar(&f.author, "author", "", "a `name` for the history (default user@host)")
 	fs.Uint64Var(&f.expect, "base", 0, "push only if this `revision` is the newest; 0 means an empty store")
 	fs.Uint64Var(&f.above, "above", 0, "number the revision above this `one`, after the store was restored or made anew")
-	fs.DurationVar(&f.wait, "wait", 0, "wait this long for every node to enforce the revision")
-	fs.Lookup("wait").NoOptDefVal = "30s"
+	fs.UintVar(&f.minNodes, "min-nodes", 0, "with --wait, wait for this `number` of nodes at least")
+	f.wait.register(fs)
+}
+
+// operands checks the flags, and returns the arguments that belong to none of them.
+func (f *commitFlags) operands(cmd *cobra.Command, args []string, want cobra.PositionalArgs) ([]string, error) {
+	args, err := f.wait.claim(args)
+	switch {
+	case err != nil:
+		return nil, err
+	case cmd.Flags().Changed("wait") && f.wait.limit <= 0:
+		return nil, errors.New("--wait must be more than zero")
+	case f.minNodes > 0 && f.wait.limit == 0:
+		return nil, errors.New("--min-nodes needs --wait")
+	case f.above > revision.MaxNumber/2: // Numbers never come down, so a slip must not use them up.
+		return nil, fmt.Errorf("--above must be at most %d", uint64(revision.MaxNumber/2))
+	}
+	return args, want(cmd, args)
 }
 
 func (f *commitFlags) base(ctx context.Context, cmd *cobra.Command, st *store.Store) (store.Base, error) {
-	if cmd.Flags().Changed("wait") && f.wait <= 0 {
-		return store.Base{}, errors.New("--wait must be more than zero")
-	}
-	// Numbers never come down, so a slip here must not use them up.
-	if f.above > revision.MaxNumber/2 {
-		return store.Base{}, fmt.Errorf("--above must be at most %d", uint64(revision.MaxNumber/2))
-	}
 	base, err := st.Base(ctx)
 	if err == nil && cmd.Flags().Changed("base") && base.Number != f.expect {
 		err = store.Conflict(f.expect, base.Number)
@@ -51,8 +61,16 @@ func (f *commitFlags) base(ctx context.Context, cmd *cobra.Command, st *store.St
 	return base, err
 }
 
-// commit pushes, sees how the nodes take it, and sweeps the store.
+// commit completes the store, pushes, sees how the nodes take it, and sweeps.
 func (f *commitFlags) commit(ctx context.Context, cmd *cobra.Command, st *store.Store, base store.Base, draft *store.Draft) error {
+	created, err := st.Create(ctx, f.replicas)
+	if err != nil {
+		return err
+	} else if created && base.Number == 0 {
+		cmd.PrintErrf("created the store of fleet %s\n", st.Name())
+	} else if created {
+		cmd.PrintErrf("created the missing streams of fleet %s\n", st.Name())
+	}
 	draft.Message, draft.Author = f.message, f.author
 	if !cmd.Flags().Changed("author") {
 		draft.Author = whoAmI()
@@ -63,7 +81,13 @@ func (f *commitFlags) commit(ctx context.Context, cmd *cobra.Command, st *store.
 	}
 	fmt.Fprintf(cmd.OutOrStdout(), "pushed %s\n", describe(head))
 
-	finding := f.watch(cmd, st, head.Number)
+	w := watcher{
+		cmd: cmd, store: st, head: head, wait: f.wait.limit, minNodes: f.minNodes,
+		created:   created,
+		afterLoss: f.above > 0 && f.above == base.Floor,
+		thorough:  draft.RollbackTo > 0 || created && base.Number > 0,
+	}
+	finding := w.watch()
 
 	ctx, cancel := context.WithTimeout(cmd.Context(), choreTimeout)
 	defer cancel()
@@ -71,50 +95,6 @@ func (f *commitFlags) commit(ctx context.Context, cmd *cobra.Command, st *store.
 		cmd.PrintErrln("warning: old revisions are left for the next push to delete:", err)
 	}
 	return finding
-}
-
-// watch returns errFinding if nodes are bound to ignore the revision, or if they
-// were waited for in vain.
-func (f *commitFlags) watch(cmd *cobra.Command, st *store.Store, number uint64) error {
-	ctx, cancel := context.WithTimeout(cmd.Context(), f.wait)
-	defer cancel()
-	first, cancelFirst := context.WithTimeout(cmd.Context(), max(f.wait, choreTimeout))
-	defer cancelFirst()
-	v, err := newSurvey(first, st)
-	if err != nil {
-		cmd.PrintErrln("warning: the revision is stored, but the nodes' reports cannot be read:", err)
-		if f.wait > 0 {
-			return errFinding
-		}
-		return nil
-	}
-	for pause := 20 * time.Millisecond; ; pause = min(2*pause, time.Second) {
-		// The store has lost revisions, and to say only "pushed" would hide that a
-		// revocation has not happened.
-		if highest, n := v.strays(number); n > 0 {
-			cmd.PrintErrf("%s will ignore it, being on revisions up to %d that the store does not have; push again with --above %[2]d\n", count(n, "node"), highest)
-			return errFinding
-		}
-		if f.wait == 0 {
-			return nil
-		}
-		running := slices.DeleteFunc(slices.Clone(v.nodes), func(n store.Node) bool { return n.Stopped && !n.Shared })
-		behind := slices.DeleteFunc(slices.Clone(running), func(n store.Node) bool { return v.enforces(n, number) })
-		if len(running) > 0 && len(behind) == 0 {
-			fmt.Fprintf(cmd.OutOrStdout(), "in force on %s\n", count(len(running), "node"))
-			return nil
-		}
-		select {
-		case <-time.After(pause):
-			if next, err := newSurvey(ctx, st); err == nil {
-				v = next
-			}
-		case <-ctx.Done():
-			cmd.PrintErrf("the revision is stored, but only %d of %s reported it in time\n", len(running)-len(behind), count(len(running), "running node"))
-			_ = v.printNodes(cmd.ErrOrStderr(), behind) // There is nowhere else to say so.
-			return errFinding
-		}
-	}
 }
 
 func whoAmI() string {

@@ -21,6 +21,8 @@ func newHistoryCommand(t *target) *cobra.Command {
 		Use:   "history",
 		Short: fmt.Sprintf("List the last %d revisions, newest first", store.Kept),
 		Args:  cobra.NoArgs,
+
+		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			return t.run(cmd, func(ctx context.Context, st *store.Store) error {
 				history, err := st.History(ctx)

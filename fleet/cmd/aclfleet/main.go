@@ -75,5 +75,7 @@ lags, 2 on an error, and 3 if the outcome of a push is unknown.`,
 	t := new(target)
 	t.register(root.PersistentFlags())
 	root.AddCommand(newPushCommand(t), newRollbackCommand(t), newStatusCommand(t), newHistoryCommand(t), newForgetCommand(t))
+	t.completeFlags(root)
+	refuseRepeats(root)
 	return root
 }

@@ -1,123 +1,37 @@
 package main
 
 import (
-	"errors"
+	"flag"
 	"fmt"
-	"log/slog"
-	"os/exec"
-	"slices"
-	"strconv"
+	"os"
 	"testing"
 	"time"
 
-	"github.com/nats-io/nats.go/jetstream"
 	"github.com/rogpeppe/go-internal/testscript"
 	"github.com/stretchr/testify/require"
 
-	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/fleet"
 	"github.com/topicacl/topicacl/fleet/internal/cluster"
 	"github.com/topicacl/topicacl/fleet/internal/store"
 )
 
 func TestMain(m *testing.M) {
-	testscript.Main(m, map[string]func(){"aclfleet": main})
-}
-
-// A world is one script's server, which $NATS_URL names, and its followers.
-type world struct {
-	t         *testing.T
-	url       string
-	js        jetstream.JetStream
-	store     *store.Store
-	followers map[string]*fleet.Follower
+	_ = flag.Set("test.parallel", "8") // The scripts mostly wait. The command line still overrides this.
+	testscript.Main(m, map[string]func(){"aclfleet": func() {
+		// Every script's store is new, and few of them are about that.
+		if d, err := time.ParseDuration(os.Getenv("ROLL_CALL")); err == nil {
+			rollCall = d
+		}
+		completionTimeout = cluster.Patience
+		main()
+	}})
 }
 
 func TestScripts(t *testing.T) {
-	command := func(run func(*world, *testscript.TestScript, []string)) func(*testscript.TestScript, bool, []string) {
-		return func(ts *testscript.TestScript, negated bool, args []string) {
-			if negated {
-				ts.Fatalf("this command cannot be negated")
-			}
-			run(ts.Value("world").(*world), ts, args)
-		}
-	}
-	testscript.Run(t, testscript.Params{
-		Dir: "testdata",
-		Setup: func(env *testscript.Env) error {
-			w := &world{t: t, url: cluster.Start(t, 1, "").URL(), followers: map[string]*fleet.Follower{}}
-			nc := cluster.Connect(t, w.url)
-			var jsErr, storeErr error
-			w.js, jsErr = jetstream.New(nc)
-			w.store, storeErr = store.New(nc, store.DefaultName)
-			env.Values["world"] = w
-			env.Setenv("NATS_URL", w.url)
-			env.Setenv("GORACE", "atexit_sleep_ms=0") // The default is a second for each run.
-			return errors.Join(jsErr, storeErr)
-		},
-		Cmds: map[string]func(*testscript.TestScript, bool, []string){
-			"exits":   command((*world).exits),
-			"follow":  command((*world).follow),
-			"stop":    command((*world).stop),
-			"decides": command((*world).decides),
-			"put":     command((*world).put),
-			"drop":    command((*world).drop),
-		},
+	cluster.OnEach(t, func(t *testing.T, start cluster.Starter) {
+		t.Parallel()
+		runScripts(t, "testdata", start, nil)
 	})
-}
-
-// exits CODE PROGRAM ARG... runs a program and checks its exit code.
-func (*world) exits(ts *testscript.TestScript, args []string) {
-	code, err := 0, ts.Exec(args[1], args[2:]...)
-	if exit, ok := errors.AsType[*exec.ExitError](err); ok {
-		code, err = exit.ExitCode(), nil
-	}
-	ts.Check(err)
-	if strconv.Itoa(code) != args[0] {
-		ts.Fatalf("exit code %d, want %s", code, args[0])
-	}
-}
-
-// follow NODE starts a follower, and waits until it reports a revision.
-func (w *world) follow(ts *testscript.TestScript, args []string) {
-	f, err := fleet.Follow(fleet.Config{
-		Server: fleet.Server{URL: w.url}, Node: args[0], CacheDir: ts.MkAbs(fmt.Sprint("cache", len(w.followers))),
-		Interval: 200 * time.Millisecond, Logger: slog.New(slog.DiscardHandler),
-	})
-	ts.Check(err)
-	ts.Defer(f.Close)
-	w.followers[args[0]] = f
-	for ctx := cluster.Context(w.t); ; time.Sleep(5 * time.Millisecond) {
-		nodes, err := w.store.Nodes(ctx)
-		ts.Check(errors.Join(err, ctx.Err()))
-		if slices.ContainsFunc(nodes, func(n store.Node) bool { return n.Name == args[0] && n.Revision > 0 && n.Error == "" }) {
-			return
-		}
-	}
-}
-
-// stop NODE closes a follower.
-func (w *world) stop(_ *testscript.TestScript, args []string) { w.followers[args[0]].Close() }
-
-// decides NODE USER TOPIC allow|deny checks a follower's answer to a publish.
-func (w *world) decides(ts *testscript.TestScript, args []string) {
-	d := w.followers[args[0]].Engine().Client(decide.Identity{User: args[1]}).Publish(args[2])
-	if d.Allowed() != (args[3] == "allow") {
-		ts.Fatalf("got %v", d)
-	}
-}
-
-// put SUBJECT VALUE writes to the store behind the command's back.
-func (w *world) put(ts *testscript.TestScript, args []string) {
-	_, err := w.js.Publish(cluster.Context(w.t), args[0], []byte(args[1]))
-	ts.Check(err)
-}
-
-// drop STREAM... deletes streams.
-func (w *world) drop(ts *testscript.TestScript, args []string) {
-	for _, stream := range args {
-		ts.Check(w.js.DeleteStream(cluster.Context(w.t), stream))
-	}
 }
 
 func TestUnknownOutcomeHasItsOwnExitCode(t *testing.T) {
@@ -154,8 +68,21 @@ func TestSilence(t *testing.T) {
 	e.Number, e.SHA256 = 1, "a"
 	v := survey{history: []store.Entry{e}}
 	for age, want := range map[time.Duration]nodeState{29 * time.Second: stateOK, 31 * time.Second: stateSilent} {
-		v.nodes = []store.Node{{Report: store.Report{Revision: 1, SHA256: "a", IntervalMS: 5000}, Age: age}}
-		require.Equal(t, want, v.status().Nodes[0].State)
-		require.Equal(t, want == stateOK, v.status().OK)
+		v.Nodes = []store.Node{{Report: store.Report{Revision: 1, SHA256: "a", IntervalMS: 5000}, Age: age}}
+		require.Equal(t, want, v.status(0).Nodes[0].State)
+		require.Equal(t, want == stateOK, v.status(0).OK)
 	}
+}
+
+// The reports in a restored backup say nothing of what the nodes have now.
+func TestStaleListIsListenedTo(t *testing.T) {
+	node := func(age time.Duration, stopped bool) store.Node {
+		return store.Node{Report: store.Report{IntervalMS: 5000, Stopped: stopped}, Age: age}
+	}
+	listening := func(nodes ...store.Node) time.Duration {
+		return new(watcher).listening(&survey{Roll: store.Roll{Nodes: nodes, Age: time.Hour}})
+	}
+	require.Equal(t, rollCall, listening(node(8*time.Second, false), node(0, true)))
+	require.Zero(t, listening(node(time.Hour, false), node(5*time.Second, false)))
+	require.Zero(t, listening(node(time.Hour, true)))
 }

@@ -21,7 +21,6 @@ type pushFlags struct {
 	users               []string
 	noUsers, allowEmpty bool
 	missingElse         string
-	replicas            int
 }
 
 func newPushCommand(t *target) *cobra.Command {
@@ -33,22 +32,27 @@ func newPushCommand(t *target) *cobra.Command {
 users as the fleet's next revision. A revision is whole: it inherits nothing from
 the one before. The first push creates the store.`,
 		Example: `  aclfleet push policy.lot --users users.json -m "Revoke gw-7" --wait`,
-		Args:    cobra.MinimumNArgs(1),
-		RunE: func(cmd *cobra.Command, paths []string) error {
+
+		ValidArgsFunction: cobra.FixedCompletions([]string{"lot", "lotnb"}, cobra.ShellCompDirectiveFilterFileExt),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			paths, err := f.operands(cmd, args, cobra.MinimumNArgs(1))
+			if err != nil {
+				return err
+			}
 			draft, err := f.draft(cmd, paths)
 			if err != nil {
 				return err
 			}
-			return t.run(cmd, func(ctx context.Context, st *store.Store) error { return f.push(ctx, cmd, t, st, draft) })
+			return t.run(cmd, func(ctx context.Context, st *store.Store) error { return f.push(ctx, cmd, st, draft) })
 		},
 	}
 	f.register(cmd)
 	fs := cmd.Flags()
-	fs.StringArrayVar(&f.users, "users", nil, "a JSON `file` of users' tags and groups")
+	fs.StringArrayVar(&f.users, "users", nil, "a JSON `file` of users' tags, groups and attributes")
 	fs.BoolVar(&f.noUsers, "no-users", false, "push no users, though the newest revision has some")
 	fs.BoolVar(&f.allowEmpty, "allow-empty", false, "push a policy that has no rules")
 	fs.StringVar(&f.missingElse, "missing-else", "abstain", "the `reading` of an IF without ELSE: abstain or opposite")
-	fs.IntVar(&f.replicas, "replicas", 0, "the `number` of copies in a new store (default 3 in a cluster, else 1)")
+	fs.IntVar(&f.replicas, "replicas", 0, "the `number` of copies of the store (default: as it has, or 3 in a cluster, else 1)")
 	cmd.MarkFlagsMutuallyExclusive("users", "no-users")
 	return cmd
 }
@@ -91,7 +95,7 @@ func (f *pushFlags) draft(cmd *cobra.Command, paths []string) (*store.Draft, err
 	return draft, err
 }
 
-func (f *pushFlags) push(ctx context.Context, cmd *cobra.Command, t *target, st *store.Store, draft *store.Draft) error {
+func (f *pushFlags) push(ctx context.Context, cmd *cobra.Command, st *store.Store, draft *store.Draft) error {
 	base, err := f.base(ctx, cmd, st)
 	if err != nil {
 		return err
@@ -105,11 +109,6 @@ func (f *pushFlags) push(ctx context.Context, cmd *cobra.Command, t *target, st 
 	if was.MissingElse != "" && was.MissingElse != draft.MissingElse && !cmd.Flags().Changed("missing-else") {
 		return fmt.Errorf("revision %d reads a missing ELSE as %s; add --missing-else to keep or change that", was.Number, textfile.Quote(was.MissingElse))
 	}
-	if created, err := st.Create(ctx, f.replicas); err != nil {
-		return err
-	} else if created {
-		cmd.PrintErrf("created the store of fleet %s\n", t.name)
-	}
 	return f.commit(ctx, cmd, st, base, draft)
 }
 
@@ -121,8 +120,13 @@ func newRollbackCommand(t *target) *cobra.Command {
 		Long: `Rollback makes a new, higher revision with the policy, the users and the
 missing-ELSE reading of an earlier one. It undoes every revocation since then.`,
 		Example: "  aclfleet rollback 41 --wait",
-		Args:    cobra.ExactArgs(1),
+
+		ValidArgsFunction: t.completeRollback,
 		RunE: func(cmd *cobra.Command, args []string) error {
+			args, err := f.operands(cmd, args, cobra.ExactArgs(1))
+			if err != nil {
+				return err
+			}
 			number, err := strconv.ParseUint(args[0], 10, 64)
 			if err != nil || number == 0 {
 				return fmt.Errorf("%s is not a revision number: see aclfleet history", textfile.Quote(args[0]))

@@ -14,21 +14,54 @@ import (
 	"github.com/topicacl/topicacl/internal/files/textfile"
 )
 
+// rollCall is how long the nodes of a lost store take to make themselves known to the
+// next: a request that times out, the pause before another, and some to spare.
+var rollCall = 10 * time.Second
+
 // A survey is the nodes' reports, and the history to judge them by.
 type survey struct {
-	nodes   []store.Node
+	store.Roll
 	history []store.Entry
+	taken   time.Time // when the reading began
 }
 
 // newSurvey reads the nodes first, so that a push in between cannot make one seem
 // to be ahead of the store.
 func newSurvey(ctx context.Context, st *store.Store) (*survey, error) {
-	nodes, err := st.Nodes(ctx)
+	taken := time.Now()
+	roll, err := st.Roll(ctx)
 	if err != nil {
 		return nil, err
 	}
 	history, err := st.History(ctx)
-	return &survey{nodes, history}, err
+	return &survey{roll, history, taken}, err
+}
+
+// unheard returns how much longer nodes may take to report for the first time. A new
+// store cannot be told from one that has lost its list.
+func (v *survey) unheard() time.Duration {
+	if v.Gap != nil {
+		return 0 // Waiting would not help.
+	}
+	return max(rollCall-v.Age, 0)
+}
+
+// stale reports whether nodes are listed as running, but none has reported on time, as
+// in a backup that has just been restored.
+func (v *survey) stale() bool {
+	nodes := v.where(running)
+	return len(nodes) > 0 && !slices.ContainsFunc(nodes, func(n store.Node) bool { return n.Age < interval(n)+2*time.Second })
+}
+
+func (v *survey) where(holds func(store.Node) bool) []store.Node {
+	return slices.DeleteFunc(slices.Clone(v.Nodes), func(n store.Node) bool { return !holds(n) })
+}
+
+// running reports whether a process may be running under the node's name.
+func running(n store.Node) bool { return !n.Stopped || n.Shared }
+
+func interval(n store.Node) time.Duration {
+	return time.Duration(min(max(n.IntervalMS, 0), time.Hour.Milliseconds())) * time.Millisecond
 }
 
 // newest returns the zero Entry for an empty store.
@@ -46,17 +79,19 @@ func (v *survey) stored(n store.Node) bool {
 	})
 }
 
-// enforces reports whether the node is on that revision or a later one. A report
-// under a shared name speaks for only one of the processes.
-func (v *survey) enforces(n store.Node, number uint64) bool {
-	return n.Revision >= number && v.stored(n) && !n.Shared
+// enforcing returns the nodes that are running on that very revision. A report under a
+// shared name speaks for only one of the processes.
+func (v *survey) enforcing(h revision.Head) []store.Node {
+	return v.where(func(n store.Node) bool { return has(n, h) && !n.Stopped && !n.Shared })
 }
+
+func has(n store.Node, h revision.Head) bool { return n.Revision == h.Number && n.SHA256 == h.SHA256 }
 
 // strays counts the nodes that will ignore a revision for the sake of one that the
 // store does not have, and finds the highest of theirs.
 func (v *survey) strays(number uint64) (highest uint64, nodes int) {
-	for _, n := range v.nodes {
-		if n.Revision >= number && !v.stored(n) {
+	for _, n := range v.Nodes {
+		if n.Revision >= max(number, 1) && !v.stored(n) {
 			highest, nodes = max(highest, n.Revision), nodes+1
 		}
 	}
@@ -77,21 +112,21 @@ const (
 
 // judge returns a node's state, and an explanation if there is one.
 func (v *survey) judge(n store.Node) (nodeState, string) {
-	// Three reports missed, and time for an election.
-	interval := time.Duration(min(max(n.IntervalMS, 0), time.Hour.Milliseconds())) * time.Millisecond
 	switch newest := v.newest(); {
 	case n.Shared:
 		return stateDuplicate, "several processes report under this name"
+	case n.Stopped && !has(n, newest.Head):
+		return stateStopped, "if it has restarted out of the store's reach, it enforces this revision"
 	case n.Stopped:
-		return stateStopped, ""
-	case n.Age > 3*interval+15*time.Second:
+		return stateStopped, n.Error
+	case n.Age > 3*interval(n)+15*time.Second: // three reports missed, and time for an election
 		return stateSilent, n.Error
 	case n.Error != "":
 		return stateFailed, n.Error
 	case n.Revision < newest.Number || newest.Err != nil:
 		return stateLagging, ""
-	case !v.stored(n):
-		return stateFailed, "its revision is not one of the store's"
+	case !has(n, newest.Head):
+		return stateFailed, "its revision is not the store's newest"
 	}
 	return stateOK, ""
 }

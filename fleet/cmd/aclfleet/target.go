@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
+	"strings"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -36,7 +38,7 @@ func (t *target) register(fs *pflag.FlagSet) {
 	fs.BoolVar(&s.TLSFirst, "tlsfirst", false, "shake hands before the server's greeting ($NATS_TLSFIRST)")
 	fs.StringVar(&s.InboxPrefix, "inbox-prefix", "", "`prefix` of the subjects for answers ($NATS_INBOX_PREFIX)")
 	fs.StringVar(&t.name, "fleet", store.DefaultName, "the fleet's `name`")
-	fs.DurationVar(&t.timeout, "timeout", 30*time.Second, "how long to keep trying the store")
+	fs.DurationVar(&t.timeout, "timeout", 30*time.Second, "how long to keep trying the store, connecting included")
 }
 
 // server lays the flags over the environment.
@@ -54,22 +56,45 @@ func (t *target) server(fs *pflag.FlagSet) fleet.Server {
 	if !fs.Changed("tlsfirst") {
 		s.TLSFirst = env.TLSFirst
 	}
-	s.Options = []nats.Option{nats.Name("aclfleet"), nats.Timeout(min(t.timeout, 10*time.Second))}
+	// A server that never answers must leave time for the others.
+	each := t.timeout / time.Duration(strings.Count(s.URL, ",")+1)
+	s.Options = []nats.Option{nats.Name("aclfleet"), nats.Timeout(min(each, 10*time.Second))}
 	return s
 }
 
-// run connects, and calls work with a context that ends at the timeout.
-func (t *target) run(cmd *cobra.Command, work func(context.Context, *store.Store) error) error {
-	server := t.server(cmd.Flags())
-	switch err := store.CheckName(t.name); {
-	case err != nil:
-		return err
+// check refuses flags that would have no effect.
+func (t *target) check(fs *pflag.FlagSet, server fleet.Server) error {
+	for name, value := range map[string]string{
+		"server": server.URL, "user": server.User, "password": server.Password, "token": server.Token, "creds": server.Creds,
+		"nkey": server.NKey, "tlsca": server.CA, "tlscert": server.Cert, "tlskey": server.Key, "inbox-prefix": server.InboxPrefix,
+	} {
+		// It is likely an unset variable of a script, which meant some other store.
+		if f := fs.Lookup(name); f.Changed && f.Value.String() == "" && value != "" {
+			return fmt.Errorf("--%s is empty, and the environment's value would be used; give one, or leave the flag out", name)
+		}
+	}
+	switch {
+	case t.flags.User+t.flags.Password+t.flags.Token != "" && strings.Contains(server.URL, "@"):
+		return errors.New("the server's URL holds a login, which would be used in place of --user, --password or --token")
 	case t.timeout <= 0:
 		return errors.New("--timeout must be more than zero")
 	case server.URL == "":
 		return errors.New("name the NATS server with --server or $NATS_URL")
 	}
-	nc, err := server.Connect()
+	return store.CheckName(t.name)
+}
+
+// run connects and calls work, all within the timeout.
+func (t *target) run(cmd *cobra.Command, work func(context.Context, *store.Store) error) error {
+	server := t.server(cmd.Flags())
+	if err := t.check(cmd.Flags(), server); err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(cmd.Context(), t.timeout)
+	defer cancel()
+	slow := time.AfterFunc(3*time.Second, func() { cmd.PrintErrf("no NATS server has answered yet; trying for %v\n", t.timeout) })
+	nc, err := store.Redial(ctx, server.Connect)
+	slow.Stop()
 	if err != nil {
 		return err
 	}
@@ -78,7 +103,8 @@ func (t *target) run(cmd *cobra.Command, work func(context.Context, *store.Store
 	if err != nil {
 		return err
 	}
-	ctx, cancel := context.WithTimeout(cmd.Context(), t.timeout)
-	defer cancel()
+	if err := st.CheckServer(); err != nil {
+		return err
+	}
 	return work(ctx, st)
 }

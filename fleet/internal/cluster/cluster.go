@@ -4,10 +4,10 @@ package cluster
 import (
 	"context"
 	"fmt"
-	"net"
 	"net/url"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -48,35 +48,54 @@ type Cluster struct{ Nodes []*Node }
 type Node struct {
 	Name string
 
-	config  string
-	server  *server.Server
-	clients *Proxy
-	routes  map[*Node]*Proxy // by the node that dials
+	program  string // "" for the server that is built in
+	config   string
+	data     string
+	server   *server.Server
+	shutDown func() // nil while it is stopped
+	clients  *Proxy
+	routes   map[*Node]*Proxy // by the node that dials
 }
 
 // Start starts size servers with some more lines of configuration, and waits until
 // they can serve.
 func Start(tb testing.TB, size int, config string) *Cluster {
 	tb.Helper()
-	return start(tb, size, "2m", config)
+	return start(tb, size, setup{config: config})
 }
 
 // StartSynced starts servers that sync each write to disk, as the manual advises.
 func StartSynced(tb testing.TB, size int) *Cluster {
 	tb.Helper()
-	return start(tb, size, "always", "")
+	return start(tb, size, setup{jetStream: "sync_interval: always"})
 }
 
-func start(tb testing.TB, size int, syncInterval, config string) *Cluster {
+// StartFrom starts one server on a copy of a store directory.
+func StartFrom(tb testing.TB, dir string) *Cluster {
+	tb.Helper()
+	return start(tb, 1, setup{seed: dir})
+}
+
+type setup struct {
+	program           string
+	config, jetStream string // more lines for the file, and for its jetstream block
+	seed              string
+}
+
+func start(tb testing.TB, size int, s setup) *Cluster {
 	tb.Helper()
 	c := new(Cluster)
 	for i := range size {
-		c.Nodes = append(c.Nodes, &Node{Name: fmt.Sprint("n", i), clients: NewProxy(tb, ""), routes: map[*Node]*Proxy{}})
+		c.Nodes = append(c.Nodes, &Node{Name: fmt.Sprint("n", i), program: s.program, clients: NewProxy(tb, ""), routes: map[*Node]*Proxy{}})
 	}
 	for _, n := range c.Nodes {
 		dir := tb.TempDir()
-		text := fmt.Sprintf("server_name: %s\nlisten: \"127.0.0.1:-1\"\njetstream {store_dir: %q, max_file_store: 4G, sync_interval: %q}\n%s\n",
-			n.Name, dir, syncInterval, config)
+		n.data = filepath.Join(dir, "jetstream")
+		if s.seed != "" {
+			require.NoError(tb, os.CopyFS(n.data, os.DirFS(s.seed)))
+		}
+		text := fmt.Sprintf("server_name: %s\nlisten: \"127.0.0.1:-1\"\njetstream {store_dir: %q, max_file_store: 4G\n%s}\n%s\n",
+			n.Name, dir, s.jetStream, s.config)
 		var routes []string
 		for _, peer := range c.Nodes {
 			if peer != n {
@@ -87,8 +106,12 @@ func start(tb testing.TB, size int, syncInterval, config string) *Cluster {
 		if size > 1 {
 			// What a server tells its peers to dial leads nowhere, or they would
 			// find a way round the proxies.
-			text += fmt.Sprintf("cluster {name: test, listen: \"127.0.0.1:-1\", advertise: %q, no_advertise: true, pool_size: -1, routes: [%s]}\n",
+			text += fmt.Sprintf("cluster {name: test, listen: \"127.0.0.1:-1\", advertise: %q, no_advertise: true, routes: [%s]\n",
 				NewProxy(tb, "").Addr(), strings.Join(routes, ","))
+			if s.program == "" {
+				text += "pool_size: -1" // NATS 2.9 has no pools.
+			}
+			text += "}\n"
 		}
 		n.config = filepath.Join(dir, "nats.conf")
 		require.NoError(tb, os.WriteFile(n.config, []byte(text), 0o600))
@@ -109,47 +132,73 @@ func (c *Cluster) Stop() {
 func (c *Cluster) Restart(tb testing.TB) {
 	tb.Helper()
 	for _, n := range c.Nodes {
-		if n.server == nil {
+		if n.shutDown == nil {
 			n.start(tb)
 		}
 	}
-	Await(tb, "the cluster has a leader that knows every server", func() bool {
-		for _, n := range c.Nodes {
-			if len(c.Nodes) == 1 || len(n.server.JetStreamClusterPeers()) == len(c.Nodes) {
-				return true
-			}
-		}
-		return false
-	})
+	switch {
+	case len(c.Nodes) == 1:
+	case c.Nodes[0].program != "":
+		c.awaitPlacement(tb)
+	default:
+		Await(tb, "the cluster has a leader that knows every server", func() bool {
+			return slices.ContainsFunc(c.Nodes, func(n *Node) bool { return len(n.server.JetStreamClusterPeers()) == len(c.Nodes) })
+		})
+	}
+}
+
+// Wipe restarts the servers with none of their data.
+func (c *Cluster) Wipe(tb testing.TB) {
+	tb.Helper()
+	c.Stop()
+	for _, n := range c.Nodes {
+		require.NoError(tb, os.RemoveAll(n.data))
+	}
+	c.Restart(tb)
 }
 
 func (n *Node) start(tb testing.TB) {
+	tb.Helper()
+	launch := n.embed
+	if n.program != "" {
+		launch = n.spawn
+	}
+	clients, routes := launch(tb)
+	n.clients.retarget(clients)
+	for _, p := range n.routes {
+		p.retarget(routes)
+	}
+}
+
+// embed starts a server in this process, and returns its addresses for clients and for routes.
+func (n *Node) embed(tb testing.TB) (clients, routes string) {
 	tb.Helper()
 	options, err := server.ProcessConfigFile(n.config)
 	require.NoError(tb, err)
 	options.NoLog, options.NoSigs = true, true
 	n.server, err = server.NewServer(options)
 	require.NoError(tb, err)
+	n.shutDown = func() {
+		n.server.Shutdown()
+		n.server.WaitForShutdown()
+		n.server = nil
+	}
 	n.server.Start()
 	require.True(tb, n.server.ReadyForConnections(Patience))
-	n.clients.retarget(n.server.Addr().(*net.TCPAddr).String())
-	for _, p := range n.routes {
-		p.retarget(n.server.ClusterAddr().String())
-	}
+	return n.server.Addr().String(), n.server.ClusterAddr().String()
 }
 
 // Stop stops the server.
 func (n *Node) Stop() {
-	if n.server == nil {
+	if n.shutDown == nil {
 		return
 	}
 	n.clients.retarget("")
 	for _, p := range n.routes {
 		p.retarget("")
 	}
-	n.server.Shutdown()
-	n.server.WaitForShutdown()
-	n.server = nil
+	n.shutDown()
+	n.shutDown = nil
 }
 
 // Isolate cuts a node off from the other servers but not from its clients, or joins

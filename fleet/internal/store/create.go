@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
+	"strings"
 
 	"github.com/nats-io/nats.go/jetstream"
 
@@ -11,8 +13,23 @@ import (
 )
 
 // Create makes those of the store's buckets that are missing, and reports whether
-// there were any. For 0 replicas it takes 3 in a cluster, and else 1.
+// there were any. For 0 replicas it takes as many as the store has, or else 3 in a
+// cluster and 1 outside. Any other number must be the store's.
 func (s *Store) Create(ctx context.Context, replicas int) (created bool, err error) {
+	exists, asked := make(map[string]bool), replicas
+	for _, name := range []string{s.objectStream(), s.nodesStream(), s.headStream()} {
+		stream, err := call(ctx, s, func(ctx context.Context) (jetstream.Stream, error) { return s.js.Stream(ctx, name) })
+		if errors.Is(err, jetstream.ErrStreamNotFound) {
+			continue
+		} else if err != nil {
+			return false, err
+		}
+		exists[name], replicas = true, stream.CachedInfo().Config.Replicas
+		if asked != 0 && asked != replicas {
+			return false, fmt.Errorf("--replicas is %d, but stream %s exists with %d; leave the flag out, or first run: nats stream edit %[2]s --replicas %[1]d",
+				asked, name, replicas)
+		}
+	}
 	if replicas == 0 {
 		replicas = 1
 		if s.nc.ConnectedClusterName() != "" {
@@ -38,14 +55,11 @@ func (s *Store) Create(ctx context.Context, replicas int) (created bool, err err
 		{s.nodesStream(), func(ctx context.Context) error { return errOf(s.js.CreateKeyValue(ctx, nodes)) }},
 		{s.headStream(), func(ctx context.Context) error { return errOf(s.js.CreateKeyValue(ctx, heads)) }},
 	} {
-		err := errOf(call(ctx, s, func(ctx context.Context) (struct{}, error) {
-			_, err := s.js.Stream(ctx, bucket.stream)
-			if errors.Is(err, jetstream.ErrStreamNotFound) {
-				created = true
-				err = bucket.create(ctx)
-			}
-			return struct{}{}, err
-		}))
+		if exists[bucket.stream] {
+			continue
+		}
+		created = true
+		err := errOf(call(ctx, s, func(ctx context.Context) (struct{}, error) { return struct{}{}, bucket.create(ctx) }))
 		if IsUnavailable(err) {
 			return false, err
 		} else if err != nil && !errors.Is(err, jetstream.ErrBucketExists) {
@@ -56,3 +70,17 @@ func (s *Store) Create(ctx context.Context, replicas int) (created bool, err err
 }
 
 func errOf[T any](_ T, err error) error { return err }
+
+// Fleets returns the names of the fleets that have a store in this account.
+func (s *Store) Fleets(ctx context.Context) ([]string, error) {
+	var names []string
+	streams := s.js.StreamNames(ctx)
+	for stream := range streams.Name() {
+		name, isBucket := strings.CutPrefix(stream, "KV_")
+		if name, isNodes := strings.CutSuffix(name, "_nodes"); isBucket && isNodes && CheckName(name) == nil {
+			names = append(names, name)
+		}
+	}
+	slices.Sort(names)
+	return names, streams.Err()
+}

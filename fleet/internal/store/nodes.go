@@ -12,6 +12,7 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 	"golang.org/x/sync/errgroup"
 
@@ -97,13 +98,27 @@ type Node struct {
 	subject string
 }
 
-// Nodes returns every node that has ever reported and not been forgotten, by name.
-func (s *Store) Nodes(ctx context.Context) ([]Node, error) {
+// A Roll is the list of a fleet's nodes, and what is known of how complete it is.
+type Roll struct {
+	// Nodes has every node that has reported and not been forgotten, by name.
+	Nodes []Node
+	// Age is how long the store has been taking reports, by the server's clock.
+	Age time.Duration
+	// Gap, if set, is why a node may be missing however long it has tried to report.
+	Gap error
+}
+
+// Roll reads the nodes' reports.
+func (s *Store) Roll(ctx context.Context) (Roll, error) {
 	info, err := s.list(ctx, s.nodesStream())
 	if errors.Is(err, jetstream.ErrStreamNotFound) {
-		return nil, nil
+		return Roll{Gap: fmt.Errorf("no node can report, since stream %s is missing; a push or a rollback makes it", s.nodesStream())}, nil
 	} else if err != nil {
-		return nil, err
+		return Roll{}, err
+	}
+	now, noClock := s.now(ctx, info)
+	if IsUnavailable(noClock) {
+		return Roll{}, noClock
 	}
 	var nodes []Node
 	for subject := range info.State.Subjects {
@@ -115,16 +130,53 @@ func (s *Store) Nodes(ctx context.Context) ([]Node, error) {
 		group.Go(func() error {
 			n := &nodes[i]
 			reports, err := persist(ctx, func() ([]*message, error) { return s.scan(ctx, s.nodesStream(), n.subject) })
-			n.read(reports, info.TimeStamp)
+			n.read(reports, now)
 			return err
 		})
 	}
 	if err := group.Wait(); err != nil {
-		return nil, err
+		return Roll{}, err
 	}
 	nodes = slices.DeleteFunc(nodes, func(n Node) bool { return n.Time.IsZero() })
 	slices.SortFunc(nodes, func(a, b Node) int { return cmp.Compare(a.Name, b.Name) })
-	return nodes, nil
+	return Roll{Nodes: nodes, Age: max(now.Sub(info.Created), 0), Gap: cmp.Or(gap(info), noClock)}, nil
+}
+
+// Nodes returns the nodes of the [Roll].
+func (s *Store) Nodes(ctx context.Context) ([]Node, error) {
+	roll, err := s.Roll(ctx)
+	return roll.Nodes, err
+}
+
+// gap finds a limit of the reports' stream that would keep a node off the roll.
+func gap(info *jetstream.StreamInfo) error {
+	switch c := info.Config; {
+	case c.MaxAge > 0:
+		return fmt.Errorf("silent nodes drop off the list, since stream %s has a max_age; remove it", c.Name)
+	case c.MaxBytes > 0 && int64(info.State.Bytes)+maxReportBytes > c.MaxBytes:
+		return fmt.Errorf("nodes may be missing from the list, since stream %s is full; forget the retired ones", c.Name)
+	}
+	return nil
+}
+
+// now returns the server's time. NATS 2.9 leaves that out of a stream's state, so it is
+// given a message to stamp. The message deletes a key that nodeKey gives to no name, so
+// no release takes it for a node. With an error comes the time of the last report.
+func (s *Store) now(ctx context.Context, info *jetstream.StreamInfo) (time.Time, error) {
+	if !info.TimeStamp.IsZero() {
+		return info.TimeStamp, nil
+	}
+	subject := s.nodePrefix() + "=clock"
+	m, err := call(ctx, s, func(ctx context.Context) (*message, error) {
+		if _, err := s.js.PublishMsg(ctx, &nats.Msg{Subject: subject, Header: nats.Header{"KV-Operation": {"DEL"}}}); err != nil {
+			return nil, err
+		}
+		return s.get(ctx, s.nodesStream(), query{Last: subject})
+	})
+	if err != nil {
+		return info.State.LastTime, fmt.Errorf("cannot write to %s, which is how NATS 2.9 is asked the time: %w", subject, err)
+	}
+	return m.Time, nil
 }
 
 // read fills n in from its reports, oldest first. It leaves a deleted node's Time zero.

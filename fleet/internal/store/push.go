@@ -97,7 +97,8 @@ func (s *Store) upload(ctx context.Context, h revision.Head, object []byte) erro
 		patience += patience / 2 // in case the link is slow, not broken
 		bucket, err := s.js.ObjectStore(putCtx, s.name)
 		if err == nil {
-			_, err = bucket.Put(putCtx, jetstream.ObjectMeta{Name: objectName(h)}, bytes.NewReader(object))
+			meta := jetstream.ObjectMeta{Name: objectName(h), Opts: &jetstream.ObjectMetaOptions{ChunkSize: s.chunkSize()}}
+			_, err = bucket.Put(putCtx, meta, bytes.NewReader(object))
 		}
 		if err != nil {
 			return struct{}{}, s.classify(err)
@@ -123,7 +124,14 @@ func (s *Store) commit(ctx context.Context, base Base, h revision.Head, value []
 	_, err := persist(ctx, func() (struct{}, error) {
 		tryCtx, cancel := context.WithTimeout(ctx, requestTimeout)
 		defer cancel()
-		_, err := s.js.Publish(tryCtx, s.headSubject(), value, jetstream.WithExpectLastSequencePerSubject(base.seq))
+		// A cluster of early NATS 2.9 tests a key's sequence when a write arrives, so two
+		// that arrive together both pass. It tests the stream's when it stores one.
+		stream, err := s.js.Stream(tryCtx, s.headStream())
+		if err != nil {
+			return struct{}{}, s.classify(err)
+		}
+		_, err = s.js.Publish(tryCtx, s.headSubject(), value,
+			jetstream.WithExpectLastSequencePerSubject(base.seq), jetstream.WithExpectLastSequence(stream.CachedInfo().State.LastSeq))
 		refusal, refused := errors.AsType[*jetstream.APIError](err)
 		if refused && (refusal.ErrorCode == jetstream.JSErrCodeStreamWrongLastSequence ||
 			refusal.ErrorCode == jetstream.JSErrCodeStreamWrongLastSequenceConstant) {

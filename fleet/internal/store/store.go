@@ -32,7 +32,11 @@ const (
 	retryPause     = 100 * time.Millisecond
 )
 
-// ErrEmpty means that the store holds no revision, or does not exist.
+// Replicas answer their leader every second, and elect another after four at the soonest.
+const peerSilence = 3 * time.Second
+
+// ErrEmpty means that the store holds no revision, or does not exist. Its text ends
+// in a command, to which flags can be added.
 var ErrEmpty = errors.New("the store has no revision: make one with aclfleet push")
 
 // errNoMessage means that a leader answered, and has no such message or stream.
@@ -76,6 +80,9 @@ func New(nc *nats.Conn, name string) (*Store, error) {
 	js, err := jetstream.New(nc)
 	return &Store{nc: nc, js: js, name: name}, err
 }
+
+// Name returns the name of the fleet.
+func (s *Store) Name() string { return s.name }
 
 func (s *Store) headStream() string     { return "KV_" + s.name }
 func (s *Store) headSubject() string    { return "$KV." + s.name + "." + headKey }
@@ -209,31 +216,7 @@ func call[T any](ctx context.Context, s *Store, try func(context.Context) (T, er
 	})
 }
 
-// The codes of the server's errors that pass by themselves.
-const (
-	codeNotAvailable jetstream.ErrorCode = 10008
-	codeNotLeader    jetstream.ErrorCode = 10009
-	codeOffline      jetstream.ErrorCode = 10118
-	codeTooMany      jetstream.ErrorCode = 10167
-)
-
-// classify makes err an UnavailableError unless it is a refusal by the server.
-func (s *Store) classify(err error) error {
-	if errors.Is(err, jetstream.ErrBucketNotFound) {
-		return err
-	}
-	if refusal, ok := errors.AsType[*jetstream.APIError](err); ok {
-		switch refusal.ErrorCode {
-		case codeNotAvailable, codeNotLeader, codeOffline, codeTooMany:
-		default:
-			return err
-		}
-	}
-	return s.unavailable(err)
-}
-
-// list returns the state of a stream, with all of its subjects and its
-// leader's time.
+// list returns the state of a stream, with all of its subjects.
 func (s *Store) list(ctx context.Context, stream string) (*jetstream.StreamInfo, error) {
 	return call(ctx, s, func(ctx context.Context) (*jetstream.StreamInfo, error) {
 		handle, err := s.js.Stream(ctx, stream)
@@ -241,10 +224,27 @@ func (s *Store) list(ctx context.Context, stream string) (*jetstream.StreamInfo,
 			return nil, err
 		}
 		info, err := handle.Info(ctx, jetstream.WithSubjectFilter(">"))
-		// Unlike a message, a stream's state is given out by a replica with no leader.
-		if err == nil && info.Config.Replicas > 1 && (info.Cluster == nil || info.Cluster.Leader == "") {
-			return nil, errors.New("the stream has no leader")
+		if err == nil && !hasMajority(info) {
+			return nil, errors.New("the stream has no leader that is in touch with a majority")
 		}
 		return info, err
 	})
+}
+
+// hasMajority reports whether a stream's state is current. It is also given out by a
+// replica with no leader, and by a leader that does not yet know that it is cut off.
+func hasMajority(info *jetstream.StreamInfo) bool {
+	if info.Config.Replicas <= 1 {
+		return true
+	} else if info.Cluster == nil || info.Cluster.Leader == "" {
+		return false
+	}
+	inTouch := 1
+	for _, peer := range info.Cluster.Replicas {
+		// Active is the time since the peer was heard, or 0 if it never was.
+		if peer.Active < peerSilence && (peer.Current || peer.Active > 0) {
+			inTouch++
+		}
+	}
+	return inTouch > info.Config.Replicas/2
 }

@@ -31,8 +31,13 @@ type fixture struct {
 
 func start(t *testing.T, size int) *fixture {
 	t.Helper()
+	return startWith(t, cluster.Start, size)
+}
+
+func startWith(t *testing.T, start cluster.Starter, size int) *fixture {
+	t.Helper()
 	t.Parallel()
-	c := cluster.Start(t, size, "")
+	c := start(t, size, "")
 	nc := cluster.Connect(t, c.URL())
 	js, err := jetstream.New(nc)
 	require.NoError(t, err)
@@ -70,28 +75,44 @@ func (f *fixture) objectSubjects() int {
 	return int(stream.CachedInfo().State.NumSubjects)
 }
 
+// Commits that are held back and let go together reach the leader before it has stored any.
 func TestOneOfRacingPushesWins(t *testing.T) {
-	f := start(t, 3)
-	for round := range uint64(3) {
-		base := f.base()
-		heads, errs := make([]revision.Head, 4), make([]error, 4)
-		var pushers sync.WaitGroup
-		for i := range heads {
-			st := cluster.Open(t, cluster.Connect(t, f.cluster.Nodes[i%3].URL()), "f")
-			pushers.Go(func() { heads[i], errs[i] = st.Push(f.ctx, base, f.draft) })
-		}
-		pushers.Wait()
-		var winners []revision.Head
-		for i, err := range errs {
-			if err == nil {
-				winners = append(winners, heads[i])
-			} else {
-				require.ErrorIs(t, err, store.ErrConflict)
+	cluster.OnEach(t, func(t *testing.T, start cluster.Starter) {
+		f := startWith(t, start, 3)
+		for round := range 3 {
+			const pushers = 4
+			var arrived, done sync.WaitGroup
+			arrived.Add(pushers)
+			base, heads, errs := f.base(), make([]revision.Head, pushers), make([]error, pushers)
+			for i := range errs {
+				proxy, arrive := cluster.NewProxy(t, f.cluster.Nodes[i%3].Addr()), sync.OnceFunc(arrived.Done)
+				proxy.SetFilter(func(_ bool, data []byte) bool {
+					if bytes.Contains(data, []byte("PUB $KV.f.head")) {
+						arrive()
+						arrived.Wait()
+					}
+					return true
+				})
+				st := cluster.Open(t, cluster.Connect(t, proxy.URL()), "f")
+				done.Go(func() {
+					defer arrive()
+					heads[i], errs[i] = st.Push(f.ctx, base, f.draft)
+				})
 			}
+			done.Wait()
+			var winners []revision.Head
+			for i, err := range errs {
+				if err == nil {
+					winners = append(winners, heads[i])
+				} else {
+					require.ErrorIs(t, err, store.ErrConflict)
+				}
+			}
+			require.Equal(t, []revision.Head{f.base().Head}, winners)
+			require.EqualValues(t, round+1, winners[0].Number)
+			require.Len(t, f.numbers(), round+1)
 		}
-		require.Equal(t, []revision.Head{f.base().Head}, winners)
-		require.Equal(t, round+1, winners[0].Number)
-	}
+	})
 }
 
 func TestLostAcknowledgement(t *testing.T) {

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"encoding/base64"
 	"errors"
@@ -68,7 +69,9 @@ func (s *Store) Sweep(ctx context.Context, idle time.Duration) error {
 	if len(chunks) <= len(live) {
 		return nil
 	}
-	return s.sweepChunks(ctx, chunks, live, info.TimeStamp.Add(-idle))
+	// NATS 2.9 does not tell the time, but a sweep follows an upload.
+	now := cmp.Or(info.TimeStamp, info.State.LastTime)
+	return s.sweepChunks(ctx, chunks, live, now.Add(-idle))
 }
 
 // sweepChunks purges the chunk subjects that belong to no live meta subject, and
