@@ -11,6 +11,7 @@ import (
 	"github.com/topicacl/topicacl/internal/engine/index"
 	"github.com/topicacl/topicacl/internal/engine/radix"
 	"github.com/topicacl/topicacl/internal/engine/rank"
+	"github.com/topicacl/topicacl/internal/engine/topic"
 	"github.com/topicacl/topicacl/internal/engine/trie"
 )
 
@@ -113,6 +114,9 @@ func (rs *Rules) partition() (bySpace [index.Directions][index.Spaces][]uint32, 
 				in(index.Sys)
 			case r.patternLen > 0:
 				in(index.SpaceOf(rs.pattern(r)))
+				if topic.HasRoot(rs.pattern(r), "$CONTROL") {
+					in(index.Control)
+				}
 			default:
 				in(index.Plain)
 				if in(index.Dollar); r.refuses() {

@@ -41,6 +41,7 @@ const (
 	Plain  Space = iota // not starting with "$"
 	Dollar              // starting with "$", but not under $SYS
 	Sys
+	Control // the part of Dollar under $CONTROL again, with only the rules that name it
 	Spaces
 )
 

@@ -1,0 +1,26 @@
+package decide
+
+import (
+	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/engine/guard"
+	"github.com/topicacl/topicacl/internal/engine/index"
+	"github.com/topicacl/topicacl/internal/engine/rank"
+)
+
+// Control is [Client.Publish] or, for the scope [dsl.Subscribe], [Client.Receive], decided by
+// only the rules whose pattern starts with the level $CONTROL. A broker that takes
+// commands there asks it as well, so that a rule without a pattern does not grant them.
+func (c *Client) Control(scope Scope, topic string) Decision {
+	direction := index.Publishing
+	if scope == dsl.Subscribe {
+		direction = index.Subscribing
+	} else if scope != dsl.Publish {
+		return invalid
+	}
+	st, e := c.begin()
+	var t guard.Topic
+	if t.Text = topic; !t.SplitName() {
+		return invalid
+	}
+	return decision(st.policy, index.Lookup(st.policy.Index().Tries[direction][index.Control], &e, &t, rank.None).Best)
+}
