@@ -1,9 +1,9 @@
 //go:build mosquitto
 
-// Mosquitto is the topicacl plugin for Mosquitto 2.0. "make mosquitto-plugin" builds
-// it as a shared library.
+// Mosquitto is the topicacl plugin for Mosquitto 2.0 and 2.1. "make mosquitto-plugin"
+// builds it as a shared library.
 //
-// This file is the border with C. Each string made by view is Mosquitto's memory and
+// This package is the border with C. Each string made by view is Mosquitto's memory and
 // is freed after the call, so it goes only to functions that do not keep it.
 package main
 
@@ -16,100 +16,93 @@ import "C"
 
 import (
 	"log/slog"
+	"os"
 	"unsafe"
 
-	"github.com/topicacl/topicacl/broker/internal/gate"
 	"github.com/topicacl/topicacl/broker/internal/plugin"
 	"github.com/topicacl/topicacl/broker/internal/store"
+	"github.com/topicacl/topicacl/internal/program"
 )
 
 func main() {}
 
-// Only Mosquitto's thread uses these, but for the queue, which has a lock.
 var (
 	instances plugin.Instances
 	queue     = plugin.NewLogQueue(func() { C.topicacl_log_waits() })
-	pacer     plugin.Pacer
-	flushing  bool
+	log       = queue.Logger()
 )
 
-func view(s *C.char, n C.size_t) string { return unsafe.String((*byte)(unsafe.Pointer(s)), n) }
+// Only Mosquitto's own thread uses these.
+var (
+	commands plugin.Commands
+	held     plugin.Held
+	pacer    plugin.Pacer
+	flushing bool
+)
 
-func gateOf(r *C.struct_request) *gate.Gate { return instances.Gate(plugin.Handle(r.instance)) }
-
-func clientOf(r *C.struct_request) *gate.Client {
-	return gateOf(r).Client(uintptr(r.address), view(r.user, r.user_len), view(r.id, r.id_len))
-}
-
-//export topicaclCheck
-func topicaclCheck(r *C.struct_request) C.bool {
-	pacer.Call()
-	c := clientOf(r)
-	topic := view(r.topic, r.topic_len)
-	switch r.access {
-	case C.MOSQ_ACL_WRITE:
-		return C.bool(c.Publish(topic))
-	case C.MOSQ_ACL_READ:
-		if flushing { // With "log_dest topic", to log this denial would cause the next.
-			return C.bool(c.CouldReceive(topic))
-		}
-		return C.bool(c.Receive(topic))
-	case C.MOSQ_ACL_SUBSCRIBE:
-		return C.bool(c.Subscribe(topic))
-	}
-	return false
-}
-
-//export topicaclConnect
-func topicaclConnect(r *C.struct_request) C.bool {
-	return C.bool(gateOf(r).Stranger(view(r.user, r.user_len), view(r.id, r.id_len)).Connect())
-}
-
-//export topicaclForget
-func topicaclForget(r *C.struct_request) { gateOf(r).Forget(uintptr(r.address), view(r.id, r.id_len)) }
-
-//export topicaclCommand
-func topicaclCommand(r *C.struct_request, payload unsafe.Pointer, n C.uint32_t) {
-	c := clientOf(r)
-	reply := c.Command(unsafe.Slice((*byte)(payload), n))
-	topic := C.CString(plugin.Topics.Reply)
-	defer C.free(unsafe.Pointer(topic))
-	C.topicacl_reply(r.id, topic, unsafe.Pointer(&reply[0]), C.int(len(reply)))
-}
-
-// topicaclCommandTopic returns a string for the caller to free.
+// topicaclVersion and topicaclCommandTopic return a string for the caller to free.
 //
+//export topicaclVersion
+func topicaclVersion() *C.char { return C.CString(program.Version()) }
+
 //export topicaclCommandTopic
 func topicaclCommandTopic() *C.char { return C.CString(plugin.Topics.Command) }
 
 // topicaclOpen returns an instance, or 0 after logging why not.
 //
 //export topicaclOpen
-func topicaclOpen(options *C.struct_mosquitto_opt, n C.int) C.uintptr_t {
+func topicaclOpen(options *C.struct_mosquitto_opt, n C.int, v21 C.bool, willsAreStored *C.bool) C.uintptr_t {
+	log.Info("starting", "version", program.Version())
 	var settings []plugin.Option
 	for _, o := range unsafe.Slice(options, n) {
 		settings = append(settings, plugin.Option{Key: C.GoString(o.key), Value: C.GoString(o.value)})
 	}
-	log := queue.Logger()
 	handle, err := instances.Open(settings, log)
+	if err == nil && v21 {
+		var setup plugin.Setup
+		if setup, err = instances.Vet(handle, os.Args, log); err != nil {
+			instances.Close(handle)
+		}
+		*willsAreStored = C.bool(setup.StoresWills)
+	}
 	if err != nil {
 		for _, fault := range store.Faults(err) {
 			log.Error("cannot start", "error", fault)
 		}
+		return 0
 	}
 	return C.uintptr_t(handle)
 }
 
+// topicaclReload returns false if Mosquitto's new configuration gets round the policy.
+//
 //export topicaclReload
-func topicaclReload(instance C.uintptr_t) {
-	_ = instances.Gate(plugin.Handle(instance)).Reload() // It logs its error.
+func topicaclReload(instance C.uintptr_t, v21 C.bool) C.bool {
+	handle := plugin.Handle(instance)
+	if v21 {
+		if _, err := instances.Vet(handle, os.Args, log); err != nil {
+			log.Error("cannot go on", "error", err)
+			return false
+		}
+	}
+	_ = instances.Gate(handle).Reload() // It logs its error.
+	return true
 }
 
 //export topicaclClose
-func topicaclClose(instance C.uintptr_t) { instances.Close(plugin.Handle(instance)) }
+func topicaclClose(instance C.uintptr_t) {
+	commands.Close(log)
+	instances.Close(plugin.Handle(instance))
+}
 
-//export topicaclFlushLog
-func topicaclFlushLog() {
+// topicaclFlush returns whether more replies are to come.
+//
+//export topicaclFlush
+func topicaclFlush() C.bool {
+	replies, more := commands.Take()
+	for _, reply := range replies {
+		publish(reply.ID, plugin.Topics.Reply, reply.Payload, false)
+	}
 	flushing = true
 	defer func() { flushing = false }()
 	for _, line := range queue.Take() {
@@ -123,4 +116,17 @@ func topicaclFlushLog() {
 		C.topicacl_log(level, text)
 		C.free(unsafe.Pointer(text))
 	}
+	return C.bool(more)
+}
+
+// publish sends a message to the client of this id, or with none to every subscriber.
+func publish(id, topic string, payload []byte, retain bool) {
+	var to *C.char
+	if id != "" {
+		to = C.CString(id)
+		defer C.free(unsafe.Pointer(to))
+	}
+	name := C.CString(topic)
+	defer C.free(unsafe.Pointer(name))
+	C.topicacl_publish(to, name, unsafe.Pointer(unsafe.SliceData(payload)), C.int(len(payload)), C.bool(retain))
 }

@@ -1,5 +1,8 @@
-// What plugin.go may call. Everything but topicacl_log_waits is for Mosquitto's
+// What the Go and C halves share. Everything but topicacl_log_waits is for Mosquitto's
 // own thread.
+
+#ifndef TOPICACL_PLUGIN_H
+#define TOPICACL_PLUGIN_H
 
 #include <stdbool.h>
 #include <stdint.h>
@@ -10,15 +13,23 @@
 #include <mosquitto_broker.h>
 #include <mosquitto_plugin.h>
 
-// A request is a client's names and a topic, valid until the call returns. The
+// A request is a client's names and a message, valid until the call returns. The
 // lengths are taken in C because a call from Go back into C costs more than a check.
 struct request {
-	uintptr_t instance, address;
+	uintptr_t instance, connection;
 	const char *user, *id, *topic;
 	size_t user_len, id_len, topic_len;
+	const void *payload;
+	uint32_t payload_len;
 	int access;
+	uint8_t qos;
+	bool retain;
+	bool leaving;   // its connection has just broken, so a publish is its will
+	bool elsewhere; // it comes from a thread that is not Mosquitto's own
 };
 
 void topicacl_log(int level, const char *line);
 void topicacl_log_waits(void);
-void topicacl_reply(const char *id, const char *topic, const void *payload, int len);
+void topicacl_publish(const char *id, const char *topic, const void *payload, int len, bool retain);
+
+#endif

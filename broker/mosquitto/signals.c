@@ -32,6 +32,15 @@ void topicacl_restore_mask(void)
 	pthread_sigmask(SIG_SETMASK, &broker_mask, NULL);
 }
 
+static void move_handler(int signal)
+{
+	struct sigaction action;
+	if (sigaction(signal, NULL, &action) == 0) {
+		action.sa_flags |= SA_ONSTACK;
+		sigaction(signal, &action, NULL);
+	}
+}
+
 bool topicacl_move_handlers(void)
 {
 	struct sigaction action;
@@ -39,10 +48,10 @@ bool topicacl_move_handlers(void)
 		return false;
 	}
 	for (size_t i = 0; i < handled_count; i++) {
-		if (sigaction(handled[i], NULL, &action) == 0) {
-			action.sa_flags |= SA_ONSTACK;
-			sigaction(handled[i], &action, NULL);
-		}
+		move_handler(handled[i]);
 	}
+#ifdef SIGRTMIN // 2.1 rotates its log on this one, which Go does not let its threads block.
+	move_handler(SIGRTMIN);
+#endif
 	return true;
 }

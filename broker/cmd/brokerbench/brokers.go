@@ -147,7 +147,7 @@ func newMochiCommand() *cobra.Command {
 			case noACL:
 				err = server.AddHook(new(auth.AllowHook), nil)
 			case ownACL:
-				err = server.AddHook(new(auth.Hook), &auth.Options{Ledger: workload{args[3], rules}.ledger()})
+				err = server.AddHook(new(auth.Hook), &auth.Options{Ledger: workload{shape: args[3], rules: rules}.ledger()})
 			default:
 				_, err = mochi.Add(server, mochi.Options{Policy: policy, Count: acl == oursCounting})
 				err = errors.Join(err, server.AddHook(mochi.AuthOnly(new(auth.AllowHook)), nil))

@@ -105,7 +105,7 @@ func (p *plan) run(cmd *cobra.Command) (err error) {
 	for _, broker := range p.brokers {
 		for _, shape := range p.shapes {
 			for _, size := range p.sizes {
-				w := workload{shape, size}
+				w := workload{shape: shape, rules: size}
 				samples := make([][]sample, len(p.acls))
 				for range p.starts {
 					if err := p.measure(cmd.Context(), dir, broker, w, samples); err != nil {

@@ -30,7 +30,7 @@ func TestShortRun(t *testing.T) {
 
 func TestABrokerWithoutItsACLIsCaught(t *testing.T) {
 	for _, shape := range allShapes {
-		w := workload{shape, 2}
+		w := workload{shape: shape, rules: 2}
 		process, err := start(t.Context(), t.TempDir(), "mochi", noACL, "", w)
 		require.NoError(t, err)
 		l := &load{broker: process}
@@ -42,7 +42,7 @@ func TestABrokerWithoutItsACLIsCaught(t *testing.T) {
 
 func TestRowPairsTheRounds(t *testing.T) {
 	var out strings.Builder
-	printRow(&out, "mochi", workload{global, 1000}, [][]sample{
+	printRow(&out, "mochi", workload{shape: global, rules: 1000}, [][]sample{
 		{{1000, 10}, {2000, 20}, {4000, 30}},
 		{{900, 11}, {1000, 22}, {2800, 33}},
 	})

@@ -16,8 +16,9 @@ const (
 
 // A workload is a policy, half write rules and half read rules, and its traffic.
 type workload struct {
-	shape string
-	rules int
+	shape   string
+	rules   int
+	managed bool // anyone may also add rules
 }
 
 // A grant is one rule, in terms that all three ACLs can express.
@@ -66,6 +67,9 @@ func (w workload) lot() string {
 			fmt.Fprintf(&b, "IF USER IS %q THEN ", g.user)
 		}
 		b.WriteString("ALLOW\n")
+	}
+	if w.managed {
+		b.WriteString("DEFINE RULE Manage WITH PRIORITY 100 FOR RuleManagementCreation ALLOW\n")
 	}
 	return b.String()
 }

@@ -84,6 +84,11 @@ func TestMosquittoClientCertificates(t *testing.T) {
 	}
 	b.start()
 	assert.True(t, b.connect("bob", overTLS(server, ana)).Subscribe("secret/x"))
+	if !b.older(2_01_00) {
+		_ = b.dial("ana", overTLS(server, eve)) // The refusal may overtake the CONNACK.
+		b.awaitLog(`ana-1 .*disconnected: administrative action`, 1)
+		return
+	}
 	banned := b.connect("ana", overTLS(server, eve))
 	assert.False(t, banned.Subscribe("open/x"))
 	assert.ErrorIs(t, banned.Try(message{Topic: "open/x", QoS: 1}), mqtttest.ErrRefused)

@@ -121,9 +121,9 @@ func TestCommandsAndRepliesArePrivate(t *testing.T) {
 		for i, topic := range []string{command, replies} {
 			c, err := mqtttest.Dial(b.t, b.address, b.as("admin", withID(fmt.Sprint("will", i)),
 				withWill(message{Topic: topic, Payload: "-removeRule Rule0", Retain: true})))
-			assert.Equal(b.t, b.mosquitto, err == nil, err)
+			assert.Equal(b.t, b.older(2_00_16), err == nil, err)
 			c.Drop()
-			if b.mosquitto {
+			if err == nil {
 				b.awaitLog(fmt.Sprintf("Client will%d closed", i), 1)
 			}
 		}

@@ -11,6 +11,7 @@ import (
 	"os/user"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"sync"
 	"syscall"
@@ -70,6 +71,7 @@ type broker struct {
 	options      []string // "name=value", with names as aclbroker's flags have them
 	before       []string // lines of mosquitto.conf, before and after the plugin's
 	after        []string
+	secure       []string // if set, in place of pluginLines
 	args         []string
 
 	process *exec.Cmd
@@ -162,6 +164,37 @@ func (b *broker) pluginLines() []string {
 	return lines
 }
 
+// mosquittoVersion is a number like 2_00_11.
+var mosquittoVersion = sync.OnceValues(func() (int, error) {
+	path, err := launch.Mosquitto()
+	if err != nil {
+		return 0, err
+	}
+	out, _ := exec.Command(path, "-h").Output() // Its exit code varies.
+	var major, minor, patch int
+	_, err = fmt.Sscanf(string(out), "mosquitto version %d.%d.%d", &major, &minor, &patch)
+	return major*1_00_00 + minor*1_00 + patch, err
+})
+
+// older reports whether the broker is a Mosquitto older than this version.
+func (b *broker) older(version int) bool {
+	if !b.mosquitto {
+		return false
+	}
+	have, err := mosquittoVersion()
+	need(b.t, err)
+	return have < version
+}
+
+// bundled returns the path of one of Mosquitto's own plugins.
+func (b *broker) bundled(name string) string {
+	path, err := launch.Mosquitto()
+	need(b.t, err)
+	path, err = launch.Bundled(path, name)
+	need(b.t, err)
+	return path
+}
+
 func (b *broker) command() *exec.Cmd {
 	if !b.mosquitto {
 		args := append([]string{"--listen", b.address, "--passwords", b.path("passwords")}, b.args...)
@@ -178,7 +211,11 @@ func (b *broker) command() *exec.Cmd {
 		require.NoError(b.t, err)
 		lines = append(lines, "user "+me.Username)
 	}
-	lines = append(append(lines, launch.Listener(b.address), "set_tcp_nodelay true"), b.pluginLines()...)
+	secure := b.secure
+	if secure == nil {
+		secure = b.pluginLines()
+	}
+	lines = slices.Concat(lines, []string{launch.Listener(b.address), "set_tcp_nodelay true"}, secure)
 	b.write("mosquitto.conf", strings.Join(append(lines, b.after...), "\n")+"\n")
 	return exec.Command(path, append([]string{"-c", b.path("mosquitto.conf")}, b.args...)...)
 }
@@ -214,6 +251,15 @@ func (b *broker) launch() {
 func (b *broker) start() {
 	b.launch()
 	b.awaitLog(`mochi mqtt server started|mosquitto version \S+ running`, 1)
+}
+
+// refusesToStart requires that the broker exits with an error, and has logged why.
+func (b *broker) refusesToStart(why string) {
+	b.t.Helper()
+	b.launch()
+	assert.Positive(b.t, b.wait())
+	assert.Contains(b.t, b.log.String(), why)
+	assert.NotContains(b.t, b.log.String(), "panic")
 }
 
 // wait returns the exit code.
@@ -285,12 +331,14 @@ func withID(id string) func(*mqtttest.Options) { return func(o *mqtttest.Options
 
 func withWill(m message) func(*mqtttest.Options) { return func(o *mqtttest.Options) { o.Will = &m } }
 
+const clientGone = `Client \S+ (\[\S+\] )?(disconnected|closed)`
+
 // leave disconnects a client, and waits until the broker has noticed if it says so.
 func (b *broker) leave(c *mqtttest.Client) {
 	c.Sync()
-	gone := b.logged(`Client \S+ disconnected`)
+	gone := b.logged(clientGone)
 	c.Leave()
 	if b.mosquitto {
-		b.awaitLog(`Client \S+ disconnected`, gone+1)
+		b.awaitLog(clientGone, gone+1)
 	}
 }

@@ -179,7 +179,12 @@ func TestMosquittoClientAdmittedAndRenamedElsewhere(t *testing.T) {
 	b := newBroker(t, true, true)
 	b.before = []string{otherPlugin(b)}
 	b.start()
-	assert.False(t, b.connect("alias-eve").Subscribe("open/x"))
+	if b.older(2_01_00) {
+		assert.False(t, b.connect("alias-eve").Subscribe("open/x"))
+	} else {
+		_ = b.dial("alias-eve") // The refusal may overtake the CONNACK.
+		b.awaitLog(`alias-eve-1 .*disconnected: administrative action`, 1)
+	}
 	ana := b.connect("alias-ana")
 	assert.True(t, ana.Subscribe("secret/x"))
 	ana.Publish("open/rename", "bob")
@@ -281,4 +286,10 @@ func TestMosquittoRestoredSessions(t *testing.T) {
 	admin.Send(message{Topic: "secret/x", Payload: "after the restart", QoS: 1})
 	admin.Send(message{Topic: "open/x", Payload: "end", QoS: 1})
 	b.connect("ana", resume).Expect("queued open", "end")
+}
+
+func TestMosquittoLogsItsVersionFirst(t *testing.T) {
+	b := newBroker(t, true, true)
+	b.start()
+	assert.Regexp(t, `^topicacl: msg=starting version=(v\d|devel)`, regexp.MustCompile(`topicacl: .*`).FindString(b.log.String()))
 }

@@ -24,20 +24,15 @@ const (
 
 func TestBrokenFileStopsTheStart(t *testing.T) {
 	onBoth(t, func(b *broker) {
-		fails := func(want string) {
-			b.launch()
-			assert.Positive(b.t, b.wait())
-			assert.Contains(b.t, b.log.String(), want)
-		}
 		b.write("users.json", `{"users": {"ana": {"tag": []}}}`)
-		fails("users.json:1:20: ")
+		b.refusesToStart("users.json:1:20: ")
 		b.write("users.json", bobIsAdded)
 		b.write("policy.lot", broken)
-		fails("policy.lot:2:35: ")
+		b.refusesToStart("policy.lot:2:35: ")
 		require.NoError(b.t, os.Remove(b.path("policy.lot")))
-		fails("no such file")
+		b.refusesToStart("no such file")
 		b.options = append(b.options, "user=x")
-		fails("unknown")
+		b.refusesToStart("unknown")
 	})
 }
 

@@ -34,6 +34,10 @@ func (c *Client) Connect() bool {
 	return c.record(opConnect, "", d.Allowed(), d)
 }
 
+// StillConnect is [Client.Connect] for one that may have been asked about already. Only
+// a denial is counted.
+func (c *Client) StillConnect() bool { return c.decider.Connect().Allowed() || c.Connect() }
+
 // Publish reports whether the client may send a message to a topic. Anyone who may
 // connect may send to the command topic, since [Client.Command] does its own checks.
 func (c *Client) Publish(topic string) bool {
@@ -45,6 +49,12 @@ func (c *Client) Publish(topic string) bool {
 		d = c.publish(topic)
 	}
 	return c.record(opPublish, topic, d.Allowed(), d)
+}
+
+// StillPublish is [Client.Publish] for a message that was allowed when it came in, and
+// has waited since. Only a denial is counted.
+func (c *Client) StillPublish(topic string) bool {
+	return c.decider.Connect().Allowed() && c.publish(topic).Allowed() || c.Publish(topic)
 }
 
 // Will reports whether the client may leave a will on a topic.
@@ -83,14 +93,19 @@ func (c *Client) receive(topic string) decide.Decision {
 }
 
 // Subscribe reports whether the client may subscribe to a filter.
-func (c *Client) Subscribe(filter string) bool {
+func (c *Client) Subscribe(filter string) bool { return c.admitFilter(filter, !c.gate.refusePartial) }
+
+// SubscribeWhole is [Client.Subscribe] for a filter whose deliveries will not be checked.
+func (c *Client) SubscribeWhole(filter string) bool { return c.admitFilter(filter, false) }
+
+func (c *Client) admitFilter(filter string, acceptPartial bool) bool {
 	d := c.decider.Connect()
 	if d.Allowed() {
 		d = c.subscribe(filter)
 	}
 	// Only a filter with wildcards is sure to have its deliveries checked: mochi
 	// asks about a plain filter and a delivery in the same words.
-	partial := d.Coverage() == decide.CoveragePartial && !c.gate.refusePartial && strings.ContainsAny(filter, "+#")
+	partial := d.Coverage() == decide.CoveragePartial && acceptPartial && strings.ContainsAny(filter, "+#")
 	return c.record(opSubscribe, filter, d.Allowed() || partial, d)
 }
 

@@ -14,8 +14,8 @@ import (
 	"github.com/topicacl/topicacl/internal/files/textfile"
 )
 
-// maxCommand bounds the bytes of a command. MQTT's own bound is 256 MiB.
-const maxCommand = 1 << 20
+// MaxCommand bounds the bytes of a command. MQTT's own bound is 256 MiB.
+const MaxCommand = 1 << 20
 
 // A reply is what the sender of a command gets, as JSON.
 type reply struct {
@@ -52,13 +52,29 @@ func (c *Client) Command(payload []byte) []byte {
 		r.OK = c.record(opCommand, g.topics.Command, true, granted)
 		g.log.Info("policy changed", "client", clip(c.id), "user", clip(c.user), "command", r.Command, "rule", clip(r.Rule))
 	}
+	return r.marshal()
+}
+
+func (r reply) marshal() []byte {
 	text, _ := json.Marshal(r) // Strings and a bool cannot fail.
 	return text
 }
 
+// MayCommand reports whether there is any command that the client may run.
+func (c *Client) MayCommand() bool {
+	return c.need(decide.RuleManagementCreation) == nil || c.need(decide.RuleManagementRemove) == nil
+}
+
+// RefuseCommand returns the reply to a command from a connection that this gate does not
+// guard, and whose name therefore means nothing here.
+func (c *Client) RefuseCommand() []byte {
+	c.record(opCommand, c.gate.topics.Command, false, decide.Decision{})
+	return reply{Error: "not authorized: topicacl does not guard this connection"}.marshal()
+}
+
 // run returns the decision that let the client try the command.
 func (c *Client) run(payload []byte, r *reply) (decide.Decision, error) {
-	text := string(payload[:min(len(payload), maxCommand)])
+	text := string(payload[:min(len(payload), MaxCommand)])
 	text = strings.TrimSpace(strings.TrimPrefix(text, textfile.BOM))
 	verb, argument := text, ""
 	if i := strings.IndexFunc(text, unicode.IsSpace); i >= 0 {
@@ -84,8 +100,8 @@ func (c *Client) run(payload []byte, r *reply) (decide.Decision, error) {
 		return decide.Decision{}, err
 	}
 	granted := c.decider.Can(scope)
-	if len(payload) > maxCommand {
-		return granted, fmt.Errorf("the command is longer than %d bytes", maxCommand)
+	if len(payload) > MaxCommand {
+		return granted, fmt.Errorf("the command is longer than %d bytes", MaxCommand)
 	}
 	return granted, do(argument, r)
 }

@@ -5,19 +5,35 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
 )
 
-// Mosquitto returns the path of the Mosquitto broker, or says how to get it.
+// Mosquitto returns the path of the Mosquitto broker, or says how to get it. The
+// variable TOPICACL_MOSQUITTO names one other than the machine's own.
 func Mosquitto() (string, error) {
+	if path := os.Getenv("TOPICACL_MOSQUITTO"); path != "" {
+		return exec.LookPath(path)
+	}
 	for _, name := range []string{"mosquitto", "/usr/sbin/mosquitto", "/usr/local/sbin/mosquitto"} {
 		if path, err := exec.LookPath(name); err == nil {
 			return path, nil
 		}
 	}
 	return "", Missing("mosquitto")
+}
+
+// Bundled returns the path of a plugin that comes with the Mosquitto at this path,
+// whether that is installed or still where it was built.
+func Bundled(mosquitto, name string) (string, error) {
+	for _, dir := range []string{"../lib", "../lib64", "../lib/*", "../plugins/*"} {
+		if found, _ := filepath.Glob(filepath.Join(filepath.Dir(mosquitto), dir, "mosquitto_"+name+".so")); len(found) > 0 {
+			return found[0], nil
+		}
+	}
+	return "", Missing("Mosquitto's plugin " + name)
 }
 
 // Missing returns the error for a part of Mosquitto that is not installed.
@@ -30,8 +46,11 @@ func Missing(what string) error {
 var ErrMissing = errors.New("not installed")
 
 // BuildPlugin builds the plugin in dir and returns its path. The working directory
-// must be within this module.
+// must be within this module. The variable TOPICACL_PLUGIN names one to use instead.
 func BuildPlugin(dir string) (string, error) {
+	if path := os.Getenv("TOPICACL_PLUGIN"); path != "" {
+		return path, nil
+	}
 	probe := exec.Command("cc", "-E", "-")
 	probe.Stdin = strings.NewReader("#include <mosquitto.h>\n#include <mosquitto_broker.h>\n")
 	if _, err := exec.LookPath("make"); err != nil || probe.Run() != nil {

@@ -4,6 +4,7 @@ package plugin
 import (
 	"log/slog"
 	"maps"
+	"strings"
 
 	"github.com/topicacl/topicacl/broker/internal/gate"
 	"github.com/topicacl/topicacl/broker/internal/metrics"
@@ -12,11 +13,17 @@ import (
 // Topics follow the convention of Mosquitto's own plugins.
 var Topics = gate.Topics{Command: "$CONTROL/topicacl/v1", Reply: "$CONTROL/topicacl/v1/response"}
 
+// OthersControl reports whether a topic or filter belongs to another plugin's commands.
+func OthersControl(topic string) bool {
+	return strings.HasPrefix(topic, "$CONTROL/") && !strings.HasPrefix(topic, "$CONTROL/topicacl/")
+}
+
 // A Handle names an instance to C. Zero names none.
 type Handle uintptr
 
 // Instances are the policies of one process: with per_listener_settings, Mosquitto
-// loads the plugin for each listener. It is not safe for concurrent use.
+// loads the plugin for each listener. Mosquitto opens all of them before it listens and
+// closes them after, so other threads may call Gate.
 type Instances struct{ all []*instance }
 
 type instance struct {

@@ -7,6 +7,9 @@
 #include <mosquitto_broker.h>
 #include <mosquitto_plugin.h>
 
+// This is null before 2.1.
+int mosquitto_plugin_set_info(mosquitto_plugin_id_t *, const char *, const char *) __attribute__((weak));
+
 static int on_basic_auth(int event, void *data, void *userdata)
 {
 	struct mosquitto_evt_basic_auth *e = data;
@@ -29,8 +32,21 @@ static int on_reload(int event, void *data, void *userdata)
 		struct sigaction action;
 		count += sigaction(signals[i], NULL, &action) == 0 && (action.sa_flags & SA_ONSTACK);
 	}
+#ifdef SIGRTMIN
+	struct sigaction rotate;
+	if (sigaction(SIGRTMIN, NULL, &rotate) == 0 && rotate.sa_handler != SIG_DFL && !(rotate.sa_flags & SA_ONSTACK)) {
+		count = -1;
+	}
+#endif
 	mosquitto_log_printf(MOSQ_LOG_INFO, "other: reloaded with SA_ONSTACK on %d handlers", count);
-	return MOSQ_ERR_PLUGIN_DEFER;
+	return mosquitto_plugin_set_info ? MOSQ_ERR_SUCCESS : MOSQ_ERR_PLUGIN_DEFER;
+}
+
+// It lets a client called "favoured" do anything.
+static int on_acl_check(int event, void *data, void *userdata)
+{
+	struct mosquitto_evt_acl_check *e = data;
+	return strcmp(mosquitto_client_id(e->client), "favoured") == 0 ? MOSQ_ERR_SUCCESS : MOSQ_ERR_PLUGIN_DEFER;
 }
 
 int mosquitto_plugin_version(int count, const int *versions) { return 5; }
@@ -38,6 +54,7 @@ int mosquitto_plugin_version(int count, const int *versions) { return 5; }
 int mosquitto_plugin_init(mosquitto_plugin_id_t *id, void **userdata, struct mosquitto_opt *options, int count)
 {
 	return mosquitto_callback_register(id, MOSQ_EVT_BASIC_AUTH, on_basic_auth, NULL, NULL) ||
+	       mosquitto_callback_register(id, MOSQ_EVT_ACL_CHECK, on_acl_check, NULL, NULL) ||
 	       mosquitto_callback_register(id, MOSQ_EVT_MESSAGE, on_message, NULL, NULL) ||
 	       mosquitto_callback_register(id, MOSQ_EVT_RELOAD, on_reload, NULL, NULL);
 }

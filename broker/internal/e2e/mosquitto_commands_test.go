@@ -1,0 +1,216 @@
+//go:build unix
+
+package e2e
+
+import (
+	"fmt"
+	"os"
+	"regexp"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/eclipse/paho.golang/packets"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/topicacl/topicacl/broker/internal/launch"
+	"github.com/topicacl/topicacl/broker/internal/mqtttest"
+)
+
+// withOpenListener adds a listener that admits any name and has no ACL.
+func withOpenListener(b *broker) string {
+	open := freeAddress(b.t)
+	b.before = append(b.before, "per_listener_settings true")
+	b.after = append(b.after, launch.Listener(open), "allow_anonymous true")
+	return open
+}
+
+func TestMosquittoTakesNoCommandFromAnUnguardedListener(t *testing.T) {
+	t.Parallel()
+	try := func(b *broker, open string) {
+		b.start()
+		original := b.read("policy.lot")
+		command, _ := b.topics()
+		admin := b.connect("admin")
+		assert.Contains(b.t, b.ask(admin, "-removeRule Absent").Error, "no such rule")
+		impostor := mqtttest.Connect(b.t, open, b.as("admin", withID("impostor"), func(o *mqtttest.Options) { o.Password = "any" }))
+		impostor.Send(message{Topic: command, Payload: "-addRule " + extra, QoS: 1})
+		if !b.older(2_01_00) {
+			assert.Contains(b.t, b.reply(impostor).Error, "does not guard this connection")
+		}
+		assert.Contains(b.t, b.ask(admin, "-removeRule Extra").Error, "no such rule")
+		assert.Equal(b.t, original, b.read("policy.lot"))
+	}
+	t.Run("per_listener_settings", func(t *testing.T) {
+		b := newBroker(t, true, true)
+		try(b, withOpenListener(b))
+	})
+	t.Run("plugin_use", func(t *testing.T) {
+		b, open := newBroker21(t), freeAddress(t)
+		b.secure = slices.Concat(b.use("acl"), b.usePasswords())
+		b.after = []string{launch.Listener(open), "listener_allow_anonymous true"}
+		try(b, open)
+	})
+}
+
+func TestMosquittoCommandGoesToItsListenersPolicy(t *testing.T) {
+	b, second := newBroker(t, true, true), freeAddress(t)
+	original := b.read("policy.lot")
+	b.write("other.lot", original)
+	other := *b
+	other.options = []string{"policy=" + b.path("other.lot")}
+	b.before = []string{"per_listener_settings true"}
+	b.after = slices.Concat([]string{launch.Listener(second)}, other.pluginLines())
+	b.start()
+	assert.True(t, b.ask(mqtttest.Connect(t, second, b.as("admin")), "-addRule "+extra).OK)
+	assert.Equal(t, original, b.read("policy.lot"))
+	assert.Contains(t, b.read("other.lot"), extra)
+}
+
+func TestMosquittoRetainsNoWillOnTheCommandTopic(t *testing.T) {
+	b := newBroker(t, true, true)
+	if !b.older(2_00_16) {
+		t.Skip("this Mosquitto refuses such a will itself")
+	}
+	open := withOpenListener(b)
+	b.start()
+	command, _ := b.topics()
+	live := mqtttest.Connect(t, open, b.as("spy")).Listen(command, "end")
+	will := func(user string, delay uint32) {
+		b.connect(user, resume, withWill(message{Topic: command, Payload: "will of " + user, Retain: true}),
+			func(o *mqtttest.Options) { o.WillDelay = delay }).Drop()
+	}
+	will("admin", 0)
+	b.awaitLog("denied op=will client=admin-1", 1)
+	will("bob", 1)
+	b.awaitLog("denied op=will client=bob-1", 1)
+	will("adder", 2)
+	b.awaitLog("adder-1 closed", 1)
+	b.connect("ana") // After this the will no longer follows its disconnection.
+	live.Expect("will of adder", "")
+
+	late := mqtttest.Connect(t, open, b.as("late")).Listen(command, "end")
+	late.Publish("end", "nothing is retained")
+	late.Expect("nothing is retained")
+}
+
+// A pipe in place of the policy file holds a command up for as long as the test likes.
+func TestMosquittoServesOthersDuringACommand(t *testing.T) {
+	b := newBroker(t, true, true)
+	b.start()
+	original := b.read("policy.lot")
+	require.NoError(t, os.Remove(b.path("policy.lot")))
+	require.NoError(t, syscall.Mkfifo(b.path("policy.lot"), 0o644))
+	command, _ := b.topics()
+	admin, leaver, bob := b.connect("admin"), b.connect("adder"), b.connect("bob").Listen("open/#")
+	admin.Publish(command, "-removeRule Absent")
+	pipe, err := os.OpenFile(b.path("policy.lot"), os.O_WRONLY, 0)
+	require.NoError(t, err)
+
+	bob.Publish("open/x", "meanwhile")
+	bob.Expect("meanwhile")
+	assert.Contains(t, b.ask(bob, "-addRule "+extra).Error, "not authorized")
+	leaver.Send(message{Topic: command, Payload: "-addRule " + extra, QoS: 1})
+	heir := b.connect("bob", withID("adder-1")).Listen("open/#")
+	admin.Send(message{Topic: command, Payload: "-removeRule Extra", QoS: 1})
+
+	b.write("new", original)
+	require.NoError(t, os.Rename(b.path("new"), b.path("policy.lot")))
+	_, err = pipe.WriteString(original)
+	require.NoError(t, err)
+	require.NoError(t, pipe.Close())
+	assert.Contains(t, b.reply(admin).Error, "no such rule")
+	assert.True(t, b.reply(admin).OK, "commands run in order, even if their sender has gone")
+	bob.Publish("open/x", "no reply for whoever has the id now")
+	heir.Expect("no reply for whoever has the id now")
+}
+
+func TestMosquittoFinishesCommandsBeforeItStops(t *testing.T) {
+	b := newBroker(t, true, true)
+	b.start()
+	command, _ := b.topics()
+	admin := b.connect("admin")
+	const count = 10
+	for i := range count {
+		admin.Publish(command, "-addRule "+strings.Replace(extra, "Extra", fmt.Sprint("Queued", i), 1))
+	}
+	admin.Sync()
+	b.signal(syscall.SIGTERM)
+	assert.Zero(t, b.wait())
+	assert.Equal(t, count, strings.Count(b.read("policy.lot"), "Queued"))
+}
+
+// Dynamic security has one client, ana, whom its own rules let administer it.
+const dynamicSecurity = `{
+	"clients": [{"username": "ana", "iterations": %s, "salt": %q, "password": %q, "roles": [{"rolename": "boss"}]}],
+	"roles": [{"rolename": "boss", "acls": [
+		{"acltype": "publishClientSend", "topic": "$CONTROL/dynamic-security/#", "allow": true},
+		{"acltype": "publishClientReceive", "topic": "$CONTROL/dynamic-security/#", "allow": true},
+		{"acltype": "subscribePattern", "topic": "$CONTROL/dynamic-security/#", "allow": true}]}]}`
+
+func TestMosquittoControlTopicsOfOtherPlugins(t *testing.T) {
+	b := newBroker(t, true, true)
+	hash := regexp.MustCompile(`(?m)^ana:\$7\$(.*)\$(.*)\$(.*)`).FindStringSubmatch(b.read("passwords"))
+	b.write("dynsec.json", fmt.Sprintf(dynamicSecurity, hash[1], hash[2], hash[3]))
+	b.after = []string{"plugin " + b.bundled("dynamic_security"), "plugin_opt_config_file " + b.path("dynsec.json")}
+	b.start()
+	const control = "$CONTROL/dynamic-security/v1"
+	ana := b.connect("ana", withID("replies")).Listen(control + "/response")
+	spy := b.connect("admin", withID("spy")).Listen("$CONTROL/#", "open/#")
+	administers := func(user string) bool {
+		err := b.connect(user).Try(message{Topic: control, Payload: `{"commands": [{"command": "listClients"}]}`, QoS: 1})
+		if err != nil {
+			assert.ErrorIs(t, err, mqtttest.ErrRefused)
+			return false
+		}
+		return assert.Contains(t, ana.Next().Payload, `"ana"`)
+	}
+	assert.False(t, administers("admin"), "by a rule without a topic")
+	assert.False(t, b.connect("admin").Subscribe(control+"/response"))
+	assert.False(t, administers("bob"))
+	assert.True(t, administers("ana"), "by that plugin's own rules")
+	spy.Publish("open/x", "no reply was overheard")
+	spy.Expect("no reply was overheard")
+
+	b.add(`DEFINE RULE Named WITH PRIORITY 900 FOR Publish TO TOPIC "$CONTROL/+/v1" IF USER IS "admin" OR USER IS "bob" THEN ALLOW`)
+	assert.True(t, administers("admin"), "though the rule without a topic is stronger")
+	assert.True(t, administers("bob"))
+
+	b.add(`DEFINE RULE Suspended WITH PRIORITY 0 FOR Publish IF USER IS "ana" OR USER IS "bob" THEN DENY`)
+	assert.False(t, administers("ana"))
+	assert.False(t, administers("bob"))
+}
+
+func TestMosquittoHeldMessageOfABannedSender(t *testing.T) {
+	t.Parallel()
+	for name, ban := range map[string]string{
+		"publish": noSecretWrites,
+		"connect": `DEFINE RULE Ban WITH PRIORITY 0 FOR Connect IF USER IS "ana" THEN DENY`,
+	} {
+		t.Run(name, func(t *testing.T) {
+			b := newBroker(t, true, true)
+			b.start()
+			admin := b.connect("admin")
+			readers := []*mqtttest.Client{b.connect("admin", withID("r1")).Listen("#"), b.connect("admin", withID("r2")).Listen("#")}
+			ana := mqtttest.Open(t, b.address, packets.Connect{ClientID: "ana-1", Username: "ana", Password: []byte(password)})
+			release := func(id uint16) {
+				ana.Send(&packets.Pubrel{PacketID: id})
+				mqtttest.Read[*packets.Pubcomp](ana)
+			}
+			for id, payload := range []string{"released in time", "held"} {
+				ana.Send(&packets.Publish{Topic: "secret/x", Payload: []byte(payload), QoS: 2, PacketID: uint16(id + 1), Retain: id == 1})
+				require.Zero(t, mqtttest.Read[*packets.Pubrec](ana).ReasonCode)
+			}
+			release(1)
+			require.True(t, b.ask(admin, "-addRule "+ban).OK)
+			release(2)
+			readers[0].Listen("secret/#") // for what is retained
+			admin.Send(message{Topic: "open/x", Payload: "end", QoS: 2})
+			for _, reader := range readers {
+				reader.Expect("released in time", "end")
+			}
+		})
+	}
+}

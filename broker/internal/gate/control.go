@@ -1,0 +1,50 @@
+package gate
+
+import (
+	"strings"
+
+	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/dsl"
+)
+
+// An Access is what a client wants of a topic.
+type Access = operation
+
+// The kinds of access.
+const (
+	Write     = opPublish
+	Read      = opReceive
+	Subscribe = opSubscribe
+)
+
+// Control answers for a topic under $CONTROL at which another part of the broker takes
+// commands. Any rule can deny it, but only one that names $CONTROL can grant it. If
+// neither does, decided is false and the answer is that part's own.
+func (c *Client) Control(access Access, topic string) (allowed, decided bool) {
+	d := c.decider.Connect()
+	if !d.Allowed() {
+		return c.record(access, topic, false, d), true
+	}
+	scope := dsl.Subscribe
+	switch access {
+	case Write:
+		scope, d = dsl.Publish, c.decider.Publish(topic)
+	case Read:
+		d = c.decider.Receive(topic)
+	default:
+		d = c.decider.Subscribe(topic)
+		if d.Reason() != decide.ReasonDefault && strings.ContainsAny(topic, "+#") {
+			return c.Subscribe(topic), true // Each delivery comes here again.
+		}
+	}
+	if d.Allowed() {
+		d = c.decider.Control(scope, topic)
+	}
+	if d.Reason() != decide.ReasonDefault {
+		return c.record(access, topic, d.Allowed(), d), true
+	}
+	if access != Read && c.gate.denials[access].admit() {
+		c.gate.log.Info("left to other plugins", "op", access.String(), "client", clip(c.id), "user", clip(c.user), "topic", clip(topic))
+	}
+	return false, false
+}

@@ -1,0 +1,51 @@
+package plugin
+
+import (
+	"hash/maphash"
+
+	"github.com/topicacl/topicacl/broker/internal/gate"
+)
+
+// A Message is one that Mosquitto has in memory. It asks about the publish and about
+// each delivery with the same addresses.
+type Message struct {
+	Topic              string // not kept
+	TopicAt, PayloadAt uintptr
+	Length             uint32
+}
+
+var seed = maphash.MakeSeed()
+
+// Held remembers the senders of QoS 2 messages. Mosquitto holds such a message until
+// its sender releases it, however late, and then asks only about the receivers.
+//
+// Nothing tells of a message that had no receiver. Its entry stays until Mosquitto uses
+// the address for another. The zero value is ready, and is for Mosquitto's thread alone.
+type Held struct{ byAddress map[uintptr]heldMessage }
+
+type heldMessage struct {
+	sender    *gate.Client
+	payloadAt uintptr
+	length    uint32
+	topic     uint64 // its hash
+}
+
+// Hold notes a message that its sender was allowed to publish.
+func (h *Held) Hold(m Message, sender *gate.Client) {
+	if h.byAddress == nil {
+		h.byAddress = map[uintptr]heldMessage{}
+	}
+	h.byAddress[m.TopicAt] = heldMessage{sender, m.PayloadAt, m.Length, maphash.String(seed, m.Topic)}
+}
+
+// Release is for each delivery at QoS 2. It returns false for a held message that its
+// sender may no longer publish.
+func (h *Held) Release(m Message) bool {
+	held, ok := h.byAddress[m.TopicAt]
+	same := ok && held.payloadAt == m.PayloadAt && held.length == m.Length && held.topic == maphash.String(seed, m.Topic)
+	if same && !held.sender.StillPublish(m.Topic) {
+		return false
+	}
+	delete(h.byAddress, m.TopicAt)
+	return true
+}

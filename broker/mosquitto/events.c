@@ -1,0 +1,232 @@
+//go:build mosquitto
+
+// Mosquitto's events. They come on its own thread, except that an http_api listener
+// asks on_basic_auth and on_acl_check from another. Such a call touches none of the
+// state here, and calls nothing of Mosquitto's that is not a getter.
+
+#include <pthread.h>
+#include <stdatomic.h>
+#include <string.h>
+
+#include "_cgo_export.h"
+#include "events.h"
+#include "signals.h"
+#include "v21.h"
+
+static pthread_t own_thread;
+static atomic_bool log_waits;
+static bool replies_wait;
+static bool ticking; // 2.0.11 has no ticks with per_listener_settings
+static const struct mosquitto *leaving;
+
+// passed is the publish or subscription that an instance has just allowed. Mosquitto's
+// next event for it shows whether it was asked at all.
+static struct passed {
+	uintptr_t instance;
+	const struct mosquitto *client;
+	const char *topic;
+	int access;
+} passed;
+
+void topicacl_claim_thread(void) { own_thread = pthread_self(); }
+
+void topicacl_log_waits(void) { atomic_store(&log_waits, true); }
+
+static bool on_own_thread(void) { return pthread_equal(pthread_self(), own_thread); }
+
+// before_go comes before each call into Go on Mosquitto's thread.
+static void before_go(void)
+{
+	static bool handlers_moved;
+	if (!handlers_moved) {
+		handlers_moved = topicacl_move_handlers();
+	}
+}
+
+void topicacl_flush(void)
+{
+	before_go();
+	if (atomic_exchange(&log_waits, false) || replies_wait) {
+		replies_wait = topicaclFlush();
+	}
+}
+
+// A log line may itself be published, which is safest between events.
+static void flush_for_want_of_ticks(const struct request *r)
+{
+	if (!r->elsewhere && !ticking) {
+		topicacl_flush();
+	}
+}
+
+static struct request request_for(void *instance, const struct mosquitto *client, const char *topic, int access)
+{
+	const char *user = mosquitto_client_username(client), *id = mosquitto_client_id(client);
+	struct request r = {
+		.instance = (uintptr_t)instance, .connection = (uintptr_t)client,
+		.user = user, .user_len = user ? strlen(user) : 0,
+		.id = id, .id_len = id ? strlen(id) : 0,
+		.topic = topic, .topic_len = topic ? strlen(topic) : 0,
+		.access = access, .elsewhere = !on_own_thread(),
+	};
+	if (!r.elsewhere) {
+		before_go();
+		r.leaving = client == leaving;
+		leaving = NULL;
+	}
+	return r;
+}
+
+static int on_acl_check(int event, void *data, void *instance)
+{
+	struct mosquitto_evt_acl_check *e = data;
+	if (e->access == MOSQ_ACL_UNSUBSCRIBE) {
+		return MOSQ_ERR_SUCCESS;
+	}
+	struct request r = request_for(instance, e->client, e->topic, e->access);
+	r.payload = e->payload, r.payload_len = e->payloadlen, r.qos = e->qos, r.retain = e->retain;
+	int rc = topicaclCheck(&r);
+	if (e->access != MOSQ_ACL_READ && !r.elsewhere) {
+		flush_for_want_of_ticks(&r);
+		passed = (struct passed){rc == MOSQ_ERR_ACL_DENIED ? 0 : r.instance, e->client, e->topic, e->access};
+	}
+	return rc;
+}
+
+// was_asked reports whether the instance has just been asked about this request.
+static bool was_asked(const void *instance, const struct mosquitto *client, int access)
+{
+	bool asked = passed.instance == (uintptr_t)instance && passed.client == client && passed.access == access;
+	if (asked) {
+		passed.instance = 0;
+	}
+	return asked;
+}
+
+// on_message and on_subscribe catch what another ACL has allowed before this one could
+// be asked.
+static int on_message(int event, void *data, void *instance)
+{
+	struct mosquitto_evt_message *e = data;
+	if (was_asked(instance, e->client, MOSQ_ACL_WRITE)) {
+		return MOSQ_ERR_SUCCESS;
+	}
+	struct request r = request_for(instance, e->client, e->topic, MOSQ_ACL_WRITE);
+	r.payload = e->payload, r.payload_len = e->payloadlen, r.qos = e->qos, r.retain = e->retain;
+	return topicaclOverridden(&r);
+}
+
+// An error here ends the connection. There is no way to refuse one filter.
+static int on_subscribe(int event, void *data, void *instance)
+{
+	struct v21_subscribe *e = data;
+	if (was_asked(instance, e->client, MOSQ_ACL_SUBSCRIBE)) {
+		return MOSQ_ERR_SUCCESS;
+	}
+	struct request r = request_for(instance, e->client, e->filter, MOSQ_ACL_SUBSCRIBE);
+	return topicaclOverridden(&r);
+}
+
+// Success here would admit the client without its password, so it is never returned.
+static int on_basic_auth(int event, void *data, void *instance)
+{
+	struct mosquitto_evt_basic_auth *e = data;
+	struct request r = request_for(instance, e->client, NULL, 0);
+	bool allowed = topicaclConnect(&r);
+	flush_for_want_of_ticks(&r);
+	return allowed ? MOSQ_ERR_PLUGIN_DEFER : MOSQ_ERR_AUTH;
+}
+
+// on_connect is for the clients that on_basic_auth was not asked about.
+static int on_connect(int event, void *data, void *instance)
+{
+	struct v21_connect *e = data;
+	struct request r = request_for(instance, e->client, NULL, 0);
+	if (!topicaclConnected(&r)) {
+		mosquitto_kick_client_by_clientid(r.id, false);
+	}
+	return MOSQ_ERR_SUCCESS;
+}
+
+// In 2.1 one callback gets the commands of every listener, guarded or not. So a command
+// goes to the instance that has just let this very message through, if there is one.
+static int on_control(int event, void *data, void *instance)
+{
+	struct mosquitto_evt_control *e = data;
+	bool guarded = passed.instance && passed.client == e->client && passed.topic == e->topic;
+	struct request r = request_for(guarded ? (void *)passed.instance : instance, e->client, NULL, 0);
+	r.payload = e->payload, r.payload_len = e->payloadlen;
+	passed.instance = 0;
+	if (guarded) {
+		topicaclCommand(&r, !ticking);
+		replies_wait = true;
+	} else {
+		topicaclRefuseCommand(&r);
+	}
+	topicacl_flush();
+	return MOSQ_ERR_SUCCESS;
+}
+
+static int on_disconnect(int event, void *data, void *instance)
+{
+	struct mosquitto_evt_disconnect *e = data;
+	struct request r = request_for(instance, e->client, NULL, 0);
+	topicaclForget(&r);
+	flush_for_want_of_ticks(&r);
+	leaving = e->reason == MOSQ_ERR_SUCCESS ? NULL : e->client;
+	return MOSQ_ERR_SUCCESS;
+}
+
+// After a restart persist-sqlite publishes the wills that it has, and asks no one. It
+// comes after this callback, shares its data, and does not store a will without a topic.
+static int on_will_stored(int event, void *data, void *instance)
+{
+	struct v21_will *e = data;
+	if (e->topic != NULL) {
+		struct request r = request_for(instance, mosquitto_client(e->id), e->topic, MOSQ_ACL_WRITE);
+		r.retain = e->retain;
+		if (!r.connection || !topicaclWill(&r)) {
+			e->topic = NULL;
+		}
+	}
+	return MOSQ_ERR_SUCCESS;
+}
+
+// In 2.1 anything but success stops the broker. In 2.0 anything but DEFER keeps later
+// plugins from reloading, and an error leaves the broker without its password file.
+static int on_reload(int event, void *data, void *instance)
+{
+	before_go();
+	bool safe = topicaclReload((uintptr_t)instance, v21());
+	topicacl_flush();
+	if (!v21()) {
+		return MOSQ_ERR_PLUGIN_DEFER;
+	}
+	return safe ? MOSQ_ERR_SUCCESS : MOSQ_ERR_INVAL;
+}
+
+static int on_tick(int event, void *data, void *instance)
+{
+	ticking = true;
+	leaving = NULL;
+	topicacl_flush();
+	if (v21()) { // It may otherwise sleep for a day. 2.0 wakes every 100 ms.
+		((struct v21_tick *)data)->next_ms = replies_wait ? 10 : 100;
+	}
+	return MOSQ_ERR_SUCCESS;
+}
+
+const struct event topicacl_events[] = {
+	{MOSQ_EVT_ACL_CHECK, on_acl_check, ALWAYS},
+	{MOSQ_EVT_BASIC_AUTH, on_basic_auth, ALWAYS},
+	{MOSQ_EVT_CONTROL, on_control, ALWAYS},
+	{MOSQ_EVT_DISCONNECT, on_disconnect, ALWAYS},
+	{MOSQ_EVT_RELOAD, on_reload, ALWAYS},
+	{MOSQ_EVT_TICK, on_tick, ALWAYS},
+	{MOSQ_EVT_MESSAGE, on_message, IN_V21},
+	{V21_SUBSCRIBE, on_subscribe, IN_V21},
+	{V21_CONNECT, on_connect, IN_V21},
+	{V21_CLIENT_OFFLINE, on_disconnect, IN_V21},
+	{V21_PERSIST_WILL_ADD, on_will_stored, IF_WILLS_ARE_STORED},
+	{0},
+};

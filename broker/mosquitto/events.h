@@ -1,0 +1,17 @@
+#include "plugin.h"
+
+// An event is one that each instance registers for.
+struct event {
+	int number;
+	MOSQ_FUNC_generic_callback callback;
+	enum { ALWAYS, IN_V21, IF_WILLS_ARE_STORED } when;
+};
+
+// topicacl_events ends in one without a callback.
+extern const struct event topicacl_events[];
+
+// topicacl_claim_thread says that the calling thread is Mosquitto's own.
+void topicacl_claim_thread(void);
+
+// topicacl_flush hands Mosquitto the log lines and replies that wait for its thread.
+void topicacl_flush(void);
