@@ -114,8 +114,9 @@ func (h *Hook) drain(o *outbox) {
 		out := *pk
 		out.Ignore = true
 		forbidden := pk.FixedHeader.Type == packets.Publish && !h.client(o.cl).Receive(pk.TopicName)
-		// After any other failure the connection ends, and the session keeps the message.
-		if forbidden || errors.Is(o.cl.WritePacket(out), packets.ErrPacketTooLarge) {
+		// A code says that the packet is at fault, as one too large for the client is. After
+		// any other failure the connection ends, and the session keeps the message.
+		if forbidden || errors.As(o.cl.WritePacket(out), new(packets.Code)) {
 			o.release(pk.PacketID)
 			if o.ids.remove(o.cl.State.Inflight, pk.PacketID) {
 				atomic.AddInt64(&h.server.Info.Inflight, -1)

@@ -3,6 +3,7 @@ package mochi_test
 import (
 	"strconv"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -298,4 +299,53 @@ func TestBusyClientThatPublishesToo(t *testing.T) {
 			bob.Send(&wire.Puback{PacketID: message.PacketID})
 		}
 	}
+}
+
+// A publisher has looked up the old client, and is held up until the new one has begun.
+func TestMessageThatReachesTheOldClientLate(t *testing.T) {
+	r := start(t)
+	r.session("bob", 1).Listen("open/#", 1)
+	old := r.client("bob")
+	bob := r.session("bob", 1)
+	bob.Sync()
+	late := packets.Packet{
+		FixedHeader: packets.FixedHeader{Type: packets.Publish, Qos: 1},
+		PacketID:    1, TopicName: "open/x", Payload: []byte("0"), Created: time.Now().Unix(),
+	}
+	old.State.Inflight.Set(late)
+	r.hook.OnQosPublish(old, late, late.Created, 0)
+	r.count(1, 2, 1)
+	take(bob, 0, 2, 1, 1)
+}
+
+// store keeps the payloads of queued messages, as a storage hook does.
+type store struct {
+	mqtt.HookBase
+	queued sync.Map
+}
+
+func (*store) Provides(event byte) bool {
+	return event == mqtt.OnQosPublish || event == mqtt.OnQosDropped || event == mqtt.OnQosComplete
+}
+
+func (s *store) OnQosPublish(_ *mqtt.Client, pk packets.Packet, _ int64, _ int) {
+	s.queued.Store(pk.PacketID, string(pk.Payload))
+}
+func (s *store) OnQosDropped(_ *mqtt.Client, pk packets.Packet)  { s.queued.Delete(pk.PacketID) }
+func (s *store) OnQosComplete(_ *mqtt.Client, pk packets.Packet) { s.queued.Delete(pk.PacketID) }
+
+func TestStorageHookKeepsTheQueueOfAResumedSession(t *testing.T) {
+	s := new(store)
+	r := start(t, s)
+	r.drop(r.session("bob", 1).Listen("open/#", 1), "bob")
+	r.count(0, 3, 1)
+	bob := r.session("bob", 1)
+	bob.Send(&wire.Puback{PacketID: bob.Expect("0")})
+	bob.Expect("1")
+	var payloads []string
+	for _, payload := range s.queued.Range {
+		payloads = append(payloads, payload.(string))
+	}
+	assert.ElementsMatch(t, []string{"1", "2"}, payloads)
+	assert.EqualValues(t, 2, r.server.Info.Clone().Inflight)
 }

@@ -19,6 +19,7 @@ import (
 // Receive Maximum. So they leave the session while it resends, and then join the outbox.
 // It would also lose those that reach the old client after it has copied the session.
 type handover struct {
+	resumed   bool
 	from      *mqtt.Client
 	firstID   uint16                    // of the messages that come to the new client itself
 	inherited map[uint16]packets.Packet // the older ones
@@ -51,7 +52,7 @@ func (h *Hook) OnSessionEstablish(cl *mqtt.Client, pk packets.Packet) {
 		if !pk.Connect.Clean && (!old.Properties.Clean || old.Properties.ProtocolVersion == 5) {
 			last := uint16(atomic.LoadUint32(lastPacketID.in(&old.State))) + lateIDs
 			atomic.StoreUint32(lastPacketID.in(&cl.State), uint32(last))
-			o.handover.from, o.handover.firstID = old, last+1
+			o.handover.resumed, o.handover.from, o.handover.firstID = true, old, last+1
 			h.heirs.Store(old, o)
 		}
 	}
@@ -99,19 +100,26 @@ func (h *Hook) OnPacketSent(cl *mqtt.Client, pk packets.Packet, _ []byte) {
 	if o.handover.inherited == nil {
 		return
 	}
+	// A long queue takes long enough for more messages to come.
+	for range 3 {
+		o.handover.takeOut(cl)
+	}
+}
+
+func (h *handover) takeOut(cl *mqtt.Client) {
 	session := cl.State.Inflight.GetAll(false)
-	newer := uint16(atomic.LoadUint32(lastPacketID.in(&cl.State))) + 1 - o.handover.firstID
+	newer := uint16(atomic.LoadUint32(lastPacketID.in(&cl.State))) + 1 - h.firstID
 	for _, pk := range session {
 		if !isOutbound(&pk) {
 			continue
 		}
 		cl.State.Inflight.Delete(pk.PacketID)
-		switch _, inherited := o.handover.inherited[pk.PacketID]; {
+		switch _, inherited := h.inherited[pk.PacketID]; {
 		case inherited:
-		case pk.PacketID-o.handover.firstID < newer:
-			o.handover.parked = append(o.handover.parked, pk)
+		case pk.PacketID-h.firstID < newer:
+			h.parked = append(h.parked, pk)
 		default:
-			o.handover.inherited[pk.PacketID] = pk
+			h.inherited[pk.PacketID] = pk
 		}
 	}
 }
@@ -122,7 +130,7 @@ func (h *Hook) endHandover(o *outbox) []packets.Packet {
 	if from := o.handover.from; from != nil {
 		h.heirs.Delete(from)
 		for _, pk := range from.State.Inflight.GetAll(false) {
-			if isOutbound(&pk) && from.IsTakenOver() {
+			if isOutbound(&pk) && from.IsTakenOver() && from.State.Inflight.Delete(pk.PacketID) {
 				o.handover.inherited[pk.PacketID] = pk
 			}
 		}
@@ -152,9 +160,9 @@ func (h *Hook) OnSessionEstablished(cl *mqtt.Client, _ packets.Packet) {
 	}
 	o.mu.Lock()
 	inherited := h.endHandover(o)
-	for _, pk := range slices.Backward(inherited) {
-		pk.FixedHeader.Dup = pk.FixedHeader.Type == packets.Publish
-		o.places[pk.PacketID] = o.waiting.PushFront(&pk)
+	for i := len(inherited) - 1; i >= 0; i-- {
+		inherited[i].FixedHeader.Dup = inherited[i].FixedHeader.Type == packets.Publish
+		o.places[inherited[i].PacketID] = o.waiting.PushFront(new(inherited[i]))
 	}
 	o.mu.Unlock()
 	for _, pk := range inherited {
@@ -162,6 +170,26 @@ func (h *Hook) OnSessionEstablished(cl *mqtt.Client, _ packets.Packet) {
 	}
 	close(o.opened)
 	h.drain(o)
+}
+
+// OnQosPublish passes on a message that reaches the old client after the handover.
+func (h *Hook) OnQosPublish(old *mqtt.Client, pk packets.Packet, _ int64, _ int) {
+	if !old.IsTakenOver() || pk.FixedHeader.Type != packets.Publish || pk.FixedHeader.Dup {
+		return
+	}
+	if _, underWay := h.heirs.Load(old); underWay {
+		return
+	}
+	cl, _ := h.server.Clients.Get(old.ID)
+	if o, ok := h.outboxes.Load(cl); ok && cl != old && o.handover.resumed && old.State.Inflight.Delete(pk.PacketID) {
+		o.awaitOpening()
+		o.mu.Lock()
+		if cl.State.Inflight.Set(pk) {
+			o.places[pk.PacketID] = o.waiting.PushBack(new(pk))
+		}
+		o.mu.Unlock()
+		h.drain(o)
+	}
 }
 
 // OnDisconnect forgets the connection, and the client if its session ends too.
