@@ -4,7 +4,7 @@
 # Run it on a machine with nothing else to do. It takes about four minutes.
 #
 # ROUNDS, BENCHTIME and ROWS (as below) override the settings.
-# Every sample is kept in build/compare/{old,new}.txt, which benchstat can read.
+# Every timing is kept in build/compare/{old,new}.txt, which benchstat can read.
 set -eu
 
 if [ $# -ne 1 ]; then
@@ -15,8 +15,8 @@ cd "$(dirname "$0")/.."
 commit=$(git rev-parse --short --verify --quiet --end-of-options "$1^{commit}") ||
 	{ echo "$0: $1 is not a commit" >&2; exit 2; }
 
-rounds=${ROUNDS:-8}
-benchtime=${BENCHTIME:-60ms}
+rounds=${ROUNDS:-6}
+benchtime=${BENCHTIME:-50ms}
 rows=${ROWS:-"
 	Publish:fleet:10 Publish:fleet:1000 Publish:fleet:100000 Publish:crowd:1000
 	Publish:wildcards:1000 Publish:long:1000 Publish:own-subtree:20
@@ -36,14 +36,16 @@ go test -c -o "$tmp/new" ./bench
 : >build/compare/new.txt
 : >"$tmp/times"
 
-# Each run is a new process, which checks its answers before it times them.
+# Each run is a new process, which checks its answers before it times them. Noise only
+# adds time, so the least of its three timings is its sample.
 sample() { # side row
 	pattern=$(echo "$2" | awk -F: '{ print "^Benchmark" $1 "$/^workload=" $2 "$/^rules=" $3 "$" }')
-	"$tmp/$1" -test.run '^$' -test.bench "$pattern" -test.benchtime "$benchtime" >"$tmp/out" 2>&1 ||
+	"$tmp/$1" -test.run '^$' -test.bench "$pattern" -test.benchtime "$benchtime" -test.count 3 >"$tmp/out" 2>&1 ||
 		{ cat "$tmp/out" >&2; exit 1; }
 	grep ' ns/op' "$tmp/out" >"$tmp/line" || { echo "$0: the $1 side has no benchmark $2" >&2; exit 1; }
 	cat "$tmp/line" >>"build/compare/$1.txt"
-	awk -v side="$1" -v row="$2" '{ print row, side, $3 }' "$tmp/line" >>"$tmp/times"
+	awk -v side="$1" -v row="$2" \
+		'NR == 1 || $3 < least { least = $3 } END { print row, side, least }' "$tmp/line" >>"$tmp/times"
 }
 
 round=1
