@@ -62,7 +62,7 @@ func (k Kind) Specs(sizes []int, ops []Op) []Spec {
 	for _, rules := range sizes {
 		for _, scope := range []dsl.Scope{dsl.Publish, dsl.Subscribe} {
 			kept := slices.DeleteFunc(slices.Clone(ops), func(op Op) bool {
-				return op.Scope() != scope || op == Can || op == SubscribeOwn && k.Name != "fleet"
+				return op.Scope() != scope || op == Can || op == Retain || op == SubscribeOwn && k.Name != "fleet"
 			})
 			if len(kept) > 0 {
 				specs = append(specs, Spec{Kind: k, Rules: rules, Ops: kept, Seed: 1})

@@ -1,10 +1,10 @@
 package workload
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"math/rand/v2"
 	"os"
 	"slices"
@@ -60,11 +60,21 @@ func (o Own) Read(ops []Op) (*Workload, error) {
 			return nil, err
 		}
 		for i := range w.Clients {
-			c := &w.Clients[i]
-			c.Tags, c.Groups = slices.Concat(c.Tags, users[c.User].Tags), slices.Concat(c.Groups, users[c.User].Groups)
+			addListing(&w.Clients[i], users[w.Clients[i].User])
 		}
 	}
 	return w, nil
+}
+
+// addListing gives a client what the engine's directory would: more tags and groups, and
+// attributes in place of its own.
+func addListing(c *decide.Identity, listed usersfile.User) {
+	c.Tags, c.Groups = slices.Concat(c.Tags, listed.Tags), slices.Concat(c.Groups, listed.Groups)
+	if c.Attributes == nil {
+		c.Attributes = listed.Attributes
+	} else {
+		maps.Copy(c.Attributes, listed.Attributes)
+	}
 }
 
 // readRings makes a ring of each operation's requests in a file. They keep
@@ -114,10 +124,11 @@ func (w *Workload) readRequests(path string) (map[Op][]Request, error) {
 		} else if err != nil {
 			return nil, fmt.Errorf("%s: %w", path, err)
 		}
-		key := fmt.Sprintf("%q %q %q %q", req.User, req.ClientID, req.Tags, req.Groups)
+		id := req.Identity()
+		key := fmt.Sprintf("%q", id) // every field, with a map's keys in order
 		if _, seen := clients[key]; !seen {
 			clients[key] = len(w.Clients)
-			w.Clients = append(w.Clients, req.Identity())
+			w.Clients = append(w.Clients, id)
 		}
 		op, topic := Op(req.Op), req.Topic
 		if !req.HasTopic() {
@@ -127,18 +138,26 @@ func (w *Workload) readRequests(path string) (map[Op][]Request, error) {
 	}
 }
 
+// drawnFrom has the scopes whose rules an operation's requests are drawn from.
+var drawnFrom = map[Op][]dsl.Scope{
+	Publish:   {dsl.Publish, dsl.PublishSys},
+	Retain:    {dsl.Publish, dsl.PublishSys, dsl.PublishRetained},
+	Receive:   {dsl.Subscribe, dsl.SubscribeSys},
+	Subscribe: {dsl.Subscribe, dsl.SubscribeSys, dsl.SubscribeFilter},
+}
+
 // drawRings makes up requests for each operation that has rules.
 func (w *Workload) drawRings(rules []*dsl.Rule, ops []Op, seed uint64) error {
 	m := mimic{rules: rules, seed: seed}
-	byScope := map[dsl.Scope][]int{}
-	twins := map[dsl.Scope]dsl.Scope{dsl.PublishSys: dsl.Publish, dsl.SubscribeSys: dsl.Subscribe}
-	for i, r := range rules {
-		scope := cmp.Or(twins[r.Scope], r.Scope)
-		byScope[scope] = append(byScope[scope], i)
-	}
 	for _, op := range ops {
-		among := byScope[op.Scope()]
-		if op == SubscribeOwn || op == Can || len(among) == 0 {
+		var among []int
+		for i, r := range rules {
+			if slices.Contains(drawnFrom[op], r.Scope) {
+				among = append(among, i)
+			}
+		}
+		// Without rules of their own, retained publishes would only repeat the plain ones.
+		if len(among) == 0 || op == Retain && !slices.ContainsFunc(rules, func(r *dsl.Rule) bool { return r.Scope == dsl.PublishRetained }) {
 			continue
 		}
 		w.Rings = append(w.Rings, drawRing(op, ringSize(len(among)), seed, func(r *rand.Rand) Request {

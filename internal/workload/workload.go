@@ -20,15 +20,16 @@ const (
 	Receive      Op = "receive"
 	Subscribe    Op = "subscribe"
 	SubscribeOwn Op = "subscribe-own" // a fleet device subscribes to its own subtree
-	Can          Op = "can"           // a scope without topics, named by Request.Topic
+	Retain       Op = "publish-retained"
+	Can          Op = "can" // a scope without topics, named by Request.Topic
 )
 
 // Ops lists the operations in the order of the reports.
-var Ops = []Op{Publish, Receive, Subscribe, SubscribeOwn, Can}
+var Ops = []Op{Publish, Receive, Subscribe, SubscribeOwn, Retain, Can}
 
 // Scope returns the scope whose rules a generated workload needs for op.
 func (op Op) Scope() dsl.Scope {
-	if op == Publish {
+	if op == Publish || op == Retain {
 		return dsl.Publish
 	}
 	return dsl.Subscribe

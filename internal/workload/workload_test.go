@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/internal/limit"
 )
 
@@ -108,4 +109,31 @@ func TestRequestsFromAFileKeepTheirShares(t *testing.T) {
 	assert.Equal(t, map[Request]int{{"a", 0}: 43692, {"b", 1}: 21846}, counts)
 	assert.Equal(t, Can, w.Rings[1].Op)
 	assert.Equal(t, Request{"Connect", 1}, w.Rings[1].Requests[0])
+}
+
+func TestDrawnClientsFitTheirConditions(t *testing.T) {
+	for _, cond := range []string{
+		`ATTRIBUTE site IS "north"`,
+		`ATTRIBUTE site IS TOPIC POSITION 2`,
+		`TOPIC POSITION 3 IS ATTRIBUTE site + "-" + USER`,
+		`USER IN GROUP TOPIC POSITION 2`,
+		`CLIENTID IS USER`,
+		`CLIENTID STARTS WITH ATTRIBUTE tenant + ":"`,
+		`ADDRESS IN "2001:db8::/32"`,
+		`ADDRESS NOT IN "10.0.0.0/8"`,
+	} {
+		src := []byte(`DEFINE RULE r WITH PRIORITY 1 FOR Publish TO TOPIC "a/+/#" IF ` + cond + ` THEN ALLOW`)
+		rules, err := (&Workload{Files: []File{{"p.lot", src}}}).Parse()
+		require.NoError(t, err)
+		eng := decide.New()
+		require.NoError(t, eng.Load("p.lot", src))
+
+		m, r, allowed := mimic{rules: rules}, stream(1, 0), 0
+		for range 200 {
+			if req := m.request(r, []int{0}); eng.Client(m.member(req.Client).id).Publish(req.Topic).Allowed() {
+				allowed++
+			}
+		}
+		assert.InDelta(t, 160, allowed, 38, cond)
+	}
 }

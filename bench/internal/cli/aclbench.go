@@ -51,7 +51,7 @@ func Aclbench(args []string, stdout, stderr io.Writer) int {
 	f := cmd.Flags()
 	f.StringArrayVar(&own.Policies, "policy", nil, "measure the rules in `FILE` instead of a workload; may repeat")
 	f.StringVar(&own.Requests, "requests", "", "ask the requests in `FILE`, written as for aclctl check --batch,\ninstead of ones drawn from the rules")
-	f.StringVar(&own.Users, "users", "", "give the requests' users the tags and groups in `FILE`")
+	f.StringVar(&own.Users, "users", "", "give the requests' users the tags, groups and attributes in `FILE`")
 	f.StringVar(&missingElse, "missing-else", "abstain", "how to read the policy's IF without ELSE: abstain or opposite")
 	complete(cmd, "missing-else", oneOf(program.MissingElseName(decide.Abstain), program.MissingElseName(decide.Opposite)))
 	cmd.MarkFlagsMutuallyExclusive("policy", "workload")

@@ -87,7 +87,7 @@ func plan(o offer, selections ...selection) (jobs []*job, err error) {
 		}
 	}
 	if len(jobs) == 0 {
-		return nil, errors.New("nothing to measure: only fleet has subscribe-own, and can needs --policy with --requests")
+		return nil, errors.New("nothing to measure: only fleet has subscribe-own, publish-retained needs --policy, and can needs --requests too")
 	}
 	return jobs, nil
 }

@@ -73,6 +73,13 @@ func (e *engine) Bind(ring workload.Ring, _ []fuzz.Answer) (Loop, error) {
 			}
 			return allowed
 		}, nil
+	case workload.Retain:
+		return func(lo, hi int) (allowed int) {
+			for _, r := range requests[lo:hi] {
+				allowed += Count(r.client.PublishRetained(r.topic).Allowed())
+			}
+			return allowed
+		}, nil
 	case workload.Receive:
 		return func(lo, hi int) (allowed int) {
 			for _, r := range requests[lo:hi] {
@@ -111,6 +118,8 @@ func (e *engine) answer(op workload.Op, r workload.Request) fuzz.Answer {
 	switch c := e.clients[r.Client]; op {
 	case workload.Publish:
 		d = c.Publish(r.Topic)
+	case workload.Retain:
+		d = c.PublishRetained(r.Topic)
 	case workload.Receive:
 		d = c.Receive(r.Topic)
 	case workload.Can:
@@ -121,6 +130,13 @@ func (e *engine) answer(op workload.Op, r workload.Request) fuzz.Answer {
 		coverage = d.Coverage().String()
 	}
 	return fuzz.Answer{Allowed: d.Allowed(), Reason: d.Reason().String(), Rule: d.Rule(), Coverage: coverage}
+}
+
+// refusesForWork reports whether the SubscribeFilter rules reach the work limit on a
+// filter, which is when they refuse it and no rule is the cause.
+func (e *engine) refusesForWork(r workload.Request) bool {
+	d, refused := e.clients[r.Client].RefusesFilter(r.Topic)
+	return refused && d.Reason() == decide.ReasonDefault
 }
 
 // Count returns 1 for true and 0 for false. It compiles to no branch.

@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/fuzz"
 	"github.com/topicacl/topicacl/internal/workload"
@@ -106,6 +107,19 @@ func TestPartialStandsInOnlyWhereWorkIsUnbounded(t *testing.T) {
 	assert.NotEqual(t, partial, acceptable(partial, none, "a/#", false))
 	assert.NotEqual(t, partial, acceptable(partial, none, "a/b", true))
 	assert.NotEqual(t, none, acceptable(none, partial, "a/#", true))
+}
+
+func TestRefusalAtTheWorkLimitIsNoWrongAnswer(t *testing.T) {
+	src := []byte("DEFINE RULE all WITH PRIORITY 1 FOR Subscribe ALLOW\n")
+	for i := range 50_000 {
+		src = fmt.Appendf(src, "DEFINE RULE r%d WITH PRIORITY 1 FOR SubscribeFilter TO TOPIC \"a/%[1]d\" IF USER HAS Guest THEN DENY\n", i)
+	}
+	trial, err := NewTrial(&workload.Workload{
+		Files: []workload.File{{Name: "p.lot", Data: src}}, Clients: []decide.Identity{{User: "ana"}}, Unbounded: true,
+		Rings: []workload.Ring{{Op: workload.Subscribe, Requests: []workload.Request{{Topic: "a/+"}, {Topic: "b/+"}}}},
+	}, []Contender{Engine}, func(string) {})
+	require.NoError(t, err)
+	assert.Equal(t, Mix{Op: workload.Subscribe, Requests: 2, Clients: 1, Bytes: 6, Allowed: 2, Settled: 1}, trial.result.Mixes[0])
 }
 
 func TestWorkloadsMixTheirAnswers(t *testing.T) {

@@ -40,7 +40,8 @@ type Mix struct {
 	Invalid  int         `json:"invalid"`
 
 	// Settled counts the filters for which the engine reached its work limit
-	// and said "partial" where the reference found full or no coverage.
+	// and said "partial" where the reference found full or no coverage, or
+	// refused one whose form it could not judge.
 	Settled int `json:"settled"`
 }
 

@@ -162,6 +162,12 @@ func (t *Trial) enterRing(c Contender, index Index, w *workload.Workload, ring w
 		if eng, ok := index.(*engine); ok {
 			got = eng.answer(ring.Op, req)
 			expected = acceptable(got, want[i], req.Topic, w.Unbounded)
+			if w.Unbounded && ring.Op.TakesFilter() && eng.refusesForWork(req) {
+				expected = fuzz.Answer{Reason: "default", Coverage: "none"}
+				if want[i].Coverage == "none" { // the ordinary rules may have come first
+					expected.Reason, expected.Rule = got.Reason, got.Rule
+				}
+			}
 			mix.Settled += Count(expected.Coverage != want[i].Coverage)
 		}
 		got.Allowed = allowed == 1

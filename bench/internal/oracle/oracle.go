@@ -144,10 +144,12 @@ func (o *Oracle) Answers(ctx context.Context, ring workload.Ring, clients []deci
 
 // Ask puts one request to a reference.
 func Ask(ref *fuzz.Reference, op workload.Op, client decide.Identity, topic string) fuzz.Answer {
-	id := fuzz.Identity{User: client.User, ClientID: client.ClientID, Tags: client.Tags, Groups: client.Groups}
+	id := fuzz.Identity(client)
 	switch op {
 	case workload.Publish:
 		return ref.Publish(id, topic)
+	case workload.Retain:
+		return ref.PublishRetained(id, topic)
 	case workload.Receive:
 		return ref.Receive(id, topic)
 	case workload.Can:

@@ -40,7 +40,10 @@ func TestLeavingRulesOutChangesNoAnswerOnRandomPolicies(t *testing.T) {
 	decided := 0
 	for seed := range uint64(policies) {
 		g := gen.New(seed, nil)
-		ring := workload.Ring{Op: gen.Pick(g, workload.Publish, workload.Receive, workload.Subscribe, workload.Can)}
+		if seed%3 != 0 {
+			g.Extended()
+		}
+		ring := workload.Ring{Op: gen.Pick(g, workload.Publish, workload.Retain, workload.Receive, workload.Subscribe, workload.Can)}
 		rules := g.Policy(ring.Op.Scope())
 		if ring.Op == workload.Subscribe { // where the reference's time is exponential
 			rules = rules[:min(len(rules), 5)]

@@ -64,7 +64,7 @@ func (r *Report) mixes() *table {
 		}
 		if m.Settled > 0 {
 			t.notes = append(t.notes, fmt.Sprintf(
-				"%s %s: for %s of the filters the engine reached its work limit and answered partial.", res.Workload, m.Op, of(m.Settled)))
+				"%s %s: for %s of the filters the engine reached its work limit and answered partial or refused.", res.Workload, m.Op, of(m.Settled)))
 		}
 	})
 	return t
