@@ -27,10 +27,10 @@ func rule(head, pattern, body string) string {
 
 func text(rules ...string) []byte { return []byte(strings.Join(rules, "")) }
 
-func load(t *testing.T, rules ...string) *decide.Engine {
-	t.Helper()
+func load(tb testing.TB, rules ...string) *decide.Engine {
+	tb.Helper()
 	eng := decide.New()
-	require.NoError(t, eng.Load("p.lot", text(rules...)))
+	require.NoError(tb, eng.Load("p.lot", text(rules...)))
 	return eng
 }
 
@@ -282,6 +282,22 @@ func TestNoDecisionAllocates(t *testing.T) {
 	assert.Len(t, seen, 4+4+5, "each outcome of each topic operation")
 }
 
+func TestNoConditionAllocates(t *testing.T) {
+	for _, c := range conditionCases(20) {
+		eng := load(t, c.rules...)
+		var client *decide.Client
+		connect := func() {
+			eng.SetUser("ana", tenantListing)
+			if client = eng.Client(tenant); strings.Contains(c.name, "regex") {
+				c.ask(client, c.topic)
+			}
+		}
+		var d decide.Decision
+		assert.Zero(t, firstCallAllocations(connect, func() { d = c.ask(client, c.topic) }), c.name)
+		assert.Equal(t, c.want, d.Coverage(), c.name)
+	}
+}
+
 func TestRegexIsRunOncePerClientAndPolicy(t *testing.T) {
 	matching := func(regex string) []byte {
 		return text(rule("R 1 Publish", "a", `IF CLIENTID MATCHES REGEX "`+regex+`" THEN ALLOW`))
@@ -305,5 +321,6 @@ func TestATopicOnTheStackStaysThere(t *testing.T) {
 		c.PublishBytes(topic[:])
 		c.ReceiveBytes(topic[:])
 		c.SubscribeBytes(topic[:])
+		c.PublishRetainedBytes(topic[:])
 	}))
 }

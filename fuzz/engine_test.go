@@ -105,6 +105,31 @@ func TestCoverageAgreesWithEnumeration(t *testing.T) {
 	trial(coverageTrial).seeded(t, 800, map[string]int{"full": 10, "partial": 10, "none": 10, "invalid": 3, "refused": 3})
 }
 
+// Whatever a client is allowed with no address, it is allowed with any.
+func TestUnknownAddressNeverHelps(t *testing.T) {
+	trial(func(t *testing.T, g *gen.Gen, seen tally) {
+		t.Helper()
+		rules, eng := g.Extended().Policy(gen.Pick(g, dsl.Publish, dsl.Subscribe)), newEngine(g.OneIn(2))
+		require.NoError(t, eng.Load("policy.lot", g.Text(rules...)))
+		for range 20 {
+			id := g.Identity()
+			topic, filter := g.Topic(rules, id), g.Filter(rules, id)
+			allowed := func() [3]bool {
+				c := eng.Client(decide.Identity(id))
+				return [...]bool{c.PublishRetained(topic).Allowed(), c.Subscribe(filter).Allowed(), c.Connect().Allowed()}
+			}
+			with := allowed()
+			id.Address = netip.Addr{}
+			for i, without := range allowed() {
+				require.True(t, with[i] || !without, "request %d on %q or %q", i, topic, filter)
+				if with[i] && !without {
+					seen["needs the address"]++
+				}
+			}
+		}
+	}).seeded(t, 200, map[string]int{"needs the address": 0})
+}
+
 // FuzzRawRequest takes the policy, the names and the topic as raw bytes, to reach
 // what the generator was not taught.
 func FuzzRawRequest(f *testing.F) {

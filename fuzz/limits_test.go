@@ -58,6 +58,9 @@ var bounds = []bound{
 	{name: "joined-level", limit: limit.TopicBytes, cause: "65535 bytes", policy: func(n int) []byte {
 		return ifThenAllow(`TOPIC POSITION 1 IS "a" + "` + strings.Repeat("u", n-1) + `"`)
 	}},
+	{name: "attribute-test", limit: limit.TopicBytes, cause: "65535 bytes", policy: func(n int) []byte {
+		return ifThenAllow(`ATTRIBUTE a IS "` + strings.Repeat("u", n-3) + `"`)
+	}},
 	{name: "pattern-levels", limit: limit.Levels, cause: "64 levels", policy: func(n int) []byte {
 		return policy(`R 1 Publish ` + strings.Repeat("+/", n-1) + `a ALLOW`)
 	}},
@@ -173,6 +176,7 @@ func TestUsersFilePastALimitIsRefused(t *testing.T) {
 	for cause, text := range map[string]string{
 		"2000000 users":           `{"users": {` + joined(limit.Users, `"%d":{}`, ",") + ",\n" + `"last":{}}}`,
 		"8000000 tags and groups": `{"users": {"a": {"tags": [` + strings.Repeat(`"",`, limit.UserLabels-1) + `""]},` + "\n" + `"b": {"groups": ["g"]}}}`,
+		"4000000 attributes":      `{"users": {` + joined(limit.UserAttributes/8, `"%d":{"attributes":{`+joined(8, `"%d":""`, ",")+`}}`, ",") + ",\n" + `"b": {"attributes": {"a": ""}}}}`,
 	} {
 		err := decide.New().LoadUsers("users.json", []byte(text))
 		assert.ErrorContains(t, err, cause)

@@ -101,11 +101,12 @@ func (p *prober) probe(e *guard.Eval) bool {
 	}
 
 	// Either the doubted test passes, or it fails and others may pass.
+	at := t.Start(t.Doubt.Level(e.Code))
 	for way := range e.Ways(t.Doubt) {
 		if way > 0 { // A client may have any number of groups, and tags count as ways.
 			p.search.Budget -= 1 + p.size/bytesPerStep
 		}
-		if !p.probePassing(e, t.Doubt, way, t.Start(t.Doubt.Level(e.Code))) || p.search.Budget < 0 {
+		if !p.probePassing(e, t.Doubt, way, at) || p.search.Budget < 0 {
 			return false
 		}
 	}

@@ -56,18 +56,21 @@ func (e *Eval) step(levels *Topic, at arena.Ref, best rank.Rank) target {
 	case ClientMatches:
 		return t.next(e.matches(t, s.clientID()))
 	case LevelIs, LevelInGroups:
-		switch {
-		case levels.Free>>t.level&1 != 0:
-			if levels.doubt(t, at); !levels.Cautious {
-				return t.orElse
+		if levels.Free>>t.level&1 != 0 {
+			if levels.doubt(t, at); levels.Cautious {
+				break
 			}
-		case t.level >= levels.Count:
 			return t.orElse
-		case t.op == LevelIs:
-			return t.next(e.fills(t.text(mem, at), levels.Span(t.level, t.level+1)))
-		default:
-			return t.next(e.inGroups(levels.Span(t.level, t.level+1)))
 		}
+		if t.level >= levels.Count {
+			return t.orElse
+		}
+		// A name with a slash or a wildcard passes neither test, since no level has one.
+		level := levels.Span(t.level, t.level+1)
+		if t.op == LevelIs {
+			return t.next(level != "" && e.fills(level, t.text(mem, at), true))
+		}
+		return t.next(e.inGroups(level))
 	case IsAttribute:
 		value, want := e.cutName(t.text(mem, at))
 		return t.next(value == want)
@@ -75,8 +78,8 @@ func (e *Eval) step(levels *Topic, at arena.Ref, best rank.Rank) target {
 		value, _ := e.cutName(t.text(mem, at))
 		return t.next(e.matches(t, value))
 	case Equals, StartsWith:
-		rest, ok := e.cutFilled(e.cutName(t.text(mem, at)))
-		return t.next(ok && (rest == "" || t.op == StartsWith))
+		name, template := e.cutName(t.text(mem, at))
+		return t.next(e.fills(name, template, t.op == Equals))
 	case InNetwork:
 		return t.next(s.details.address.in(t.text(mem, at)))
 	case FilterIs:

@@ -21,13 +21,6 @@ type Topic struct {
 	Dismissed *Dismissed
 }
 
-// fills reports whether level is the template with the client's names filled in. A name
-// with a slash or a wildcard fills nothing, since no level has one.
-func (e *Eval) fills(template, level string) bool {
-	rest, ok := e.cutFilled(level, template)
-	return ok && rest == "" && level != ""
-}
-
 // inGroups reports whether level is one of the client's groups.
 func (e *Eval) inGroups(level string) bool {
 	return e.Subject.traits.hasGroup(level) || e.Listed != nil && e.Listed.traits.hasGroup(level)

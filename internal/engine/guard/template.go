@@ -24,23 +24,32 @@ func (e *Eval) cutName(template string) (name, rest string) {
 	return e.attribute(template[1:end]), template[end+1:]
 }
 
-// cutFilled reports whether text starts with a template that has the client's names
-// filled in, and returns the rest. An empty name fills nothing, so an anonymous client
-// gets no share of "dev-".
-func (e *Eval) cutFilled(text, template string) (rest string, ok bool) {
-	for template != "" {
-		if b := template[0]; b < attributeMark[0] {
-			if text == "" || text[0] != b {
-				return "", false
-			}
-			text, template = text[1:], template[1:]
+// fills reports whether text is a template with the client's names filled in or, unless
+// whole is set, starts with that. An empty name fills nothing, so an anonymous client gets
+// no share of "dev-".
+func (e *Eval) fills(text, template string, whole bool) bool {
+	for i := 0; i < len(template); i++ {
+		var piece string
+		switch b := template[i]; { // The usual names are spared a call.
+		case b == UserPlaceholder[0]:
+			piece = e.Subject.User()
+		case b == ClientPlaceholder[0]:
+			piece = e.Subject.clientID()
+		case b == attributeMark[0]:
+			var rest string
+			piece, rest = e.cutName(template[i:])
+			i = len(template) - len(rest) - 1
+		case text != "" && text[0] == b:
+			text = text[1:]
 			continue
 		}
-		var name string
-		if name, template = e.cutName(template); name == "" || !strings.HasPrefix(text, name) {
-			return "", false
+		if whole && i == len(template)-1 { // as it is in most tests
+			return piece != "" && piece == text
 		}
-		text = text[len(name):]
+		if piece == "" || !strings.HasPrefix(text, piece) {
+			return false
+		}
+		text = text[len(piece):]
 	}
-	return text, true
+	return text == "" || !whole
 }
