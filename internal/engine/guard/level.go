@@ -87,7 +87,7 @@ func (e *Eval) Passing(d Doubt, way int, piece func(string)) {
 	case t.op == LevelIs:
 		for template := t.text(e.Code.Mem, arena.Ref(d)); template != ""; {
 			text, rest := template[:1], template[1:]
-			if text >= attributeMark {
+			if text[0] >= attributeMark[0] {
 				text, rest = e.cutName(template)
 			}
 			piece(text)
