@@ -24,8 +24,8 @@ linters:
     - usestdlibvars
     - wastedassign
   settings:
-    # The layers of docs/design.md. Go's rule about internal/ keeps the author's tools
-    # to aclctl, and the modules keep the fleet and the brokers out of the rest.
+    # The layers of docs/design.md, from the bottom. A file must pass every rule that
+    # names it. Go's rule about internal/ keeps the author's tools to aclctl.
     depguard:
       rules:
         # Files as people save them.
@@ -56,6 +56,7 @@ linters:
             - github.com/topicacl/topicacl/internal/engine/
             - github.com/topicacl/topicacl/internal/limit
             - github.com/topicacl/topicacl/dsl
+            - github.com/topicacl/topicacl/trie
         # The topic index knows no rules or users.
         trie:
           list-mode: strict
@@ -76,21 +77,38 @@ linters:
           allow:
             - $gostd
             - github.com/cespare/xxhash/v2
+            - github.com/puzpuzpuz/xsync/v3
             - github.com/topicacl/topicacl/internal/engine/
+            - github.com/topicacl/topicacl/internal/files/
             - github.com/topicacl/topicacl/internal/limit
             - github.com/topicacl/topicacl/dsl
+            - github.com/topicacl/topicacl/trie
         # What a broker imports.
         decide:
           list-mode: strict
           files: ["${base-path}/decide/**", "!$test"]
           allow:
             - $gostd
+            - github.com/cespare/xxhash/v2
             - github.com/puzpuzpuz/xsync/v3
             - github.com/topicacl/topicacl/internal/engine/
-            - github.com/topicacl/topicacl/internal/files/usersfile
+            - github.com/topicacl/topicacl/internal/files/
             - github.com/topicacl/topicacl/internal/limit
-            - github.com/topicacl/topicacl/compile
             - github.com/topicacl/topicacl/dsl
+            - github.com/topicacl/topicacl/trie
+            - github.com/topicacl/topicacl/compile
+        # What the four public packages of the core leave to others.
+        core:
+          list-mode: lax
+          files:
+            - "${base-path}/dsl/**"
+            - "${base-path}/trie/**"
+            - "${base-path}/compile/**"
+            - "${base-path}/decide/**"
+            - "!$test"
+          deny:
+            - {pkg: unsafe, desc: it belongs in internal/engine}
+            - {pkg: github.com/topicacl/topicacl/internal/files/atomicfile, desc: it brings in golang.org/x/sys}
         # The reference evaluator shares nothing with the engine but the parser.
         reference:
           list-mode: strict
@@ -98,6 +116,32 @@ linters:
           allow:
             - $gostd
             - github.com/topicacl/topicacl/dsl
+        # The generators lie beside it, beneath the benchmarks.
+        generators:
+          list-mode: lax
+          files: ["${base-path}/internal/gen/**", "!$test"]
+          deny:
+            - {pkg: github.com/topicacl/topicacl/bench, desc: it is a higher layer}
+            - {pkg: github.com/topicacl/topicacl/internal/workload, desc: it is a higher layer}
+        # The fleet library and the plugin import this package.
+        program:
+          list-mode: lax
+          files: ["${base-path}/internal/program/*.go", "!$test"]
+          deny:
+            - {pkg: github.com/spf13, desc: command lines belong in a subpackage}
+        # In the workspace, any module could import any other.
+        above-root:
+          list-mode: lax
+          files: ["$all", "!${base-path}/fleet/**", "!${base-path}/broker/**"]
+          deny:
+            - {pkg: github.com/topicacl/topicacl/fleet, desc: it is a higher layer}
+            - {pkg: github.com/topicacl/topicacl/broker, desc: it is a higher layer}
+        # The brokers follow the fleet, which knows nothing of them.
+        fleet:
+          list-mode: lax
+          files: ["${base-path}/fleet/**"]
+          deny:
+            - {pkg: github.com/topicacl/topicacl/broker, desc: it is a higher layer}
     errcheck:
       # Writes to a terminal or a buffer; commands check the final Flush.
       exclude-functions:
