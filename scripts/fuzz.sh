@@ -21,7 +21,7 @@ required="
 
 # The listing has each package's targets, then a line "ok <package> <time>".
 listing=$(go test -list '^Fuzz' ./...) || { echo "$listing" >&2; exit 1; }
-found=$(echo "$listing" | awk -v module="$(go list -m)/" '
+found=$(echo "$listing" | awk -v module="$(GOWORK=off go list -m)/" '
 	/^Fuzz/    { names[++n] = $1 }
 	$1 == "ok" { for (i = 1; i <= n; i++) print substr($2, length(module) + 1) ":" names[i]; n = 0 }')
 for target in $required; do
