@@ -1,8 +1,9 @@
 GO      ?= go
 MODULES := . bench/peers broker fleet
 FUZZTIME ?= 1m
+TARGETS ?= $(foreach os,linux darwin windows,$(os)/amd64 $(os)/arm64)
 
-.PHONY: test test-portable lint fuzz benchmarks mosquitto-plugin
+.PHONY: test test-portable lint fuzz benchmarks mosquitto-plugin dist deb pins
 
 # make test TESTFLAGS=-race runs under the race detector, which needs a C compiler.
 test:
@@ -16,10 +17,10 @@ test-portable:
 	GOARCH=386 $(GO) test -short $(ENGINE) ./dsl ./fuzz
 	set -e; for arch in arm64 s390x; do GOARCH=$$arch $(GO) build ./decide; done
 
-# Needs golangci-lint v2, and Mosquitto's headers for the plugin.
+# Needs Mosquitto's headers for the plugin.
 lint:
-	set -e; for module in $(MODULES); do \
-		(cd $$module && $(GO) vet -tags mosquitto ./... && golangci-lint run --build-tags mosquitto); \
+	set -e; lint=$$(scripts/tool.sh golangci-lint); for module in $(MODULES); do \
+		(cd $$module && $(GO) vet -tags mosquitto ./... && "$$lint" run --build-tags mosquitto); \
 	done
 
 fuzz:
@@ -30,3 +31,14 @@ benchmarks:
 
 mosquitto-plugin:
 	$(MAKE) -C broker mosquitto-plugin
+
+# Archives and Debian packages, in dist/. See docs/install.md.
+dist:
+	scripts/dist.sh $(TARGETS)
+
+deb:
+	scripts/dist.sh linux/$$($(GO) env GOHOSTARCH)
+
+# Has the nested modules require the others at HEAD. See CONTRIBUTING.md.
+pins:
+	scripts/pins.sh move
