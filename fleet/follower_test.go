@@ -304,3 +304,43 @@ func TestBadConfig(t *testing.T) {
 		assert.ErrorContains(t, err, want)
 	}
 }
+
+func TestAttributesTravel(t *testing.T) {
+	a, conf := startOne(t)
+	const policy = `DEFINE RULE OwnSite WITH PRIORITY 1 FOR Publish TO TOPIC "sites/+/#" IF ATTRIBUTE site IS TOPIC POSITION 2 THEN ALLOW`
+	sites := func(ana *decide.Client) (allowed []string) {
+		for _, site := range []string{"north", "süd"} {
+			if ana.Publish("sites/" + site + "/x").Allowed() {
+				allowed = append(allowed, site)
+			}
+		}
+		return allowed
+	}
+	f := follow(t, conf)
+	connected := f.Engine().Client(decide.Identity{User: "ana"})
+	for _, step := range []struct {
+		user string
+		want []string
+	}{
+		{`{"attributes": {"site": "north"}}`, []string{"north"}},
+		{`{}`, nil},
+		{`{"attributes": {"site": "süd", "tenant": "acme"}}`, []string{"süd"}},
+	} {
+		head := cluster.Push(t, a.store, cluster.Content(policy, `{"users": {"ana": `+step.user+`}}`))
+		require.NoError(t, f.Wait(cluster.Context(t), head.Number))
+		require.Equal(t, step.want, sites(connected))
+	}
+	f.Close()
+	conf.Server.URL = deadURL(t)
+	require.Equal(t, []string{"süd"}, sites(follow(t, conf).Engine().Client(decide.Identity{User: "ana"})))
+}
+
+// A store that is made anew waits only so long for its nodes, whatever their interval.
+func TestFailedReportIsRepeatedSoon(t *testing.T) {
+	a, conf := startOne(t)
+	a.push("First")
+	require.NoError(t, a.js.DeleteStream(cluster.Context(t), "KV_topicacl_nodes"))
+	conf.Interval = time.Hour
+	awaitTrouble(t, follow(t, conf), "the node cannot report")
+	newAdmin(t, conf.Server.URL).awaitReport("node", func(n store.Node) bool { return n.Revision == 1 })
+}
