@@ -87,15 +87,11 @@ func (r *Reader) readLine() error {
 
 func parse(text string) (Request, *textfile.Error) {
 	var req Request
-	r := strictjson.NewReader(text)
+	r, retainAt := strictjson.NewReader(text), 0
 	r.Object(func(key string, offset int) {
 		switch key {
 		case "op":
-			var err error
-			at := r.Offset()
-			if req.Op, err = ParseOp(r.Text()); err != nil {
-				r.Failf(at, "%v", err)
-			}
+			req.Op = parsed(r, ParseOp)
 		case "topic":
 			req.Topic = optional(r, r.RawText)
 		case "user":
@@ -106,14 +102,32 @@ func parse(text string) (Request, *textfile.Error) {
 			req.Tags = optionalList(r)
 		case "groups":
 			req.Groups = optionalList(r)
+		case "attributes":
+			req.Attributes = optionalAttributes(r)
+		case "address":
+			req.Address = optional(r, func() string { return parsed(r, ParseAddress) })
+		case "retain":
+			req.Retain, retainAt = optionalBool(r, text), offset
 		default:
-			r.UnknownKey(offset, key, "op", "topic", "user", "client_id", "tags", "groups")
+			r.UnknownKey(offset, key, "op", "topic", "user", "client_id", "tags", "groups", "attributes", "address", "retain")
 		}
 	})
 	if req.Op == "" {
 		r.Failf(0, `the key "op" is missing`)
+	} else if req.Retain && req.Op != Publish {
+		r.Failf(retainAt, "%v", ErrRetain)
 	}
 	return req, r.Close()
+}
+
+// parsed reads a string, and returns what parse makes of it.
+func parsed(r *strictjson.Reader, parse func(string) (string, error)) string {
+	at := r.Offset()
+	text, err := parse(r.Text())
+	if err != nil {
+		r.Failf(at, "%v", err)
+	}
+	return text
 }
 
 func optional(r *strictjson.Reader, read func() string) string {
@@ -123,9 +137,35 @@ func optional(r *strictjson.Reader, read func() string) string {
 	return read()
 }
 
+func optionalBool(r *strictjson.Reader, text string) bool {
+	at := r.Offset()
+	r.Skip()
+	word := text[at:r.End()]
+	if word != "true" && word != "false" && word != "null" {
+		r.Failf(at, "expected true or false, without quotes")
+	}
+	return word == "true"
+}
+
 func optionalList(r *strictjson.Reader) (list []string) {
 	if !r.Null() {
 		r.List(func() { list = append(list, r.Text()) })
 	}
 	return list
+}
+
+func optionalAttributes(r *strictjson.Reader) (attributes map[string]string) {
+	if r.Null() {
+		return nil
+	}
+	r.Object(func(key string, offset int) {
+		if key == "" {
+			r.Failf(offset, "%v", ErrEmptyKey)
+		}
+		if attributes == nil {
+			attributes = map[string]string{}
+		}
+		attributes[key] = r.Text()
+	})
+	return attributes
 }

@@ -17,18 +17,22 @@ func TestRead(t *testing.T) {
 	long := strings.Repeat("a", 200_000)
 	r := request.NewReader(strings.NewReader("\ufeff" +
 		`{"op":"Publish","topic":"a\/\u00e9\ud834\udd1e","user":"u","client_id":"c","tags":["T"],"groups":["G","H"]}` + "\r\n \r\n" +
-		`{"op":"connect","topic":null,"tags":null}` + "\n" +
+		`{"op":"connect","topic":null,"tags":null,"attributes":null,"address":null,"retain":null}` + "\n" +
+		`{"retain":true,"op":"publish","attributes":{"site":"north","a=b":""},"address":"FD00:0::7"}` + "\n" +
+		`{"op":"subscribe","retain":false,"attributes":{}}` + "\n" +
 		`{"op":"receive","topic":"` + long + `"}`))
 	for _, want := range []request.Request{
 		{Op: "publish", Topic: "a/é𝄞", User: "u", ClientID: "c", Tags: []string{"T"}, Groups: []string{"G", "H"}},
 		{Op: "Connect"},
+		{Op: "publish", Retain: true, Attributes: map[string]string{"site": "north", "a=b": ""}, Address: "fd00::7"},
+		{Op: "subscribe"},
 		{Op: "receive", Topic: long},
 	} {
 		got, err := r.Read()
 		require.NoError(t, err)
 		assert.Equal(t, want, got)
 	}
-	assert.Equal(t, 4, r.Line())
+	assert.Equal(t, 6, r.Line())
 	_, err := r.Read()
 	assert.Equal(t, io.EOF, err)
 }
@@ -52,6 +56,23 @@ func TestBadLineSparesTheNext(t *testing.T) {
 		{`{"op":"Connect","user":"a","user":"b"}`, `the key "user" is repeated`},
 		{`{"op":"Connect","user":"\udc00"}`, "half of a surrogate pair"},
 		{`{"op":"Connect","tags":"T"}`, "expected a list, found a string"},
+		{`{"op":"PublishRetained"}`, "ask publish, with retain"},
+		{`{"op":"SubscribeFilter"}`, "ask subscribe"},
+		{`{"retain":true,"op":"receive"}`, "column 2: retain goes only with publish"},
+		{`{"op":"publish","retain":"true"}`, "column 26: expected true or false"},
+		{`{"op":"publish","retain":1}`, "expected true or false"},
+		{`{"op":"Connect","attribute":{}}`, "did you mean attributes?"},
+		{`{"op":"Connect","attributes":["a"]}`, "expected an object, found a list"},
+		{`{"op":"Connect","attributes":{"a":7}}`, "expected a string, found 7"},
+		{`{"op":"Connect","attributes":{"a":null}}`, "expected a string, found null"},
+		{`{"op":"Connect","attributes":{"a":"","a":"b"}}`, `the key "a" is repeated`},
+		{`{"op":"Connect","attributes":{"":"b"}}`, "key is empty"},
+		{`{"op":"Connect","address":"localhost"}`, `column 27: "localhost" is not an IP address, such as`},
+		{`{"op":"Connect","address":"010.1.2.3"}`, "is not an IP address"},
+		{`{"op":"Connect","address":""}`, "leave it out if it is unknown"},
+		{`{"op":"Connect","address":"[::1]:1883"}`, "leave out the port"},
+		{`{"op":"Connect","address":"10.0.0.0/8"}`, "not a prefix"},
+		{`{"op":"Connect","address":7}`, "expected a string, found 7"},
 		{`{"op":"Connect"}{"op":"Connect"}`, "expected nothing after"},
 		{`{"op":"Connect"}` + strings.Repeat(" ", 17<<20) + "x", "longer than the limit"},
 	} {

@@ -6,7 +6,9 @@
 package request
 
 import (
+	"errors"
 	"fmt"
+	"net/netip"
 	"strings"
 
 	"github.com/topicacl/topicacl/decide"
@@ -24,13 +26,22 @@ const (
 
 // A Request is one question about one client.
 type Request struct {
-	Op       string   `json:"op"` // as ParseOp returns it
-	Topic    string   `json:"topic,omitempty"`
-	User     string   `json:"user,omitempty"`
-	ClientID string   `json:"client_id,omitempty"`
-	Tags     []string `json:"tags,omitempty"`
-	Groups   []string `json:"groups,omitempty"`
+	Op         string            `json:"op"` // as ParseOp returns it
+	Topic      string            `json:"topic,omitempty"`
+	User       string            `json:"user,omitempty"`
+	ClientID   string            `json:"client_id,omitempty"`
+	Tags       []string          `json:"tags,omitempty"`
+	Groups     []string          `json:"groups,omitempty"`
+	Attributes map[string]string `json:"attributes,omitempty"`
+	Address    string            `json:"address,omitempty"` // as ParseAddress returns it, or "" if it is unknown
+	Retain     bool              `json:"retain,omitempty"`  // only with Publish
 }
+
+// The faults of a request, however it is written.
+var (
+	ErrRetain   = errors.New("retain goes only with publish")
+	ErrEmptyKey = errors.New("the attribute's key is empty")
+)
 
 // Ops returns the operations on topics, and then the scopes without topics.
 func Ops() []string {
@@ -53,7 +64,12 @@ func ParseOp(op string) (string, error) {
 		}
 	}
 	if scope, ok := dsl.ParseScope(op); ok {
-		if scope.HasTopics() {
+		switch {
+		case scope == dsl.PublishRetained:
+			return "", fmt.Errorf("%s is not an operation; ask publish, with retain", scope)
+		case scope == dsl.SubscribeFilter:
+			return "", fmt.Errorf("%s is not an operation; ask subscribe, which applies it", scope)
+		case scope.HasTopics():
 			return "", fmt.Errorf("%s is not an operation; ask publish, receive or subscribe, and the topic picks the scope", scope)
 		}
 		return scope.String(), nil
@@ -65,18 +81,42 @@ func ParseOp(op string) (string, error) {
 	return "", fmt.Errorf("unknown operation %s%s", textfile.Quote(op), hint)
 }
 
+// ParseAddress returns the canonical spelling of a client's IP address.
+func ParseAddress(text string) (string, error) {
+	addr, err := netip.ParseAddr(text)
+	if err == nil {
+		return addr.String(), nil
+	}
+	hint := ", such as 10.1.2.3 or fd00::7"
+	if text == "" {
+		hint = "; leave it out if it is unknown"
+	} else if _, err := netip.ParseAddrPort(text); err == nil {
+		hint = "; leave out the port"
+	} else if _, err := netip.ParsePrefix(text); err == nil {
+		hint = "; a client has one address, not a prefix"
+	}
+	return "", fmt.Errorf("%s is not an IP address%s", textfile.Quote(text), hint)
+}
+
 // HasTopic reports whether the operation is one on topics.
 func (r Request) HasTopic() bool { return r.Op == Publish || r.Op == Receive || r.Op == Subscribe }
 
 // Identity returns the client that the request is about.
 func (r Request) Identity() decide.Identity {
-	return decide.Identity{User: r.User, ClientID: r.ClientID, Tags: r.Tags, Groups: r.Groups}
+	id := decide.Identity{User: r.User, ClientID: r.ClientID, Tags: r.Tags, Groups: r.Groups, Attributes: r.Attributes}
+	if r.Address != "" {
+		id.Address, _ = netip.ParseAddr(r.Address) // or else it is unknown, which counts against the client
+	}
+	return id
 }
 
 // Ask puts the question to c. An unknown operation is denied.
 func (r Request) Ask(c *decide.Client) decide.Decision {
 	switch r.Op {
 	case Publish:
+		if r.Retain {
+			return c.PublishRetained(r.Topic)
+		}
 		return c.Publish(r.Topic)
 	case Receive:
 		return c.Receive(r.Topic)
