@@ -21,6 +21,7 @@ done
 # The bytes may depend on the commit and the compilers, and on nothing else.
 umask 022
 export LC_ALL=C TZ=UTC
+unset GOOS GOARCH CGO_CFLAGS CGO_CPPFLAGS CGO_LDFLAGS GOEXPERIMENT GZIP TAR_OPTIONS ZIPOPT
 SOURCE_DATE_EPOCH=$(git log -1 --format=%ct)
 export SOURCE_DATE_EPOCH
 version=$(git describe --tags --exact-match --match 'v[0-9]*' 2>/dev/null ||
@@ -28,7 +29,6 @@ version=$(git describe --tags --exact-match --match 'v[0-9]*' 2>/dev/null ||
 [[ -z $(git status --porcelain) ]] || version+=+dirty
 [[ $* != *linux/* ]] || nfpm=$(scripts/tool.sh nfpm)
 export GOAMD64=v1 GOARM64=v8.0 CGO_ENABLED=0 GOWORK=$PWD/go.work
-unset CGO_CFLAGS CGO_CPPFLAGS CGO_LDFLAGS GOEXPERIMENT GZIP TAR_OPTIONS ZIPOPT
 export GOFLAGS="-trimpath -buildvcs=false -gcflags=all=-dwarf=false
 	'-ldflags=-s -w -X github.com/topicacl/topicacl/internal/program.stamped=$version'"
 

@@ -55,7 +55,7 @@ move() {
 		fi
 		pins "$module/go.mod" | while read -r path _; do
 			version=$(go list -C / -m -f '{{.Version}}' "$path@$commit")
-			go mod edit -C "$module" -require "$path@$version"
+			go mod edit -C "$module" -require "$path@$version" -dropreplace "$path"
 		done
 		go mod tidy -C "$module"
 	done
@@ -88,6 +88,7 @@ check_pin() {
 check() {
 	workspace | diff go.work - || stale "go.work does not match the modules"
 	for module in "${modules[@]}"; do
+		! grep -n "=>" "$module/go.mod" || stale "$module has a replace, which go install refuses"
 		pins "$module/go.mod" | while read -r path version; do check_pin "$module" "$path" "$version"; done
 		go mod tidy -C "$module" -diff || stale "$module is not tidy"
 	done
