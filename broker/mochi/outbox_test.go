@@ -4,6 +4,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -219,9 +220,19 @@ func TestClientsPacketIDsAreItsOwn(t *testing.T) {
 	take(r.session("bob", 1), 1, 6, 1, 1)
 }
 
+// capable changes the server's capabilities before it serves.
+type capable struct {
+	mqtt.HookBase
+	change func(*mqtt.Capabilities)
+}
+
+func (c *capable) Init(any) error {
+	c.change(c.Opts.Capabilities)
+	return nil
+}
+
 func TestReceivingDoesNotUseUpTheRightToPublish(t *testing.T) {
-	r := start(t)
-	r.server.Options.Capabilities.ReceiveMaximum = 1
+	r := start(t, &capable{change: func(c *mqtt.Capabilities) { c.ReceiveMaximum = 1 }})
 	bob := r.session("bob", 0).Listen("open/#", 2)
 	r.count(0, 1, 2)
 	bob.Send(&wire.Pubrec{PacketID: bob.Expect("0")})
@@ -233,7 +244,13 @@ func TestReceivingDoesNotUseUpTheRightToPublish(t *testing.T) {
 // busy stands for publishers whose messages come while a session changes hands.
 type busy struct {
 	mqtt.HookBase
-	publish func()
+	publisher atomic.Pointer[func()]
+}
+
+func (b *busy) publish() {
+	if publisher := b.publisher.Load(); publisher != nil {
+		(*publisher)()
+	}
 }
 
 func (*busy) Provides(event byte) bool {
@@ -251,27 +268,27 @@ func (b *busy) OnPacketEncode(_ *mqtt.Client, pk packets.Packet) packets.Packet 
 }
 
 func TestMessagesThatComeDuringAResume(t *testing.T) {
-	b := &busy{publish: func() {}}
+	b := new(busy)
 	r := start(t, b)
 	r.drop(r.session("bob", 2).Listen("open/#", 1), "bob")
 	r.count(0, 3, 1)
 	next := 3
-	b.publish = func() {
+	b.publisher.Store(new(func() {
 		r.count(next, next+1, 1)
 		next++
-	}
+	}))
 	// One comes for each of the three that leave the old client, and two later.
 	take(r.session("bob", 2), 0, 8, 2, 1)
 }
 
 func TestNothingComesBeforeTheCONNACK(t *testing.T) {
-	b := &busy{publish: func() {}}
+	b := new(busy)
 	r := start(t, b)
 	r.drop(r.session("bob", 0).Listen("open/#", 0), "bob")
-	b.publish = func() {
+	b.publisher.Store(new(func() {
 		r.count(0, 1, 0)
 		time.Sleep(20 * time.Millisecond) // Its time to overtake.
-	}
+	}))
 	r.session("bob", 0).Expect("0")
 }
 

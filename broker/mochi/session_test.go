@@ -21,11 +21,9 @@ func expiry(seconds *uint32) func(*wire.Connect) {
 	return func(c *wire.Connect) { c.Properties.SessionExpiryInterval = seconds }
 }
 
-func will(delay uint32) func(*wire.Connect) {
-	return func(c *wire.Connect) {
-		c.WillFlag, c.WillTopic, c.WillMessage = true, "open/will", []byte("will")
-		c.WillProperties = &wire.Properties{WillDelayInterval: &delay}
-	}
+func delayedWill(c *wire.Connect) {
+	c.WillFlag, c.WillTopic, c.WillMessage = true, "open/will", []byte("will")
+	c.WillProperties = &wire.Properties{WillDelayInterval: new(uint32(600))}
 }
 
 func TestExpiredSessionLeavesNothing(t *testing.T) {
@@ -53,8 +51,7 @@ func TestSharedGroupPrefersAMemberThatCanTakeTheMessage(t *testing.T) {
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
-			r := start(t)
-			r.server.Options.Capabilities.MaximumInflight = 50
+			r := start(t, &capable{change: func(c *mqtt.Capabilities) { c.MaximumInflight = 50 }})
 			join(r)
 			ana := r.session("ana", 0).Listen(group, 1)
 			r.count(0, 40, 1)
@@ -75,18 +72,18 @@ func TestDelayedWillIsDueWhenItsSessionEnds(t *testing.T) {
 	ana := r.session("ana", 0).Listen("open/will", 0)
 	clean := func(c *wire.Connect) { c.CleanStart = true }
 
-	r.drop(r.session("no session", 0, will(600), expiry(nil)), "no session")
+	r.drop(r.session("no session", 0, delayedWill, expiry(nil)), "no session")
 	ana.Expect("will")
 
-	r.drop(r.session("offline", 0, will(600)), "offline")
+	r.drop(r.session("offline", 0, delayedWill), "offline")
 	r.session("offline", 0, clean)
 	ana.Expect("will")
 
-	r.session("online", 0, will(600))
+	r.session("online", 0, delayedWill)
 	r.session("online", 0, clean)
 	ana.Expect("will")
 
-	r.session("resumed", 0, will(600))
+	r.session("resumed", 0, delayedWill)
 	r.session("resumed", 0).Sync()
 	r.await(func() bool { return r.server.Info.Clone().ClientsConnected == 4 })
 	r.session("resumed", 0, clean).Publish("open/will", "end")
@@ -96,7 +93,7 @@ func TestDelayedWillIsDueWhenItsSessionEnds(t *testing.T) {
 // The server's client has a queue of 64 KiB.
 func TestHookKeepsNoClientThatTheServerHasDropped(t *testing.T) {
 	r := start(t)
-	bob := r.session("bob", 0, will(600))
+	bob := r.session("bob", 0, delayedWill)
 	client := weak.Make(r.client("bob"))
 	r.drop(bob, "bob")
 	r.server.Clients.Delete("bob")
