@@ -133,6 +133,8 @@ func (w *Workload) readRequests(path string) (map[Op][]Request, error) {
 		op, topic := Op(req.Op), req.Topic
 		if !req.HasTopic() {
 			op, topic = Can, req.Op
+		} else if req.Retain {
+			op = Retain
 		}
 		byOp[op] = append(byOp[op], Request{topic, clients[key]})
 	}
