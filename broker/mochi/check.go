@@ -1,7 +1,6 @@
 package mochi
 
 import (
-	"strings"
 	"unsafe"
 
 	mqtt "github.com/mochi-mqtt/server/v2"
@@ -10,11 +9,19 @@ import (
 	"github.com/topicacl/topicacl/broker/internal/gate"
 )
 
-// client goes by the names that cl has now, since another hook may have changed them.
-func (h *Hook) client(cl *mqtt.Client) *gate.Client {
-	// Safe because Gate.Client only reads the name, and does not keep it.
+// identity goes by the names that cl has now, since another hook may have changed them.
+// It is for the gate alone, which only reads the name and does not keep it.
+func (h *Hook) identity(cl *mqtt.Client) gate.Identity {
 	user := unsafe.String(unsafe.SliceData(cl.Properties.Username), len(cl.Properties.Username))
-	return h.gate.Client(address(cl), user, cl.ID)
+	who := gate.Identity{User: user, ID: cl.ID, Address: cl.Net.Remote}
+	if h.identify != nil {
+		who.Claims = h.claims.of(cl)
+	}
+	return who
+}
+
+func (h *Hook) client(cl *mqtt.Client) *gate.Client {
+	return h.gate.Client(address(cl), h.identity(cl))
 }
 
 func address(cl *mqtt.Client) uintptr { return uintptr(unsafe.Pointer(cl)) }
@@ -26,7 +33,7 @@ func (h *Hook) OnACLCheck(cl *mqtt.Client, topic string, write bool) bool {
 	}
 	c := h.client(cl)
 	if write {
-		return c.Publish(topic)
+		return c.Publish(topic, h.retaining.has(cl))
 	}
 	// The server asks about a filter and a delivery alike. A delivery that falls
 	// within a SUBSCRIBE is taken for a filter without wildcards, which has the
@@ -34,11 +41,7 @@ func (h *Hook) OnACLCheck(cl *mqtt.Client, topic string, write bool) bool {
 	if !h.subscribing.has(cl) {
 		return c.Receive(topic)
 	}
-	if mqtt.IsSharedFilter(topic) { // in any letter case
-		_, rest, _ := strings.Cut(topic, "/")
-		topic = "$share/" + rest
-	}
-	return c.Subscribe(topic)
+	return c.Subscribe(standard(topic))
 }
 
 // OnSubscribe notes that the client's next checks are about filters.
@@ -48,4 +51,13 @@ func (h *Hook) OnSubscribe(cl *mqtt.Client, pk packets.Packet) packets.Packet {
 }
 
 // OnSubscribed comes after the filters' checks and before the retained messages'.
-func (h *Hook) OnSubscribed(cl *mqtt.Client, _ packets.Packet, _ []byte) { h.subscribing.remove(cl) }
+func (h *Hook) OnSubscribed(cl *mqtt.Client, pk packets.Packet, _ []byte) {
+	if h.subscribing.remove(cl); cl.Net.Inline {
+		return
+	}
+	for _, sub := range pk.Filters { // A change may have come between a filter's check and its entry.
+		if _, entered := cl.State.Subscriptions.Get(sub.Filter); entered && !h.client(cl).KeepsFilter(standard(sub.Filter)) {
+			h.unsubscribe(cl, sub)
+		}
+	}
+}

@@ -18,10 +18,17 @@ func (h *Hook) OnConnect(cl *mqtt.Client, pk packets.Packet) error {
 	// A stored message that has only an alias for its topic cannot be checked again.
 	cl.Properties.Props.TopicAliasMaximum = 0
 
-	c := h.gate.Stranger(string(cl.Properties.Username), cl.ID)
-	will := cl.Properties.Will.TopicName
-	admitted := func() bool { return c.Connect() && (!pk.Connect.WillFlag || c.Will(will)) }
-	if c.CouldConnect() && (!pk.Connect.WillFlag || c.CouldLeaveWill(will)) && admitted() {
+	if h.identify != nil {
+		claims, err := h.identify(cl, pk)
+		if err != nil {
+			return errors.Join(err, h.refuse(cl, packets.ErrBadUsernameOrPassword))
+		}
+		h.claims.set(cl, claims)
+	}
+	c := h.gate.Stranger(h.identity(cl))
+	will := cl.Properties.Will
+	admitted := func() bool { return c.Connect() && (!pk.Connect.WillFlag || c.Will(will.TopicName, will.Retain)) }
+	if c.CouldConnect() && (!pk.Connect.WillFlag || c.CouldPublish(will.TopicName, will.Retain)) && admitted() {
 		return nil
 	}
 	// A client without the password must not learn what the policy says, from the answer

@@ -9,6 +9,7 @@ package mochi
 import (
 	"errors"
 	"sync"
+	"sync/atomic"
 
 	mqtt "github.com/mochi-mqtt/server/v2"
 	"github.com/mochi-mqtt/server/v2/packets"
@@ -24,7 +25,7 @@ type Options struct {
 	// Policy is the path of a .lot file or a .lotnb notebook. Rule commands are saved
 	// to it, unless it is a notebook.
 	Policy string
-	// Users is the path of a JSON file of users' tags and groups, or "".
+	// Users is the path of a JSON file of users' tags, groups and attributes, or "".
 	Users string
 	// Watch reloads the two files when they change.
 	Watch bool
@@ -32,6 +33,14 @@ type Options struct {
 	// Fleet, in place of the files, has the hook follow a fleet's policy and users.
 	// Rule commands are then refused, and each revision has its own MissingElse.
 	Fleet *fleet.Config
+
+	// Identify, if set, gives a connection's claims. It is called once with the CONNECT,
+	// before any hook has authenticated it, so it must itself verify what it reads. An error
+	// refuses the connection as a wrong password does.
+	//
+	// The claims last as long as the connection and its offline session. Whoever resumes the
+	// session has only their own, and a session restored from storage has none until then.
+	Identify func(cl *mqtt.Client, connect packets.Packet) (Claims, error)
 
 	// MissingElse selects the reading of an IF without an ELSE.
 	MissingElse decide.MissingElse
@@ -51,8 +60,12 @@ type Hook struct {
 	hooks  *mqtt.Hooks
 	gate   *gate.Gate
 
-	// subscribing holds the clients whose SUBSCRIBE is being processed.
-	subscribing *clientSet
+	serving  atomic.Bool // gate is set
+	identify func(*mqtt.Client, packets.Packet) (Claims, error)
+	claims   *claimsTable
+
+	// These hold the clients whose SUBSCRIBE, or PUBLISH with the retain flag, is being processed.
+	subscribing, retaining *clientSet
 	// outboxes has one for each connection, and heirs the next connection's for each
 	// client whose session is being resumed.
 	outboxes, heirs *xsync.MapOf[*mqtt.Client, *outbox]
@@ -68,25 +81,27 @@ func Add(server *mqtt.Server, options Options) (*Hook, error) {
 		return nil, err
 	}
 	h := &Hook{
-		server: server, hooks: hooks, subscribing: newClientSet(),
+		server: server, hooks: hooks, identify: options.Identify, claims: newClaimsTable(),
+		subscribing: newClientSet(), retaining: newClientSet(),
 		outboxes: xsync.NewMapOf[*mqtt.Client, *outbox](), heirs: xsync.NewMapOf[*mqtt.Client, *outbox](),
 	}
 	if err := h.checkAlone(); err != nil {
 		return nil, err
 	}
-	if h.gate, err = gate.Open(options.config(), topics, server.Log.With("hook", h.ID())); err != nil {
+	if h.gate, err = gate.Open(options.config(h.reviewFilters), topics, server.Log.With("hook", h.ID())); err != nil {
 		return nil, err
 	}
+	h.serving.Store(true)
 	if err := server.AddHook(h, nil); err != nil {
 		return nil, errors.Join(err, h.Stop())
 	}
 	return h, nil
 }
 
-func (o Options) config() gate.Config {
+func (o Options) config(changed func()) gate.Config {
 	return gate.Config{
 		Policy: o.Policy, Users: o.Users, Watch: o.Watch, Fleet: o.Fleet,
-		MissingElse: o.MissingElse, RefusePartial: o.RefusePartial, Count: o.Count,
+		MissingElse: o.MissingElse, RefusePartial: o.RefusePartial, Count: o.Count, Changed: changed,
 	}
 }
 
@@ -126,8 +141,8 @@ func (h *Hook) Provides(event byte) bool {
 	return false
 }
 
-// OnPacketRead resolves topic aliases and runs commands. The server would check a
-// publish before it resolves the alias, and drop one to $SYS before it checks at all.
+// OnPacketRead resolves topic aliases, notes the retain flag and runs commands. The server
+// would check a publish without either, and drop one to $SYS before it checks at all.
 func (h *Hook) OnPacketRead(cl *mqtt.Client, pk packets.Packet) (packets.Packet, error) {
 	switch pk.FixedHeader.Type {
 	case packets.Publish, packets.Pubrel, packets.Subscribe, packets.Unsubscribe:
@@ -139,6 +154,9 @@ func (h *Hook) OnPacketRead(cl *mqtt.Client, pk packets.Packet) (packets.Packet,
 	}
 	if pk.FixedHeader.Type != packets.Publish {
 		return pk, nil
+	}
+	if pk.FixedHeader.Retain {
+		h.retaining.add(cl)
 	}
 	if pk.Properties.TopicAlias > 0 {
 		pk.TopicName = cl.State.TopicAliases.Inbound.Set(pk.Properties.TopicAlias, pk.TopicName)

@@ -36,6 +36,7 @@ type rig struct {
 	server  *mqtt.Server
 	hook    *mochi.Hook
 	address string
+	options mochi.Options
 }
 
 func newRig(t *testing.T, hooks ...mqtt.Hook) *rig {
@@ -51,7 +52,8 @@ func newRig(t *testing.T, hooks ...mqtt.Hook) *rig {
 func (r *rig) add() (err error) {
 	path := filepath.Join(r.t.TempDir(), "policy.lot")
 	require.NoError(r.t, os.WriteFile(path, []byte(policy), 0o600))
-	r.hook, err = mochi.Add(r.server, mochi.Options{Policy: path})
+	r.options.Policy = path
+	r.hook, err = mochi.Add(r.server, r.options)
 	return err
 }
 

@@ -168,6 +168,9 @@ func (o *outbox) cancel(id uint16) {
 
 // OnPacketProcessed sends the messages for which an acknowledgement has made room.
 func (h *Hook) OnPacketProcessed(cl *mqtt.Client, pk packets.Packet, _ error) {
+	if h.retaining.has(cl) {
+		h.retaining.remove(cl)
+	}
 	if pk.PacketID == 0 {
 		return
 	}

@@ -50,6 +50,7 @@ func (h *Hook) OnSessionEstablish(cl *mqtt.Client, pk packets.Packet) {
 	if old, ok := h.server.Clients.Get(cl.ID); ok {
 		h.supersede(old, pk.Connect.Clean)
 		if !pk.Connect.Clean && (!old.Properties.Clean || old.Properties.ProtocolVersion == 5) {
+			h.narrow(old, h.gate.Stranger(h.identity(cl)))
 			last := uint16(atomic.LoadUint32(lastPacketID.in(&old.State))) + lateIDs
 			atomic.StoreUint32(lastPacketID.in(&cl.State), uint32(last))
 			o.handover.resumed, o.handover.from, o.handover.firstID = true, old, last+1
@@ -158,6 +159,9 @@ func (h *Hook) OnSessionEstablished(cl *mqtt.Client, _ packets.Packet) {
 	if !ok {
 		return
 	}
+	if cl.State.Subscriptions.Len() > 0 { // The old connection may have added one since narrow.
+		h.dropRefused(cl, h.client(cl))
+	}
 	o.mu.Lock()
 	inherited := h.endHandover(o)
 	for i := len(inherited) - 1; i >= 0; i-- {
@@ -194,6 +198,7 @@ func (h *Hook) OnQosPublish(old *mqtt.Client, pk packets.Packet, _ int64, _ int)
 
 // OnDisconnect forgets the connection, and the client if its session ends too.
 func (h *Hook) OnDisconnect(cl *mqtt.Client, _ error, expire bool) {
+	h.retaining.remove(cl)
 	if o, ok := h.outboxes.LoadAndDelete(cl); ok {
 		o.ids.giveBack(cl.State.Inflight, 0) // in case its last packet was invalid
 	}

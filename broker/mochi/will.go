@@ -19,7 +19,7 @@ func (h *Hook) OnWill(cl *mqtt.Client, will mqtt.Will) (mqtt.Will, error) {
 	delay := min(cl.Properties.Will.WillDelayInterval, cl.Properties.Props.SessionExpiryInterval)
 	cl.Properties.Will.WillDelayInterval = 0
 	if delay == 0 {
-		if c.Will(will.TopicName) {
+		if c.Will(will.TopicName, will.Retain) {
 			return will, nil
 		}
 		return mqtt.Will{}, nil
@@ -31,7 +31,7 @@ func (h *Hook) OnWill(cl *mqtt.Client, will mqtt.Will) (mqtt.Will, error) {
 	// The timer must not keep cl, with its buffers.
 	listener, id, user := cl.Net.Listener, cl.ID, cl.Properties.Username
 	send := func() {
-		if c.Will(will.TopicName) {
+		if c.Will(will.TopicName, will.Retain) {
 			h.sendWill(listener, id, user, will)
 		}
 	}

@@ -14,7 +14,7 @@
 #include "v21.h"
 
 static pthread_t own_thread;
-static atomic_bool log_waits;
+static atomic_bool woken; // Go has work for Mosquitto's thread
 static bool replies_wait;
 static bool ticking; // 2.0.11 has no ticks with per_listener_settings
 static const struct mosquitto *leaving;
@@ -30,7 +30,7 @@ static struct passed {
 
 void topicacl_claim_thread(void) { own_thread = pthread_self(); }
 
-void topicacl_log_waits(void) { atomic_store(&log_waits, true); }
+void topicacl_wake(void) { atomic_store(&woken, true); }
 
 static bool on_own_thread(void) { return pthread_equal(pthread_self(), own_thread); }
 
@@ -46,7 +46,7 @@ static void before_go(void)
 void topicacl_flush(void)
 {
 	before_go();
-	if (atomic_exchange(&log_waits, false) || replies_wait) {
+	if (atomic_exchange(&woken, false) || replies_wait) {
 		replies_wait = topicaclFlush();
 	}
 }
@@ -62,10 +62,12 @@ static void flush_for_want_of_ticks(const struct request *r)
 static struct request request_for(void *instance, const struct mosquitto *client, const char *topic, int access)
 {
 	const char *user = mosquitto_client_username(client), *id = mosquitto_client_id(client);
+	const char *address = mosquitto_client_address(client);
 	struct request r = {
 		.instance = (uintptr_t)instance, .connection = (uintptr_t)client,
 		.user = user, .user_len = user ? strlen(user) : 0,
 		.id = id, .id_len = id ? strlen(id) : 0,
+		.address = address, .address_len = address ? strlen(address) : 0,
 		.topic = topic, .topic_len = topic ? strlen(topic) : 0,
 		.access = access, .elsewhere = !on_own_thread(),
 	};
@@ -80,10 +82,11 @@ static struct request request_for(void *instance, const struct mosquitto *client
 static int on_acl_check(int event, void *data, void *instance)
 {
 	struct mosquitto_evt_acl_check *e = data;
+	struct request r = request_for(instance, e->client, e->topic, e->access);
 	if (e->access == MOSQ_ACL_UNSUBSCRIBE) {
+		topicaclUnsubscribed(&r);
 		return MOSQ_ERR_SUCCESS;
 	}
-	struct request r = request_for(instance, e->client, e->topic, e->access);
 	r.payload = e->payload, r.payload_len = e->payloadlen, r.qos = e->qos, r.retain = e->retain;
 	int rc = topicaclCheck(&r);
 	if (e->access != MOSQ_ACL_READ && !r.elsewhere) {
@@ -120,11 +123,12 @@ static int on_message(int event, void *data, void *instance)
 static int on_subscribe(int event, void *data, void *instance)
 {
 	struct v21_subscribe *e = data;
-	if (was_asked(instance, e->client, MOSQ_ACL_SUBSCRIBE)) {
-		return MOSQ_ERR_SUCCESS;
-	}
 	struct request r = request_for(instance, e->client, e->filter, MOSQ_ACL_SUBSCRIBE);
-	return topicaclOverridden(&r);
+	int rc = was_asked(instance, e->client, MOSQ_ACL_SUBSCRIBE) ? MOSQ_ERR_SUCCESS : topicaclOverridden(&r);
+	if (rc == MOSQ_ERR_SUCCESS) {
+		topicaclSubscribed(&r);
+	}
+	return rc;
 }
 
 // Success here would admit the client without its password, so it is never returned.
@@ -137,12 +141,12 @@ static int on_basic_auth(int event, void *data, void *instance)
 	return allowed ? MOSQ_ERR_PLUGIN_DEFER : MOSQ_ERR_AUTH;
 }
 
-// on_connect is for the clients that on_basic_auth was not asked about.
+// on_connect also sees the clients that on_basic_auth was not asked about.
 static int on_connect(int event, void *data, void *instance)
 {
 	struct v21_connect *e = data;
 	struct request r = request_for(instance, e->client, NULL, 0);
-	if (!topicaclConnected(&r)) {
+	if (!topicaclConnected(&r, mosquitto_client_clean_session(e->client))) {
 		mosquitto_kick_client_by_clientid(r.id, false);
 	}
 	return MOSQ_ERR_SUCCESS;

@@ -13,5 +13,5 @@ extern const struct event topicacl_events[];
 // topicacl_claim_thread says that the calling thread is Mosquitto's own.
 void topicacl_claim_thread(void);
 
-// topicacl_flush hands Mosquitto the log lines and replies that wait for its thread.
+// topicacl_flush hands Mosquitto the log lines, replies and changes that wait for its thread.
 void topicacl_flush(void);

@@ -27,6 +27,10 @@ void topicacl_publish(const char *id, const char *topic, const void *payload, in
 	}
 }
 
+// These two are for 2.1.
+bool topicacl_has_session(const char *id) { return mosquitto_client(id) != NULL; }
+void topicacl_unsubscribe(const char *id, const char *filter) { mosquitto_subscription_delete(id, filter); }
+
 // A registration is one line of the configuration that loads the plugin.
 struct registration {
 	mosquitto_plugin_id_t *identifier;

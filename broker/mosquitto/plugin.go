@@ -17,6 +17,7 @@ import "C"
 import (
 	"log/slog"
 	"os"
+	"sync/atomic"
 	"unsafe"
 
 	"github.com/topicacl/topicacl/broker/internal/plugin"
@@ -27,15 +28,21 @@ import (
 func main() {}
 
 var (
-	instances plugin.Instances
-	queue     = plugin.NewLogQueue(func() { C.topicacl_log_waits() })
-	log       = queue.Logger()
+	instances = plugin.Instances{Changed: func() {
+		changed.Store(true)
+		C.topicacl_wake()
+	}}
+	changed atomic.Bool // since the last flush
+	queue   = plugin.NewLogQueue(func() { C.topicacl_wake() })
+	log     = queue.Logger()
 )
 
 // Only Mosquitto's own thread uses these.
 var (
 	commands plugin.Commands
 	held     plugin.Held
+	retained plugin.Retained
+	sessions = plugin.Sessions{Exists: hasSession, Unsubscribe: unsubscribe} // empty before 2.1
 	pacer    plugin.Pacer
 	flushing bool
 )
@@ -100,6 +107,9 @@ func topicaclClose(instance C.uintptr_t) {
 //export topicaclFlush
 func topicaclFlush() C.bool {
 	replies, more := commands.Take()
+	if changed.Swap(false) {
+		sessions.Review()
+	}
 	for _, reply := range replies {
 		publish(reply.ID, plugin.Topics.Reply, reply.Payload, false)
 	}
@@ -129,4 +139,17 @@ func publish(id, topic string, payload []byte, retain bool) {
 	name := C.CString(topic)
 	defer C.free(unsafe.Pointer(name))
 	C.topicacl_publish(to, name, unsafe.Pointer(unsafe.SliceData(payload)), C.int(len(payload)), C.bool(retain))
+}
+
+func hasSession(id string) bool {
+	cID := C.CString(id)
+	defer C.free(unsafe.Pointer(cID))
+	return bool(C.topicacl_has_session(cID))
+}
+
+func unsubscribe(id, filter string) {
+	cID, cFilter := C.CString(id), C.CString(filter)
+	defer C.free(unsafe.Pointer(cID))
+	defer C.free(unsafe.Pointer(cFilter))
+	C.topicacl_unsubscribe(cID, cFilter)
 }

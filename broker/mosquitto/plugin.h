@@ -1,4 +1,4 @@
-// What the Go and C halves share. Everything but topicacl_log_waits is for Mosquitto's
+// What the Go and C halves share. Everything but topicacl_wake is for Mosquitto's
 // own thread.
 
 #ifndef TOPICACL_PLUGIN_H
@@ -13,12 +13,12 @@
 #include <mosquitto_broker.h>
 #include <mosquitto_plugin.h>
 
-// A request is a client's names and a message, valid until the call returns. The
+// A request is a client's names and address, and a message, valid until the call returns. The
 // lengths are taken in C because a call from Go back into C costs more than a check.
 struct request {
 	uintptr_t instance, connection;
-	const char *user, *id, *topic;
-	size_t user_len, id_len, topic_len;
+	const char *user, *id, *address, *topic;
+	size_t user_len, id_len, address_len, topic_len;
 	const void *payload;
 	uint32_t payload_len;
 	int access;
@@ -29,7 +29,9 @@ struct request {
 };
 
 void topicacl_log(int level, const char *line);
-void topicacl_log_waits(void);
+void topicacl_wake(void);
+bool topicacl_has_session(const char *id);
+void topicacl_unsubscribe(const char *id, const char *filter);
 void topicacl_publish(const char *id, const char *topic, const void *payload, int len, bool retain);
 
 #endif

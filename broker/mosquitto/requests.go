@@ -6,6 +6,7 @@ package main
 import "C"
 
 import (
+	"strings"
 	"sync"
 	"unsafe"
 
@@ -17,18 +18,20 @@ func view(s *C.char, n C.size_t) string { return unsafe.String((*byte)(unsafe.Po
 
 func gateOf(r *C.struct_request) *gate.Gate { return instances.Gate(plugin.Handle(r.instance)) }
 
-func clientOf(r *C.struct_request) *gate.Client {
-	return gateOf(r).Client(uintptr(r.connection), view(r.user, r.user_len), view(r.id, r.id_len))
+func identityOf(r *C.struct_request) gate.Identity {
+	return gate.Identity{User: view(r.user, r.user_len), ID: view(r.id, r.id_len), Address: view(r.address, r.address_len)}
 }
 
-func strangerOf(r *C.struct_request) *gate.Client {
-	return gateOf(r).Stranger(view(r.user, r.user_len), view(r.id, r.id_len))
+func clientOf(r *C.struct_request) *gate.Client {
+	return gateOf(r).Client(uintptr(r.connection), identityOf(r))
 }
+
+func strangerOf(r *C.struct_request) *gate.Client { return gateOf(r).Stranger(identityOf(r)) }
 
 func messageOf(r *C.struct_request) plugin.Message {
 	return plugin.Message{
 		Topic:   view(r.topic, r.topic_len),
-		TopicAt: uintptr(unsafe.Pointer(r.topic)), PayloadAt: uintptr(r.payload), Length: uint32(r.payload_len),
+		TopicAt: uintptr(unsafe.Pointer(r.topic)), PayloadAt: uintptr(r.payload), Length: uint32(r.payload_len), Retain: bool(r.retain),
 	}
 }
 
@@ -46,6 +49,9 @@ func topicaclCheck(r *C.struct_request) C.int {
 		return code(r.access == C.MOSQ_ACL_READ && strangerOf(r).Receive(topic))
 	}
 	pacer.Call()
+	if r.address == nil && r.access == C.MOSQ_ACL_WRITE && r.retain {
+		return code(checkSource(r, topic))
+	}
 	c := clientOf(r)
 	if plugin.OthersControl(topic) {
 		return checkControl(r, c, topic)
@@ -68,23 +74,37 @@ func checkPublish(r *C.struct_request, c *gate.Client, topic string) bool {
 	if topic == plugin.Topics.Command {
 		return checkCommand(r, c)
 	}
-	allowed := c.Publish(topic)
-	if allowed && r.qos == 2 {
+	if !c.Publish(topic, bool(r.retain)) {
+		return false
+	}
+	if r.qos == 2 {
 		held.Hold(messageOf(r), c)
 	}
-	return allowed
+	if r.retain {
+		retained.Note(messageOf(r), c.Identity())
+	}
+	return true
+}
+
+// Before it delivers a retained message, Mosquitto asks again about its sender, of whom
+// it has kept only the names.
+func checkSource(r *C.struct_request, topic string) bool {
+	who := identityOf(r)
+	who.Address = retained.Address(topic, who)
+	c := gateOf(r).Client(uintptr(r.connection), who)
+	return !strings.HasPrefix(topic, "$CONTROL/") && c.Publish(topic, true)
 }
 
 // Before 2.0.16 Mosquitto takes a will for the command topic, and publishes it as a plain
 // message. A delayed one cannot be told from a command, so what it retains is cleared.
 func checkCommand(r *C.struct_request, c *gate.Client) bool {
 	if bool(r.leaving) || bool(r.retain) && !c.MayCommand() {
-		return c.Will(plugin.Topics.Command)
+		return c.Will(plugin.Topics.Command, bool(r.retain))
 	}
 	if r.retain {
 		publish("", plugin.Topics.Command, nil, true)
 	}
-	return c.Publish(plugin.Topics.Command)
+	return c.Publish(plugin.Topics.Command, bool(r.retain))
 }
 
 var accesses = map[C.int]gate.Access{
@@ -96,7 +116,7 @@ func checkControl(r *C.struct_request, c *gate.Client, topic string) C.int {
 	if !known {
 		return code(false)
 	}
-	if allowed, decided := c.Control(access, topic); decided {
+	if allowed, decided := c.Control(access, topic, bool(r.retain)); decided {
 		return code(allowed)
 	}
 	return C.MOSQ_ERR_PLUGIN_DEFER
@@ -126,14 +146,29 @@ func topicaclOverridden(r *C.struct_request) C.int {
 
 //export topicaclWill
 func topicaclWill(r *C.struct_request) C.bool {
-	return C.bool(clientOf(r).Will(view(r.topic, r.topic_len)))
+	return C.bool(clientOf(r).Will(view(r.topic, r.topic_len), bool(r.retain)))
 }
 
 //export topicaclConnect
 func topicaclConnect(r *C.struct_request) C.bool { return C.bool(strangerOf(r).Connect()) }
 
 //export topicaclConnected
-func topicaclConnected(r *C.struct_request) C.bool { return C.bool(clientOf(r).StillConnect()) }
+func topicaclConnected(r *C.struct_request, clean C.bool) C.bool {
+	c := clientOf(r)
+	if clean {
+		sessions.End(c.Identity().ID)
+	}
+	sessions.Resume(c)
+	return C.bool(c.CouldConnect() || c.Connect()) // An admission has been counted already.
+}
+
+//export topicaclSubscribed
+func topicaclSubscribed(r *C.struct_request) { sessions.Add(clientOf(r), view(r.topic, r.topic_len)) }
+
+//export topicaclUnsubscribed
+func topicaclUnsubscribed(r *C.struct_request) {
+	sessions.Remove(view(r.id, r.id_len), view(r.topic, r.topic_len))
+}
 
 //export topicaclForget
 func topicaclForget(r *C.struct_request) {

@@ -1,32 +1,62 @@
 package gate
 
 import (
+	"net/netip"
 	"strings"
 	"sync/atomic"
 
 	"github.com/topicacl/topicacl/decide"
 )
 
-// A Client answers for one pair of user name and client id. It holds nothing else,
-// so any two of the same names are interchangeable.
+// An Identity is what a broker knows of a connection.
+type Identity struct {
+	User, ID string
+	Address  string  // of the peer, with or without a port; anything else is unknown
+	Claims   *Claims // or nil
+}
+
+// Claims are what a broker's own code says of a client. They never change, so two are
+// told apart by their addresses.
+type Claims struct {
+	Tags, Groups []string
+	Attributes   map[string]string
+}
+
+// A Client answers for one [Identity]. It holds nothing else, so any two of the same
+// identity are interchangeable.
 //
 // Every check starts by asking whether the client may connect. A broker may have
 // skipped that question, or asked it under another name or an older policy.
 //
 // The checks keep no topic, so one may be a view of the broker's own memory.
 type Client struct {
-	gate     *Gate
-	decider  *decide.Client
-	user, id string
-	used     atomic.Bool // since the last sweep
+	gate    *Gate
+	decider *decide.Client
+	who     Identity
+	used    atomic.Bool // since the last sweep
 }
 
-func (g *Gate) newClient(user, id string) *Client {
-	// One copy for both names keeps them on one cache line.
-	names := strings.Clone(user + id)
-	user, id = names[:len(user)], names[len(user):]
-	return &Client{gate: g, decider: g.engine.Client(decide.Identity{User: user, ClientID: id}), user: user, id: id}
+func (g *Gate) newClient(who Identity) *Client {
+	// One copy for all three texts keeps them together.
+	texts, id, address := strings.Clone(who.User+who.ID+who.Address), len(who.User), len(who.User)+len(who.ID)
+	who.User, who.ID, who.Address = texts[:id], texts[id:address], texts[address:]
+	identity := decide.Identity{User: who.User, ClientID: who.ID, Address: parseAddress(who.Address)}
+	if c := who.Claims; c != nil {
+		identity.Tags, identity.Groups, identity.Attributes = c.Tags, c.Groups, c.Attributes
+	}
+	return &Client{gate: g, decider: g.engine.Client(identity), who: who}
 }
+
+func parseAddress(text string) netip.Addr {
+	if peer, err := netip.ParseAddrPort(text); err == nil {
+		return peer.Addr()
+	}
+	address, _ := netip.ParseAddr(text)
+	return address
+}
+
+// Identity returns who the client is, in strings that may be kept.
+func (c *Client) Identity() Identity { return c.who }
 
 // Connect reports whether the policy admits the client.
 func (c *Client) Connect() bool {
@@ -34,41 +64,38 @@ func (c *Client) Connect() bool {
 	return c.record(opConnect, "", d.Allowed(), d)
 }
 
-// StillConnect is [Client.Connect] for one that may have been asked about already. Only
-// a denial is counted.
-func (c *Client) StillConnect() bool { return c.decider.Connect().Allowed() || c.Connect() }
+// CouldConnect is [Client.Connect], neither logged nor counted.
+func (c *Client) CouldConnect() bool { return c.decider.Connect().Allowed() }
 
 // Publish reports whether the client may send a message to a topic. Anyone who may
 // connect may send to the command topic, since [Client.Command] does its own checks.
-func (c *Client) Publish(topic string) bool {
-	d := c.decider.Connect()
-	if d.Allowed() {
-		if topic == c.gate.topics.Command {
-			return true
-		}
-		d = c.publish(topic)
+func (c *Client) Publish(topic string, retain bool) bool {
+	if topic == c.gate.topics.Command && c.CouldConnect() {
+		return true
 	}
+	d := c.publish(topic, retain)
 	return c.record(opPublish, topic, d.Allowed(), d)
 }
 
-// StillPublish is [Client.Publish] for a message that was allowed when it came in, and
-// has waited since. Only a denial is counted.
-func (c *Client) StillPublish(topic string) bool {
-	return c.decider.Connect().Allowed() && c.publish(topic).Allowed() || c.Publish(topic)
-}
-
 // Will reports whether the client may leave a will on a topic.
-func (c *Client) Will(topic string) bool {
-	d := c.decider.Connect()
-	if d.Allowed() {
-		d = c.publish(topic)
-	}
+func (c *Client) Will(topic string, retain bool) bool {
+	d := c.publish(topic, retain)
 	return c.record(opWill, topic, d.Allowed(), d)
 }
 
-func (c *Client) publish(topic string) decide.Decision {
-	if c.gate.reserved(topic) {
+// CouldPublish is [Client.Will], neither logged nor counted.
+func (c *Client) CouldPublish(topic string, retain bool) bool {
+	return c.publish(topic, retain).Allowed()
+}
+
+func (c *Client) publish(topic string, retain bool) decide.Decision {
+	switch d := c.decider.Connect(); {
+	case !d.Allowed():
+		return d
+	case c.gate.reserved(topic):
 		return decide.Decision{}
+	case retain:
+		return c.decider.PublishRetained(topic)
 	}
 	return c.decider.Publish(topic)
 }
@@ -120,6 +147,14 @@ func (c *Client) subscribe(filter string) decide.Decision {
 		}
 	}
 	return c.decider.Subscribe(filter)
+}
+
+// KeepsFilter reports whether a subscription that the client has may stay. Deliveries are
+// not judged by SubscribeFilter rules, so an adapter asks after a change of the policy or
+// of the session's user. Only a refusal is logged and counted.
+func (c *Client) KeepsFilter(filter string) bool {
+	d, refused := c.decider.RefusesFilter(filter)
+	return !refused || filter == c.gate.topics.Reply && c.MayCommand() || c.record(opSubscribe, filter, false, d)
 }
 
 // reserved reports whether no rule can open a topic. Commands and replies never pass

@@ -12,7 +12,7 @@ import (
 // It does not trust the broker's own object for a connection, nor the broker to say
 // when one has gone. Brokers ask about sessions that are offline, free them without a
 // word, reuse their addresses, and let other plugins rename them. A Client is a function
-// of its two names, so a lookup that compares both is right whatever has happened, and
+// of its identity, so a lookup that compares all of that is right whatever has happened, and
 // dropping an entry is always safe.
 type clients struct {
 	byID     *xsync.MapOf[string, *Client]
@@ -29,19 +29,19 @@ const (
 	spareClients = 1024 // unused entries that are never worth a sweep
 )
 
-func (cs *clients) slot(address uintptr) *atomic.Pointer[Client] {
+func (cs *clients) slot(connection uintptr) *atomic.Pointer[Client] {
 	const goldenRatio = 0x9e3779b97f4a7c15 // spreads addresses that differ by a stride
-	return &cs.recent[uint64(address)*goldenRatio>>(64-recentBits)]
+	return &cs.recent[uint64(connection)*goldenRatio>>(64-recentBits)]
 }
 
-// Client returns the client of these names. The address of the broker's object for the
-// connection is only a hint. It allocates only for names that it does not have, and
-// keeps neither string.
-func (g *Gate) Client(address uintptr, user, id string) *Client {
-	slot := g.clients.slot(address)
+// Client returns the client of this identity. The connection, which is the address of the
+// broker's object for it, is only a hint. It allocates only for an identity that it does
+// not have, and keeps none of the strings.
+func (g *Gate) Client(connection uintptr, who Identity) *Client {
+	slot := g.clients.slot(connection)
 	c := slot.Load()
-	if c == nil || c.id != id || c.user != user {
-		c = g.find(user, id)
+	if c == nil || c.who != who {
+		c = g.find(who)
 		slot.Store(c)
 	}
 	if !c.used.Load() {
@@ -50,24 +50,24 @@ func (g *Gate) Client(address uintptr, user, id string) *Client {
 	return c
 }
 
-func (g *Gate) find(user, id string) *Client {
-	c, ok := g.clients.byID.Load(id)
-	if !ok || c.user != user {
+func (g *Gate) find(who Identity) *Client {
+	c, ok := g.clients.byID.Load(who.ID)
+	if !ok || c.who != who {
 		g.clients.sweep()
-		c = g.newClient(user, id)
-		g.clients.byID.Store(c.id, c)
+		c = g.newClient(who)
+		g.clients.byID.Store(c.who.ID, c)
 	}
 	return c
 }
 
-// Stranger is like [Gate.Client] for names that are not authenticated yet, and so
-// must not take room or displace anyone.
-func (g *Gate) Stranger(user, id string) *Client { return g.newClient(user, id) }
+// Stranger is like [Gate.Client] for one who is not authenticated yet, and so must not
+// take room or displace anyone.
+func (g *Gate) Stranger(who Identity) *Client { return g.newClient(who) }
 
 // Forget frees what is kept for a connection. It need not be called.
-func (g *Gate) Forget(address uintptr, id string) {
+func (g *Gate) Forget(connection uintptr, id string) {
 	g.clients.byID.Delete(id)
-	g.clients.slot(address).Store(nil)
+	g.clients.slot(connection).Store(nil)
 }
 
 // sweep drops the entries not used since the last sweep, once the cache has grown by

@@ -46,11 +46,11 @@ func (c *Client) Command(payload []byte) []byte {
 	} else if err != nil {
 		r.Error = strings.Join(store.Faults(err), "\n")
 		if c.record(opCommand, g.topics.Command, true, granted) && g.denials[opCommand].admit() {
-			g.log.Warn("command failed", "client", clip(c.id), "user", clip(c.user), "command", r.Command, "error", clip(r.Error))
+			g.log.Warn("command failed", "client", clip(c.who.ID), "user", clip(c.who.User), "command", r.Command, "error", clip(r.Error))
 		}
 	} else {
 		r.OK = c.record(opCommand, g.topics.Command, true, granted)
-		g.log.Info("policy changed", "client", clip(c.id), "user", clip(c.user), "command", r.Command, "rule", clip(r.Rule))
+		g.log.Info("policy changed", "client", clip(c.who.ID), "user", clip(c.who.User), "command", r.Command, "rule", clip(r.Rule))
 	}
 	return r.marshal()
 }

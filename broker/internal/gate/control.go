@@ -20,7 +20,7 @@ const (
 // Control answers for a topic under $CONTROL at which another part of the broker takes
 // commands. Any rule can deny it, but only one that names $CONTROL can grant it. If
 // neither does, decided is false and the answer is that part's own.
-func (c *Client) Control(access Access, topic string) (allowed, decided bool) {
+func (c *Client) Control(access Access, topic string, retain bool) (allowed, decided bool) {
 	d := c.decider.Connect()
 	if !d.Allowed() {
 		return c.record(access, topic, false, d), true
@@ -28,7 +28,7 @@ func (c *Client) Control(access Access, topic string) (allowed, decided bool) {
 	scope := dsl.Subscribe
 	switch access {
 	case Write:
-		scope, d = dsl.Publish, c.decider.Publish(topic)
+		scope, d = dsl.Publish, c.publish(topic, retain)
 	case Read:
 		d = c.decider.Receive(topic)
 	default:
@@ -44,7 +44,7 @@ func (c *Client) Control(access Access, topic string) (allowed, decided bool) {
 		return c.record(access, topic, d.Allowed(), d), true
 	}
 	if access != Read && c.gate.denials[access].admit() {
-		c.gate.log.Info("left to other plugins", "op", access.String(), "client", clip(c.id), "user", clip(c.user), "topic", clip(topic))
+		c.gate.log.Info("left to other plugins", "op", access.String(), "client", clip(c.who.ID), "user", clip(c.who.User), "topic", clip(topic))
 	}
 	return false, false
 }

@@ -55,8 +55,8 @@ func (l *limiter) renew() {
 }
 
 func (c *Client) logDenial(op operation, topic string, d decide.Decision) {
-	c.gate.log.Warn("denied", "op", op.String(), "client", clip(c.id), "user", clip(c.user),
-		"topic", clip(topic), "reason", d.Reason().String(), "rule", clip(d.Rule()))
+	c.gate.log.Warn("denied", "op", op.String(), "client", clip(c.who.ID), "user", clip(c.who.User),
+		"topic", clip(topic), "reason", d.Reason().String(), "rule", clip(d.Rule()), "address", clip(c.who.Address))
 }
 
 // clip returns a copy of the start of s, which a log handler is free to keep.

@@ -34,7 +34,7 @@ func (g *Gate) openFleet(config Config) (source, error) {
 	onApply := follow.OnApply
 	follow.OnApply = func(revision uint64) {
 		<-opened
-		g.dropRemovedRules()
+		g.changed()
 		if onApply != nil {
 			onApply(revision)
 		}

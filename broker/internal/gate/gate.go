@@ -25,6 +25,10 @@ type Config struct {
 	MissingElse   decide.MissingElse
 	RefusePartial bool
 	Count         bool
+
+	// Changed, if set, is called after each change to the policy or the users, the first
+	// load included, and on any goroutine.
+	Changed func()
 }
 
 // Topics are where a broker takes commands and gives replies. Both start with "$".
@@ -44,6 +48,7 @@ type Gate struct {
 	refusePartial bool
 	counters      *counters // nil unless asked for
 	source        source
+	onChange      func()
 	log           *slog.Logger
 
 	_       [64]byte // keeps the denials' writes off the lines that every check reads
@@ -54,7 +59,7 @@ type Gate struct {
 
 // Open loads the policy. If it fails, the broker must not start.
 func Open(config Config, topics Topics, log *slog.Logger) (*Gate, error) {
-	g := &Gate{topics: topics, refusePartial: config.RefusePartial, log: log}
+	g := &Gate{topics: topics, refusePartial: config.RefusePartial, onChange: config.Changed, log: log}
 	g.clients.byID = xsync.NewMapOf[string, *Client]()
 	if config.Count {
 		g.counters = newCounters()
@@ -80,12 +85,19 @@ func (g *Gate) openFiles(config Config) (source, error) {
 	g.engine = decide.New(decide.WithMissingElse(config.MissingElse), decide.WithWarnings(func(w *dsl.Error) {
 		g.log.Warn("policy warning", "warning", store.Faults(w)[0])
 	}))
-	files := &store.Files{Policy: config.Policy, Users: config.Users, Engine: g.engine, Log: g.log, Applied: g.dropRemovedRules}
+	files := &store.Files{Policy: config.Policy, Users: config.Users, Engine: g.engine, Log: g.log, Applied: g.changed}
 	err := files.Reload()
 	if err == nil && config.Watch {
 		err = files.Watch(watch.Usual)
 	}
 	return files, err
+}
+
+func (g *Gate) changed() {
+	g.dropRemovedRules()
+	if g.onChange != nil {
+		g.onChange()
+	}
 }
 
 // Reload reads the files again. On an error, which it also logs, nothing changes.

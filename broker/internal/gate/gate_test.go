@@ -90,8 +90,8 @@ func TestChecksDoNotAllocate(t *testing.T) {
 	for _, count := range []bool{false, !race} {
 		g, _ := open(t, policy, count)
 		checks := func() {
-			c := g.Client(0, "ana", "ana-1")
-			if !c.Publish("own/ana/x") || c.Publish("own/bob/x") || !c.Receive("own/bob/x") || c.Receive("other") {
+			c := g.Client(0, Identity{User: "ana", ID: "ana-1"})
+			if !c.Publish("own/ana/x", false) || c.Publish("own/bob/x", false) || !c.Receive("own/bob/x") || c.Receive("other") {
 				t.Error("wrong answer")
 			}
 		}
@@ -104,15 +104,15 @@ func TestChecksDoNotAllocate(t *testing.T) {
 
 func TestNothingKeepsTheBrokersStrings(t *testing.T) {
 	g, log := open(t, policy, true)
-	memory := []byte("ana" + "id" + "own/bob/x")
+	memory := []byte("ana" + "id" + "::1" + "own/bob/x")
 	view := unsafe.String(&memory[0], len(memory))
-	c := g.Client(0, view[:3], view[3:5])
-	assert.False(t, c.Publish(view[5:]))
+	c := g.Client(0, Identity{User: view[:3], ID: view[3:5], Address: view[5:8]})
+	assert.False(t, c.Publish(view[8:], false))
 	copy(memory, "bob??own/ana/y")
 
-	assert.Same(t, c, g.Client(0, "ana", "id"))
-	assert.True(t, c.Publish("own/ana/x"))
-	assert.Equal(t, []string{"denied op=publish client=id user=ana topic=own/bob/x reason=rule rule=Own"}, log.lines())
+	assert.Same(t, c, g.Client(0, Identity{User: "ana", ID: "id", Address: "::1"}))
+	assert.True(t, c.Publish("own/ana/x", false))
+	assert.Equal(t, []string{"denied op=publish client=id user=ana topic=own/bob/x reason=rule rule=Own address=::1"}, log.lines())
 }
 
 func TestTwoUsersOnOneClientID(t *testing.T) {
@@ -121,8 +121,8 @@ func TestTwoUsersOnOneClientID(t *testing.T) {
 	for user, other := range map[string]string{"ana": "bob", "bob": "ana"} {
 		wg.Go(func() {
 			for range 2000 {
-				assert.True(t, g.Client(0, user, "id").Publish("own/"+user))
-				assert.False(t, g.Client(0, user, "id").Publish("own/"+other))
+				assert.True(t, g.Client(0, Identity{User: user, ID: "id"}).Publish("own/"+user, false))
+				assert.False(t, g.Client(0, Identity{User: user, ID: "id"}).Publish("own/"+other, false))
 				g.Forget(0, "id")
 			}
 		})
@@ -133,9 +133,9 @@ func TestTwoUsersOnOneClientID(t *testing.T) {
 func TestAReusedAddressIsNotTheSameClient(t *testing.T) {
 	g, _ := open(t, policy, false)
 	for _, names := range [][2]string{{"ana", "a"}, {"ana", "b"}, {"bob", "b"}, {"bo", "bb"}, {"", ""}} {
-		c := g.Client(0, names[0], names[1])
-		assert.Equal(t, names[0], c.user)
-		assert.Equal(t, names[1], c.id)
+		c := g.Client(0, Identity{User: names[0], ID: names[1]})
+		assert.Equal(t, names[0], c.who.User)
+		assert.Equal(t, names[1], c.who.ID)
 	}
 }
 
@@ -143,9 +143,9 @@ func TestClientsThatVanishAreSwept(t *testing.T) {
 	g, _ := open(t, policy, false)
 	steady := make([]*Client, 500)
 	for i := range 100_000 {
-		g.Client(uintptr(1000+i), "ana", fmt.Sprint("gone-", i))
+		g.Client(uintptr(1000+i), Identity{User: "ana", ID: fmt.Sprint("gone-", i)})
 		n := i % len(steady)
-		c := g.Client(uintptr(n), "ana", fmt.Sprint("steady-", n))
+		c := g.Client(uintptr(n), Identity{User: "ana", ID: fmt.Sprint("steady-", n)})
 		if steady[n] != nil && steady[n] != c {
 			t.Fatal("an active client was dropped")
 		}
@@ -157,28 +157,28 @@ func TestClientsThatVanishAreSwept(t *testing.T) {
 func TestDenialsAreRationedByOperation(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		g, log := open(t, policy, false)
-		c := g.Client(0, "ana", "id")
+		c := g.Client(0, Identity{User: "ana", ID: "id"})
 		for range 100 {
 			c.Receive("other")
 		}
-		c.Publish("other")
+		c.Publish("other", false)
 		require.Len(t, log.lines(), linesPerSecond+1)
 		time.Sleep(time.Second)
 		synctest.Wait()
 		c.Receive("later")
 		assert.Equal(t, []string{
 			"more denials than the log shows op=receive count=90",
-			"denied op=receive client=id user=ana topic=later reason=default rule=",
+			"denied op=receive client=id user=ana topic=later reason=default rule= address=",
 		}, log.lines()[linesPerSecond+1:])
 	})
 }
 
 func TestCountersFollowTheRules(t *testing.T) {
 	g, _ := open(t, policy, true)
-	c := g.Client(0, "admin", "id")
-	c.Publish("own/admin")
-	c.Publish("own/ana")
-	c.Publish("other")
+	c := g.Client(0, Identity{User: "admin", ID: "id"})
+	c.Publish("own/admin", false)
+	c.Publish("own/ana", false)
+	c.Publish("other", false)
 	c.Subscribe("#")
 	assert.Equal(t, Tally{1, 2}, g.Counts().Operations["publish"])
 	assert.Equal(t, Tally{1, 0}, g.Counts().Operations["subscribe"])
@@ -189,7 +189,7 @@ func TestCountersFollowTheRules(t *testing.T) {
 	assert.False(t, kept)
 
 	off, _ := open(t, policy, false)
-	off.Client(0, "ana", "id").Publish("other")
+	off.Client(0, Identity{User: "ana", ID: "id"}).Publish("other", false)
 	assert.Empty(t, off.Counts().Operations)
 }
 
@@ -199,7 +199,7 @@ func TestOfRacingAddsOnlyOneCreates(t *testing.T) {
 	var wg sync.WaitGroup
 	for i := range 8 {
 		wg.Go(func() {
-			reply := g.Client(0, "ana", fmt.Sprint(i)).Command([]byte("-addRule DEFINE RULE New WITH PRIORITY 1 FOR Publish DENY"))
+			reply := g.Client(0, Identity{User: "ana", ID: fmt.Sprint(i)}).Command([]byte("-addRule DEFINE RULE New WITH PRIORITY 1 FOR Publish DENY"))
 			if strings.Contains(string(reply), `"ok":true`) {
 				accepted.Add(1)
 			}
@@ -231,7 +231,7 @@ func BenchmarkPublish(b *testing.B) {
 			b.ResetTimer()
 			b.RunParallel(func(pb *testing.PB) {
 				for i := 0; pb.Next(); i = (i + 1) % ring {
-					if !g.Client(uintptr(unsafe.Pointer(unsafe.StringData(senders[i]))), senders[i], senders[i]).Publish(topics[i]) {
+					if !g.Client(uintptr(unsafe.Pointer(unsafe.StringData(senders[i]))), Identity{User: senders[i], ID: senders[i], Address: "10.1.2.3"}).Publish(topics[i], false) {
 						b.Error("denied")
 						return
 					}

@@ -25,7 +25,7 @@ func openGate(t *testing.T, policy string) *gate.Gate {
 }
 
 func TestAFloodOfCommandsIsBoundedAndAnsweredInOrder(t *testing.T) {
-	admin := openGate(t, "DEFINE RULE R WITH PRIORITY 1 FOR RuleManagementRemove ALLOW").Client(1, "admin", "id")
+	admin := openGate(t, "DEFINE RULE R WITH PRIORITY 1 FOR RuleManagementRemove ALLOW").Client(1, gate.Identity{User: "admin", ID: "id"})
 	for _, test := range []struct{ count, padding int }{{maxQueued + 500, 0}, {40, gate.MaxCommand - 100}} {
 		var cs Commands
 		var replies []Reply

@@ -12,6 +12,7 @@ type Message struct {
 	Topic              string // not kept
 	TopicAt, PayloadAt uintptr
 	Length             uint32
+	Retain             bool
 }
 
 var seed = maphash.MakeSeed()
@@ -27,6 +28,7 @@ type heldMessage struct {
 	sender    *gate.Client
 	payloadAt uintptr
 	length    uint32
+	retain    bool
 	topic     uint64 // its hash
 }
 
@@ -35,7 +37,7 @@ func (h *Held) Hold(m Message, sender *gate.Client) {
 	if h.byAddress == nil {
 		h.byAddress = map[uintptr]heldMessage{}
 	}
-	h.byAddress[m.TopicAt] = heldMessage{sender, m.PayloadAt, m.Length, maphash.String(seed, m.Topic)}
+	h.byAddress[m.TopicAt] = heldMessage{sender, m.PayloadAt, m.Length, m.Retain, maphash.String(seed, m.Topic)}
 }
 
 // Release is for each delivery at QoS 2. It returns false for a held message that its
@@ -43,8 +45,8 @@ func (h *Held) Hold(m Message, sender *gate.Client) {
 func (h *Held) Release(m Message) bool {
 	held, ok := h.byAddress[m.TopicAt]
 	same := ok && held.payloadAt == m.PayloadAt && held.length == m.Length && held.topic == maphash.String(seed, m.Topic)
-	if same && !held.sender.StillPublish(m.Topic) {
-		return false
+	if same && !held.sender.CouldPublish(m.Topic, held.retain) {
+		return held.sender.Publish(m.Topic, held.retain) // for the log and the counters
 	}
 	delete(h.byAddress, m.TopicAt)
 	return true

@@ -24,7 +24,11 @@ type Handle uintptr
 // Instances are the policies of one process: with per_listener_settings, Mosquitto
 // loads the plugin for each listener. Mosquitto opens all of them before it listens and
 // closes them after, so other threads may call Gate.
-type Instances struct{ all []*instance }
+type Instances struct {
+	Changed func() // see [gate.Config]
+
+	all []*instance
+}
 
 type instance struct {
 	options     map[string]string
@@ -46,6 +50,7 @@ func (is *Instances) Open(options []Option, log *slog.Logger) (Handle, error) {
 			return Handle(i + 1), nil
 		}
 	}
+	s.Changed = is.Changed
 	in := &instance{options: s.given, stopMetrics: func() {}, opened: 1}
 	if in.gate, err = gate.Open(s.Config, Topics, log); err != nil {
 		return 0, err

@@ -52,7 +52,7 @@ func TestVet(t *testing.T) {
 				require.NoError(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600))
 			}
 			var log strings.Builder
-			is := Instances{[]*instance{{options: map[string]string{"policy": "my policy.lot "}}}}
+			is := Instances{all: []*instance{{options: map[string]string{"policy": "my policy.lot "}}}}
 			setup, err := is.Vet(1, []string{"mosquitto", "-v", "-c", main}, slog.New(slog.NewTextHandler(&log, nil)))
 			if test.refusal != "" {
 				require.ErrorContains(t, err, test.refusal)

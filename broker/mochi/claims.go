@@ -1,0 +1,51 @@
+package mochi
+
+import (
+	"maps"
+	"runtime"
+	"slices"
+	"weak"
+
+	mqtt "github.com/mochi-mqtt/server/v2"
+	"github.com/puzpuzpuz/xsync/v3"
+
+	"github.com/topicacl/topicacl/broker/internal/gate"
+)
+
+// Claims are what the server's own code knows of a connection, as from a token that it has
+// verified. They add to what the users file says, which wins where both have an attribute.
+type Claims struct {
+	Tags, Groups []string
+	Attributes   map[string]string
+}
+
+// A claimsTable keeps each client's claims for as long as the server keeps the client, which
+// no event tells: it drops without a word one that it refuses, or whose session is taken over.
+type claimsTable struct {
+	byAddress *xsync.MapOf[uintptr, *claimsEntry]
+}
+
+type claimsEntry struct {
+	gate.Claims
+	owner weak.Pointer[mqtt.Client] // as the address may be in use again before the cleanup
+}
+
+func newClaimsTable() *claimsTable { return &claimsTable{xsync.NewMapOf[uintptr, *claimsEntry]()} }
+
+func (t *claimsTable) set(cl *mqtt.Client, c Claims) {
+	entry := &claimsEntry{
+		gate.Claims{Tags: slices.Clone(c.Tags), Groups: slices.Clone(c.Groups), Attributes: maps.Clone(c.Attributes)},
+		weak.Make(cl),
+	}
+	t.byAddress.Store(address(cl), entry)
+	runtime.AddCleanup(cl, func(at uintptr) {
+		t.byAddress.Compute(at, func(now *claimsEntry, ok bool) (_ *claimsEntry, remove bool) { return now, !ok || now == entry })
+	}, address(cl))
+}
+
+func (t *claimsTable) of(cl *mqtt.Client) *gate.Claims {
+	if entry, ok := t.byAddress.Load(address(cl)); ok && entry.owner.Value() == cl {
+		return &entry.Claims
+	}
+	return nil
+}

@@ -1,0 +1,76 @@
+package mochi
+
+import (
+	"strings"
+	"sync/atomic"
+
+	mqtt "github.com/mochi-mqtt/server/v2"
+	"github.com/mochi-mqtt/server/v2/packets"
+
+	"github.com/topicacl/topicacl/broker/internal/gate"
+)
+
+// standard spells the prefix of a shared filter as MQTT does. The server takes any letter case.
+func standard(filter string) string {
+	if !mqtt.IsSharedFilter(filter) {
+		return filter
+	}
+	_, rest, _ := strings.Cut(filter, "/")
+	return "$share/" + rest
+}
+
+// reviewFilters ends the subscriptions that a change has come to refuse. Those of a client
+// that is offline wait until it returns.
+func (h *Hook) reviewFilters() {
+	if !h.serving.Load() {
+		return
+	}
+	for _, cl := range h.server.Clients.GetAll() {
+		if !cl.Net.Inline && !cl.Closed() {
+			h.dropRefused(cl, h.client(cl))
+		}
+	}
+}
+
+// dropRefused ends the subscriptions of a session that c may not keep, and reports whether
+// there were any.
+func (h *Hook) dropRefused(session *mqtt.Client, c *gate.Client) (dropped bool) {
+	for _, sub := range session.State.Subscriptions.GetAll() {
+		if !c.KeepsFilter(standard(sub.Filter)) {
+			h.unsubscribe(session, sub)
+			dropped = true
+		}
+	}
+	return dropped
+}
+
+func (h *Hook) unsubscribe(cl *mqtt.Client, sub packets.Subscription) {
+	if h.server.Topics.Unsubscribe(sub.Filter, cl.ID) {
+		atomic.AddInt64(&h.server.Info.Subscriptions, -1)
+	}
+	cl.State.Subscriptions.Delete(sub.Filter)
+	h.hooks.OnUnsubscribed(cl, packets.Packet{
+		FixedHeader: packets.FixedHeader{Type: packets.Unsubscribe}, Filters: packets.Subscriptions{sub},
+	})
+}
+
+// narrow takes from a session, before c resumes it, the subscriptions that c may not have and
+// the messages that only those can have queued.
+func (h *Hook) narrow(session *mqtt.Client, c *gate.Client) {
+	if !h.dropRefused(session, c) {
+		return
+	}
+	left := mqtt.NewTopicsIndex()
+	for _, sub := range session.State.Subscriptions.GetAll() {
+		left.Subscribe(session.ID, sub)
+	}
+	for _, pk := range session.State.Inflight.GetAll(false) {
+		if pk.FixedHeader.Type != packets.Publish {
+			continue
+		}
+		if subs := left.Subscribers(pk.TopicName); len(subs.Subscriptions)+len(subs.Shared) == 0 && session.State.Inflight.Delete(pk.PacketID) {
+			atomic.AddInt64(&h.server.Info.Inflight, -1)
+			h.hooks.OnQosDropped(session, pk)
+		}
+	}
+}
