@@ -74,12 +74,17 @@ func TestDocumentedPermissions(t *testing.T) {
 	accountsAlone := regexp.MustCompile(`(?s), permissions: \{.*?\}`).ReplaceAllString(accounts, "")
 	require.NotEqual(t, accounts, accountsAlone)
 	for name, c := range map[string]struct {
+		start   cluster.Starter
 		servers int
 		config  string
-	}{"as documented": {3, accounts}, "the accounts alone": {1, accountsAlone}} {
+	}{
+		"as documented":           {cluster.Start, 3, accounts},
+		"on the installed server": {cluster.StartInstalled, 3, "no_auth_user: pusher\n" + accounts},
+		"the accounts alone":      {cluster.Start, 1, accountsAlone},
+	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			url := cluster.Start(t, c.servers, c.config).URL()
+			url := c.start(t, c.servers, c.config).URL()
 			a := newAdmin(t, url, nats.UserInfo("pusher", "push"))
 			conf := config(t, url, "broker-1")
 			conf.Server = fleet.Server{URL: url, User: "broker-1", Password: "follow", InboxPrefix: "_INBOX_broker-1"}

@@ -63,15 +63,19 @@ func (t *tracker) restoreFrom(path string) error {
 	if err := content.ApplyTo(t.engine); err != nil {
 		return err
 	}
-	t.enter(r, "cache")
+	t.enter(r, "cache", errNoContact)
 	return nil
 }
 
-// enter records that r has come into force.
-func (t *tracker) enter(r held, source string) {
+// enter records that r has come into force, and what trouble with following is left.
+// That is one step, or a report could pair the revision with the error that it ended.
+func (t *tracker) enter(r held, source string, trouble error) {
 	t.current = r
-	t.update(func(s *state) { s.revision, s.sha256 = r.Number, r.SHA256 })
+	was := t.update(func(s *state) { s.revision, s.sha256, s.followErr = r.Number, r.SHA256, trouble }).followErr
 	t.config.Logger.Info("revision in force", "revision", r.Number, "id", store.ShortID(r.SHA256), "from", source)
+	if was != nil && !errors.Is(was, errNoContact) {
+		t.config.Logger.Info("can follow the fleet again", "revision", r.Number)
+	}
 }
 
 // save finishes caching the current revision, given how staging it went.
@@ -240,8 +244,7 @@ func (t *tracker) apply(r held) error {
 		_ = remove(t.cache.staged) // If it stays, it is refused again at the next start.
 		return err
 	}
-	t.enter(r, "store")
-	t.setFollowErr(nil)
+	t.enter(r, "store", nil)
 	if t.config.OnApply != nil {
 		t.config.OnApply(r.Number)
 	}

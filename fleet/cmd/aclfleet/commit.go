@@ -64,11 +64,12 @@ func (f *commitFlags) base(ctx context.Context, cmd *cobra.Command, st *store.St
 // commit completes the store, pushes, sees how the nodes take it, and sweeps.
 func (f *commitFlags) commit(ctx context.Context, cmd *cobra.Command, st *store.Store, base store.Base, draft *store.Draft) error {
 	created, err := st.Create(ctx, f.replicas)
-	if err != nil {
+	switch {
+	case err != nil:
 		return err
-	} else if created && base.Number == 0 {
+	case created && base.Number == 0:
 		cmd.PrintErrf("created the store of fleet %s\n", st.Name())
-	} else if created {
+	case created:
 		cmd.PrintErrf("created the missing streams of fleet %s\n", st.Name())
 	}
 	draft.Message, draft.Author = f.message, f.author

@@ -29,6 +29,7 @@ func TestMain(m *testing.M) {
 
 func TestScripts(t *testing.T) {
 	cluster.OnEach(t, func(t *testing.T, start cluster.Starter) {
+		t.Helper()
 		t.Parallel()
 		runScripts(t, "testdata", start, nil)
 	})

@@ -32,6 +32,7 @@ func TestWithTheLastRelease(t *testing.T) {
 	run(module, "go", "build", "-buildvcs=false", "-o", bin, "./cmd/aclfleet", "./cmd/follower")
 
 	cluster.OnEach(t, func(t *testing.T, start cluster.Starter) {
+		t.Helper()
 		t.Parallel()
 		runScripts(t, "testdata/release", start, []string{"OLD=" + bin})
 	})

@@ -58,19 +58,27 @@ stopped. In a store's first ten seconds it waits for the nodes to report.
 	return cmd
 }
 
-// fullSurvey gives the nodes of a new store their time to report, unless all that are
-// expected have done so.
+// fullSurvey holds a roll call if the list of nodes may be another store's, or incomplete.
 func fullSurvey(ctx context.Context, cmd *cobra.Command, st *store.Store, minNodes uint) (*survey, error) {
 	v, err := newSurvey(ctx, st)
-	if err != nil || v.unheard() == 0 || v.counted(v.newest().Head, minNodes) {
-		return v, err
+	if err != nil {
+		return nil, err
 	}
-	announceRollCall(cmd, v.unheard())
+	listen := v.unheard()
+	if v.stale() && v.status(minNodes).OK {
+		listen = rollCall
+	} else if v.counted(v.newest().Head, minNodes) {
+		listen = 0
+	}
+	if listen == 0 {
+		return v, nil
+	}
+	announceRollCall(cmd, listen)
 	select {
-	case <-time.After(v.unheard()):
+	case <-time.After(listen):
 		return newSurvey(ctx, st)
 	case <-ctx.Done():
-		v.Gap = errors.New("the store is new, and its nodes have not had time to report")
+		v.Gap = errors.New("the time ran out before the nodes could report")
 		return v, nil
 	}
 }

@@ -85,7 +85,7 @@ func (w *watcher) listening(first *survey) time.Duration {
 }
 
 func announceRollCall(cmd *cobra.Command, d time.Duration) {
-	cmd.PrintErrf("listening up to %v for nodes that have not reported to this store yet\n", (d + time.Second - 1).Truncate(time.Second))
+	cmd.PrintErrf("listening up to %v for nodes that may not have reported yet\n", (d + time.Second - 1).Truncate(time.Second))
 }
 
 // conclude prints the outcome, if v settles it. Success needs a complete list, even

@@ -33,6 +33,7 @@ func account(settings string) string {
 
 func TestSmallMessages(t *testing.T) {
 	cluster.OnEach(t, func(t *testing.T, start cluster.Starter) {
+		t.Helper()
 		for _, config := range []string{"max_payload: 64KB", account("jetstream: enabled, limits {max_payload: 8KB}")} {
 			st, large := cluster.Open(t, cluster.Connect(t, start(t, 1, config).URL()), "f"), bulky(200)
 			stored, err := st.Content(cluster.Context(t), cluster.Push(t, st, large))
@@ -44,6 +45,7 @@ func TestSmallMessages(t *testing.T) {
 
 func TestLimitsAreNamed(t *testing.T) {
 	cluster.OnEach(t, func(t *testing.T, start cluster.Starter) {
+		t.Helper()
 		draft, err := store.NewDraft(bulky(200), nil)
 		require.NoError(t, err)
 		draft.Message = strings.Repeat("m", 5000)
@@ -79,6 +81,7 @@ func (f *fixture) limit(name string, change func(*jetstream.StreamConfig)) {
 
 func TestFullStreams(t *testing.T) {
 	cluster.OnEach(t, func(t *testing.T, start cluster.Starter) {
+		t.Helper()
 		f := startWith(t, start, 1)
 		f.push()
 		f.limit("OBJ_f", func(c *jetstream.StreamConfig) { c.MaxBytes = 100 << 10 })
@@ -107,6 +110,7 @@ func TestFullStreams(t *testing.T) {
 
 func TestReportsAge(t *testing.T) {
 	cluster.OnEach(t, func(t *testing.T, start cluster.Starter) {
+		t.Helper()
 		f := startWith(t, start, 1)
 		require.NoError(t, f.Report(f.ctx, "killed", store.Report{}))
 		const pause = 100 * time.Millisecond

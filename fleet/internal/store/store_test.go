@@ -78,6 +78,7 @@ func (f *fixture) objectSubjects() int {
 // Commits that are held back and let go together reach the leader before it has stored any.
 func TestOneOfRacingPushesWins(t *testing.T) {
 	cluster.OnEach(t, func(t *testing.T, start cluster.Starter) {
+		t.Helper()
 		f := startWith(t, start, 3)
 		for round := range 3 {
 			const pushers = 4
