@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"fmt"
 	"io"
+	"maps"
 	"slices"
 
 	"github.com/spf13/cobra"
@@ -44,7 +45,8 @@ func (f *policyFlags) read(cmd *cobra.Command) (p *analysis.Policy, users direct
 	return p, users, err
 }
 
-// complete adds the tags and groups that the directory gives the request's user.
+// complete adds what the directory gives the request's user. As in the engine, its
+// attributes replace the client's own.
 func (d directory) complete(req request.Request) request.Request {
 	union := func(given, listed []string) []string {
 		all := slices.Concat(given, listed)
@@ -52,6 +54,12 @@ func (d directory) complete(req request.Request) request.Request {
 		return slices.Compact(all)
 	}
 	req.Tags, req.Groups = union(req.Tags, d[req.User].Tags), union(req.Groups, d[req.User].Groups)
+	if listed := d[req.User].Attributes; len(listed) > 0 {
+		own := req.Attributes
+		req.Attributes = map[string]string{}
+		maps.Copy(req.Attributes, own)
+		maps.Copy(req.Attributes, listed)
+	}
 	return req
 }
 

@@ -31,10 +31,11 @@ rules that decided no case. A file has one case a line:
   deny    receive   "plant/1/a b"     client-id=gw-7
   partial subscribe plant/#           user=ana
   deny    Connect                     user=dev-13 rule=KnownClients
+  deny    publish   sites/north/cmd   attribute=site=north address=10.1.2.3 retain=true
 
 The verdict is allow, deny, partial (some of a filter's topics are allowed) or invalid
-(the topic is malformed). The fields are user, client-id, tag and group, of which the
-last two may repeat, and rule, the rule that must decide.
+(the topic is malformed). The fields are user, client-id, address and retain; tag, group
+and attribute, which may repeat; and rule, the rule that must decide.
 
 It exits 0 when every case passes, 1 when one fails and 2 on an error.`,
 		Example:           "  aclctl test --policy examples/policy.lot --users examples/users.json examples/policy.cases",
@@ -91,6 +92,9 @@ func runCases(p *analysis.Policy, users directory, cases []casefile.Case) (testR
 		req := users.complete(c.Request)
 		d := p.Ask(req)
 		exercised[d.Rule()] = true
+		if rule := p.Exemption(req); rule != nil {
+			exercised[rule.Name] = true
+		}
 		got := casefile.VerdictOf(d)
 		if got == c.Want && (c.Rule == "" || c.Rule == d.Rule()) {
 			continue

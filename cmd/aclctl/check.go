@@ -15,7 +15,7 @@ import (
 func newCheckCommand() *cobra.Command {
 	var (
 		policy        policyFlags
-		identity      identityFlags
+		asked         requestFlags
 		batch, asJSON bool
 	)
 	cmd := &cobra.Command{
@@ -30,6 +30,8 @@ a line. Only "op" is required, and blank lines are skipped:
 
   {"op":"subscribe","topic":"a/#","user":"ana","client_id":"gw-7","tags":["T"],"groups":["G"]}
   {"allowed":false,"reason":"partial","rule":"NoSecrets","coverage":"partial"}
+  {"op":"publish","topic":"a/b","retain":true,"attributes":{"site":"north"},"address":"10.1.2.3"}
+  {"allowed":true,"reason":"rule","rule":"OwnSite"}
 
 "reason" is rule, default, invalid or partial. A line that is not a request is
 denied as invalid with an "error" field, and makes the exit code 2; otherwise it is 0.`,
@@ -41,8 +43,8 @@ denied as invalid with an "error" field, and makes the exit code 2; otherwise it
 			var req request.Request
 			var err error
 			if !batch {
-				req, err = identity.request(cmd, args)
-			} else if len(args) > 0 || identity.given() {
+				req, err = asked.request(cmd, args)
+			} else if len(args) > 0 || asked.given() {
 				err = usageError(cmd, "with --batch, each line of standard input gives the client and the operation")
 			}
 			if err != nil {
@@ -59,7 +61,7 @@ denied as invalid with an "error" field, and makes the exit code 2; otherwise it
 		},
 	}
 	policy.register(cmd)
-	identity.register(cmd)
+	asked.register(cmd)
 	cmd.Flags().BoolVar(&batch, "batch", false, "answer JSON requests from standard input")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print the answer as --batch does")
 	return cmd

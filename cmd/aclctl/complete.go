@@ -26,6 +26,7 @@ func addCompletions(root *cobra.Command) {
 		"user":         completeListed(func(name string, _ usersfile.User) []string { return []string{name} }),
 		"tag":          completeListed(func(_ string, u usersfile.User) []string { return u.Tags }),
 		"group":        completeListed(func(_ string, u usersfile.User) []string { return u.Groups }),
+		"attribute":    completeListed(attributePairs),
 	}
 	for _, cmd := range root.Commands() {
 		for name, complete := range flags {
@@ -93,4 +94,11 @@ func completeListed(pick func(name string, u usersfile.User) []string) cobra.Com
 		slices.Sort(texts)
 		return offer(typed, slices.Compact(texts)...)
 	}
+}
+
+func attributePairs(_ string, u usersfile.User) (pairs []string) {
+	for key, value := range u.Attributes {
+		pairs = append(pairs, key+"="+value)
+	}
+	return pairs
 }

@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"io"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -75,6 +76,7 @@ type change struct {
 	Request request.Request `json:"request"`
 	Old     *ruleRef        `json:"old"`
 	New     *ruleRef        `json:"new"`
+	Partial bool            `json:"partial,omitempty"`
 	Note    string          `json:"note,omitempty"`
 }
 
@@ -95,7 +97,11 @@ func newDiffReport(r diff.Report) diffReport {
 		if c.Gained {
 			direction = "gained"
 		}
-		out.Result, out.Changes = different, append(out.Changes, change{direction, c.Request, optional(c.Old), optional(c.New), c.Note})
+		note := c.Note
+		if c.NoAddress {
+			note = strings.TrimSuffix("the client's address is unknown; "+note, "; ")
+		}
+		out.Result, out.Changes = different, append(out.Changes, change{direction, c.Request, optional(c.Old), optional(c.New), c.Partial, note})
 	}
 	return out
 }
@@ -106,8 +112,8 @@ func (r diffReport) print(w io.Writer) {
 	}
 	for _, c := range r.Changes {
 		fmt.Fprintf(w, "%-6s %s\n", c.Change, casefile.Format(c.Request))
-		fmt.Fprintf(w, "       was %s\n", describeDecider(c.Change == "lost", c.Old))
-		fmt.Fprintf(w, "       now %s\n", describeDecider(c.Change != "lost", c.New))
+		fmt.Fprintf(w, "       was %s\n", c.describeDecider(c.Change == "lost", c.Old))
+		fmt.Fprintf(w, "       now %s\n", c.describeDecider(c.Change != "lost", c.New))
 		if c.Note != "" {
 			fmt.Fprintf(w, "       (%s)\n", c.Note)
 		}
@@ -118,9 +124,11 @@ func (r diffReport) print(w io.Writer) {
 	printFirstDoubts(w, r.Undecided, func(d doubt) string { return "cannot tell whether rule " + d.Rule + " changes any verdict" })
 }
 
-func describeDecider(allowed bool, r *ruleRef) string {
+func (c change) describeDecider(allowed bool, r *ruleRef) string {
 	verdict := "denied"
-	if allowed {
+	if allowed && c.Partial {
+		verdict = "partly allowed"
+	} else if allowed {
 		verdict = "allowed"
 	}
 	if r == nil {

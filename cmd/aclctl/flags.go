@@ -2,6 +2,7 @@ package main
 
 import (
 	"errors"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -27,7 +28,7 @@ func (f *policyFlags) register(cmd *cobra.Command) {
 // registerReading adds all but --policy, for a command that takes its policies as
 // arguments.
 func (f *policyFlags) registerReading(cmd *cobra.Command) {
-	cmd.Flags().Var(&f.users, "users", "a JSON `file` of users' tags and groups")
+	cmd.Flags().Var(&f.users, "users", "a JSON `file` of users' tags, groups and attributes")
 	cmd.Flags().Var(&f.missingElse, "missing-else", "the `reading` of an IF without ELSE: abstain or opposite")
 }
 
@@ -49,33 +50,61 @@ func (f *policyFlags) load(cmd *cobra.Command) (*decide.Engine, error) {
 	return eng, nil
 }
 
-// identityFlags describe the client that a request is about.
-type identityFlags struct {
-	user, clientID onceFlag
-	tags, groups   []string
+// requestFlags describe a request, but for its operation and topic.
+type requestFlags struct {
+	user, clientID, address  onceFlag
+	tags, groups, attributes []string
+	retain                   bool
 }
 
-func (f *identityFlags) register(cmd *cobra.Command) {
+func (f *requestFlags) register(cmd *cobra.Command) {
 	cmd.Flags().Var(&f.user, "user", "the client's user `name`; anonymous if left out")
 	cmd.Flags().Var(&f.clientID, "client-id", "the client's `id`")
 	cmd.Flags().StringArrayVar(&f.tags, "tag", nil, "a `tag` that the client has; may repeat")
 	cmd.Flags().StringArrayVar(&f.groups, "group", nil, "a `group` that the client is in; may repeat")
+	cmd.Flags().StringArrayVar(&f.attributes, "attribute", nil, "an attribute of the client, as `KEY=VALUE`; may repeat")
+	cmd.Flags().Var(&f.address, "address", "the client's `IP` address; unknown if left out, which counts against the client")
+	cmd.Flags().BoolVar(&f.retain, "retain", false, "publish with the retain flag")
 }
 
-func (f *identityFlags) given() bool {
-	return f.user.set || f.clientID.set || len(f.tags)+len(f.groups) > 0
+func (f *requestFlags) given() bool {
+	return f.user.set || f.clientID.set || f.address.set || f.retain || len(f.tags)+len(f.groups)+len(f.attributes) > 0
+}
+
+// client returns a request with no operation.
+func (f *requestFlags) client(cmd *cobra.Command) (req request.Request, err error) {
+	req = request.Request{User: f.user.value, ClientID: f.clientID.value, Tags: f.tags, Groups: f.groups, Attributes: map[string]string{}}
+	for _, pair := range f.attributes {
+		key, value, found := strings.Cut(pair, "=")
+		if !found || key == "" {
+			return req, usageError(cmd, "--attribute takes KEY=VALUE, but got %s", textfile.Quote(pair))
+		}
+		if _, repeated := req.Attributes[key]; repeated {
+			return req, usageError(cmd, "the attribute %s is given twice", textfile.Quote(key))
+		}
+		req.Attributes[key] = value
+	}
+	if f.address.set {
+		req.Address, err = request.ParseAddress(f.address.value)
+	}
+	return req, err
 }
 
 // request returns the client's request for the arguments OPERATION [TOPIC].
-func (f *identityFlags) request(cmd *cobra.Command, args []string) (request.Request, error) {
-	req := request.Request{User: f.user.value, ClientID: f.clientID.value, Tags: f.tags, Groups: f.groups}
+func (f *requestFlags) request(cmd *cobra.Command, args []string) (request.Request, error) {
+	req, err := f.client(cmd)
+	if err != nil {
+		return req, err
+	}
 	if len(args) == 0 {
 		return req, usageError(cmd, "name an operation, as in: publish plant/1/temp")
 	}
-	var err error
+	req.Retain = f.retain
 	switch req.Op, err = request.ParseOp(args[0]); {
 	case err != nil:
 		return req, err
+	case req.Retain && req.Op != request.Publish:
+		return req, usageError(cmd, "--%v", request.ErrRetain)
 	case !req.HasTopic() && len(args) > 1:
 		return req, usageError(cmd, "%s takes no topic, but got %s", req.Op, textfile.Quote(args[1]))
 	case req.HasTopic() && len(args) != 2:

@@ -15,9 +15,9 @@ import (
 
 func newLintCommand() *cobra.Command {
 	var (
-		policy policyFlags
-		skip   []string
-		asJSON bool
+		policy         policyFlags
+		skip           []string
+		strict, asJSON bool
 	)
 	cmd := &cobra.Command{
 		Use:   "lint [flags] FILE...",
@@ -33,10 +33,12 @@ each likely mistake. The checks are:
   unanchored-regex    a regular expression that matches a part of a name
   plain-matches       MATCHES without REGEX, which tests for equality
   tag-typo            a tag one typo or letter case away from a standard one
-  unheld              with --users, a tag or group that no user has
+  unheld              with --users, a tag, group or attribute that no user has
+  untied-client-id    a grant by client id, while any user may take that id
 
 "Never" and "always" are proved. Where lint cannot tell, it says so in a note, which
-is not a finding. It exits 0 with no finding, 1 with some and 2 on an error.`,
+is not a finding. Without --strict, untied-client-id is only a note too. It exits 0
+with no finding, 1 with some and 2 on an error.`,
 		Example:           "  aclctl lint --users examples/users.json examples/policy.lot",
 		ValidArgsFunction: completeFile,
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -51,18 +53,19 @@ is not a finding. It exits 0 with no finding, 1 with some and 2 on an error.`,
 			if err != nil {
 				return err
 			}
-			r := newLintReport(lint.Run(p, lint.Options{Users: users, Skip: checks}))
+			r := newLintReport(lint.Run(p, lint.Options{Users: users, Skip: checks, Strict: strict}))
 			if err := writeReport(cmd, r, asJSON, nil); err != nil {
 				return err
 			}
 			if !asJSON {
-				r.printDoubts(cmd.ErrOrStderr())
+				r.printNotes(cmd.ErrOrStderr())
 			}
 			return findingIf(len(r.Findings) > 0)
 		},
 	}
 	policy.register(cmd)
 	cmd.Flags().StringSliceVar(&skip, "skip", nil, "`checks` to leave out, separated by commas")
+	cmd.Flags().BoolVar(&strict, "strict", false, "count untied-client-id as a finding")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print one JSON object")
 	return cmd
 }
@@ -84,6 +87,7 @@ func parseChecks(cmd *cobra.Command, names []string) (checks []lint.Check, err e
 type lintReport struct {
 	Findings  []finding `json:"findings"`
 	Undecided []doubt   `json:"undecided"`
+	Advice    []finding `json:"advice,omitempty"`
 }
 
 type finding struct {
@@ -94,15 +98,20 @@ type finding struct {
 	Example *request.Request `json:"example,omitempty"`
 }
 
-func newLintReport(r lint.Report) lintReport {
-	out := lintReport{make([]finding, len(r.Findings)), make([]doubt, len(r.Doubts))}
-	for i, f := range r.Findings {
+func newFindings(found []lint.Finding) []finding {
+	out := make([]finding, len(found))
+	for i, f := range found {
 		at := ruleRef{f.Rule.Name, place(f.Rule.Source.Position(f.Pos))}
-		out.Findings[i] = finding{ruleRef: at, Check: f.Check, Message: f.Message, Example: f.Example}
+		out[i] = finding{ruleRef: at, Check: f.Check, Message: f.Message, Example: f.Example}
 		for _, other := range f.Others {
-			out.Findings[i].Others = append(out.Findings[i].Others, refTo(other))
+			out[i].Others = append(out[i].Others, refTo(other))
 		}
 	}
+	return out
+}
+
+func newLintReport(r lint.Report) lintReport {
+	out := lintReport{newFindings(r.Findings), make([]doubt, len(r.Doubts)), newFindings(r.Advice)}
 	for i, d := range r.Doubts {
 		out.Undecided[i] = doubtAbout(d.Rule, d.Why)
 		out.Undecided[i].Check = string(d.Check)
@@ -116,7 +125,10 @@ func (r lintReport) print(w io.Writer) {
 	}
 }
 
-func (r lintReport) printDoubts(w io.Writer) {
+func (r lintReport) printNotes(w io.Writer) {
+	for _, f := range r.Advice {
+		fmt.Fprintf(w, "%s: note: %s [%s]\n", f.position(), f.Message, f.Check)
+	}
 	printFirstDoubts(w, r.Undecided, func(d doubt) string {
 		return fmt.Sprintf("note: cannot tell whether %s applies to rule %s", d.Check, d.Rule)
 	})

@@ -5,7 +5,6 @@ import (
 	"strings"
 
 	"github.com/topicacl/topicacl/dsl"
-	"github.com/topicacl/topicacl/internal/engine/topic"
 	"github.com/topicacl/topicacl/internal/program/request"
 )
 
@@ -32,12 +31,13 @@ func ScopeOf(req request.Request) dsl.Scope {
 	return r.EffectiveScope()
 }
 
-// Candidates returns the rules of the request's scope whose patterns match its topic,
-// which is a valid topic name if the operation has one.
-func (m Matcher) Candidates(req request.Request) (rules []*Rule) {
-	// Outside $SYS, a pattern reaches a "$" topic only by naming its first level.
-	hidden := strings.HasPrefix(req.Topic, "$") && !topic.HasRoot(req.Topic, "$SYS")
-	m.index.overlapping(ScopeOf(req), req.Topic, math.MaxInt, func(r *Rule) bool {
+// Candidates returns the rules of a scope whose patterns match a valid topic name, or ""
+// in a scope without topics. For a filter they are all that share a topic with it, and
+// perhaps some more.
+func (m Matcher) Candidates(scope dsl.Scope, name string) (rules []*Rule) {
+	// Outside the Sys scopes, a pattern reaches a "$" topic only by naming its first level.
+	hidden := strings.HasPrefix(name, "$") && scope != dsl.PublishSys && scope != dsl.SubscribeSys
+	m.index.overlapping(scope, name, math.MaxInt, func(r *Rule) bool {
 		if !hidden || r.Topic == "" || r.Topic[0] == '$' {
 			rules = append(rules, r)
 		}

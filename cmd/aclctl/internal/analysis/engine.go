@@ -8,6 +8,7 @@ import (
 
 	"github.com/topicacl/topicacl/compile"
 	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/engine/arena"
 	"github.com/topicacl/topicacl/internal/engine/coverage"
 	"github.com/topicacl/topicacl/internal/engine/guard"
@@ -15,6 +16,7 @@ import (
 	"github.com/topicacl/topicacl/internal/engine/rank"
 	"github.com/topicacl/topicacl/internal/engine/topic"
 	"github.com/topicacl/topicacl/internal/engine/trie"
+	"github.com/topicacl/topicacl/internal/program/request"
 )
 
 // A patternIndex holds groups of items, each group in a trie of its own. In it a
@@ -63,33 +65,67 @@ func (x *patternIndex[Key, Item]) overlapping(key Key, filter string, budget int
 	return budget - search.Budget, finished
 }
 
-// A Prober finds topics of a filter that a client may and may not receive.
-type Prober struct {
-	snapshot func() (*compile.Snapshot, error)
+// compileOnce takes sources that an engine has loaded.
+func compileOnce(missingElse decide.MissingElse, sources []*dsl.Source) func() *compile.Snapshot {
+	return sync.OnceValue(func() *compile.Snapshot {
+		rules, _, err := compile.Parse(compile.Options{OppositeElse: missingElse == decide.Opposite}, sources...)
+		if err != nil {
+			panic("analysis: the rules compiled only once: " + err.Error())
+		}
+		return rules.Compile()
+	})
 }
 
-// NewProber returns a prober for p, which compiles p again on its first use.
-func NewProber(p *Policy) Prober {
-	return Prober{sync.OnceValues(func() (*compile.Snapshot, error) {
-		rules, _, err := compile.Parse(compile.Options{OppositeElse: p.missingElse == decide.Opposite}, p.sources...)
-		if err != nil {
-			return nil, err
-		}
-		return rules.Compile(), nil
-	})}
+func (p *Policy) eval(id decide.Identity) *guard.Eval {
+	var subject guard.Subject
+	subject.Init(id.User, id.ClientID, id.Tags, id.Groups, id.Attributes, id.Address)
+	return &guard.Eval{Code: &p.snapshot().Index().Code, Subject: &subject}
 }
 
 // Examples returns an allowed and a denied topic of a filter without "$share", or ""
 // where it finds none. A level "+" in them stands for text that no rule mentions.
-func (p Prober) Examples(id decide.Identity, filter string) (allowed, denied string, err error) {
-	snapshot, err := p.snapshot()
+func (p *Policy) Examples(id decide.Identity, filter string) (allowed, denied string) {
 	var t guard.Topic
-	if t.Text = filter; err != nil || !t.SplitFilter() {
-		return "", "", err
+	if t.Text = filter; !t.SplitFilter() {
+		return "", ""
 	}
-	var subject guard.Subject
-	subject.Init(id.User, id.ClientID, id.Tags, id.Groups, id.Attributes, id.Address)
-	e := guard.Eval{Code: &snapshot.Index().Code, Subject: &subject}
-	_, topics := coverage.Examples(snapshot.Index().Trie(index.Subscribing, filter), &e, &t)
-	return topics[rank.Allow], topics[rank.Deny], nil
+	_, topics := coverage.Examples(p.snapshot().Index().Trie(index.Subscribing, filter), p.eval(id), &t)
+	return topics[rank.Allow], topics[rank.Deny]
+}
+
+// Judge returns the rule that wins and its verdict, or nil. If a scope reviews the request,
+// that is the winner there, whatever the other scopes say; a decision would name no
+// exemption. A filter that is refused at the work limit gets a DENY with no rule.
+func (p *Policy) Judge(req request.Request) (*Rule, dsl.Verdict) {
+	var t guard.Topic
+	best := rank.None
+	switch Review(req) {
+	case dsl.PublishRetained:
+		if t.Text = req.Topic; t.SplitName() {
+			best = index.Lookup(p.snapshot().Index().Trie(index.Retaining, t.Text), p.eval(req.Identity()), &t, rank.None).Best
+		}
+	case dsl.SubscribeFilter:
+		if t.Text = topic.Unshare(req.Topic); t.SplitFilter() {
+			x, e := p.snapshot().Index(), p.eval(req.Identity())
+			if refusal, refused := coverage.Refusal(x, e, &t); refused {
+				return p.Rule(p.snapshot().RuleName(refusal)), dsl.Deny
+			}
+			best = index.Lookup(x.Trie(index.FilterAllows, t.Text), e, &t, rank.None).Best
+		}
+	default:
+		d := p.Ask(req)
+		return p.verdictOf(d.Rule(), d.Allowed())
+	}
+	return p.verdictOf(p.snapshot().RuleName(best), best.Verdict() == rank.Allow)
+}
+
+func (p *Policy) verdictOf(rule string, allows bool) (*Rule, dsl.Verdict) {
+	switch r := p.Rule(rule); {
+	case r == nil:
+		return nil, dsl.NoVerdict
+	case allows:
+		return r, dsl.Allow
+	default:
+		return r, dsl.Deny
+	}
 }

@@ -18,14 +18,31 @@ type Outcome struct {
 	Applies logic.Formula
 }
 
-// Op returns the operation of the requests that o applies to.
-func (o *Outcome) Op() string { return operation(o.Rule.Scope) }
+// Question returns the scope of o's rule, with a Sys scope as its twin. Outcomes of one
+// question speak of the same requests.
+func (o *Outcome) Question() dsl.Scope {
+	switch o.Rule.Scope {
+	case dsl.PublishSys:
+		return dsl.Publish
+	case dsl.SubscribeSys:
+		return dsl.Subscribe
+	}
+	return o.Rule.Scope
+}
+
+// Default returns what comes of o's question where no outcome applies.
+func (o *Outcome) Default() dsl.Verdict {
+	if Refuses(o.Rule.Scope) {
+		return dsl.Allow
+	}
+	return dsl.Deny
+}
 
 // Tier orders outcomes by priority and then DENY first. Within a tier, the order
 // changes no verdict.
 func (o *Outcome) Tier() int64 { return int64(o.Rule.Priority)<<1 | int64(o.Verdict-dsl.Deny) }
 
-// Compare puts the stronger outcome first. Nil is the default deny, which is last.
+// Compare puts the stronger outcome first. Nil is the default, which is last.
 func Compare(a, b *Outcome) int {
 	switch {
 	case a == b:
@@ -57,10 +74,13 @@ func NewModel(t *logic.Table, p *Policy) *Model {
 		indexes:  map[grouping]*patternIndex[group, *Outcome]{},
 	}
 	for i, r := range p.Rules {
-		topics := t.Topics(r.Rule)
+		topics := t.Topics(r.Rule, dsl.Allow)
 		for _, v := range []dsl.Verdict{dsl.Allow, dsl.Deny} {
+			if v == dsl.Deny && r.Scope == dsl.SubscribeFilter {
+				topics = t.Topics(r.Rule, v)
+			}
 			if r.Otherwise == v || r.HasBranch(v) {
-				m.outcomes[i] = append(m.outcomes[i], &Outcome{r, v, t.And(topics, m.gives(r, v))})
+				m.outcomes[i] = append(m.outcomes[i], &Outcome{r, v, t.And(topics, m.Gives(r.Branches, r.Otherwise, v))})
 			}
 		}
 	}
@@ -72,16 +92,16 @@ func (r *Rule) HasBranch(v dsl.Verdict) bool {
 	return slices.ContainsFunc(r.Branches, func(b dsl.Branch) bool { return b.Then == v })
 }
 
-// gives returns the formula that the body of r gives v.
-func (m *Model) gives(r *Rule, v dsl.Verdict) logic.Formula {
+// Gives returns the formula that the body of a rule gives v.
+func (m *Model) Gives(branches []dsl.Branch, otherwise, v dsl.Verdict) logic.Formula {
 	f := logic.False
-	if r.Otherwise == v {
+	if otherwise == v {
 		f = logic.True
 	}
 	// From the last branch up, with each run of equal verdicts as one branch.
 	var run []logic.Formula
-	for i, b := range slices.Backward(r.Branches) {
-		if run = append(run, m.table.Cond(b.If)); i > 0 && r.Branches[i-1].Then == b.Then {
+	for i, b := range slices.Backward(branches) {
+		if run = append(run, m.table.Cond(b.If, b.Then)); i > 0 && branches[i-1].Then == b.Then {
 			continue
 		}
 		if holds := m.table.Or(run...); b.Then == v {
@@ -97,15 +117,33 @@ func (m *Model) gives(r *Rule, v dsl.Verdict) logic.Formula {
 // Outcomes returns one or two outcomes of a rule of the policy, ALLOW first.
 func (m *Model) Outcomes(r *Rule) []*Outcome { return m.outcomes[r.index] }
 
-// decider returns the outcome that the engine picks for req, or nil.
+// decider returns the outcome that the engine picks for a request of [requestFor], or nil.
 func (m *Model) decider(req request.Request) *Outcome {
-	d := m.Ask(req)
-	if r := m.Rule(d.Rule()); r != nil {
+	if r, v := m.Judge(req); r != nil {
 		for _, o := range m.Outcomes(r) {
-			if d.Allowed() == (o.Verdict == dsl.Allow) {
+			if o.Verdict == v {
 				return o
 			}
 		}
 	}
 	return nil
+}
+
+// requestFor returns the request that puts a question about a witness.
+func requestFor(question dsl.Scope, w logic.Witness) request.Request {
+	req := request.Request{User: w.User, ClientID: w.ClientID, Tags: w.Tags, Groups: w.Groups, Attributes: w.Attributes}
+	if w.Address.IsValid() {
+		req.Address = w.Address.String()
+	}
+	switch question {
+	case dsl.Publish, dsl.PublishRetained:
+		req.Op, req.Topic, req.Retain = request.Publish, w.Topic, question == dsl.PublishRetained
+	case dsl.Subscribe:
+		req.Op, req.Topic = request.Receive, w.Topic
+	case dsl.SubscribeFilter:
+		req.Op, req.Topic = request.Subscribe, w.Filter
+	default:
+		req.Op = question.String()
+	}
+	return req
 }

@@ -6,6 +6,7 @@ package analysis
 import (
 	"errors"
 
+	"github.com/topicacl/topicacl/compile"
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/files/textfile"
@@ -17,10 +18,10 @@ type Policy struct {
 	Rules    []*Rule // in the order of the files
 	Warnings []*dsl.Error
 
-	missingElse decide.MissingElse
-	sources     []*dsl.Source
-	engine      *decide.Engine
-	byName      map[string]*Rule
+	engine   *decide.Engine
+	byName   map[string]*Rule
+	scopes   map[dsl.Scope]bool
+	snapshot func() *compile.Snapshot // compiles the rules again, on its first use
 }
 
 // A Rule is a rule and the file that it stands in.
@@ -61,7 +62,7 @@ func Load(missingElse decide.MissingElse, files ...File) (*Policy, error) {
 	if len(files) == 0 {
 		return nil, errors.New("no policy file to load")
 	}
-	p := &Policy{missingElse: missingElse}
+	p := &Policy{byName: map[string]*Rule{}, scopes: map[dsl.Scope]bool{}}
 	p.engine = decide.New(decide.WithMissingElse(missingElse),
 		decide.WithWarnings(func(w *dsl.Error) { p.Warnings = append(p.Warnings, w) }))
 	var batch decide.Batch
@@ -72,21 +73,23 @@ func Load(missingElse decide.MissingElse, files ...File) (*Policy, error) {
 		return nil, err
 	}
 
-	p.byName = map[string]*Rule{}
+	var sources []*dsl.Source
 	for _, f := range files {
 		parsed, err := dsl.Parse(f.Name, f.Data)
 		if err != nil {
 			return nil, err
 		}
-		p.sources = append(p.sources, parsed.Source)
+		sources = append(sources, parsed.Source)
 		for _, tree := range parsed.Rules {
 			r := &Rule{Rule: tree, Source: parsed.Source, Otherwise: tree.Else, index: len(p.Rules)}
 			if r.Else == dsl.NoVerdict && missingElse == decide.Opposite {
 				r.Otherwise = Opposite(r.Branches[len(r.Branches)-1].Then)
 			}
 			p.Rules, p.byName[r.Name] = append(p.Rules, r), r
+			p.scopes[r.EffectiveScope()] = true
 		}
 	}
+	p.snapshot = compileOnce(missingElse, sources)
 	return p, nil
 }
 
@@ -106,13 +109,40 @@ func Opposite(v dsl.Verdict) dsl.Verdict {
 	return dsl.Allow
 }
 
-// operation returns the operation that the rules of a scope are asked about.
-func operation(scope dsl.Scope) string {
-	switch scope {
-	case dsl.Publish, dsl.PublishSys:
-		return request.Publish
-	case dsl.Subscribe, dsl.SubscribeSys:
-		return request.Receive
-	}
-	return scope.String()
+// Refuses reports whether a scope is one of the two that can only refuse. There no
+// verdict is no objection, and an ALLOW is an exemption from weaker rules.
+func Refuses(scope dsl.Scope) bool {
+	return scope == dsl.PublishRetained || scope == dsl.SubscribeFilter
 }
+
+// Granting returns the scopes that are asked before one that refuses.
+func Granting(refusing dsl.Scope) []dsl.Scope {
+	if refusing == dsl.PublishRetained {
+		return []dsl.Scope{dsl.Publish, dsl.PublishSys}
+	}
+	return []dsl.Scope{dsl.Subscribe, dsl.SubscribeSys}
+}
+
+// Review returns the scope that may refuse a request which the other scopes let through,
+// or 0.
+func Review(req request.Request) dsl.Scope {
+	switch {
+	case req.Retain:
+		return dsl.PublishRetained
+	case req.Op == request.Subscribe:
+		return dsl.SubscribeFilter
+	}
+	return 0
+}
+
+// Exemption returns the rule whose ALLOW decides in the scope that reviews req, or nil.
+func (p *Policy) Exemption(req request.Request) *Rule {
+	if scope := Review(req); p.Has(scope) && p.Ask(req).Coverage() != decide.CoverageNone {
+		r, _ := p.Judge(req)
+		return r
+	}
+	return nil
+}
+
+// Has reports whether some rule takes effect in a scope.
+func (p *Policy) Has(scope dsl.Scope) bool { return p.scopes[scope] }

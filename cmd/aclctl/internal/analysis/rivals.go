@@ -17,11 +17,11 @@ type group struct {
 	name     string
 }
 
-// groupOf returns the group, without a name, of the outcomes like o that give v.
-func (g grouping) groupOf(o *Outcome, v dsl.Verdict) group {
-	key := group{scope: o.Rule.EffectiveScope(), verdict: v}
+// groupOf returns the group, without a name, of the outcomes of rules like r that give v.
+func (g grouping) groupOf(r *Rule, v dsl.Verdict) group {
+	key := group{scope: r.EffectiveScope(), verdict: v}
 	if g.byPriority {
-		key.priority = o.Rule.Priority
+		key.priority = r.Priority
 	}
 	return key
 }
@@ -41,7 +41,7 @@ func (m *Model) index(g grouping) *patternIndex[group, *Outcome] {
 			if g.byPriority && o.Verdict == dsl.Allow {
 				continue // only a DENY wins a tie
 			}
-			key := g.groupOf(o, o.Verdict)
+			key := g.groupOf(o.Rule, o.Verdict)
 			var names []string
 			if g.byName != 0 {
 				names = m.table.Names(o.Applies, g.byName)
@@ -62,16 +62,22 @@ func (m *Model) index(g grouping) *patternIndex[group, *Outcome] {
 // may be of another model on the same table. It reports whether it came to the end,
 // which it does unless visit returns false or the work runs out.
 func (s *Searcher) Rivals(m *Model, o *Outcome, v dsl.Verdict, visit func(*Outcome) bool) bool {
-	return s.rivals(m, grouping{}, o, v, visit)
+	return s.rivals(m, grouping{}, o, grouping{}.groupOf(o.Rule, v), visit)
 }
 
 // TiedDenies is like [Searcher.Rivals], for the DENY outcomes at o's priority.
 func (s *Searcher) TiedDenies(m *Model, o *Outcome, visit func(*Outcome) bool) bool {
-	return s.rivals(m, grouping{byPriority: true}, o, dsl.Deny, visit)
+	g := grouping{byPriority: true}
+	return s.rivals(m, g, o, g.groupOf(o.Rule, dsl.Deny), visit)
 }
 
-func (s *Searcher) rivals(m *Model, g grouping, o *Outcome, v dsl.Verdict, visit func(*Outcome) bool) bool {
-	keys := []group{g.groupOf(o, v)}
+func (s *Searcher) rivals(m *Model, g grouping, o *Outcome, among group, visit func(*Outcome) bool) bool {
+	keys, pattern := []group{among}, o.Rule.Topic
+	// A filter that a DENY refuses may reach anywhere beyond its pattern. Only an
+	// exemption, which must hold the whole filter, is sure to meet that.
+	if o.Rule.Scope == dsl.SubscribeFilter && o.Verdict == dsl.Deny && (among.scope != dsl.SubscribeFilter || among.verdict == dsl.Deny) {
+		pattern = ""
+	}
 	for _, who := range []dsl.Who{dsl.User, dsl.ClientID} {
 		if names := m.table.Names(o.Applies, who); len(names) > 0 {
 			g.byName = who
@@ -83,7 +89,7 @@ func (s *Searcher) rivals(m *Model, g grouping, o *Outcome, v dsl.Verdict, visit
 	}
 	seen := map[*Outcome]bool{} // one with several names is in several groups
 	for _, key := range keys {
-		steps, finished := m.index(g).overlapping(key, o.Rule.Topic, s.solver.Work/stepCost, func(rival *Outcome) bool {
+		steps, finished := m.index(g).overlapping(key, pattern, s.solver.Work/stepCost, func(rival *Outcome) bool {
 			if s.solver.Work -= stepCost; key.named {
 				if seen[rival] {
 					return true

@@ -38,8 +38,9 @@ func (s *Searcher) keep(sh shadow) {
 
 // beats reports whether b falsifies a claim wherever it applies.
 func (f *search) beats(b Claim) bool {
-	return b.Outcome.Rule.EffectiveScope() == f.Claims[0].Outcome.Rule.EffectiveScope() &&
-		slices.ContainsFunc(f.Claims, func(c Claim) bool { return c.Model == b.Model && Compare(b.Outcome, c.Outcome) < 0 })
+	return slices.ContainsFunc(f.Claims, func(c Claim) bool {
+		return c.Model == b.Model && f.subject(c).Rule.EffectiveScope() == b.Outcome.Rule.EffectiveScope() && Compare(b.Outcome, c.Outcome) < 0
+	})
 }
 
 // coveredBy reports whether it is proved that a blocker applies to each request that

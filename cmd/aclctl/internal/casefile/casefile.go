@@ -8,6 +8,7 @@
 package casefile
 
 import (
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -54,14 +55,22 @@ type Case struct {
 
 // The keys of a case's fields.
 const (
-	userKey     = "user"
-	clientIDKey = "client-id"
-	tagKey      = "tag"
-	groupKey    = "group"
-	ruleKey     = "rule"
+	userKey      = "user"
+	clientIDKey  = "client-id"
+	tagKey       = "tag"
+	groupKey     = "group"
+	ruleKey      = "rule"
+	attributeKey = "attribute"
+	addressKey   = "address"
+	retainKey    = "retain"
 )
 
-var keys = []string{userKey, clientIDKey, tagKey, groupKey, ruleKey}
+var (
+	// reservedKeys cannot start a topic without quotes. The list is closed: a file may
+	// have any other key, as in "address=7", for a topic.
+	reservedKeys = []string{userKey, clientIDKey, tagKey, groupKey, ruleKey}
+	keys         = append([]string{attributeKey, addressKey, retainKey}, reservedKeys...)
+)
 
 // Format returns a request as a case has it after its verdict. The text is safe to
 // print, and parses back to the same request.
@@ -69,17 +78,14 @@ func Format(req request.Request) string {
 	words := []string{req.Op}
 	if req.HasTopic() {
 		topic := Word(req.Topic)
-		if looksLikeField(topic) {
+		if looksLikeField(topic, keys) {
 			topic = strconv.Quote(topic)
 		}
 		words = append(words, topic)
 	}
 	add := func(key string, values ...string) {
 		for _, v := range values {
-			if v = Word(v); strings.Contains(v, ",") && v[0] != '"' {
-				v = strconv.Quote(v)
-			}
-			words = append(words, key+"="+v)
+			words = append(words, key+"="+wordWithout(v, ","))
 		}
 	}
 	if req.User != "" {
@@ -90,7 +96,24 @@ func Format(req request.Request) string {
 	}
 	add(tagKey, req.Tags...)
 	add(groupKey, req.Groups...)
+	for _, key := range slices.Sorted(maps.Keys(req.Attributes)) {
+		add(attributeKey+"="+wordWithout(key, ",="), req.Attributes[key])
+	}
+	if req.Address != "" {
+		add(addressKey, req.Address)
+	}
+	if req.Retain {
+		add(retainKey, "true")
+	}
 	return strings.Join(words, " ")
+}
+
+// wordWithout is like Word, and also quotes a text that holds one of some characters.
+func wordWithout(text, chars string) string {
+	if strings.ContainsAny(text, chars) {
+		return strconv.Quote(text)
+	}
+	return Word(text)
 }
 
 // Word returns text as it is if that is plain to read, and otherwise in quotes.
@@ -101,8 +124,8 @@ func Word(text string) string {
 	return strconv.Quote(text)
 }
 
-// looksLikeField reports whether a word starts with a key, or nearly one, and "=".
-func looksLikeField(word string) bool {
+// looksLikeField reports whether a word starts with one of keys, or nearly one, and "=".
+func looksLikeField(word string, keys []string) bool {
 	key, _, found := strings.Cut(word, "=")
 	return found && slices.Contains(keys, strings.ReplaceAll(strings.ToLower(key), "_", "-"))
 }

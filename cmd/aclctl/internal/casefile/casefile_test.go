@@ -21,6 +21,8 @@ allow publish café/1 user=ana client-id=gw-7 tag=A tag="B, C" group=G rule=R
 partial subscribe # user=dom\ana # the filter comes first
   DENY connect User="" #
 invalid receive "a \"b\"\x00\u200b\xff"
+allow publish a Retain=TRUE address=::ffff:10.1.2.3 attribute=site=north attribute=key=YQ== attribute="a=b"="B, C" attribute=none=""
+deny publish address=7 retain=false
 `
 
 func TestParse(t *testing.T) {
@@ -30,6 +32,11 @@ func TestParse(t *testing.T) {
 		{at(4, 1), request.Request{Op: "subscribe", Topic: "#", User: `dom\ana`}, casefile.Partial, ""},
 		{at(5, 3), request.Request{Op: "Connect"}, casefile.Deny, ""},
 		{at(6, 1), request.Request{Op: "receive", Topic: "a \"b\"\x00\u200b\xff"}, casefile.Invalid, ""},
+		{at(7, 1), request.Request{
+			Op: "publish", Topic: "a", Retain: true, Address: "::ffff:10.1.2.3",
+			Attributes: map[string]string{"site": "north", "key": "YQ==", "a=b": "B, C", "none": ""},
+		}, casefile.Allow, ""},
+		{at(8, 1), request.Request{Op: "publish", Topic: "address=7"}, casefile.Deny, ""},
 	}
 	wide := []byte{0xff, 0xfe}
 	for _, unit := range utf16.Encode([]rune(sample)) {
@@ -43,7 +50,7 @@ func TestParse(t *testing.T) {
 		"CR":               strings.ReplaceAll(sample, "\n", "\r"),
 		"no final newline": strings.TrimSpace(sample),
 		"other spaces":     strings.NewReplacer(" user", "\tuser", " tag", "\u00a0tag").Replace(sample),
-		"curly quotes":     strings.Replace(sample, `"B, C"`, "“B, C”", 1),
+		"curly quotes":     strings.NewReplacer(`"B, C"`, "“B, C”", `"a=b"`, "“a=b”").Replace(sample),
 		"Latin-1 comment":  strings.Replace(sample, "A comment", "caf\xe9", 1),
 	} {
 		got, err := casefile.Parse("a", []byte(text))
@@ -54,32 +61,44 @@ func TestParse(t *testing.T) {
 
 func TestErrors(t *testing.T) {
 	for text, want := range map[string]string{
-		"":                                     "a: the file has no cases",
-		"# only this":                          "a: the file has no cases",
-		"alow publish a":                       `a:1:1: expected allow, deny, partial or invalid, found "alow"; did you mean allow?`,
-		"allow":                                "a:1:6: expected an operation",
-		"allow publsh a":                       `a:1:7: unknown operation "publsh"; did you mean publish?`,
-		"partial publish a":                    "a:1:1: only subscribe can be partial",
-		"deny publish":                         "a:1:13: expected a topic",
-		"deny publish user=ana":                "a:1:14: expected a topic before the fields",
-		"deny publish client_id=a":             "a:1:14: expected a topic before the fields",
-		"deny Connect a/b":                     `a:1:14: expected a field such as user=ana, found "a/b"`,
-		"deny publish a b":                     "text with spaces goes in double quotes",
-		"deny publish a usr=ana":               `a:1:16: unknown field "usr"; did you mean user?`,
-		"deny publish a user=a user=b":         "a:1:23: user is given twice",
-		"deny publish a user= ana":             "a:1:16: user needs a value",
-		`deny publish a rule=""`:               "a:1:16: rule needs a name",
-		"deny publish a tag=A,B":               "repeat the field",
-		"deny subscribe 'a/#'":                 "a:1:16: found a single quote",
-		`deny publish "a`:                      "a:1:14: the quote is not closed",
-		`deny publish "a"b`:                    "a:1:17: expected a space after the closing quote",
-		`deny publish a"b"`:                    "a:1:15: put the whole text in double quotes",
-		`deny publish "a\d"`:                   "a:1:16: unknown escape",
-		"deny publish caf\xe9":                 "save the file as UTF-8",
-		"deny publish \"caf\xe9\"":             "save the file as UTF-8",
-		"deny publish a\u200b":                 "an invisible character (U+200B)",
-		"deny Connect # a\u2028deny publish a": "an unusual line separator",
-		"deny\ndeny Connect\nallow":            "a:3:6",
+		"":                                         "a: the file has no cases",
+		"# only this":                              "a: the file has no cases",
+		"alow publish a":                           `a:1:1: expected allow, deny, partial or invalid, found "alow"; did you mean allow?`,
+		"allow":                                    "a:1:6: expected an operation",
+		"allow publsh a":                           `a:1:7: unknown operation "publsh"; did you mean publish?`,
+		"partial publish a":                        "a:1:1: only subscribe can be partial",
+		"deny publish":                             "a:1:13: expected a topic",
+		"deny publish user=ana":                    "a:1:14: expected a topic before the fields",
+		"deny publish client_id=a":                 "a:1:14: expected a topic before the fields",
+		"deny Connect a/b":                         `a:1:14: expected a field such as user=ana, found "a/b"`,
+		"deny publish a b":                         "text with spaces goes in double quotes",
+		"deny publish a usr=ana":                   `a:1:16: unknown field "usr"; did you mean user?`,
+		"deny publish a user=a user=b":             "a:1:23: user is given twice",
+		"deny publish a user= ana":                 "a:1:16: user needs a value",
+		`deny publish a rule=""`:                   "a:1:16: rule needs a name",
+		"deny publish a tag=A,B":                   "repeat the field",
+		"deny publish a retain":                    "a:1:16: write retain=true",
+		"deny publish a retain=yes":                `a:1:16: retain is true or false, not "yes"`,
+		"deny receive a retain=true":               "a:1:16: retain goes only with publish",
+		"deny Connect address=10.0.0.0/8":          "a:1:14: \"10.0.0.0/8\" is not an IP address",
+		"deny Connect address=::1 address=::2":     "address is given twice",
+		"deny Connect attributes=a=b":              "did you mean attribute?",
+		"deny Connect attribute=site":              "a:1:14: expected a key and a value",
+		`deny Connect attribute="site=a b"`:        "a:1:14: expected a key and a value",
+		"deny Connect attribute==a":                "a:1:14: the attribute's key is empty",
+		"deny Connect attribute=a=":                `write attribute=a="" for an empty one`,
+		"deny Connect attribute=a=1,b=2":           "repeat the field",
+		"deny Connect attribute=a=1 attribute=a=1": `a:1:28: the attribute "a" is given twice`,
+		"deny subscribe 'a/#'":                     "a:1:16: found a single quote",
+		`deny publish "a`:                          "a:1:14: the quote is not closed",
+		`deny publish "a"b`:                        "a:1:17: expected a space after the closing quote",
+		`deny publish a"b"`:                        "a:1:15: put the whole text in double quotes",
+		`deny publish "a\d"`:                       "a:1:16: unknown escape",
+		"deny publish caf\xe9":                     "save the file as UTF-8",
+		"deny publish \"caf\xe9\"":                 "save the file as UTF-8",
+		"deny publish a\u200b":                     "an invisible character (U+200B)",
+		"deny Connect # a\u2028deny publish a":     "an unusual line separator",
+		"deny\ndeny Connect\nallow":                "a:3:6",
 	} {
 		cases, err := casefile.Parse("a", []byte(text))
 		assert.ErrorContains(t, err, want, text)
@@ -93,6 +112,9 @@ func FuzzFormat(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, topic, name string) {
 		req := request.Request{Op: "subscribe", Topic: topic, User: name, ClientID: topic, Tags: []string{name, topic}, Groups: []string{name}}
+		if name != "" {
+			req.Op, req.Retain, req.Address, req.Attributes = "publish", true, "fe80::1%a,b", map[string]string{name: topic, "k": name}
+		}
 		line := casefile.Format(req)
 		assert.Equal(t, textfile.Printable(line), line)
 		cases, err := casefile.Parse("a", []byte("deny "+line))

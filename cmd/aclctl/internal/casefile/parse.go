@@ -135,7 +135,7 @@ func (l *line) parseCase() (c Case) {
 func (l *line) topic() string {
 	if l.skipSpace(); l.rest() == "" {
 		l.failf(l.at, "expected a topic")
-	} else if looksLikeField(l.rest()) {
+	} else if looksLikeField(l.rest(), reservedKeys) {
 		l.failf(l.at, "expected a topic before the fields; if this is the topic, put it in double quotes")
 	}
 	topic, _ := l.word()
@@ -148,6 +148,8 @@ func (l *line) field(c *Case, seen []string) []string {
 	written, _, found := strings.Cut(l.rest()[:bareLength(l.rest())], "=")
 	key := strings.ToLower(written)
 	switch {
+	case !found && key == retainKey:
+		l.failf(at, "write retain=true")
 	case !found:
 		word, _ := l.word()
 		l.failf(at, "expected a field such as user=ana, found %s; text with spaces goes in double quotes", textfile.Quote(word))
@@ -159,15 +161,11 @@ func (l *line) field(c *Case, seen []string) []string {
 		l.at += len(written) + len("=")
 	}
 
-	value, quoted := l.word()
-	switch {
-	case value == "" && key == ruleKey:
-		l.failf(at, "rule needs a name")
-	case value == "" && !quoted:
-		l.failf(at, `%s needs a value; write %[1]s="" for an empty one`, key)
-	case strings.Contains(value, ",") && !quoted:
-		l.failf(at, "a value with a comma goes in double quotes; for several tags or groups, repeat the field")
+	if key == attributeKey {
+		l.attribute(&c.Request, at)
+		return seen
 	}
+	value := l.value(key, at)
 	switch key {
 	case tagKey:
 		c.Request.Tags = append(c.Request.Tags, value)
@@ -181,16 +179,72 @@ func (l *line) field(c *Case, seen []string) []string {
 		c.Request.ClientID = value
 	case ruleKey:
 		c.Rule = value
+	case addressKey:
+		var err error
+		if c.Request.Address, err = request.ParseAddress(value); err != nil {
+			l.failf(at, "%v", err)
+		}
+	case retainKey:
+		switch c.Request.Retain = strings.EqualFold(value, "true"); {
+		case !c.Request.Retain && !strings.EqualFold(value, "false"):
+			l.failf(at, "retain is true or false, not %s", textfile.Quote(value))
+		case c.Request.Retain && c.Request.Op != request.Publish:
+			l.failf(at, "%v", request.ErrRetain)
+		}
 	}
 	return append(seen, key)
 }
 
+// attribute reads the KEY=VALUE of a field that starts at an offset.
+func (l *line) attribute(req *request.Request, at int) {
+	key, quoted := l.ifQuoted()
+	if !quoted {
+		key, _, _ = strings.Cut(l.rest()[:bareLength(l.rest())], "=")
+		l.at += len(key)
+	}
+	switch _, repeated := req.Attributes[key]; {
+	case !strings.HasPrefix(l.rest(), "="):
+		l.failf(at, `expected a key and a value, as in attribute=site=north or attribute=site="north pole"`)
+	case key == "":
+		l.failf(at, "%v", request.ErrEmptyKey)
+	case repeated:
+		l.failf(at, "the attribute %s is given twice", textfile.Quote(key))
+	default:
+		l.at += len("=")
+	}
+	if req.Attributes == nil {
+		req.Attributes = map[string]string{}
+	}
+	req.Attributes[key] = l.value(attributeKey+"="+Word(key), at)
+}
+
+// value reads the value of a field that starts at an offset.
+func (l *line) value(key string, at int) string {
+	value, quoted := l.word()
+	switch {
+	case value == "" && key == ruleKey:
+		l.failf(at, "rule needs a name")
+	case value == "" && !quoted:
+		l.failf(at, `%s needs a value; write %[1]s="" for an empty one`, key)
+	case strings.Contains(value, ",") && !quoted:
+		l.failf(at, "a value with a comma goes in double quotes; for several tags, groups or attributes, repeat the field")
+	}
+	return value
+}
+
+// ifQuoted reads a quoted text, if one is next.
+func (l *line) ifQuoted() (text string, quoted bool) {
+	r, size := utf8.DecodeRuneInString(l.rest())
+	if r != '"' && !textfile.IsCurlyQuote(r) {
+		return "", false
+	}
+	l.at += size
+	return l.quoted(l.at-size, r != '"'), true
+}
+
 // word reads a bare or a quoted text, which a space or the line's end must follow.
 func (l *line) word() (text string, quoted bool) {
-	if r, size := utf8.DecodeRuneInString(l.rest()); r == '"' || textfile.IsCurlyQuote(r) {
-		l.at += size
-		text, quoted = l.quoted(l.at-size, r != '"'), true
-	} else {
+	if text, quoted = l.ifQuoted(); !quoted {
 		text = l.rest()[:bareLength(l.rest())]
 		l.at += len(text)
 	}

@@ -5,11 +5,13 @@
 // it with each way in which the other policy could say the opposite, and search for a
 // request that the two decide. The cost follows the size of the change.
 //
-// Subscriptions need no search of their own, since their verdicts follow from those
-// of receive.
+// A subscription's coverage follows from the verdicts of receive, and from whether
+// SubscribeFilter refuses it. That scope and PublishRetained are compared as the others
+// are, but a change in them counts only for a request that would otherwise get through.
 package diff
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/topicacl/topicacl/cmd/aclctl/internal/analysis"
@@ -24,6 +26,10 @@ type Change struct {
 	Request  request.Request
 	Gained   bool
 	Old, New *analysis.Rule // that decided, or nil
+	// Partial says that the side which does not deny a filter allows only a part of it.
+	Partial bool
+	// NoAddress says that the change hangs on the client's address being unknown.
+	NoAddress bool
 	// Note is set where just one of the policies has Connect rules.
 	Note string
 }
@@ -117,6 +123,10 @@ func (c *comparison) examine(models [2]*analysis.Model, m matching, side int, o 
 		return logic.None
 	}
 
+	allowing := side
+	if o.Verdict == dsl.Deny {
+		allowing = 1 - side
+	}
 	found, doubt := 0, logic.None
 	against := func(rival *analysis.Outcome) bool {
 		if twin := m.twins[rival]; twin != nil && analysis.Compare(twin, o) < 0 {
@@ -128,16 +138,17 @@ func (c *comparison) examine(models [2]*analysis.Model, m matching, side int, o 
 			found++
 			return true
 		}
-		switch r := c.searcher.Find(analysis.Query{Claims: []analysis.Claim{own, {Model: other, Outcome: rival}}}); r.Answer {
+		claims := []analysis.Claim{own, {Model: other, Outcome: rival}}
+		switch r := c.searcher.Find(analysis.Query{Claims: claims, Granted: models[allowing]}); r.Answer {
 		case logic.Found:
 			found++
-			c.add(pair, r.Request)
+			c.add(pair, allowing, models[allowing], r)
 		case logic.Opaque, logic.OutOfWork:
 			doubt = r.Answer
 		}
 		return found < perOutcome && !c.Stopped
 	}
-	finished := (o.Verdict == dsl.Deny || against(nil)) && c.searcher.Rivals(other, o, analysis.Opposite(o.Verdict), against)
+	finished := (o.Verdict == o.Default() || against(nil)) && c.searcher.Rivals(other, o, analysis.Opposite(o.Verdict), against)
 	switch {
 	case found > 0:
 		return logic.None
@@ -147,17 +158,21 @@ func (c *comparison) examine(models [2]*analysis.Model, m matching, side int, o 
 	return doubt
 }
 
-func (c *comparison) add(pair [2]*analysis.Outcome, req request.Request) {
+// add takes the side that allows the request, and its model.
+func (c *comparison) add(pair [2]*analysis.Outcome, allowing int, m *analysis.Model, r analysis.Result) {
 	if c.Stopped = c.limit > 0 && len(c.Changes) == c.limit; c.Stopped {
 		return
 	}
 	c.seen[pair] = true
-	change := Change{Request: req}
+	change := Change{Request: r.Request, Gained: allowing == newSide, NoAddress: r.NoAddress}
+	if r.Grant != nil {
+		pair[allowing], change.Partial = cmp.Or(pair[allowing], r.Grant), !m.Ask(r.Request).Allowed()
+	}
 	if o := pair[oldSide]; o != nil {
 		change.Old = o.Rule
 	}
 	if o := pair[newSide]; o != nil {
-		change.New, change.Gained = o.Rule, o.Verdict == dsl.Allow
+		change.New = o.Rule
 	}
 	c.Changes = append(c.Changes, change)
 }
@@ -166,9 +181,8 @@ func (c *comparison) add(pair [2]*analysis.Outcome, req request.Request) {
 // rule, Client.Can denies everyone, which compare has dealt with, and Client.Connect
 // admits everyone.
 func (c *comparison) compareAdmission(t *logic.Table, models [2]*analysis.Model) error {
-	isConnect := func(r *analysis.Rule) bool { return r.Scope == dsl.Connect }
 	open := newSide
-	switch before, after := slices.ContainsFunc(models[oldSide].Rules, isConnect), slices.ContainsFunc(models[newSide].Rules, isConnect); {
+	switch before, after := models[oldSide].Has(dsl.Connect), models[newSide].Has(dsl.Connect); {
 	case before == after:
 		return nil
 	case after:
@@ -190,7 +204,7 @@ func (c *comparison) compareAdmission(t *logic.Table, models [2]*analysis.Model)
 	}
 	models[open] = analysis.NewModel(t, everyone)
 	first := len(c.Changes)
-	c.compare(models, isConnect)
+	c.compare(models, func(r *analysis.Rule) bool { return r.Scope == dsl.Connect })
 	for i := range c.Changes[first:] {
 		change := &c.Changes[first+i]
 		change.Note = prefix + "a broker admits everyone, though aclctl check denies this"

@@ -19,7 +19,7 @@ import (
 	"github.com/topicacl/topicacl/dsl"
 )
 
-var policies = flag.Uint64("policies", 120, "how many random pairs of policies to check by brute force")
+var policies = flag.Uint64("policies", 200, "how many random pairs of policies to check by brute force")
 
 func compare(t *testing.T, missingElse decide.MissingElse, before, after string, opts diff.Options) diff.Report {
 	t.Helper()
@@ -72,8 +72,15 @@ func TestAgainstBruteForce(t *testing.T) {
 
 		for _, change := range report.Changes {
 			if change.Note == "" {
-				require.Equal(t, !change.Gained, c.Reference(c.Rules, change.Request).Allowed, context)
-				require.Equal(t, change.Gained, c.Reference(edited, change.Request).Allowed, context)
+				allowing, denying := c.Reference(c.Rules, change.Request), c.Reference(edited, change.Request)
+				if change.Gained {
+					allowing, denying = denying, allowing
+				}
+				require.Equal(t, change.Partial, allowing.Coverage == "partial", context)
+				require.Equal(t, !change.Partial, allowing.Allowed, context)
+				require.Contains(t, []string{"rule", "default"}, denying.Reason, context)
+				require.False(t, denying.Allowed, context)
+				results[analysis.Review(change.Request).String()]++
 			}
 		}
 		switch {
@@ -90,7 +97,7 @@ func TestAgainstBruteForce(t *testing.T) {
 			a, b := oldEngine.Client(id), newEngine.Client(id)
 			require.Equal(t, a.Connect().Allowed(), b.Connect().Allowed(), context)
 			for _, req := range requests {
-				if req.Ask(a).Allowed() != req.Ask(b).Allowed() {
+				if req.Ask(a).Coverage() != req.Ask(b).Coverage() {
 					require.Failf(t, "not equivalent", "%+v %+v\n%s", id, req, context)
 				}
 			}
@@ -99,6 +106,7 @@ func TestAgainstBruteForce(t *testing.T) {
 	t.Log(results)
 	assert.Greater(t, results["different"], *policies/4)
 	assert.Greater(t, results["equivalent"], *policies/4)
+	assert.Positive(t, min(results["PublishRetained"], results["SubscribeFilter"]))
 	assert.Less(t, results["unknown"], *policies/25)
 }
 
@@ -177,6 +185,49 @@ func TestChanges(t *testing.T) {
 			policy(`1 Connect IF USER MATCHES REGEX "^a+$" THEN ALLOW`), policy(`1 Connect IF USER MATCHES REGEX "^aa*$" THEN ALLOW`),
 			[]string{"doubt R1", "doubt R1"},
 		},
+		"a prefix in halves": {
+			policy(`1 ShellCommand IF ADDRESS IN "10.0.0.0/8" THEN ALLOW`),
+			policy(`1 ShellCommand IF ADDRESS NOT IN "10.0.0.0/9" AND ADDRESS NOT IN "10.128.0.0/9" THEN DENY ELSE ALLOW`), nil,
+		},
+		"a wider prefix to deny": {
+			policy(`1 ShellCommand IF ADDRESS IN "10.0.0.0/9" THEN DENY ELSE ALLOW`), policy(`1 ShellCommand IF ADDRESS IN "10.0.0.0/8" THEN DENY ELSE ALLOW`),
+			[]string{"lost ShellCommand user=someone address=10.128.0.0"},
+		},
+		"only an unknown address": {
+			policy(`1 ShellCommand ALLOW`), policy(`1 ShellCommand IF ADDRESS IN "0.0.0.0/0" OR ADDRESS IN "::/0" THEN ALLOW`),
+			[]string{"lost ShellCommand user=someone, with no address"},
+		},
+		"a prefix without its separator": {
+			policy(`1 ShellCommand IF CLIENTID IS USER OR CLIENTID STARTS WITH USER + ":" THEN ALLOW`), policy(`1 ShellCommand IF CLIENTID STARTS WITH USER THEN ALLOW`),
+			[]string{"gained ShellCommand user=someone client-id=someonex"},
+		},
+		"one rule for all tenants": {
+			policy(`1 Publish TO TOPIC "t/a" IF ATTRIBUTE tenant IS "a" THEN ALLOW`), policy(`1 Publish TO TOPIC "t/+" IF ATTRIBUTE tenant IS TOPIC POSITION 2 THEN ALLOW`),
+			[]string{"gained publish t/some-tenant user=someone attribute=tenant=some-tenant"},
+		},
+		"a group and its level": {
+			policy(`1 Publish TO TOPIC "t/a" IF USER IN GROUP "a" THEN ALLOW`), policy(`1 Publish TO TOPIC "t/a" IF USER IN GROUP TOPIC POSITION 2 THEN ALLOW`), nil,
+		},
+		"no more retained messages": {
+			policy(`1 Publish TO TOPIC "a/b" IF USER HAS T THEN ALLOW`), policy(`1 Publish TO TOPIC "a/b" IF USER HAS T THEN ALLOW`, `1 PublishRetained DENY`),
+			[]string{"lost publish a/b user=someone tag=T retain=true"},
+		},
+		"refusals of what is denied anyway, and idle exemptions": {
+			policy(`1 Publish TO TOPIC "a" ALLOW`),
+			policy(`1 Publish TO TOPIC "a" ALLOW`, `1 PublishRetained TO TOPIC "b" DENY`, `2 PublishRetained ALLOW`, `1 SubscribeFilter DENY`), nil,
+		},
+		"a filter that was partial": {
+			policy(`1 Subscribe TO TOPIC "a" ALLOW`), policy(`1 Subscribe TO TOPIC "a" ALLOW`, `1 SubscribeFilter TO TOPIC "b" IF FILTER IS "#" THEN DENY`),
+			[]string{"lost subscribe # user=someone, in part"},
+		},
+		"another spelling of #": {
+			policy(`1 Subscribe ALLOW`, `1 SubscribeFilter IF FILTER IS "#" OR FILTER IS "+/#" THEN DENY`), policy(`1 Subscribe ALLOW`, `1 SubscribeFilter IF FILTER IS "#" THEN DENY`),
+			[]string{"gained subscribe +/# user=someone"},
+		},
+		"a filter too deep to reason about": {
+			policy(`1 Subscribe ALLOW`), policy(`1 Subscribe ALLOW`, `1 SubscribeFilter IF FILTER IS "`+strings.Repeat("a/", 70)+`#" THEN DENY`),
+			[]string{"doubt R2"},
+		},
 		"the first Connect rule": {"", policy(`1 Connect DENY`), []string{"lost Connect user=someone"}},
 		"the last Connect rule": {
 			policy(`1 Connect IF USER IS "a" AND USER IS "b" THEN ALLOW`), "",
@@ -186,7 +237,8 @@ func TestChanges(t *testing.T) {
 		report := compare(t, decide.Abstain, c.before, c.after, diff.Options{})
 		var got []string
 		for _, change := range report.Changes {
-			got = append(got, map[bool]string{true: "gained ", false: "lost "}[change.Gained]+casefile.Format(change.Request))
+			got = append(got, map[bool]string{true: "gained ", false: "lost "}[change.Gained]+casefile.Format(change.Request)+
+				map[bool]string{true: ", in part"}[change.Partial]+map[bool]string{true: ", with no address"}[change.NoAddress])
 		}
 		for _, d := range report.Doubts {
 			got = append(got, "doubt "+d.Rule.Name)

@@ -20,12 +20,12 @@ type matching struct {
 }
 
 type meaning struct {
-	op      string
-	verdict dsl.Verdict
-	applies logic.Formula
+	question dsl.Scope
+	verdict  dsl.Verdict
+	applies  logic.Formula
 }
 
-func meaningOf(o *analysis.Outcome) meaning { return meaning{o.Op(), o.Verdict, o.Applies} }
+func meaningOf(o *analysis.Outcome) meaning { return meaning{o.Question(), o.Verdict, o.Applies} }
 
 func match(models [2]*analysis.Model, include func(*analysis.Rule) bool) matching {
 	before, _ := distinct(models[oldSide], include)
@@ -63,20 +63,20 @@ func distinct(m *analysis.Model, include func(*analysis.Rule) bool) ([]*analysis
 
 // inSameOrder returns the old outcomes of as many pairs as possible among which no
 // two have their tiers in opposite orders on the two sides. That is a longest
-// non-decreasing subsequence, for each operation.
+// non-decreasing subsequence, for each question.
 func inSameOrder(pairs [][2]*analysis.Outcome) map[*analysis.Outcome]bool {
 	type link struct {
 		outcome *analysis.Outcome
 		tiers   [2]int64
 		before  int
 	}
-	byOp := map[string][]link{}
+	byQuestion := map[dsl.Scope][]link{}
 	for _, p := range pairs {
-		op := p[oldSide].Op()
-		byOp[op] = append(byOp[op], link{outcome: p[oldSide], tiers: [2]int64{p[oldSide].Tier(), p[newSide].Tier()}})
+		question := p[oldSide].Question()
+		byQuestion[question] = append(byQuestion[question], link{outcome: p[oldSide], tiers: [2]int64{p[oldSide].Tier(), p[newSide].Tier()}})
 	}
 	kept := make(map[*analysis.Outcome]bool, len(pairs))
-	for _, links := range byOp {
+	for _, links := range byQuestion {
 		slices.SortFunc(links, func(a, b link) int {
 			return cmp.Or(cmp.Compare(a.tiers[oldSide], b.tiers[oldSide]), cmp.Compare(a.tiers[newSide], b.tiers[newSide]))
 		})

@@ -16,58 +16,107 @@ import (
 
 // An evaluator runs rules for one client and topic, and keeps the first error.
 type evaluator struct {
-	engine *decide.Engine
-	client *decide.Client
-	topic  string          // or "" in a scope without topics
-	known  map[string]bool // by the text of a test
-	err    error
+	engine          *decide.Engine
+	client          *decide.Client
+	request.Request                 // whose topic is a filter without "$share" for subscribe
+	known           map[string]bool // by the text of the rules asked
+	err             error
 }
 
 func (ev *evaluator) candidate(r *analysis.Rule) Candidate {
 	c := Candidate{Rule: r, Verdict: r.Otherwise}
 	for _, written := range r.Branches {
 		b := Branch{Branch: written}
-		b.Held = ev.cond(b.If, &b.Tests)
-		if c.Branches = append(c.Branches, b); b.Held {
+		b.Value = ev.cond(b.If, &b.Tests)
+		b.Taken = b.Value == True || b.Value == Unknown && b.Then == dsl.Deny
+		if c.Branches = append(c.Branches, b); b.Taken {
 			c.Verdict = b.Then
 			break
 		}
+	}
+	if r.Scope == dsl.SubscribeFilter && c.Verdict == dsl.Allow && !ev.holdsFilter(r.Topic) {
+		c.Verdict, c.TooNarrow = dsl.NoVerdict, true
 	}
 	return c
 }
 
 // cond evaluates every test in c, even those that cannot change its value.
-func (ev *evaluator) cond(c *dsl.Cond, tests *[]Test) bool {
+func (ev *evaluator) cond(c *dsl.Cond, tests *[]Test) Truth {
 	switch {
 	case c.Op == dsl.OpAnd || c.Op == dsl.OpOr:
-		all, some := true, false
+		all, some := True, False
 		for _, arg := range c.Args {
-			held := ev.cond(arg, tests)
-			all, some = all && held, some || held
+			value := ev.cond(arg, tests)
+			all, some = min(all, value), max(some, value)
 		}
-		return all || some && c.Op == dsl.OpOr
+		if c.Op == dsl.OpOr {
+			return some
+		}
+		return all
 	case c.Op == dsl.OpNot && len(c.Args[0].Args) > 0:
-		return !ev.cond(c.Args[0], tests)
+		return -ev.cond(c.Args[0], tests)
 	}
-	held := ev.test(c)
-	*tests = append(*tests, Test{c, held})
-	return held
+	value := ev.test(c)
+	*tests = append(*tests, Test{c, value})
+	return value
 }
 
-func (ev *evaluator) test(c *dsl.Cond) bool {
-	text := c.String()
-	held, ok := ev.known[text]
-	if ok || ev.err != nil {
-		return held
-	}
+func (ev *evaluator) test(c *dsl.Cond) Truth {
 	r := dsl.Rule{Name: "Test", Scope: dsl.Publish, Branches: []dsl.Branch{{If: c, Then: dsl.Allow}}}
-	if topic.HasRoot(ev.topic, "$SYS") {
+	var held bool
+	switch {
+	case c.Op == dsl.OpNot:
+		return -ev.test(c.Args[0])
+	case c.Op == dsl.OpAddress && ev.Address == "":
+		return Unknown
+	case ev.Op == request.Subscribe:
+		r.Scope = dsl.SubscribeFilter
+		held = ev.allows(everyTopic + noFilter + r.String())
+	case topic.HasRoot(ev.Topic, "$SYS"):
 		r.Scope = dsl.PublishSys
+		fallthrough
+	default:
+		held = ev.allows(r.String())
 	}
-	ev.err = ev.engine.Load("test", []byte(r.String()))
-	// Without a topic no test looks at one, so any will do.
-	ev.known[text] = ev.client.Publish(cmp.Or(ev.topic, "any")).Allowed()
-	return ev.known[text]
+	if held {
+		return True
+	}
+	return False
+}
+
+// These rules put a question to SubscribeFilter, beside one of priority 0.
+const (
+	everyTopic = "DEFINE RULE Plain WITH PRIORITY 1 FOR Subscribe ALLOW\nDEFINE RULE Sys WITH PRIORITY 1 FOR SubscribeSys ALLOW\n"
+	noFilter   = "DEFINE RULE Refusal WITH PRIORITY 1 FOR SubscribeFilter DENY\n"
+)
+
+// meetsFilter reports whether a pattern shares a topic with the filter.
+func (ev *evaluator) meetsFilter(pattern string) bool {
+	r := dsl.Rule{Name: "Test", Scope: dsl.SubscribeFilter, Topic: pattern, Else: dsl.Deny}
+	return !ev.allows(everyTopic + r.String())
+}
+
+// holdsFilter reports whether a pattern matches every topic of the filter.
+func (ev *evaluator) holdsFilter(pattern string) bool {
+	r := dsl.Rule{Name: "Test", Scope: dsl.SubscribeFilter, Topic: pattern, Else: dsl.Allow}
+	return ev.allows(everyTopic + noFilter + r.String())
+}
+
+// allows reports whether the client may subscribe to the filter, or else publish on the
+// topic, under a policy.
+func (ev *evaluator) allows(policy string) bool {
+	allowed, ok := ev.known[policy]
+	if ok || ev.err != nil {
+		return allowed
+	}
+	if ev.err = ev.engine.Load("test", []byte(policy)); ev.Op == request.Subscribe {
+		allowed = ev.client.Subscribe(ev.Topic).Allowed()
+	} else {
+		// Without a topic no test looks at one, so any will do.
+		allowed = ev.client.Publish(cmp.Or(ev.Topic, "any")).Allowed()
+	}
+	ev.known[policy] = allowed
+	return allowed
 }
 
 // whyInvalid names what is wrong with a request that the engine found malformed.

@@ -24,7 +24,7 @@ type Explanation struct {
 	Decision decide.Decision
 	// Traces has one for the request, or none if that is invalid. For a filter with
 	// wildcards it has one for an allowed topic of the filter and one for a denied
-	// topic, as far as there are such.
+	// topic, as far as there are such. The last may be of a scope that can only refuse.
 	Traces []Trace
 	// Note says what the traces cannot, or is "".
 	Note string
@@ -35,7 +35,8 @@ type Trace struct {
 	Topic      string
 	Example    bool // the topic stands for a filter
 	Scope      dsl.Scope
-	Decision   decide.Decision
+	Allowed    bool        // or not refused
+	Rule       string      // that decides, or ""
 	Candidates []Candidate // by priority, then DENY, ALLOW and no verdict, then by name
 	Why        string
 }
@@ -45,37 +46,51 @@ type Candidate struct {
 	Rule    *analysis.Rule
 	Verdict dsl.Verdict
 	Decides bool
-	// Branches are the rule's, up to the first that holds.
+	// TooNarrow says that the rule's ALLOW is no verdict, since its pattern does not
+	// match every topic of the filter.
+	TooNarrow bool
+	// Branches are the rule's, up to the first that is taken.
 	Branches []Branch
 }
 
 // A Branch is an IF or an ELSE IF, with the value of each test in it.
 type Branch struct {
 	dsl.Branch
-	Held  bool
+	Value Truth
+	Taken bool
 	Tests []Test
 }
 
 // A Test is a condition without AND or OR.
 type Test struct {
-	Cond *dsl.Cond
-	Held bool
+	Cond  *dsl.Cond
+	Value Truth
 }
+
+// A Truth is the value of a condition. AND gives the least of its operands, and OR the
+// greatest.
+type Truth int
+
+// The values. Only a test of an address that is not known starts out as Unknown.
+const (
+	False Truth = iota - 1
+	Unknown
+	True
+)
 
 // An Explainer explains the decisions of one policy.
 type Explainer struct {
 	policy  *analysis.Policy
 	matcher analysis.Matcher
-	prober  analysis.Prober
 	judge   *decide.Engine // holds the test that is being evaluated
 }
 
 // New returns an explainer for p.
 func New(p *analysis.Policy) *Explainer {
-	return &Explainer{p, analysis.NewMatcher(p), analysis.NewProber(p), decide.New()}
+	return &Explainer{p, analysis.NewMatcher(p), decide.New()}
 }
 
-// Explain explains a request, which holds all of the client's tags and groups.
+// Explain explains a request, which holds all of the client's tags, groups and attributes.
 func (x *Explainer) Explain(req request.Request) (Explanation, error) {
 	e := Explanation{Request: req, Decision: x.policy.Ask(req)}
 	if e.Decision.Reason() == decide.ReasonInvalid {
@@ -83,21 +98,30 @@ func (x *Explainer) Explain(req request.Request) (Explanation, error) {
 		return e, nil
 	}
 	topics, examples := []string{req.Topic}, false
+	req.Retain = false
 	if req.Op == request.Subscribe {
 		req.Op, topics[0] = request.Receive, topic.Unshare(req.Topic)
 		if examples = strings.ContainsAny(topics[0], "+#"); examples {
-			var err error
-			if topics, err = x.examples(req, topics[0]); err != nil {
-				return e, err
-			}
+			topics = x.examples(req, topics[0])
 		}
 	}
 	for _, req.Topic = range topics {
-		t, err := x.trace(req)
+		t, err := x.trace(analysis.ScopeOf(req), req)
 		if err != nil {
 			return e, err
 		}
 		t.Example = examples
+		e.Traces = append(e.Traces, t)
+	}
+	if x.reviewed(e) {
+		reviewed := e.Request
+		if reviewed.Op == request.Subscribe {
+			reviewed.Topic = topic.Unshare(reviewed.Topic)
+		}
+		t, err := x.trace(analysis.Review(reviewed), reviewed)
+		if err != nil {
+			return e, err
+		}
 		e.Traces = append(e.Traces, t)
 	}
 	switch {
@@ -109,9 +133,21 @@ func (x *Explainer) Explain(req request.Request) (Explanation, error) {
 	return e, nil
 }
 
+// reviewed reports whether the request came before a scope that can only refuse, given
+// its other traces. A policy without SubscribeFilter rules is spared the mention.
+func (x *Explainer) reviewed(e Explanation) bool {
+	scope := analysis.Review(e.Request)
+	if scope == 0 || scope == dsl.SubscribeFilter && !x.policy.Has(scope) {
+		return false
+	}
+	r := x.policy.Rule(e.Decision.Rule())
+	return e.Decision.Coverage() != decide.CoverageNone || r != nil && r.Scope == scope ||
+		slices.ContainsFunc(e.Traces, func(t Trace) bool { return t.Allowed }) // refused at the work limit
+}
+
 // examples returns an allowed and a denied topic of a filter, if the engine confirms them.
-func (x *Explainer) examples(req request.Request, filter string) (topics []string, err error) {
-	allowed, denied, err := x.prober.Examples(req.Identity(), filter)
+func (x *Explainer) examples(req request.Request, filter string) (topics []string) {
+	allowed, denied := x.policy.Examples(req.Identity(), filter)
 	for i, probe := range []string{allowed, denied} {
 		// Nearly always the first text is one that no rule mentions. Each rule and
 		// name can spoil only a few.
@@ -131,18 +167,24 @@ func (x *Explainer) examples(req request.Request, filter string) (topics []strin
 			}
 		}
 	}
-	return topics, err
+	return topics
 }
 
 const maxSpoiled = 1000
 
-func (x *Explainer) trace(req request.Request) (Trace, error) {
-	t := Trace{Topic: req.Topic, Scope: analysis.ScopeOf(req), Decision: x.policy.Ask(req)}
-	ev := evaluator{engine: x.judge, client: x.judge.Client(req.Identity()), topic: req.Topic, known: map[string]bool{}}
-	for _, r := range x.matcher.Candidates(req) {
-		c := ev.candidate(r)
-		c.Decides = r.Name == t.Decision.Rule()
-		t.Candidates = append(t.Candidates, c)
+func (x *Explainer) trace(scope dsl.Scope, req request.Request) (Trace, error) {
+	winner, verdict := x.policy.Judge(req)
+	t := Trace{Topic: req.Topic, Scope: scope, Allowed: verdict == dsl.Allow || verdict == dsl.NoVerdict && analysis.Refuses(scope)}
+	if winner != nil {
+		t.Rule = winner.Name
+	}
+	ev := evaluator{engine: x.judge, client: x.judge.Client(req.Identity()), Request: req, known: map[string]bool{}}
+	for _, r := range x.matcher.Candidates(scope, req.Topic) {
+		if scope != dsl.SubscribeFilter || ev.meetsFilter(r.Topic) {
+			c := ev.candidate(r)
+			c.Decides = r == winner
+			t.Candidates = append(t.Candidates, c)
+		}
 	}
 	if ev.err != nil {
 		return t, ev.err
@@ -158,6 +200,14 @@ func (x *Explainer) trace(req request.Request) (Trace, error) {
 func why(t Trace) string {
 	voters := slices.DeleteFunc(slices.Clone(t.Candidates), func(c Candidate) bool { return c.Verdict == dsl.NoVerdict })
 	switch {
+	case analysis.Refuses(t.Scope) && !t.Allowed && t.Rule == "":
+		return "The filter takes the engine more than its limit of work to judge, so it is refused."
+	case len(t.Candidates) == 0 && t.Scope == dsl.SubscribeFilter:
+		return "No SubscribeFilter rule shares a topic with the filter, so there is no objection."
+	case len(t.Candidates) == 0 && t.Scope == dsl.PublishRetained:
+		return "No PublishRetained rule matches the topic, so there is no objection."
+	case len(voters) == 0 && analysis.Refuses(t.Scope):
+		return "No candidate gives a verdict, so there is no objection."
 	case len(t.Candidates) == 0 && !t.Scope.HasTopics():
 		return fmt.Sprintf("The policy has no %s rule, so the default is deny.", t.Scope)
 	case len(t.Candidates) == 0 && t.Scope <= dsl.Subscribe && t.Topic[0] == '$':

@@ -1,6 +1,8 @@
 package explain_test
 
 import (
+	"flag"
+	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -8,6 +10,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/topicacl/topicacl/cmd/aclctl/internal/analysis"
 	"github.com/topicacl/topicacl/cmd/aclctl/internal/analysis/analysistest"
 	"github.com/topicacl/topicacl/cmd/aclctl/internal/explain"
 	"github.com/topicacl/topicacl/decide"
@@ -17,18 +20,35 @@ import (
 	"github.com/topicacl/topicacl/internal/program/request"
 )
 
+var policies = flag.Uint64("policies", 160, "how many random policies to check against the reference")
+
 // TestAgainstReference checks each trace by putting the request to one rule at a time.
 func TestAgainstReference(t *testing.T) {
 	seen := map[string]int{}
-	for seed := range uint64(100) {
+	for seed := range *policies {
 		c := &analysistest.Case{Gen: gen.New(seed, nil), MissingElse: decide.MissingElse(seed % 5 / 4)}
-		rules := c.Policy(dsl.Subscribe)
+		if seed%4 != 0 {
+			c.Extended()
+		}
+		retain := seed%4 == 1
+		rules := c.Policy(map[bool]dsl.Scope{false: dsl.Subscribe, true: dsl.Publish}[retain])
+		if seed%4 == 3 {
+			rules = append(rules, analysistest.Grants()...)
+		}
 		x := explain.New(analysistest.Load(t, c.MissingElse, analysistest.Text(rules)))
 		for range 10 {
 			id := c.Identity()
-			req := request.Request{Op: request.Subscribe, Topic: c.Filter(rules, id), User: id.User, ClientID: id.ClientID, Tags: id.Tags, Groups: id.Groups}
-			if c.OneIn(8) {
-				req.Op, req.Topic = gen.Pick(c.Gen, gen.PlainScopes...).String(), ""
+			req := request.Request{Op: request.Subscribe, User: id.User, ClientID: id.ClientID, Tags: id.Tags, Groups: id.Groups, Attributes: id.Attributes}
+			if id.Address.IsValid() {
+				req.Address = id.Address.String()
+			}
+			switch {
+			case c.OneIn(8):
+				req.Op = gen.Pick(c.Gen, gen.PlainScopes...).String()
+			case retain:
+				req.Op, req.Topic, req.Retain = request.Publish, c.Topic(rules, id), true
+			default:
+				req.Topic = c.Filter(rules, id)
 			}
 			e, err := x.Explain(req)
 			require.NoError(t, err)
@@ -36,22 +56,38 @@ func TestAgainstReference(t *testing.T) {
 
 			var verdicts []bool
 			for _, trace := range e.Traces {
-				verdicts = append(verdicts, trace.Decision.Allowed())
+				if analysis.Refuses(trace.Scope) {
+					seen[fmt.Sprint(trace.Scope, trace.Allowed)]++
+					require.Equal(t, trace.Allowed, e.Decision.Coverage() != decide.CoverageNone)
+					requireTrace(t, c, rules, req, trace)
+					continue
+				}
+				verdicts = append(verdicts, trace.Allowed)
 				one := req
-				if req.HasTopic() {
+				if one.Retain = false; req.Op == request.Subscribe {
 					one.Op, one.Topic = request.Receive, trace.Topic
 					requireMatches(t, req.Topic, trace.Topic)
 				}
 				requireTrace(t, c, rules, one, trace)
 			}
-			want := map[decide.Reason][]bool{
-				decide.ReasonRule: {e.Decision.Allowed()}, decide.ReasonDefault: {false}, decide.ReasonPartial: {true, false},
+			ordinary := c.Reference(analysistest.Ordinary(rules), req)
+			want := map[string][]bool{"rule": {ordinary.Allowed}, "default": {false}, "partial": {true, false}}
+			if ordinary.Reason == "partial" && len(verdicts) < 2 && len(id.Groups) > 50 {
+				seen["work limit"]++ // each group is tried at each position
+				continue
 			}
-			require.Equal(t, want[e.Decision.Reason()], verdicts, "seed %d: %+v", seed, req)
+			require.Equal(t, want[ordinary.Reason], verdicts, "seed %d: %s", seed, req.Topic)
+			if slices.Contains(verdicts, true) && e.Decision.Coverage() == decide.CoverageNone {
+				require.Equal(t, e.Decision.Rule(), e.Traces[len(e.Traces)-1].Rule, "a refusal is explained")
+			}
 		}
 	}
-	for _, reason := range []string{"rule", "default", "invalid", "partial"} {
-		assert.Greater(t, seen[reason], 20, reason)
+	t.Log(seen)
+	for _, kind := range []string{"rule", "default", "invalid", "partial"} {
+		assert.Greater(t, seen[kind], 20, kind)
+	}
+	for _, kind := range []string{"PublishRetained true", "PublishRetained false", "SubscribeFilter true", "SubscribeFilter false"} {
+		assert.Greater(t, seen[kind], 3, kind)
 	}
 }
 
@@ -64,25 +100,45 @@ func requireMatches(t *testing.T, filter, topic string) {
 	require.True(t, fuzz.NewReference(only, false).Receive(fuzz.Identity{}, topic).Allowed, "%q, %q", filter, topic)
 }
 
+// verdictOf returns what one rule says about the question of a scope.
+func verdictOf(c *analysistest.Case, r *dsl.Rule, scope dsl.Scope, req request.Request) dsl.Verdict {
+	rules := []*dsl.Rule{r}
+	switch {
+	case analysis.Refuses(scope) && r.Scope != scope:
+		return dsl.NoVerdict
+	case analysis.Refuses(scope):
+		// An ALLOW shows only against a weaker DENY.
+		first := *r
+		first.Priority = 0
+		rules = append(analysistest.Grants(), &first, &dsl.Rule{Name: "Rest", Priority: 1, Scope: scope, Else: dsl.Deny})
+	}
+	switch answer := c.Reference(rules, req); {
+	case answer.Allowed:
+		return dsl.Allow
+	case answer.Rule == r.Name:
+		return dsl.Deny
+	}
+	return dsl.NoVerdict
+}
+
 func requireTrace(t *testing.T, c *analysistest.Case, rules []*dsl.Rule, req request.Request, trace explain.Trace) {
 	t.Helper()
 	for _, r := range rules {
 		i := slices.IndexFunc(trace.Candidates, func(c explain.Candidate) bool { return c.Rule.Name == r.Name })
-		always := &dsl.Rule{Name: r.Name, Scope: r.Scope, Topic: r.Topic, Else: dsl.Allow}
-		require.Equal(t, c.Reference([]*dsl.Rule{always}, req).Allowed, i >= 0, "%s\n%+v", r, req)
-		if i < 0 {
-			continue
+		always := &dsl.Rule{Name: r.Name, Scope: r.Scope, Topic: r.Topic, Else: dsl.Deny}
+		require.Equal(t, verdictOf(c, always, trace.Scope, req) == dsl.Deny, i >= 0, "%s\n%+v", r, req)
+		if i >= 0 {
+			require.Equal(t, verdictOf(c, r, trace.Scope, req), trace.Candidates[i].Verdict, "%s\n%+v", r, req)
 		}
-		alone, got := c.Reference([]*dsl.Rule{r}, req), trace.Candidates[i]
-		require.Equal(t, alone.Rule == "", got.Verdict == dsl.NoVerdict, "%s\n%+v", r, req)
-		require.Equal(t, alone.Allowed, got.Verdict == dsl.Allow, "%s\n%+v", r, req)
 	}
-	winner := c.Reference(rules, req).Rule
+	if !analysis.Refuses(trace.Scope) || !trace.Allowed {
+		require.Equal(t, c.Reference(rules, req).Rule, trace.Rule)
+	}
 	first := slices.IndexFunc(trace.Candidates, func(c explain.Candidate) bool { return c.Verdict != dsl.NoVerdict })
-	require.Equal(t, winner == "", first < 0)
+	require.Equal(t, trace.Rule == "", first < 0)
 	if first >= 0 {
 		require.True(t, trace.Candidates[first].Decides)
-		require.True(t, strings.HasPrefix(trace.Why, winner+" decides"), trace.Why)
+		require.True(t, strings.HasPrefix(trace.Why, trace.Rule+" decides"), trace.Why)
 	}
 }
 

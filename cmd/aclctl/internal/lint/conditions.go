@@ -15,24 +15,48 @@ func (l *linter) checkConditions() {
 		return
 	}
 	l.searcher.NextQuestion()
-	topics := l.table.Topics(l.rule.Rule)
-	reached := []logic.Formula{topics}
+	given := l.premise()
+	reached := []logic.Formula{given.all}
 	for i, b := range l.rule.Branches {
-		holds := l.table.Cond(b.If)
+		may, must := l.table.Cond(b.If, dsl.Deny), l.table.Cond(b.If, dsl.Allow)
 		// A last ELSE IF that always holds is only a wordy ELSE.
 		last := i == len(l.rule.Branches)-1 && l.rule.Else == dsl.NoVerdict
-		switch value := l.checkCondition(topics, b.If); {
-		case value == logic.True:
+		switch always, never := l.checkCondition(given, b.If); {
+		case always:
 			return
-		case value == logic.False || i == 0:
-		case l.impossible(append(reached, holds)...):
-			l.reportConstant(b.If, "false once the branches before it have failed")
-		case !last && l.impossible(append(reached, holds.Not())...):
-			l.reportConstant(b.If, "true once the branches before it have failed")
+		case never || i == 0:
+		case l.impossible(append(reached, may)...):
+			l.reportConstant(b.If, "false once the branches before it have failed"+given.words)
+		case !last && l.impossible(append(reached, must.Not())...):
+			l.reportConstant(b.If, "true once the branches before it have failed"+given.words)
 			return
 		}
-		reached = append(reached, holds.Not())
+		reached = append(reached, l.table.Cond(b.If, b.Then).Not())
 	}
+}
+
+// A premise is what the conditions of a rule are judged under.
+type premise struct {
+	all     logic.Formula // the rule's topics, and what follows
+	address logic.Formula
+	words   string // for address
+}
+
+// premise takes the address to be known, or else no test of it would ever be constant.
+// But a rule that names all of IPv4 or IPv6 is out to tell the unknown from the known.
+func (l *linter) premise() premise {
+	tested, whole := false, false
+	for c := range tests(l.rule) {
+		if c.Op == dsl.OpAddress {
+			tested, whole = true, whole || c.Network().Bits() == 0
+		}
+	}
+	p := premise{address: logic.True}
+	if tested && !whole {
+		p.address, p.words = l.table.AddressKnown(), ", if the address is known"
+	}
+	p.all = l.table.And(l.table.Topics(l.rule.Rule, dsl.Deny), p.address)
+	return p
 }
 
 // independent reports whether each test can hold or fail whatever the others do. Then
@@ -51,7 +75,7 @@ func independent(branches []dsl.Branch) bool {
 		case dsl.OpHas, dsl.OpInGroup:
 			s = subject{op: c.Op, text: c.Text}
 		case dsl.OpIs, dsl.OpMatches:
-			s = subject{who: c.Who}
+			s = subject{who: c.Who, text: c.Key}
 		default:
 			return len(c.Args) == 0 || slices.ContainsFunc(c.Args, dependent)
 		}
@@ -63,27 +87,27 @@ func independent(branches []dsl.Branch) bool {
 }
 
 // checkCondition reports c if it is constant, and otherwise its constant parts. It
-// returns the constant, or else the formula of c.
-func (l *linter) checkCondition(topics logic.Formula, c *dsl.Cond) logic.Formula {
-	f := l.table.Cond(c)
+// returns whether c is always true, or always false.
+func (l *linter) checkCondition(given premise, c *dsl.Cond) (always, never bool) {
+	may, must := l.table.Cond(c, dsl.Deny), l.table.Cond(c, dsl.Allow)
 	test := c
 	for test.Op == dsl.OpNot {
 		test = test.Args[0]
 	}
 	switch {
 	case test.Op == dsl.OpIs || test.Op == dsl.OpMatches || test.Op == dsl.OpHas || test.Op == dsl.OpInGroup:
-		return f // which some client passes, and some other fails
-	case l.impossible(topics, f):
-		l.reportConstant(c, "false"+l.where(f))
-		return logic.False
-	case l.impossible(topics, f.Not()):
-		l.reportConstant(c, "true"+l.where(f.Not()))
-		return logic.True
+		return false, false // as some client passes it, and some other fails
+	case l.impossible(given.all, may):
+		l.reportConstant(c, "false"+l.where(given, may))
+		return false, true
+	case l.impossible(given.all, must.Not()):
+		l.reportConstant(c, "true"+l.where(given, must.Not()))
+		return true, false
 	}
 	for _, arg := range test.Args {
-		l.checkCondition(topics, arg)
+		l.checkCondition(given, arg)
 	}
-	return f
+	return false, false
 }
 
 func (l *linter) impossible(formulas ...logic.Formula) bool {
@@ -92,12 +116,15 @@ func (l *linter) impossible(formulas ...logic.Formula) bool {
 	return answer == logic.None
 }
 
-// where says so if f is impossible only because of the rule's pattern.
-func (l *linter) where(f logic.Formula) string {
-	if l.searcher.Possible(f) == logic.None {
+// where says what it takes for f to be impossible.
+func (l *linter) where(given premise, f logic.Formula) string {
+	switch {
+	case l.searcher.Possible(f) == logic.None:
 		return ""
+	case given.words != "" && l.searcher.Possible(given.address, f) == logic.None:
+		return given.words
 	}
-	return " on the rule's topics"
+	return " on the rule's topics" + given.words
 }
 
 func (l *linter) reportConstant(c *dsl.Cond, value string) {

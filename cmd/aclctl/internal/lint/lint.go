@@ -7,6 +7,7 @@ package lint
 import (
 	"cmp"
 	"fmt"
+	"iter"
 	"slices"
 
 	"github.com/topicacl/topicacl/cmd/aclctl/internal/analysis"
@@ -30,10 +31,11 @@ const (
 	PlainMatches      Check = "plain-matches"
 	TagTypo           Check = "tag-typo"
 	Unheld            Check = "unheld"
+	UntiedClientID    Check = "untied-client-id"
 )
 
 // Checks lists all the checks.
-var Checks = []Check{NeverDecides, DeadVerdict, ConstantCondition, Tie, OpenSys, UnanchoredRegex, PlainMatches, TagTypo, Unheld}
+var Checks = []Check{NeverDecides, DeadVerdict, ConstantCondition, Tie, OpenSys, UnanchoredRegex, PlainMatches, TagTypo, Unheld, UntiedClientID}
 
 // A Finding is a likely mistake.
 type Finding struct {
@@ -56,26 +58,30 @@ type Doubt struct {
 // A Report is in the order of the policy's text.
 type Report struct {
 	Findings []Finding
-	Doubts   []Doubt
+	// Advice is what would be a finding with Options.Strict. A policy may well be meant so.
+	Advice []Finding
+	Doubts []Doubt
 }
 
 // Options adjust the checks.
 type Options struct {
-	Users map[string]usersfile.User // if nil, there is no Unheld check
-	Skip  []Check
-	Work  int // in place of the default reserve, if not 0
+	Users  map[string]usersfile.User // if nil, there is no Unheld check
+	Skip   []Check
+	Strict bool // advice is a finding
+	Work   int  // in place of the default reserve, if not 0
 }
 
 const defaultWork = 200_000_000
 
 type linter struct {
 	Report
-	skip     []Check
-	table    *logic.Table
-	model    *analysis.Model
-	searcher *analysis.Searcher
-	holders  *holders // or nil
-	stranger string   // a name that no rule mentions
+	Options
+	table     *logic.Table
+	model     *analysis.Model
+	searcher  *analysis.Searcher
+	holders   *holders // or nil
+	strangers []stranger
+	untied    *untied // or nil, once there is no more to say
 
 	rule *analysis.Rule // being checked
 }
@@ -83,37 +89,75 @@ type linter struct {
 // Run checks a policy.
 func Run(p *analysis.Policy, opts Options) Report {
 	t := logic.NewTable()
-	l := linter{skip: opts.Skip, table: t, model: analysis.NewModel(t, p), holders: newHolders(opts.Users)}
+	l := linter{Options: opts, table: t, model: analysis.NewModel(t, p), holders: newHolders(opts.Users)}
 	l.searcher = analysis.NewSearcher(t, cmp.Or(opts.Work, defaultWork))
-	l.stranger = t.Fresh("any stranger")
+	l.strangers, l.untied = newStrangers(t), l.newUntied()
 	for _, l.rule = range p.Rules {
 		first := len(l.Findings)
 		l.checkOutcomes()
 		l.checkConditions()
-		for _, b := range l.rule.Branches {
-			l.checkTests(b.If)
+		l.checkUntied()
+		for c := range tests(l.rule) {
+			l.checkTest(c)
 		}
 		slices.SortStableFunc(l.Findings[first:], func(a, b Finding) int { return cmp.Compare(a.Pos, b.Pos) })
 	}
 	return l.Report
 }
 
-func (l *linter) wants(c Check) bool { return !slices.Contains(l.skip, c) }
+func (l *linter) wants(c Check) bool { return !slices.Contains(l.Skip, c) }
+
+func (l *linter) advises(c Check) bool { return c == UntiedClientID && !l.Strict }
 
 // report adds a finding about the rule being checked, whose message is formatted.
 func (l *linter) report(f Finding, format string, args ...any) {
 	if l.wants(f.Check) {
 		f.Rule, f.Message = l.rule, fmt.Sprintf(format, args...)
-		l.Findings = append(l.Findings, f)
+		if l.advises(f.Check) {
+			l.Advice = append(l.Advice, f)
+		} else {
+			l.Findings = append(l.Findings, f)
+		}
 	}
 }
 
 // note records a doubt, if the answer is one.
 func (l *linter) note(c Check, answer logic.Answer) {
-	if answer == logic.Found || answer == logic.None || !l.wants(c) {
+	if answer == logic.Found || answer == logic.None || !l.wants(c) || l.advises(c) {
 		return
 	}
 	if n := len(l.Doubts); n == 0 || l.Doubts[n-1].Rule != l.rule || l.Doubts[n-1].Check != c {
 		l.Doubts = append(l.Doubts, Doubt{c, l.rule, answer})
 	}
+}
+
+// tests yields the conditions of a rule that have no operands.
+func tests(r *analysis.Rule) iter.Seq[*dsl.Cond] {
+	return func(yield func(*dsl.Cond) bool) {
+		var stops func(*dsl.Cond) bool
+		stops = func(c *dsl.Cond) bool {
+			if len(c.Args) == 0 {
+				return !yield(c)
+			}
+			return slices.ContainsFunc(c.Args, stops)
+		}
+		for _, b := range r.Branches {
+			if stops(b.If) {
+				return
+			}
+		}
+	}
+}
+
+// namesIn returns the names of the client that a test looks at.
+func namesIn(c *dsl.Cond) (names []dsl.Part) {
+	if c.Who != 0 && c.Op != dsl.OpHas && c.Op != dsl.OpInGroup && c.Op != dsl.OpInGroupAt {
+		names = append(names, dsl.Part{Who: c.Who, Key: c.Key})
+	}
+	for _, part := range c.Parts {
+		if part.Who != 0 {
+			names = append(names, part)
+		}
+	}
+	return names
 }

@@ -38,6 +38,9 @@ func summary(r lint.Report) string {
 	for _, d := range r.Doubts {
 		items = append(items, d.Rule.Name+" "+string(d.Check)+"?")
 	}
+	for _, f := range r.Advice {
+		items = append(items, f.Rule.Name+" "+string(f.Check)+"!")
+	}
 	return strings.Join(items, ", ")
 }
 
@@ -67,7 +70,7 @@ func TestFindings(t *testing.T) {
 		{"R1 open-sys", `1 Publish TO TOPIC "$SYS/a" IF USER IS "guest" OR USER HAS T THEN DENY ELSE ALLOW`},
 		{"R1 open-sys", `1 SubscribeSys IF USER IS "" THEN ALLOW`},
 		{"", `1 SubscribeSys IF NOT USER HAS Admin THEN DENY`, `2 SubscribeSys ALLOW`},
-		{"", `1 PublishSys TO TOPIC "$SYS/+" IF CLIENTID IS TOPIC POSITION 2 THEN ALLOW`},
+		{"R1 untied-client-id!", `1 PublishSys TO TOPIC "$SYS/+" IF CLIENTID IS TOPIC POSITION 2 THEN ALLOW`},
 
 		{"R1 never-decides, R1 constant-condition", `1 Connect IF USER IS "a" AND USER IS "b" THEN ALLOW`},
 		{"R1 constant-condition", `1 Connect IF USER IS NOT "a" OR USER IS NOT "b" THEN ALLOW`},
@@ -80,6 +83,81 @@ func TestFindings(t *testing.T) {
 	} {
 		assert.Equal(t, c[0], summary(run(t, lint.Options{}, c[1:]...)), c[1:])
 	}
+}
+
+func TestWholeLanguage(t *testing.T) {
+	const publish, subscribe = `9 Publish TO TOPIC "a/#" ALLOW`, `9 Subscribe TO TOPIC "a/#" ALLOW`
+	for _, c := range [][]string{
+		{"R2 never-decides R1", `1 Connect IF USER STARTS WITH "dev-" THEN DENY`, `2 Connect IF USER STARTS WITH "dev-1" THEN ALLOW`},
+		{"R2 never-decides R1", `1 Connect IF ADDRESS IN "10.0.0.0/8" THEN DENY`, `2 Connect IF ADDRESS IN "10.1.0.0/16" THEN ALLOW`},
+		// R2 is for a client whose address is unknown.
+		{"", `1 Connect IF ADDRESS IN "10.0.0.0/8" THEN ALLOW`, `2 Connect IF ADDRESS IN "10.1.0.0/16" THEN DENY`},
+		{"R1 constant-condition", `1 Connect IF ADDRESS NOT IN "10.0.0.0/8" OR ADDRESS NOT IN "::1" THEN ALLOW`},
+		{"R1 constant-condition", `1 Connect IF ADDRESS IN "10.0.0.0/8" AND ADDRESS IN "::1" THEN DENY`},
+		{"", `1 Connect IF ADDRESS NOT IN "0.0.0.0/0" AND ADDRESS NOT IN "::/0" THEN DENY`},
+		{"", `1 Connect IF ATTRIBUTE a IS "x" AND ATTRIBUTE b IS "y" THEN ALLOW`},
+		{"", `1 SubscribeSys IF ADDRESS IN "127.0.0.0/8" OR ATTRIBUTE role IS "ops" OR USER IN GROUP TOPIC POSITION 2 THEN ALLOW`},
+		{"R1 open-sys", `1 SubscribeSys IF ADDRESS NOT IN "10.0.0.0/8" THEN ALLOW`},
+		{"R1 open-sys", `1 SubscribeSys IF ADDRESS IN "0.0.0.0/0" THEN ALLOW`},
+		{"R1 open-sys", `1 SubscribeSys IF ATTRIBUTE role IS NOT "guest" THEN ALLOW`},
+		{"R1 open-sys", `1 SubscribeSys IF CLIENTID IS USER THEN ALLOW`},
+
+		{"", `1 PublishRetained TO TOPIC "b/#" DENY`},
+		{"", `1 PublishRetained TO TOPIC "+/b" DENY`, publish},
+		{"R1 never-decides", `1 PublishRetained TO TOPIC "b/#" DENY`, publish},
+		{"R1 never-decides", `1 PublishRetained IF USER HAS T THEN ALLOW`, publish},
+		{"", `1 PublishRetained IF USER HAS T THEN ALLOW ELSE DENY`, publish},
+		{"", `1 PublishRetained IF USER HAS T THEN ALLOW`, `2 PublishRetained DENY`, publish},
+		{"R1 never-decides", `1 PublishRetained TO TOPIC "a/b" ALLOW`, `2 PublishRetained TO TOPIC "a/c" DENY`, publish},
+		{"R1 never-decides R2, R1 tie R2", `1 PublishRetained IF USER HAS T THEN ALLOW`, `1 PublishRetained DENY`, publish},
+		// "#" meets both the refusal and the grant.
+		{"", `1 SubscribeFilter TO TOPIC "b/#" DENY`, subscribe},
+		{"R1 never-decides", `1 SubscribeFilter TO TOPIC "b/#" IF NOT FILTER HAS WILDCARD THEN DENY`, subscribe},
+		// An exemption does not shadow a refusal of the same pattern, which meets wider filters.
+		{"", `1 SubscribeFilter TO TOPIC "a/b" ALLOW`, `2 SubscribeFilter TO TOPIC "a/b" DENY`, subscribe},
+		{"R2 never-decides R1", `1 SubscribeFilter TO TOPIC "b/#" DENY`, `2 SubscribeFilter TO TOPIC "a/#" IF FILTER HAS WILDCARD AT POSITION 1 THEN DENY`, subscribe},
+		{"R1 never-decides, R1 constant-condition", `1 SubscribeFilter TO TOPIC "a/#" IF FILTER IS "b/#" THEN DENY`, subscribe},
+	} {
+		assert.Equal(t, c[0], summary(run(t, lint.Options{}, c[1:]...)), c[1:])
+	}
+}
+
+func TestUntiedClientID(t *testing.T) {
+	const byID = `9 Publish TO TOPIC "+/#" IF CLIENTID IS TOPIC POSITION 1 THEN ALLOW`
+	for _, c := range [][]string{
+		{"R1", byID, `9 Subscribe IF CLIENTID IS "gw" THEN ALLOW`},
+		{"R1", byID, `1 Connect IF USER HAS Device THEN ALLOW`},
+		{"R1", byID, `1 Connect IF CLIENTID IS "" THEN DENY ELSE ALLOW`},
+		{"R1", `9 Publish IF USER HAS Admin OR USER HAS Device AND CLIENTID IS TOPIC POSITION 1 THEN ALLOW`},
+		{"R1", `9 ShellCommand IF CLIENTID IS NOT "console" THEN DENY ELSE ALLOW`},
+		{"R1", `9 Publish IF USER IS NOT "" AND CLIENTID STARTS WITH "gw-" THEN ALLOW`},
+		{"", byID, `1 Connect IF CLIENTID IS USER OR CLIENTID STARTS WITH USER + ":" OR USER HAS Admin THEN ALLOW`},
+		{"", byID, `1 Connect IF CLIENTID IS NOT ATTRIBUTE serial THEN DENY ELSE ALLOW`},
+		{"", byID, `1 Connect IF USER IS "a" AND CLIENTID IS "a1" OR USER IS "b" AND CLIENTID IS "b1" THEN ALLOW`},
+		{"", byID, `1 Publish IF CLIENTID IS NOT USER THEN DENY`},
+		{"", `9 Publish IF USER IS "gw" AND CLIENTID IS TOPIC POSITION 1 THEN ALLOW`},
+		{"", `9 Publish IF USER IS TOPIC POSITION 1 AND CLIENTID IS TOPIC POSITION 2 THEN ALLOW`},
+		{"", `9 Publish IF TOPIC POSITION 1 IS USER + "-" + CLIENTID THEN ALLOW`},
+		{"", `9 Publish IF CLIENTID IS "broken" THEN DENY ELSE ALLOW`},
+		{"", `9 Connect IF CLIENTID STARTS WITH "gw-" THEN ALLOW`},
+	} {
+		advice, finding := "", ""
+		if c[0] != "" {
+			advice, finding = c[0]+" untied-client-id!", c[0]+" untied-client-id"
+		}
+		assert.Equal(t, advice, summary(run(t, lint.Options{}, c[1:]...)), c[1:])
+		assert.Equal(t, finding, summary(run(t, lint.Options{Strict: true}, c[1:]...)), c[1:])
+		assert.Zero(t, run(t, lint.Options{Skip: []lint.Check{lint.UntiedClientID}}, c[1:]...))
+	}
+}
+
+func TestUnheldAttributes(t *testing.T) {
+	users := map[string]usersfile.User{"ana": {Attributes: map[string]string{"site": "north", "floor": ""}}}
+	r := run(t, lint.Options{Users: users},
+		`1 Publish IF ATTRIBUTE site IS "south" OR ATTRIBUTE Site IS TOPIC POSITION 2 OR USER IS ATTRIBUTE floor + ATTRIBUTE floor THEN ALLOW`)
+	require.Len(t, r.Findings, 2)
+	assert.Equal(t, `no user has the attribute "Site"; did you mean "site"?`, r.Findings[0].Message)
+	assert.Equal(t, `no user has the attribute "floor"`, r.Findings[1].Message)
 }
 
 func TestAnchors(t *testing.T) {

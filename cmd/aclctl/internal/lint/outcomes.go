@@ -52,6 +52,9 @@ func (l *linter) checkShadows() (outranked bool) {
 	for _, answer := range answers {
 		l.note(doubted, answer)
 	}
+	if len(dead) < len(answers) && analysis.Refuses(l.rule.Scope) && l.checkIdle() {
+		return outranked
+	}
 	if len(dead) > 0 {
 		l.reportShadows(dead, blockers)
 	}
@@ -119,7 +122,8 @@ func (l *linter) checkTie(allow *analysis.Outcome) {
 		if deny.Rule == l.rule {
 			return true
 		}
-		switch r := l.searcher.Find(analysis.Query{Claims: l.decides(deny), Given: []logic.Formula{allow.Applies}}); r.Answer {
+		q := analysis.Query{Claims: l.decides(deny), Given: []logic.Formula{allow.Applies}, Granted: l.model}
+		switch r := l.searcher.Find(q); r.Answer {
 		case logic.Found:
 			found = true
 			l.report(Finding{Check: Tie, Pos: l.rule.NamePos, Others: []*analysis.Rule{deny.Rule}, Example: &r.Request},
@@ -139,16 +143,23 @@ func (l *linter) checkTie(allow *analysis.Outcome) {
 	}
 }
 
-// checkOpenSys looks for a $SYS topic that the rule gives to a client of which nothing
-// is known. A topic made from the client's own name does not count.
+// A stranger is a client of which the policy knows nothing.
+type stranger struct {
+	is    logic.Formula
+	words string
+}
+
+func newStrangers(t *logic.Table) []stranger {
+	name := t.Fresh("any stranger")
+	return []stranger{{t.Stranger(name, name), "everyone"}, {t.Stranger("", name), "anonymous clients"}}
+}
+
+// checkOpenSys looks for a $SYS topic that the rule gives to a stranger. A topic made
+// from the client's own name does not count.
 func (l *linter) checkOpenSys(allow *analysis.Outcome) {
 	l.searcher.NextQuestion()
-	for _, who := range []struct{ user, words string }{{l.stranger, "everyone"}, {"", "anonymous clients"}} {
-		r := l.searcher.Find(analysis.Query{
-			Claims: l.decides(allow),
-			Given:  []logic.Formula{l.table.NameIs(dsl.User, who.user), l.table.NameIs(dsl.ClientID, l.stranger)},
-			Plain:  true,
-		})
+	for _, who := range l.strangers {
+		r := l.searcher.Find(analysis.Query{Claims: l.decides(allow), Given: []logic.Formula{who.is}, Plain: true})
 		if r.Answer == logic.Found {
 			l.report(Finding{Check: OpenSys, Pos: l.rule.NamePos, Example: &r.Request},
 				"rule %s opens $SYS to %s, as in: %s", l.rule.Name, who.words, casefile.Format(r.Request))

@@ -11,8 +11,17 @@ import (
 	"github.com/topicacl/topicacl/internal/files/usersfile"
 )
 
-// checkTests runs the checks that need only the text of a test.
-func (l *linter) checkTests(c *dsl.Cond) {
+// checkTest runs the checks that need only the text of a test.
+func (l *linter) checkTest(c *dsl.Cond) {
+	if l.holders != nil {
+		var seen []string
+		for _, name := range namesIn(c) {
+			if name.Who == dsl.Attribute && !l.holders.keys.has(name.Key) && !slices.Contains(seen, name.Key) {
+				l.report(Finding{Check: Unheld, Pos: c.Pos}, "no user has the attribute %s%s", textfile.Quote(name.Key), l.holders.keys.hint(name.Key))
+				seen = append(seen, name.Key)
+			}
+		}
+	}
 	switch c.Op {
 	case dsl.OpMatches:
 		l.report(Finding{Check: PlainMatches, Pos: c.Pos},
@@ -34,9 +43,6 @@ func (l *linter) checkTests(c *dsl.Cond) {
 		if l.holders != nil && !l.holders.groups.has(c.Text) {
 			l.report(Finding{Check: Unheld, Pos: c.Pos}, "no user is in the group %s%s", textfile.Quote(c.Text), l.holders.groups.hint(c.Text))
 		}
-	}
-	for _, arg := range c.Args {
-		l.checkTests(arg)
 	}
 }
 
@@ -131,8 +137,8 @@ func withinOneEdit(a, b []rune) bool {
 	return len(a) <= 1 && len(b) <= 1 || len(a) == 2 && len(b) == 2 && a[0] == b[1] && a[1] == b[0]
 }
 
-// holders are the tags and groups that someone in a users file has.
-type holders struct{ tags, groups labels }
+// holders are the tags, groups and keys of attributes that someone in a users file has.
+type holders struct{ tags, groups, keys labels }
 
 // labels are sorted.
 type labels []string
@@ -144,10 +150,16 @@ func newHolders(users map[string]usersfile.User) *holders {
 	var h holders
 	for _, u := range users {
 		h.tags, h.groups = append(h.tags, u.Tags...), append(h.groups, u.Groups...)
+		for key, value := range u.Attributes {
+			if value != "" { // which is the same as none
+				h.keys = append(h.keys, key)
+			}
+		}
 	}
+	slices.Sort(h.keys)
 	slices.Sort(h.tags)
 	slices.Sort(h.groups)
-	return &holders{slices.Compact(h.tags), slices.Compact(h.groups)}
+	return &holders{slices.Compact(h.tags), slices.Compact(h.groups), slices.Compact(h.keys)}
 }
 
 func (ls labels) has(label string) bool {

@@ -27,7 +27,9 @@ type Solver struct {
 	facts []fact    // by node
 	trail []Formula // those taken to be true, in order
 	bounds
-	textual []Formula // the part of the trail that bounds cannot judge
+	fixed   []Formula // by slot: the formula of the trail that gives it its text, or 0
+	textual []Formula // the part of the trail that needs a textCheck
+	outside []Formula // the part that keeps the address out of a network
 	doubts  int       // cases that were neither refuted nor made into a witness
 
 	wantsWitness bool
@@ -65,9 +67,9 @@ func (c cause) with(d cause) cause { return cause{c.choices | d.choices, c.premi
 
 // bounds sums up the trail. Each field is one of its formulas, or 0.
 type bounds struct {
-	fixed     [slots]Formula // gives the slot its text
-	reached   Formula        // the deepest level that the topic has
-	unreached Formula        // the first that it lacks
+	reached   Formula // the deepest level that the topic has
+	unreached Formula // the first that it lacks
+	inside    Formula // the smallest network that the address is in
 }
 
 // maxDoubts ends a search that meets case after case that it cannot settle.
@@ -94,6 +96,7 @@ func (s *Solver) solve(premises []Formula) Answer {
 		s.facts = append(s.facts, make([]fact, missing)...)
 		s.facts[True.node()].truth = yes
 	}
+	s.fixed = append(s.fixed, make([]Formula, int(s.table.slots())-len(s.fixed))...)
 	s.undo(mark{})
 	s.doubts = 0
 
@@ -126,17 +129,20 @@ func (s *Solver) Used(i int) bool { return s.blamed.premises&bit(i) != 0 }
 
 // A mark is a state to go back to.
 type mark struct {
-	trail, textual int
-	bounds         bounds
+	trail, textual, outside int
+	bounds                  bounds
 }
 
-func (s *Solver) mark() mark { return mark{len(s.trail), len(s.textual), s.bounds} }
+func (s *Solver) mark() mark { return mark{len(s.trail), len(s.textual), len(s.outside), s.bounds} }
 
 func (s *Solver) undo(m mark) {
 	for _, f := range s.trail[m.trail:] {
 		s.facts[f.node()] = fact{}
+		if n := s.nodeOf(f); n.kind == equals && !f.negated() {
+			s.fixed[n.slot] = 0
+		}
 	}
-	s.trail, s.textual, s.bounds = s.trail[:m.trail], s.textual[:m.textual], m.bounds
+	s.trail, s.textual, s.outside, s.bounds = s.trail[:m.trail], s.textual[:m.textual], s.outside[:m.outside], m.bounds
 }
 
 func (s *Solver) nodeOf(f Formula) *node  { return &s.table.nodes[f.node()] }
@@ -168,8 +174,10 @@ func (s *Solver) implied(n *node) fact {
 		if s.unreached != 0 && n.slot >= s.nodeOf(s.unreached).slot {
 			return fact{no, s.causeOf(s.unreached)}
 		}
-	case hasTag, inGroup, fills:
-		if s.Plain {
+	case within:
+		return s.impliedByNetwork(n)
+	case hasTag, inGroup, inGroupAt, fills:
+		if s.Plain && (n.kind != fills || n.slot.isLevel()) {
 			return fact{truth: no}
 		}
 	}
@@ -208,21 +216,27 @@ func (s *Solver) assume(f Formula, why cause) (_ cause, ok bool) {
 	}
 	s.trail = append(s.trail, f)
 
-	switch n := s.nodeOf(f); {
-	case n.kind == conjunction && !f.negated():
-		for _, arg := range n.args {
-			if conflict, ok := s.assume(arg, why); !ok {
-				return conflict, false
-			}
-		}
+	n := s.nodeOf(f)
+	switch {
 	case n.kind == equals && !f.negated():
 		s.fixed[n.slot] = f
 	case n.kind == reaches && !f.negated():
 		s.reached = f
 	case n.kind == reaches:
 		s.unreached = f
-	case n.kind == matches || n.kind == fills || n.kind == dollar:
+	case n.kind == within && !f.negated():
+		s.inside = f
+	case n.kind == within:
+		s.outside = append(s.outside, f)
+	case n.kind == matches || n.kind == fills || n.kind == extends || n.kind == inGroupAt || n.kind == dollar:
 		s.textual = append(s.textual, f)
+	}
+	if !f.negated() {
+		for _, arg := range n.args {
+			if conflict, ok := s.assume(arg, why); !ok {
+				return conflict, false
+			}
+		}
 	}
 	return cause{}, true
 }
@@ -241,6 +255,9 @@ func (s *Solver) appendDisjunctions(open []Formula, from int) []Formula {
 // that may not hold yet are those in open, and those on the trail from an index on.
 func (s *Solver) search(open []Formula, from, depth int) (_ cause, found bool) {
 	open, narrowest, conflict, ok := s.propagate(slices.Clone(open), from)
+	if ok {
+		conflict, ok = s.checkAddress()
+	}
 	switch {
 	case s.Work < 0 || s.doubts >= maxDoubts:
 		return cause{}, false // which blames no choice, so none is tried again

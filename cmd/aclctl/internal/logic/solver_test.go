@@ -28,11 +28,11 @@ func solve(t *testing.T, r *dsl.Rule) (logic.Answer, logic.Witness) {
 	table := logic.NewTable()
 	s := logic.NewSolver(table)
 	s.Work = 10_000_000
-	answer := s.Solve(table.Topics(r), table.Cond(r.Branches[0].If))
+	answer := s.Solve(table.Topics(r, dsl.Allow), table.Cond(r.Branches[0].If, r.Branches[0].Then))
 	w := s.Witness()
 	if answer == logic.Found {
-		id := fuzz.Identity{User: w.User, ClientID: w.ClientID, Tags: w.Tags, Groups: w.Groups}
-		require.True(t, fuzz.NewReference([]*dsl.Rule{r}, false).Publish(id, w.Topic).Allowed, "%s\n%+v", r, w)
+		id := fuzz.Identity{User: w.User, ClientID: w.ClientID, Tags: w.Tags, Groups: w.Groups, Attributes: w.Attributes, Address: w.Address}
+		require.Equal(t, r.Name, fuzz.NewReference([]*dsl.Rule{r}, false).Publish(id, w.Topic).Rule, "%s\n%+v", r, w)
 	}
 	return answer, w
 }
@@ -75,6 +75,39 @@ func TestSolve(t *testing.T) {
 		{"#", `USER MATCHES REGEX "^dev-" AND USER MATCHES REGEX "-\d{3}$" AND USER NOT MATCHES REGEX "^dev-0"`, logic.Found},
 		{"#", `USER MATCHES REGEX "^a" AND USER MATCHES REGEX "^b"`, logic.Opaque},
 		{"#", `USER NOT MATCHES REGEX "."`, logic.Found},
+
+		{"#", `CLIENTID IS USER AND USER IS ""`, logic.None},
+		{"#", `USER IS NOT USER`, logic.Found},
+		{"#", `USER NOT STARTS WITH USER AND USER IS NOT ""`, logic.None},
+		{"#", `CLIENTID IS USER AND USER IS NOT CLIENTID`, logic.None},
+		{"#", `CLIENTID IS USER + "/#" AND USER IS TOPIC POSITION 1`, logic.Found},
+		{"#", `CLIENTID IS USER + ":" + ATTRIBUTE k AND CLIENTID NOT STARTS WITH USER + ":"`, logic.None},
+		{"#", `CLIENTID STARTS WITH USER + ":" AND CLIENTID IS USER`, logic.None},
+		{"#", `CLIENTID STARTS WITH USER + ":" AND CLIENTID STARTS WITH "gw-"`, logic.Found},
+		{"#", `USER STARTS WITH "dev-1" AND USER NOT STARTS WITH "dev-"`, logic.None},
+		{"#", `USER STARTS WITH "dev-" AND USER STARTS WITH "gw-"`, logic.None},
+		{"#", `USER STARTS WITH "dev-" AND USER MATCHES REGEX "^dev-\d+$"`, logic.Found},
+		{"#", `USER STARTS WITH "a/" AND USER IS TOPIC POSITION 2`, logic.None},
+		{"#", `USER STARTS WITH "$" AND USER IS TOPIC POSITION 1`, logic.None},
+		{"#", `ATTRIBUTE a IS "x" AND ATTRIBUTE a IS "y"`, logic.None},
+		{"#", `ATTRIBUTE a IS "x" AND ATTRIBUTE b IS NOT "" AND ATTRIBUTE c IS "" AND ATTRIBUTE "d/e" IS TOPIC POSITION 2`, logic.Found},
+		{"#", `ATTRIBUTE a IS TOPIC POSITION 2 AND ATTRIBUTE a IS ""`, logic.None},
+		{"#", `ATTRIBUTE a MATCHES REGEX "^n\d$"`, logic.Found},
+		{"a/b", `USER IN GROUP TOPIC POSITION 2 AND NOT USER IN GROUP "b"`, logic.None},
+		{"a/b", `NOT USER IN GROUP TOPIC POSITION 2 AND USER IN GROUP "b"`, logic.None},
+		{"a/", `USER IN GROUP TOPIC POSITION 2`, logic.None},
+		{"a/", `NOT USER IN GROUP TOPIC POSITION 2 AND USER IN GROUP ""`, logic.Found},
+		{"+/+", `USER IN GROUP TOPIC POSITION 1 AND NOT USER IN GROUP TOPIC POSITION 2`, logic.Found},
+		{"+/+", `USER IN GROUP TOPIC POSITION 1 AND NOT USER IN GROUP TOPIC POSITION 2 AND USER IS TOPIC POSITION 1 AND USER IS TOPIC POSITION 2`, logic.None},
+		{"#", `ADDRESS IN "10.0.0.0/8" AND ADDRESS IN "11.0.0.0/8"`, logic.None},
+		{"#", `ADDRESS IN "10.0.0.0/8" AND ADDRESS NOT IN "10.0.0.0/9"`, logic.Found},
+		{"#", `ADDRESS IN "10.0.0.0/8" AND ADDRESS NOT IN "10.0.0.0/9" AND ADDRESS NOT IN "10.128.0.0/9"`, logic.None},
+		{"#", `ADDRESS IN "10.0.0.0/31" AND ADDRESS NOT IN "10.0.0.1"`, logic.Found},
+		{"#", `ADDRESS IN "255.255.255.254/31" AND ADDRESS NOT IN "255.255.255.255" AND ADDRESS NOT IN "255.255.255.254"`, logic.None},
+		{"#", `ADDRESS IN "::ffff:10.0.0.1" AND ADDRESS NOT IN "10.0.0.0/8"`, logic.None},
+		{"#", `ADDRESS IN "::fffe:0:0/95" AND ADDRESS NOT IN "::fffe:0:0/96"`, logic.None},
+		{"#", `ADDRESS NOT IN "0.0.0.0/0"`, logic.Found},
+		{"#", `ADDRESS NOT IN "0.0.0.0/0" AND ADDRESS NOT IN "::/0"`, logic.None},
 	} {
 		got, _ := solve(t, parse(t, c.pattern, c.cond))
 		assert.Equal(t, c.want, got, "%s: %s", c.pattern, c.cond)
@@ -92,7 +125,7 @@ func TestWitnessMatchesRegex(t *testing.T) {
 func TestWorkLimit(t *testing.T) {
 	table := logic.NewTable()
 	s := logic.NewSolver(table)
-	f := table.Cond(parse(t, "#", `(USER HAS A OR USER HAS B) AND (NOT USER HAS A OR USER HAS C)`).Branches[0].If)
+	f := table.Cond(parse(t, "#", `(USER HAS A OR USER HAS B) AND (NOT USER HAS A OR USER HAS C)`).Branches[0].If, dsl.Allow)
 	for work := 0; ; work++ {
 		s.Work = work
 		if answer := s.Solve(f); answer != logic.OutOfWork {
@@ -111,7 +144,7 @@ func TestClauses(t *testing.T) {
 	answers := map[logic.Answer]int{}
 	for seed := range uint64(200) {
 		r, table := rand.New(rand.NewPCG(seed, 0)), logic.NewTable()
-		tag := func(n int) logic.Formula { return table.Cond(&dsl.Cond{Op: dsl.OpHas, Text: fmt.Sprint(n)}) }
+		tag := func(n int) logic.Formula { return table.Cond(&dsl.Cond{Op: dsl.OpHas, Text: fmt.Sprint(n)}, dsl.Allow) }
 		var premises []logic.Formula
 		for i := range int(seed%2) * (55 + r.IntN(15)) {
 			premises = append(premises, table.Or(tag(100+2*i), tag(101+2*i)))
@@ -240,6 +273,6 @@ func TestNames(t *testing.T) {
 		`CLIENTID IS "a"`:                           nil,
 	} {
 		table := logic.NewTable()
-		assert.ElementsMatch(t, want, table.Names(table.Cond(parse(t, "#", cond).Branches[0].If), dsl.User), cond)
+		assert.ElementsMatch(t, want, table.Names(table.Cond(parse(t, "#", cond).Branches[0].If, dsl.Allow), dsl.User), cond)
 	}
 }

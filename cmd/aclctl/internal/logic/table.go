@@ -1,19 +1,20 @@
 // Package logic finds a request that satisfies some formulas, or proves that there
 // is none.
 //
-// A request has a user name, a client id, any set of tags and groups, and a topic
-// of one or more levels. The [Solver] splits cases on the formulas, and checks each
-// case against what is true of text: a name has one value, and a TOPIC POSITION test
-// is an equation between a level and the names. A regular expression is run on a
-// name whose value is known. On any other name it is taken to be free to match or
-// not, which can cost a proof but never gives a false one.
+// A request has names, which are a user name, a client id and any attributes. It has
+// any set of tags and groups, perhaps an address, a topic of one or more levels, and a
+// filter that matches the topic. The [Solver] splits cases on the formulas, and checks
+// each case against what is true of addresses and of text: a name has one value, and a
+// test that joins names is an equation. A regular expression is run on a name whose
+// value is known. On any other name it is taken to be free to match or not, which can
+// cost a proof but never gives a false one.
 package logic
 
 import (
 	"encoding/binary"
+	"net/netip"
 	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/limit"
@@ -41,21 +42,20 @@ func (f Formula) node() int     { return int(f >> 1) }
 func (f Formula) operand(arg Formula) Formula { return arg ^ f&1 }
 
 // A slot is a text of the request: one of its names, or a level of its topic.
-type slot uint8
+type slot int32
 
 const (
 	userSlot slot = iota
 	clientSlot
 	firstLevel
-	slots = firstLevel + limit.Levels
+	// lastLevel stands for all the levels that no pattern or position can name.
+	lastLevel      = firstLevel + limit.Levels
+	firstAttribute = lastLevel + 1
 )
 
-func nameSlot(who dsl.Who) slot {
-	if who == dsl.User {
-		return userSlot
-	}
-	return clientSlot
-}
+func levelSlot(position int32) slot { return firstLevel + slot(position-1) }
+
+func (s slot) isLevel() bool { return firstLevel <= s && s <= lastLevel }
 
 type kind uint8
 
@@ -63,17 +63,18 @@ const (
 	conjunction kind = iota
 	hasTag
 	inGroup
-	reaches // the topic has the level
-	equals  // the slot holds the text
-	matches // the name matches the regular expression
-	fills   // the level is the template, and no name in that is empty
-	dollar  // the level starts with "$"
-)
+	inGroupAt // the level is not empty, and is one of the groups
+	reaches   // the topic has the level
+	equals    // the slot holds the text
+	matches   // the name matches the regular expression
+	fills     // the slot holds the template, and no name in that is empty
+	extends   // likewise, with more text after the template
+	dollar    // the level starts with "$"
+	within    // the address is known, and is in the network
 
-// In a template these bytes, which UTF-8 does not use, stand for the names.
-const (
-	userMark   = 0xfe
-	clientMark = 0xff
+	plus       // the filter has "+" for the level
+	hashed     // the filter has "#" for the level or an earlier one
+	longFilter // the filter is the text, which has too many levels to reason about
 )
 
 type atom struct {
@@ -84,7 +85,7 @@ type atom struct {
 
 type node struct {
 	atom
-	args []Formula // of a conjunction
+	args []Formula // those of a conjunction, or what an atom implies
 }
 
 // A Table holds formulas, each one once.
@@ -93,6 +94,10 @@ type Table struct {
 	atoms        map[atom]Formula
 	conjunctions map[string]Formula
 	regexes      map[string]*regex
+	templates    map[string]word // in which a name is its slot's variable
+	networks     map[string]netip.Prefix
+	attributes   []string // their keys, from firstAttribute on
+	slotOfKey    map[string]slot
 	key          []byte
 }
 
@@ -103,6 +108,9 @@ func NewTable() *Table {
 		atoms:        map[atom]Formula{},
 		conjunctions: map[string]Formula{},
 		regexes:      map[string]*regex{},
+		templates:    map[string]word{},
+		networks:     map[string]netip.Prefix{},
+		slotOfKey:    map[string]slot{},
 	}
 }
 
@@ -111,11 +119,11 @@ func (t *Table) add(n node) Formula {
 	return Formula(len(t.nodes)-1) << 1
 }
 
-func (t *Table) atom(k kind, s slot, text string) Formula {
+func (t *Table) atom(k kind, s slot, text string, implies ...Formula) Formula {
 	a := atom{k, s, text}
 	f, ok := t.atoms[a]
 	if !ok {
-		f = t.add(node{atom: a})
+		f = t.add(node{a, implies})
 		t.atoms[a] = f
 	}
 	return f
@@ -160,105 +168,29 @@ func (t *Table) and(args []Formula) Formula {
 	return f
 }
 
-// NameIs returns the formula that one of the client's names is text.
-func (t *Table) NameIs(who dsl.Who, text string) Formula { return t.atom(equals, nameSlot(who), text) }
+// slots returns the number of slots so far.
+func (t *Table) slots() slot { return firstAttribute + slot(len(t.attributes)) }
 
-// Cond returns the formula for a condition that package dsl has accepted.
-func (t *Table) Cond(c *dsl.Cond) Formula {
-	switch c.Op {
-	case dsl.OpIs, dsl.OpMatches:
-		return t.NameIs(c.Who, c.Text)
-	case dsl.OpHas:
-		return t.atom(hasTag, 0, c.Text)
-	case dsl.OpInGroup:
-		return t.atom(inGroup, 0, c.Text)
-	case dsl.OpRegex:
-		if t.regexes[c.Text] == nil {
-			t.regexes[c.Text] = newRegex(c.Text)
-		}
-		return t.atom(matches, nameSlot(c.Who), c.Text)
-	case dsl.OpPosition:
-		return t.position(firstLevel+slot(c.Level-1), c.Parts)
-	case dsl.OpNot:
-		return t.Cond(c.Args[0]).Not()
+// nameSlot takes a key if who is an attribute.
+func (t *Table) nameSlot(who dsl.Who, key string) slot {
+	switch who {
+	case dsl.User:
+		return userSlot
+	case dsl.ClientID:
+		return clientSlot
 	}
-	args := make([]Formula, len(c.Args))
-	for i, arg := range c.Args {
-		args[i] = t.Cond(arg)
+	s, ok := t.slotOfKey[key]
+	if !ok {
+		s = t.slots()
+		t.slotOfKey[key], t.attributes = s, append(t.attributes, key)
 	}
-	if c.Op == dsl.OpOr {
-		return t.Or(args...)
-	}
-	return t.and(args)
+	return s
 }
 
-func (t *Table) position(level slot, parts []dsl.Part) Formula {
-	var template []byte
-	k := equals
-	for _, part := range parts {
-		switch part.Who {
-		case dsl.User:
-			template, k = append(template, userMark), fills
-		case dsl.ClientID:
-			template, k = append(template, clientMark), fills
-		default:
-			template = append(template, part.Text...)
-		}
-	}
-	if len(template) == 0 {
-		return False
-	}
-	return t.And(t.reaches(level), t.atom(k, level, string(template)))
-}
-
-func (t *Table) reaches(level slot) Formula {
-	if level <= firstLevel {
-		return True
-	}
-	return t.atom(reaches, level, "")
-}
-
-// Topics returns the formula that the topic is one that r speaks of: it is in r's
-// scope, and r's pattern matches it.
-func (t *Table) Topics(r *dsl.Rule) Formula {
-	scope := r.EffectiveScope()
-	if !scope.HasTopics() {
-		return True
-	}
-	sys := t.atom(equals, firstLevel, "$SYS")
-	all := make([]Formula, 0, 4+strings.Count(r.Topic, "/"))
-	switch {
-	case scope == dsl.PublishSys || scope == dsl.SubscribeSys:
-		all = append(all, sys)
-	case r.Topic == "":
-		all = append(all, sys.Not())
-	case r.Topic[0] == '+' || r.Topic[0] == '#':
-		all = append(all, sys.Not(), t.atom(dollar, firstLevel, "").Not())
-	case r.Topic[0] == '/': // a lone empty level is no topic
-		all = append(all, t.reaches(firstLevel+1))
-	}
-	if r.Topic == "" || r.Topic == "#" {
-		return t.and(all)
-	}
-	pattern, open := strings.CutSuffix(r.Topic, "/#")
-	level := firstLevel
-	for more := true; more; level++ {
-		var text string
-		if text, pattern, more = strings.Cut(pattern, "/"); text != "+" {
-			all = append(all, t.atom(equals, level, text))
-		}
-	}
-	all = append(all, t.reaches(level-1))
-	if !open {
-		all = append(all, t.reaches(level).Not())
-	}
-	return t.and(all)
-}
-
-// Names returns some texts such that f holds only if the name is one of them. It
-// returns none if f's form does not show that.
+// Names returns some texts such that f holds only if the user name, or the client id,
+// is one of them. It returns none if f's form does not show that.
 func (t *Table) Names(f Formula, who dsl.Who) []string {
-	names, _ := t.appendNames(nil, f, nameSlot(who))
+	names, _ := t.appendNames(nil, f, t.nameSlot(who, ""))
 	slices.Sort(names)
 	return slices.Compact(names)
 }
@@ -295,7 +227,7 @@ func (t *Table) Fresh(base string) string {
 }
 
 func (t *Table) mentions(text string) bool {
-	for s := range slots {
+	for s := range t.slots() {
 		if _, ok := t.atoms[atom{equals, s, text}]; ok {
 			return true
 		}

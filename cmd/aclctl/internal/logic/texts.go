@@ -10,7 +10,7 @@ import (
 // trail asks of them.
 type textCheck struct {
 	*Solver
-	slots    []slot // the two names, then the levels that textual formulas speak of
+	slots    []slot // the user name, the client id, and the others that matter
 	finish   bool   // make a witness too
 	blame    cause
 	doubted  bool
@@ -33,8 +33,20 @@ func (s *Solver) checkTexts(finish bool) (_ cause, ok bool) {
 	c := textCheck{Solver: s, slots: []slot{userSlot, clientSlot}, finish: finish, guesses: maxGuesses, attempts: maxAttempts}
 	for _, f := range s.textual {
 		c.blame = c.blame.with(s.causeOf(f))
-		if at := s.nodeOf(f).slot; !slices.Contains(c.slots, at) {
-			c.slots = append(c.slots, at)
+		n := s.nodeOf(f)
+		if c.include(n.slot); n.kind == fills || n.kind == extends {
+			for _, piece := range s.table.templates[n.text] {
+				if piece.isVariable() {
+					c.include(piece.slot())
+				}
+			}
+		}
+	}
+	if finish && len(s.table.attributes) > 0 {
+		for _, f := range s.trail {
+			if n := s.nodeOf(f); n.kind == equals && n.slot >= firstAttribute {
+				c.include(n.slot)
+			}
 		}
 	}
 	sys, ok := c.system()
@@ -48,22 +60,32 @@ func (s *Solver) checkTexts(finish bool) (_ cause, ok bool) {
 	return c.blame, false
 }
 
+func (c *textCheck) include(at slot) {
+	if c.Work -= len(c.slots) / 16; !slices.Contains(c.slots, at) {
+		c.slots = append(c.slots, at)
+	}
+}
+
 // system gives each slot its text or a variable, and makes an equation of each
-// TOPIC POSITION test that holds.
+// template that holds.
 func (c *textCheck) system() (sys system, ok bool) {
 	sys.values = make([]word, len(c.slots))
 	for i, at := range c.slots {
 		if f := c.fixed[at]; f != 0 {
 			sys.values[i], c.blame = wordOf(c.nodeOf(f).text), c.blame.with(c.causeOf(f))
 		} else {
-			sys.values[i] = word{firstVariable + symbol(at)}
+			sys.values[i] = word{variableOf(at)}
 		}
 	}
+	spare := variableOf(c.table.slots())
 	for _, f := range c.textual {
-		if n := c.nodeOf(f); n.kind == fills && !f.negated() {
-			filled, ok := sys.fill(n.text)
+		if n := c.nodeOf(f); (n.kind == fills || n.kind == extends) && !f.negated() {
+			filled, ok := c.fill(sys, n.text)
 			if !ok {
 				return sys, false
+			}
+			if n.kind == extends {
+				filled, spare = append(filled, spare), spare+1
 			}
 			sys.sides = append(sys.sides, c.value(sys, n.slot), filled)
 		}
@@ -72,6 +94,20 @@ func (c *textCheck) system() (sys system, ok bool) {
 }
 
 func (c *textCheck) value(sys system, at slot) word { return sys.values[slices.Index(c.slots, at)] }
+
+// fill returns a template with the names in it, unless one of those is empty.
+func (c *textCheck) fill(sys system, template string) (w word, ok bool) {
+	for _, piece := range c.table.templates[template] {
+		if !piece.isVariable() {
+			w = append(w, piece)
+		} else if name := c.value(sys, piece.slot()); len(name) > 0 {
+			w = append(w, name...)
+		} else {
+			return nil, false
+		}
+	}
+	return w, true
+}
 
 // spend charges for a pass over sys, and reports whether work is left.
 func (c *textCheck) spend(sys system) bool {
@@ -122,14 +158,21 @@ func (c *textCheck) solve(sys system) bool {
 // trail but its regular expressions.
 func (c *textCheck) refutes(sys system) bool {
 	for i, at := range c.slots {
-		if text, whole := sys.values[i].text(); whole {
-			if f, ok := c.table.atoms[atom{equals, at, text}]; ok && c.facts[f.node()].truth == no {
-				c.blame = c.blame.with(c.causeOf(f))
-				return true
-			}
+		if text, whole := sys.values[i].text(); whole && c.says(atom{equals, at, text}, no) {
+			return true
 		}
 	}
 	return slices.ContainsFunc(c.textual, func(f Formula) bool { return c.fails(sys, f) })
+}
+
+// says reports whether the trail gives an atom that truth, and blames it if so.
+func (c *textCheck) says(a atom, t truth) bool {
+	f, ok := c.table.atoms[a]
+	if !ok || c.facts[f.node()].truth != t {
+		return false
+	}
+	c.blame = c.blame.with(c.causeOf(f))
+	return true
 }
 
 func (c *textCheck) fails(sys system, f Formula) bool {
@@ -146,10 +189,31 @@ func (c *textCheck) fails(sys system, f Formula) bool {
 		return re.compiled().MatchString(text) == f.negated()
 	case dollar:
 		return (len(value) == 0 || !value[0].isVariable()) && strings.HasPrefix(text, "$") == f.negated()
+	case inGroupAt:
+		return c.failsGroup(sys, f, value)
+	case extends:
+		filled, ok := c.fill(sys, n.text)
+		return (ok && value.extends(filled)) == f.negated()
 	}
-	filled, ok := sys.fill(n.text)
+	filled, ok := c.fill(sys, n.text)
 	if f.negated() {
 		return ok && slices.Equal(filled, value)
 	}
-	return !ok || strings.ContainsAny(text, "/+#\x00") || whole && !utf8.ValidString(text)
+	return !ok || n.slot.isLevel() && (strings.ContainsAny(text, "/+#\x00") || whole && !utf8.ValidString(text))
+}
+
+// failsGroup reports whether the trail has the client both in and out of the group
+// that a level names.
+func (c *textCheck) failsGroup(sys system, f Formula, level word) bool {
+	text, whole := level.text()
+	switch {
+	case len(level) == 0:
+		return !f.negated()
+	case !f.negated():
+		return whole && c.says(atom{inGroup, 0, text}, no)
+	}
+	return whole && c.says(atom{inGroup, 0, text}, yes) || slices.ContainsFunc(c.textual, func(g Formula) bool {
+		n := c.nodeOf(g)
+		return n.kind == inGroupAt && !g.negated() && slices.Equal(c.value(sys, n.slot), level)
+	})
 }

@@ -1,6 +1,7 @@
 package logic
 
 import (
+	"net/netip"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -8,13 +9,15 @@ import (
 	"github.com/topicacl/topicacl/internal/engine/topic"
 )
 
-// A Witness is a request that satisfies some formulas. It has no tag or group that
-// they do not ask for, and where they leave a text open it has one that no formula
-// mentions, or no client id.
+// A Witness is a request that satisfies some formulas. It has no tag, group or
+// attribute that they do not ask for, and where they leave a text open it has one that
+// no formula mentions, or no client id.
 type Witness struct {
 	User, ClientID string
 	Tags, Groups   []string
-	Topic          string
+	Attributes     map[string]string
+	Address        netip.Addr
+	Topic, Filter  string
 }
 
 // freshTexts are texts that none of the first so many nodes of a table mention.
@@ -66,15 +69,18 @@ func (c *textCheck) complete(sys system) bool {
 func (c *textCheck) candidates(sys system, variable symbol) []string {
 	fresh := c.freshTexts()
 	texts := make([]string, 0, 2+len(fresh.others))
-	switch slot(variable - firstVariable) {
-	case userSlot:
+	switch at := variable.slot(); {
+	case at == userSlot:
 		texts = append(texts, fresh.user)
-	case clientSlot:
+	case at == clientSlot:
 		texts = append(texts, "", fresh.client)
+	case firstAttribute <= at && at < c.table.slots():
+		texts = append(texts, "", "some-"+c.table.attributes[at-firstAttribute])
 	}
 	texts = append(texts, fresh.others...)
 
 	var wanted []*regex
+	var rests []string
 	avoid, needsDollar := false, false
 	for _, f := range c.textual {
 		switch n := c.nodeOf(f); {
@@ -84,11 +90,12 @@ func (c *textCheck) candidates(sys system, variable symbol) []string {
 		case n.kind == matches && f.negated():
 			avoid = true
 		case n.kind == matches:
-			wanted = append(wanted, c.table.regexes[n.text])
+			re := c.table.regexes[n.text]
+			wanted, rests = append(wanted, re), append(rests, restsOf(re.samples(), c.value(sys, n.slot))...)
 		}
 	}
 	if avoid || wanted != nil {
-		texts = slices.Concat(likelyMatches(wanted, avoid), texts, oddNames)
+		texts = slices.Concat(rests, likelyMatches(wanted, avoid), texts, oddNames)
 	}
 	if needsDollar {
 		for _, text := range texts {
@@ -98,32 +105,47 @@ func (c *textCheck) candidates(sys system, variable symbol) []string {
 	return texts
 }
 
+// restsOf returns what follows in each of some texts after the known start of a word.
+func restsOf(texts []string, w word) (rests []string) {
+	start, _ := w[:slices.IndexFunc(w, symbol.isVariable)].text()
+	for _, text := range texts {
+		if rest, ok := strings.CutPrefix(text, start); ok && start != "" {
+			rests = append(rests, rest)
+		}
+	}
+	return rests
+}
+
+// textOf returns the text of a slot, given values without variables.
+func (c *textCheck) textOf(sys system, at slot) string {
+	if f := c.fixed[at]; f != 0 {
+		return c.nodeOf(f).text
+	}
+	if slices.Contains(c.slots, at) {
+		text, _ := c.value(sys, at).text()
+		return text
+	}
+	return c.freshTexts().others[0]
+}
+
 // record makes the witness from the trail and from values without variables. It
 // reports whether that is a request that a client could make.
 func (c *textCheck) record(sys system) bool {
-	textOf := func(at slot) string {
-		if f := c.fixed[at]; f != 0 {
-			return c.nodeOf(f).text
-		}
-		if slices.Contains(c.slots, at) {
-			text, _ := c.value(sys, at).text()
-			return text
-		}
-		return c.freshTexts().others[0]
-	}
 	last := firstLevel
 	if c.reached != 0 {
 		last = c.nodeOf(c.reached).slot
 	}
-	if c.unreached == 0 && last+1 < slots && c.fixed[last] != 0 {
+	if c.unreached == 0 && last+1 < lastLevel && c.fixed[last] != 0 {
 		last++ // "a/x" says more plainly than "a" that it stands for "a/#"
 	}
 	levels := make([]string, 0, last)
 	for at := firstLevel; at <= last; at++ {
-		levels = append(levels, textOf(at))
+		levels = append(levels, c.textOf(sys, at))
 	}
 
-	w := Witness{User: textOf(userSlot), ClientID: textOf(clientSlot), Topic: strings.Join(levels, "/")}
+	w := Witness{User: c.textOf(sys, userSlot), ClientID: c.textOf(sys, clientSlot), Topic: strings.Join(levels, "/")}
+	w.Filter = c.filterOf(levels)
+	w.Address = c.someAddress()
 	for _, f := range c.trail {
 		switch n := c.nodeOf(f); {
 		case f.negated():
@@ -131,12 +153,26 @@ func (c *textCheck) record(sys system) bool {
 			w.Tags = append(w.Tags, n.text)
 		case n.kind == inGroup:
 			w.Groups = append(w.Groups, n.text)
+		case n.kind == inGroupAt:
+			w.Groups = append(w.Groups, c.textOf(sys, n.slot))
 		}
 	}
 	slices.Sort(w.Tags)
 	slices.Sort(w.Groups)
+	w.Groups = slices.Compact(w.Groups)
+
+	valid := true
+	for _, at := range c.slots {
+		text := c.textOf(sys, at)
+		if valid = valid && utf8.ValidString(text); at >= firstAttribute && text != "" {
+			if w.Attributes == nil {
+				w.Attributes = map[string]string{}
+			}
+			w.Attributes[c.table.attributes[at-firstAttribute]] = text
+		}
+	}
 	c.Work -= len(c.trail) + len(w.Topic)
 	c.witness = w
 	name := topic.Levels{Text: w.Topic}
-	return name.SplitName() && utf8.ValidString(w.User) && utf8.ValidString(w.ClientID)
+	return valid && name.SplitName()
 }

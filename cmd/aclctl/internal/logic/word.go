@@ -8,6 +8,9 @@ type symbol int32
 
 const firstVariable symbol = 256
 
+func variableOf(s slot) symbol { return firstVariable + symbol(s) }
+
+func (s symbol) slot() slot       { return slot(s - firstVariable) }
 func (s symbol) isVariable() bool { return s >= firstVariable }
 
 // A word is a text of which parts may be unknown. Words are never changed in place.
@@ -71,22 +74,9 @@ func (sys system) size() (n int) {
 	return n
 }
 
-// fill returns the template with the names in it, unless one of those is empty.
-func (sys system) fill(template string) (w word, ok bool) {
-	for i := range len(template) {
-		piece := word{symbol(template[i])}
-		switch template[i] {
-		case userMark:
-			piece = sys.values[userSlot]
-		case clientMark:
-			piece = sys.values[clientSlot]
-		}
-		if len(piece) == 0 {
-			return nil, false
-		}
-		w = append(w, piece...)
-	}
-	return w, true
+// extends reports whether w is longer than prefix, and starts with it.
+func (w word) extends(prefix word) bool {
+	return len(w) > len(prefix) && slices.Equal(w[:len(prefix)], prefix)
 }
 
 // trim drops what a and b both start with, and what they both end with.

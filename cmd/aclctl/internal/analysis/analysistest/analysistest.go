@@ -21,26 +21,37 @@ import (
 
 // A Case is a random policy. Most have so few words that their rules meet all the
 // time, and that every request over those words can be tried. One in four is from
-// package gen, and comes with a sample of requests.
+// package gen, and comes with a sample of requests. Half of each kind use the whole
+// language.
 type Case struct {
 	*gen.Gen
 	Rules       []*dsl.Rule
 	MissingElse decide.MissingElse
 	Small       bool
 
+	base    dsl.Scope // Publish or Subscribe
 	regexes bool
+	extras  *extras // of a small case, or nil
 	named   int
 }
 
 // NewCase returns the case for a seed.
 func NewCase(seed uint64) *Case {
-	c := &Case{Gen: gen.New(seed, nil), Small: seed%4 != 0}
+	c := &Case{Gen: gen.New(seed, nil), Small: seed%4 != 0, base: dsl.Publish}
 	if c.OneIn(5) {
 		c.MissingElse = decide.Opposite
 	}
+	extended := seed/4%2 == 1
 	if !c.Small {
-		c.Rules = c.Policy(dsl.Publish)
+		if extended {
+			c.Extended()
+			c.base = gen.Pick(c.Gen, dsl.Publish, dsl.Subscribe)
+		}
+		c.Rules = c.Policy(c.base)
 		return c
+	}
+	if extended {
+		c.extras = c.newExtras()
 	}
 	c.regexes = c.OneIn(4)
 	for range 2 + c.Intn(7) {
@@ -52,7 +63,7 @@ func NewCase(seed uint64) *Case {
 // NewRule returns one more rule of the case's kind.
 func (c *Case) NewRule() *dsl.Rule {
 	if !c.Small {
-		return c.Rule(dsl.Publish)
+		return c.Rule(c.base)
 	}
 	c.named++
 	r := &dsl.Rule{Name: fmt.Sprintf("%c%d", 'A'+c.Intn(26), c.named), Priority: int32(c.Intn(3)), Scope: dsl.Publish}
@@ -64,6 +75,9 @@ func (c *Case) NewRule() *dsl.Rule {
 	default:
 		r.Topic = gen.Pick(c.Gen, "", "#", "#", "+", "+/#", "+/+", "+/+/#", "a", "a/#", "a/#", "a/+", "a/b", "+/a", "+/ab/#",
 			"/#", "/+", "$a/#", "$SYS/a")
+	}
+	if c.extras != nil {
+		c.rescope(r)
 	}
 	for range gen.Pick(c.Gen, 0, 1, 1, 1, 1, 2, 3) {
 		r.Branches = append(r.Branches, dsl.Branch{If: c.Cond(r, c.Intn(3)), Then: gen.Pick(c.Gen, dsl.Allow, dsl.Allow, dsl.Deny)})
@@ -82,7 +96,9 @@ func (c *Case) Cond(r *dsl.Rule, depth int) *dsl.Cond {
 		return &dsl.Cond{Op: dsl.OpNot, Args: []*dsl.Cond{c.Cond(r, depth)}}
 	case depth > 0:
 		return &dsl.Cond{Op: gen.Pick(c.Gen, dsl.OpAnd, dsl.OpOr), Args: []*dsl.Cond{c.Cond(r, depth-1), c.Cond(r, c.Intn(depth))}}
-	case kind < 3 && r.Scope.HasTopics():
+	case c.extras != nil && !c.OneIn(3):
+		return c.extraTest(r)
+	case kind < 3 && hasPositions(r):
 		test := &dsl.Cond{Op: dsl.OpPosition, Level: gen.Pick[int32](c.Gen, 1, 2, 2, 2, 3)}
 		for range gen.Pick(c.Gen, 1, 1, 2) {
 			test.Parts = append(test.Parts, gen.Pick(c.Gen, dsl.Part{Who: who()}, dsl.Part{Who: who()}, dsl.Part{Text: "a"}))
@@ -121,12 +137,29 @@ func (c *Case) Engine(tb testing.TB, rules []*dsl.Rule) *decide.Engine {
 	return e
 }
 
-// Reference returns the reference evaluator's answer to a request other than subscribe.
+// Reference returns the reference evaluator's answer to a request.
 func (c *Case) Reference(rules []*dsl.Rule, req request.Request) fuzz.Answer {
 	ref, id := fuzz.NewReference(rules, c.MissingElse == decide.Opposite), fuzz.Identity(req.Identity())
 	switch req.Op {
 	case request.Publish:
+		if req.Retain {
+			return ref.PublishRetained(id, req.Topic)
+		}
 		return ref.Publish(id, req.Topic)
+	case request.Subscribe:
+		if c.Small {
+			return ref.Subscribe(id, req.Topic)
+		}
+		// The reference can take hours over the coverage, so it judges only the form.
+		e := decide.New(decide.WithMissingElse(c.MissingElse))
+		if err := e.Load("a.lot", []byte(Text(Ordinary(rules)))); err != nil {
+			panic(err)
+		}
+		a := req.Answer(req.Ask(e.Client(req.Identity())))
+		if refusal, refused := ref.RefusesFilter(id, req.Topic); refused && a.Coverage != "none" {
+			return refusal
+		}
+		return fuzz.Answer{Allowed: a.Allowed, Reason: a.Reason, Rule: a.Rule, Coverage: a.Coverage}
 	case request.Receive:
 		return ref.Receive(id, req.Topic)
 	}
@@ -137,9 +170,12 @@ func (c *Case) Reference(rules []*dsl.Rule, req request.Request) fuzz.Answer {
 // Requests yields clients, each with its requests, which lack the client's fields.
 // A sample is aimed at the rules given.
 func (c *Case) Requests(rules []*dsl.Rule) iter.Seq2[decide.Identity, []request.Request] {
-	if c.Small {
+	if c.extras != nil {
+		return c.allExtraRequests
+	} else if c.Small {
 		return allRequests
 	}
+	reviewed := len(Ordinary(rules)) < len(rules)
 	return func(yield func(decide.Identity, []request.Request) bool) {
 		for range 100 {
 			id := c.Identity()
@@ -150,6 +186,10 @@ func (c *Case) Requests(rules []*dsl.Rule) iter.Seq2[decide.Identity, []request.
 			for range 20 {
 				topic := c.Topic(rules, id)
 				requests = append(requests, request.Request{Op: request.Publish, Topic: topic}, request.Request{Op: request.Receive, Topic: topic})
+				if reviewed {
+					requests = append(requests, request.Request{Op: request.Publish, Topic: topic, Retain: true},
+						request.Request{Op: request.Subscribe, Topic: c.Filter(rules, id)})
+				}
 			}
 			if !yield(decide.Identity(id), requests) {
 				return
@@ -190,4 +230,17 @@ func distinct(texts []string, more ...string) []string {
 	all := slices.Concat(texts, more)
 	slices.Sort(all)
 	return slices.Compact(all)
+}
+
+// Grants returns weak rules that let every request come before the scopes that can only refuse.
+func Grants() (rules []*dsl.Rule) {
+	for _, scope := range []dsl.Scope{dsl.Publish, dsl.PublishSys, dsl.Subscribe, dsl.SubscribeSys} {
+		rules = append(rules, &dsl.Rule{Name: "Grant" + scope.String(), Priority: 1000, Scope: scope, Else: dsl.Allow})
+	}
+	return rules
+}
+
+// Ordinary returns the rules that are not of a scope that can only refuse.
+func Ordinary(rules []*dsl.Rule) []*dsl.Rule {
+	return slices.DeleteFunc(slices.Clone(rules), func(r *dsl.Rule) bool { return analysis.Refuses(r.Scope) })
 }
