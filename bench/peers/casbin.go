@@ -77,7 +77,7 @@ func prepareCasbin(w *workload.Workload, rules []*dsl.Rule) (measure.Build, erro
 	})
 	policy := make([][]string, len(lines))
 	for i, l := range lines {
-		policy[i] = []string{rules[l.rule].Topic, strconv.Itoa(l.rule), effects[l.verdict]}
+		policy[i] = []string{cmp.Or(rules[l.rule].Topic, "#"), strconv.Itoa(l.rule), effects[l.verdict]}
 	}
 
 	return func() (measure.Index, error) {

@@ -26,7 +26,7 @@ type role struct {
 // A test is a compiled condition. The zero test always holds.
 type test struct {
 	op       dsl.Op
-	arg, end int32 // a user, a role, a level, or the range of the operands
+	arg, end int32 // a user, a role, a level and whose name it must be, or the range of the operands
 }
 
 // A rule is a compiled rule, less its pattern.
@@ -67,8 +67,8 @@ func (cs *conditions) test(c *dsl.Cond) (test, error) {
 		return test{op: dsl.OpIs, arg: intern(cs.users, c.Text)}, nil
 	case c.Op == dsl.OpHas || c.Op == dsl.OpInGroup:
 		return test{op: dsl.OpHas, arg: intern(cs.roles, role{c.Op, c.Text})}, nil
-	case c.Op == dsl.OpPosition && len(c.Parts) == 1 && c.Parts[0].Who == dsl.ClientID:
-		return test{op: dsl.OpPosition, arg: c.Level}, nil
+	case c.Op == dsl.OpPosition && len(c.Parts) == 1 && (c.Parts[0].Who == dsl.ClientID || c.Parts[0].Who == dsl.User):
+		return test{dsl.OpPosition, c.Level, int32(c.Parts[0].Who)}, nil
 	case len(c.Args) == 0:
 		return test{}, errCondition
 	}
@@ -90,14 +90,15 @@ type client struct {
 	high  []int32   // the roles that low has no bit for
 	low   [4]uint64 // a bit for each of the first roles
 	id    string
+	name  string // of the user
 }
 
-// clients converts identities. spell writes a client id as a topic level.
+// clients converts identities. spell writes a name as a topic level.
 func (cs *conditions) clients(ids []decide.Identity, spell func(string) string) []client {
 	clients := make([]client, len(ids))
 	for i, id := range ids {
 		c := &clients[i]
-		c.user, c.id, c.high = cs.users[id.User], spell(id.ClientID), c.store[:0]
+		c.user, c.id, c.name, c.high = cs.users[id.User], spell(id.ClientID), spell(id.User), c.store[:0]
 		for _, r := range rolesOf(id) {
 			if n := cs.roles[r]; int(n) < 64*len(c.low) {
 				c.low[n/64] |= 1 << (n % 64)
@@ -144,7 +145,11 @@ func (cs *conditions) holds(t test, req *request) bool {
 		}
 		return slices.Contains(c.high, t.arg)
 	case dsl.OpPosition:
-		return c.id != "" && req.level(t.arg) == c.id
+		name := c.id
+		if t.end == int32(dsl.User) {
+			name = c.name
+		}
+		return name != "" && req.level(t.arg) == name
 	case dsl.OpNot:
 		return !cs.holds(cs.operands[t.arg], req)
 	case dsl.OpAnd, dsl.OpOr:

@@ -34,7 +34,10 @@ type gslPolicy struct {
 	subjects []string
 	values   []gslValue
 	rest     []rule
-	extra    string
+	// The rules for every topic need no match. They stay out of the trie, where they would
+	// cost each request a pass over a Go map.
+	everywhere []rule
+	extra      string
 }
 
 func prepareGSL(w *workload.Workload, rules []*dsl.Rule) (measure.Build, error) {
@@ -48,6 +51,10 @@ func prepareGSL(w *workload.Workload, rules []*dsl.Rule) (measure.Build, error) 
 		compiled, err := p.rule(r)
 		if err != nil {
 			return nil, err
+		}
+		if r.Topic == "" || r.Topic == "#" {
+			p.everywhere = append(p.everywhere, compiled)
+			continue
 		}
 		i, seen := place[r.Topic]
 		if !seen {
@@ -148,20 +155,32 @@ func (x *gslIndex) Bind(ring workload.Ring, _ []fuzz.Answer) (measure.Loop, erro
 	}, nil
 }
 
-// allowed looks for the lowest rank: twice the priority, plus one for an allow.
+// allowed looks for the lowest rank.
 func (x *gslIndex) allowed(req *request) bool {
 	best := int64(math.MaxInt64 - 1) // even, so no verdict denies
 	x.trie.Match(req.topic, func(v gslValue) {
 		for r, next := &v.first, v.from; 2*int64(r.priority) < best; r, next = &x.rest[next], next+1 {
 			if verdict := x.verdict(r, req); verdict != dsl.NoVerdict {
-				best = min(best, 2*int64(r.priority)+int64(measure.Count(verdict == dsl.Allow)))
+				best = min(best, r.rank(verdict))
 			}
 			if next == v.to {
 				break
 			}
 		}
 	})
+	for i := range x.everywhere {
+		if r := &x.everywhere[i]; 2*int64(r.priority) < best {
+			if verdict := x.verdict(r, req); verdict != dsl.NoVerdict {
+				best = min(best, r.rank(verdict))
+			}
+		}
+	}
 	return best%2 == 1
+}
+
+// rank is twice the priority, plus one for an allow.
+func (r *rule) rank(verdict dsl.Verdict) int64 {
+	return 2*int64(r.priority) + int64(measure.Count(verdict == dsl.Allow))
 }
 
 // matchWithGSL is gsl at its own job. It gives the matches in no order, and is not asked

@@ -27,7 +27,7 @@ func TestPeersAgreeWithTheReference(t *testing.T) {
 	all, expressive := []string{"gsl", "mochi", "casbin"}, []string{"gsl", "casbin"}
 	want := map[string][]string{
 		"fleet": all, "crowd": all, "long": all,
-		"wildcards": expressive, "own-subtree": expressive, "hostile": expressive,
+		"wildcards": expressive, "own-subtree": expressive, "hostile": expressive, "site": expressive,
 	}
 	for _, kind := range workload.Kinds {
 		// At 500 rules the crowd has more roles than a client has bits for.

@@ -27,10 +27,11 @@ type model interface {
 
 // A Kind is one of the generated workloads.
 type Kind struct {
-	Name  string
-	Rules int // if not zero, the only size that it comes in
-	ring  int // if not zero, replaces ringSize
-	model func(rules int, seed uint64) model
+	Name   string
+	Sizes  []int // if not nil, the only numbers of rules that it comes in
+	ring   int   // if not zero, replaces ringSize
+	listed bool  // its clients have their tags and groups from a users file
+	model  func(rules int, seed uint64) model
 }
 
 // Kinds lists the generated workloads.
@@ -38,9 +39,10 @@ var Kinds = []Kind{
 	{Name: "fleet", model: newFleet},
 	{Name: "crowd", model: newCrowd},
 	{Name: "wildcards", model: newWildcards},
-	{Name: "own-subtree", model: newOwnSubtree, Rules: ownSubtreeRules, ring: 1 << 18},
+	{Name: "own-subtree", model: newOwnSubtree, Sizes: []int{ownSubtreeRules}, ring: 1 << 18},
 	{Name: "long", model: newLong},
-	{Name: "hostile", model: newHostile, Rules: 1 << hostileLevels, ring: 256},
+	{Name: "hostile", model: newHostile, Sizes: []int{1 << hostileLevels}, ring: 256},
+	{Name: "site", model: newSite, Sizes: []int{12, 60, 300}, listed: true},
 }
 
 // A Spec names a generated workload. Equal specs give equal workloads.
@@ -55,8 +57,8 @@ type Spec struct {
 // Specs returns a spec for each policy that k needs for ops at those sizes. It
 // leaves out the operations that k does not have.
 func (k Kind) Specs(sizes []int, ops []Op) []Spec {
-	if k.Rules != 0 {
-		sizes = []int{k.Rules}
+	if k.Sizes != nil {
+		sizes = k.Sizes
 	}
 	var specs []Spec
 	for _, rules := range sizes {
@@ -95,8 +97,25 @@ func (s Spec) Generate() *Workload {
 		w.Rings = append(w.Rings, drawRing(op, size, s.Seed, draw))
 	}
 	w.keepClients(m.identity)
+	if s.Kind.listed {
+		w.Users = usersFile(w.Clients)
+	}
 	return w
 }
+
+// usersFile lists those of the clients that have a tag or a group.
+func usersFile(clients []decide.Identity) *File {
+	var entries []string
+	for _, id := range clients {
+		if len(id.Tags)+len(id.Groups) > 0 {
+			entries = append(entries, fmt.Sprintf(`%q: {"tags": %s, "groups": %s}`, id.User, jsonList(id.Tags), jsonList(id.Groups)))
+		}
+	}
+	return &File{Name: "users.json", Data: []byte(`{"users": {` + strings.Join(entries, ",\n") + "}}")}
+}
+
+// jsonList takes names that hold no space and need no escaping.
+func jsonList(names []string) string { return strings.ReplaceAll(fmt.Sprintf("%q", names), " ", ", ") }
 
 func drawRing(op Op, size int, seed uint64, draw func(*rand.Rand) Request) Ring {
 	r := stream(seed, -1)

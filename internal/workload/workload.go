@@ -47,6 +47,10 @@ type Workload struct {
 	Clients  []decide.Identity
 	Rings    []Ring
 
+	// Users, if not nil, is a users file with all the tags and groups of Clients.
+	// [Workload.Connect] makes an engine take them from there.
+	Users *File
+
 	// Unbounded says that a filter may need more work than the engine spends
 	// on one, in which case "partial" is a right answer.
 	Unbounded bool
@@ -82,6 +86,23 @@ func (w *Workload) Parse() ([]*dsl.Rule, error) {
 		rules = append(rules, parsed.Rules...)
 	}
 	return rules, nil
+}
+
+// Connect returns a client of e for each of w.Clients, and gives e the users file if there is one.
+func (w *Workload) Connect(e *decide.Engine) ([]*decide.Client, error) {
+	if w.Users != nil {
+		if err := e.LoadUsers(w.Users.Name, w.Users.Data); err != nil {
+			return nil, err
+		}
+	}
+	clients := make([]*decide.Client, len(w.Clients))
+	for i, id := range w.Clients {
+		if w.Users != nil {
+			id.Tags, id.Groups = nil, nil
+		}
+		clients[i] = e.Client(id)
+	}
+	return clients, nil
 }
 
 // The rule that a benchmark adds to a policy in order to change it.
@@ -149,11 +170,14 @@ func (w *Workload) keepClients(identity func(int) decide.Identity) {
 type rule struct {
 	name     string
 	priority int
-	pattern  string
+	pattern  string // or "" for a rule without a topic
 	body     string
 }
 
 func (r rule) append(src []byte, scope dsl.Scope) []byte {
-	return fmt.Appendf(src, "DEFINE RULE %s WITH PRIORITY %d FOR %s TO TOPIC \"%s\"\n    %s\n",
-		r.name, r.priority, scope, r.pattern, r.body)
+	src = fmt.Appendf(src, "DEFINE RULE %s WITH PRIORITY %d FOR %s", r.name, r.priority, scope)
+	if r.pattern != "" {
+		src = fmt.Appendf(src, ` TO TOPIC "%s"`, r.pattern)
+	}
+	return fmt.Appendf(src, "\n    %s\n", r.body)
 }

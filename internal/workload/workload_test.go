@@ -75,6 +75,18 @@ func TestLongTopicsAreEightToTwelveDeep(t *testing.T) {
 	assert.Equal(t, map[int]bool{8: true, 9: true, 10: true, 11: true, 12: true}, depths)
 }
 
+func TestSiteTopicsAreOfEveryUsualSize(t *testing.T) {
+	m, r := newSite(300, 1), stream(1, 0)
+	depths, shortest, longest := map[int]bool{}, limit.TopicBytes, 0
+	for range 5000 {
+		topic := m.topic(r).Topic
+		depths[strings.Count(topic, "/")+1] = true
+		shortest, longest = min(shortest, len(topic)), max(longest, len(topic))
+	}
+	assert.Equal(t, map[int]bool{2: true, 3: true, 4: true, 5: true, 6: true, 7: true}, depths)
+	assert.Equal(t, []int{10, 60}, []int{shortest, longest})
+}
+
 func TestHostileTopicsReachTheLimit(t *testing.T) {
 	r, longest := stream(1, 0), 0
 	for range 50 {

@@ -66,7 +66,7 @@ func (c *command) register(cmd *cobra.Command) {
 	}
 	f.SortFlags = false
 	list(&c.workloads, "workload", "w", []string{"fleet"}, names(workload.Kinds, kindName))
-	f.IntSliceVarP(&c.sizes, "rules", "n", []int{10, 1000, 100_000}, "policy sizes; own-subtree and hostile have one size each")
+	f.IntSliceVarP(&c.sizes, "rules", "n", []int{10, 1000, 100_000}, "policy sizes; own-subtree, hostile and site have their own")
 	list(&c.ops, "op", "", []string{"publish"}, names(workload.Ops, text))
 	list(&c.contenders, "contender", "", []string{"all"}, names(c.offer.field, contenderName))
 	list(&c.measures, "measure", "m", []string{"cost", "load"}, c.offer.measures)

@@ -54,9 +54,9 @@ type engineRequest struct {
 
 func (e *engine) Bind(ring workload.Ring, _ []fuzz.Answer) (Loop, error) {
 	if e.clients == nil {
-		e.clients = make([]*decide.Client, len(e.w.Clients))
-		for i, id := range e.w.Clients {
-			e.clients[i] = e.Client(id)
+		var err error
+		if e.clients, err = e.w.Connect(e.Engine); err != nil {
+			return nil, err
 		}
 	}
 	requests := make([]engineRequest, len(ring.Requests))

@@ -141,8 +141,8 @@ func distinctPatterns(rules []*dsl.Rule) (patterns []string) {
 	slices.SortStableFunc(rules, func(a, b *dsl.Rule) int { return cmp.Compare(a.Priority, b.Priority) })
 	seen := make(map[string]bool, len(rules))
 	for _, r := range rules {
-		if !seen[r.Topic] {
-			seen[r.Topic], patterns = true, append(patterns, r.Topic)
+		if pattern := cmp.Or(r.Topic, "#"); !seen[pattern] {
+			seen[pattern], patterns = true, append(patterns, pattern)
 		}
 	}
 	return patterns

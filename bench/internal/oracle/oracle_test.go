@@ -69,7 +69,7 @@ func TestLeavingRulesOutChangesNoAnswerOnRandomPolicies(t *testing.T) {
 func TestLeavingRulesOutChangesNoAnswerOnTheWorkloads(t *testing.T) {
 	for _, kind := range workload.Kinds {
 		spec := workload.Spec{Kind: kind, Rules: 20, Ops: []workload.Op{workload.Receive}, Ring: 100, Seed: 1}
-		if kind.Rules == 0 {
+		if kind.Sizes == nil {
 			spec.Rules, spec.Ops = 300, append(spec.Ops, workload.Subscribe)
 		}
 		w := spec.Generate()
