@@ -112,6 +112,7 @@ func (c *comparison) publish(topic string) {
 func (c *comparison) receive(topic string) {
 	want := c.ref.Receive(c.id, topic)
 	c.same("receive", topic, want, c.client.Receive(topic), c.client.ReceiveBytes([]byte(topic)))
+	c.same("deliver", topic, want, delivered(c.client, topic)...)
 	c.count(want)
 }
 

@@ -1,0 +1,145 @@
+package fuzz
+
+import (
+	"fmt"
+	"runtime"
+	"slices"
+	"strconv"
+	"sync/atomic"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/gen"
+)
+
+// delivered returns what a Delivery says before, while and after it makes its shortlist.
+func delivered(c *decide.Client, topic string) []decide.Decision {
+	var d decide.Delivery
+	d.Reset(topic)
+	return []decide.Decision{d.To(c), d.To(c), d.To(c)}
+}
+
+// FuzzDelivery compares one Delivery with Receive, on the clients of two engines whose
+// rules and users change in the middle of a message.
+func FuzzDelivery(f *testing.F) { trial(deliveryTrial).fuzz(f) }
+
+func TestDeliveryAgreesWithReceive(t *testing.T) {
+	trial(deliveryTrial).seeded(t, 300, map[string]int{"allow": 20, "deny": 15, "default": 10, "invalid": 3})
+}
+
+func deliveryTrial(t *testing.T, g *gen.Gen, seen tally) {
+	t.Helper()
+	defer maybeCollide(g)()
+	maybeExtend(g)
+	rules := g.Policy(dsl.Subscribe)
+	eng, other := newEngine(g.OneIn(5)), loadEngine(t, g.Text(g.Policy(dsl.Subscribe)...))
+	require.NoError(t, eng.Load("policy.lot", g.Text(rules...)))
+	var ids []gen.Identity
+	var clients []*decide.Client
+	for range 8 {
+		id := g.Identity()
+		ids, clients = append(ids, id), append(clients, eng.Client(decide.Identity(id)))
+	}
+	change := func() {
+		switch i, user := g.Intn(len(rules)), gen.Pick(g, ids...).User; g.Intn(5) {
+		case 0:
+			eng.SetUser(user, decide.User{Tags: g.Labels(), Groups: g.Labels(), Attributes: g.Attributes()})
+		case 1:
+			eng.RemoveUser(user)
+		case 2:
+			if len(rules) > 1 {
+				require.NoError(t, eng.Remove(rules[i].Name))
+				rules = slices.Delete(rules, i, i+1)
+			}
+		case 3:
+			r := g.Rule(dsl.Subscribe)
+			r.Name, rules[i] = rules[i].Name, r
+			require.NoError(t, eng.Put("put.lot", g.Text(r)))
+		default:
+			rules = append(rules, g.Rule(dsl.Subscribe))
+			require.NoError(t, eng.Put("put.lot", g.Text(rules[len(rules)-1])))
+		}
+	}
+
+	var d decide.Delivery
+	for range 12 {
+		topic := g.Topic(rules, gen.Pick(g, ids...))
+		d.Reset(topic)
+		for range 16 {
+			if g.OneIn(16) {
+				change()
+			}
+			i := g.Intn(len(ids))
+			c := clients[i]
+			if g.OneIn(16) {
+				c = other.Client(decide.Identity(ids[i]))
+			}
+			want := c.Receive(topic)
+			if got := d.To(c); got != want {
+				t.Fatalf("%q to %#v: %v, but Receive says %v\n%s", topic, ids[i], got, want, g.Text(rules...))
+			}
+			(&comparison{seen: seen}).count(answerOf(want))
+		}
+	}
+}
+
+// Round n grants the topic by rule n alone, and to tag n alone, and gives the user that tag.
+// A Delivery must never name an older rule than Receive did before it, nor a newer one than
+// Receive does after it, nor deny.
+func TestDeliveryKeepsStepWithReceiveUnderChanges(t *testing.T) {
+	var padding []string
+	for i := range 300 {
+		padding = append(padding, fmt.Sprintf(`Other%d 1 Subscribe b/%[1]d DENY`, i))
+	}
+	grant := func(n int) string { return fmt.Sprintf(`R%04d 1 Subscribe a/+ IF USER HAS T%[1]d THEN ALLOW`, n) }
+	users := func(n int) []byte {
+		return usersFile(t, map[string]decide.User{"ana": {Tags: []string{"T" + strconv.Itoa(n)}}})
+	}
+	eng := loadEngine(t, policy(append(padding, grant(0))...))
+	require.NoError(t, eng.LoadUsers("users.json", users(0)))
+
+	var overtaken atomic.Int64 // messages that met more than one policy
+	whileReading(eng, decide.Identity{User: "ana"}, 300, func(round int) {
+		var b decide.Batch
+		b.Remove(fmt.Sprintf("R%04d", round))
+		b.Put("put.lot", policy(grant(round+1)))
+		b.LoadUsers("users.json", users(round+1))
+		require.NoError(t, eng.Apply(&b))
+	}, func(c *decide.Client) bool {
+		var d decide.Delivery
+		d.Reset("a/b")
+		var rules []string
+		for i := range 12 {
+			got := d.To(c)
+			if !assert.True(t, got.Allowed(), "a state that never stood") {
+				return false
+			}
+			if rules = append(rules, got.Rule(), c.Receive("a/b").Rule()); i%4 == 3 {
+				runtime.Gosched()
+			}
+		}
+		if rules[0] != rules[len(rules)-1] {
+			overtaken.Add(1)
+		}
+		return assert.True(t, slices.IsSorted(rules), "%q", rules)
+	})
+	assert.Positive(t, overtaken.Load())
+}
+
+func TestResetDeliveryHoldsNoOldSnapshot(t *testing.T) {
+	eng := loadEngine(t, fleet(5000))
+	c, size := eng.Client(decide.Identity{}), eng.Stats().IndexBytes
+	var d decide.Delivery
+	d.Reset("a")
+	d.To(c)
+	d.To(c)
+	require.NoError(t, eng.Load("policy.lot", nil))
+	held := liveHeap()
+	d.Reset("")
+	assert.Greater(t, held-liveHeap(), size/2)
+	runtime.KeepAlive(&d)
+}
