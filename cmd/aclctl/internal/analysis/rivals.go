@@ -1,6 +1,10 @@
 package analysis
 
-import "github.com/topicacl/topicacl/dsl"
+import (
+	"slices"
+
+	"github.com/topicacl/topicacl/dsl"
+)
 
 // A grouping is a way to split outcomes, beyond their scope and verdict, so that a
 // search meets few that cannot apply together with the one that it is about.
@@ -62,22 +66,38 @@ func (m *Model) index(g grouping) *patternIndex[group, *Outcome] {
 // may be of another model on the same table. It reports whether it came to the end,
 // which it does unless visit returns false or the work runs out.
 func (s *Searcher) Rivals(m *Model, o *Outcome, v dsl.Verdict, visit func(*Outcome) bool) bool {
-	return s.rivals(m, grouping{}, o, grouping{}.groupOf(o.Rule, v), visit)
-}
-
-// TiedDenies is like [Searcher.Rivals], for the DENY outcomes at o's priority.
-func (s *Searcher) TiedDenies(m *Model, o *Outcome, visit func(*Outcome) bool) bool {
-	g := grouping{byPriority: true}
-	return s.rivals(m, g, o, g.groupOf(o.Rule, dsl.Deny), visit)
-}
-
-func (s *Searcher) rivals(m *Model, g grouping, o *Outcome, among group, visit func(*Outcome) bool) bool {
-	keys, pattern := []group{among}, o.Rule.Topic
-	// A filter that a DENY refuses may reach anywhere beyond its pattern. Only an
-	// exemption, which must hold the whole filter, is sure to meet that.
-	if o.Rule.Scope == dsl.SubscribeFilter && o.Verdict == dsl.Deny && (among.scope != dsl.SubscribeFilter || among.verdict == dsl.Deny) {
+	pattern := o.Rule.Topic
+	if o.reachesBeyond() && v == dsl.Deny { // an exemption would have to hold all of the filter
 		pattern = ""
 	}
+	return s.rivals(m, grouping{}, o, grouping{}.groupOf(o.Rule, v), pattern, visit)
+}
+
+// reachesBeyond reports whether o applies to filters with topics outside its pattern.
+func (o *Outcome) reachesBeyond() bool {
+	return o.Rule.Scope == dsl.SubscribeFilter && o.Verdict == dsl.Deny && o.Rule.Topic != ""
+}
+
+// TiedDenies is like [Searcher.Rivals], for the DENY outcomes at the priority of an ALLOW.
+func (s *Searcher) TiedDenies(m *Model, allow *Outcome, visit func(*Outcome) bool) bool {
+	g := grouping{byPriority: true}
+	return s.rivals(m, g, allow, g.groupOf(allow.Rule, dsl.Deny), allow.Rule.Topic, visit)
+}
+
+// grants is like [Searcher.Rivals], for the ALLOW outcomes that may let a request come
+// before o, in a scope that can only refuse. It starts near o's pattern, and may visit
+// those twice.
+func (s *Searcher) grants(m *Model, o *Outcome, visit func(*Outcome) bool) bool {
+	within := func(pattern string) bool {
+		return !slices.ContainsFunc(Granting(o.Rule.Scope), func(scope dsl.Scope) bool {
+			return !s.rivals(m, grouping{}, o, group{scope: scope, verdict: dsl.Allow}, pattern, visit)
+		})
+	}
+	return within(o.Rule.Topic) && (!o.reachesBeyond() || within(""))
+}
+
+func (s *Searcher) rivals(m *Model, g grouping, o *Outcome, among group, pattern string, visit func(*Outcome) bool) bool {
+	keys := []group{among}
 	for _, who := range []dsl.Who{dsl.User, dsl.ClientID} {
 		if names := m.table.Names(o.Applies, who); len(names) > 0 {
 			g.byName = who

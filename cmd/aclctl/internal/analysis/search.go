@@ -129,13 +129,8 @@ func (s *Searcher) findGranted(q Query) Result {
 		}
 		return r.Answer != logic.Found
 	}
-	for _, scope := range Granting(first.Rule.Scope) {
-		if !s.rivals(q.Granted, grouping{}, first, group{scope: scope, verdict: dsl.Allow}, try) {
-			if r.Answer != logic.Found {
-				r.Answer = logic.OutOfWork
-			}
-			break
-		}
+	if !s.grants(q.Granted, first, try) && r.Answer != logic.Found {
+		r.Answer = logic.OutOfWork
 	}
 	return r
 }

@@ -65,6 +65,7 @@ func Compare(before, after *analysis.Policy, opts Options) (Report, error) {
 		opts.Work = defaultWork
 	}
 	t := logic.NewTable()
+	t.ReadPrefixes = true // so that a move to STARTS WITH can be proved harmless
 	c := comparison{searcher: analysis.NewSearcher(t, opts.Work), limit: opts.Limit, seen: map[[2]*analysis.Outcome]bool{}}
 	models := [2]*analysis.Model{analysis.NewModel(t, before), analysis.NewModel(t, after)}
 	c.compare(models, func(*analysis.Rule) bool { return true })

@@ -201,6 +201,10 @@ func TestChanges(t *testing.T) {
 			policy(`1 ShellCommand IF CLIENTID IS USER OR CLIENTID STARTS WITH USER + ":" THEN ALLOW`), policy(`1 ShellCommand IF CLIENTID STARTS WITH USER THEN ALLOW`),
 			[]string{"gained ShellCommand user=someone client-id=someonex"},
 		},
+		"a regex as a prefix": {
+			policy(`1 Connect IF USER MATCHES REGEX "^dev-.*" OR USER MATCHES REGEX "^gw\." THEN ALLOW`),
+			policy(`1 Connect IF USER STARTS WITH "dev-" OR USER STARTS WITH "gw." THEN ALLOW`), nil,
+		},
 		"one rule for all tenants": {
 			policy(`1 Publish TO TOPIC "t/a" IF ATTRIBUTE tenant IS "a" THEN ALLOW`), policy(`1 Publish TO TOPIC "t/+" IF ATTRIBUTE tenant IS TOPIC POSITION 2 THEN ALLOW`),
 			[]string{"gained publish t/some-tenant user=someone attribute=tenant=some-tenant"},
@@ -245,6 +249,15 @@ func TestChanges(t *testing.T) {
 		}
 		assert.Equal(t, c.want, got, name)
 		assert.Len(t, compare(t, decide.Abstain, c.after, c.before, diff.Options{}).Changes, len(report.Changes), "%s, reversed", name)
+	}
+}
+
+func TestRegexThatIsNoPrefix(t *testing.T) {
+	for source, prefix := range map[string]string{
+		`^ab.*$`: "ab", `(?i)^ab`: "AB", `(?m)^ab`: "ab", `ab.*`: "ab", `^ab*`: "ab", `^ab.+`: "ab", `^ab|c`: "ab", `^a\x{FFFD}`: "a\uFFFD",
+	} {
+		before, after := policy(`1 Connect IF USER MATCHES REGEX "`+source+`" THEN ALLOW`), policy(`1 Connect IF USER STARTS WITH "`+prefix+`" THEN ALLOW`)
+		assert.NotZero(t, compare(t, decide.Abstain, before, after, diff.Options{}), source)
 	}
 }
 

@@ -17,6 +17,7 @@ import (
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/fuzz"
 	"github.com/topicacl/topicacl/internal/gen"
+	"github.com/topicacl/topicacl/internal/limit"
 	"github.com/topicacl/topicacl/internal/program/request"
 )
 
@@ -140,6 +141,23 @@ func requireTrace(t *testing.T, c *analysistest.Case, rules []*dsl.Rule, req req
 		require.True(t, trace.Candidates[first].Decides)
 		require.True(t, strings.HasPrefix(trace.Why, trace.Rule+" decides"), trace.Why)
 	}
+}
+
+func TestFilterPastTheWorkLimit(t *testing.T) {
+	rules := analysistest.Grants()
+	const length = 500
+	has := &dsl.Cond{Op: dsl.OpHas, Text: "T"}
+	never := &dsl.Cond{Op: dsl.OpAnd, Args: append(slices.Repeat([]*dsl.Cond{{Op: dsl.OpWildcard}}, length), has)}
+	for i := range limit.SubscribeWork/length + 10 {
+		rules = append(rules, &dsl.Rule{
+			Name: fmt.Sprint("R", i), Scope: dsl.SubscribeFilter, Topic: fmt.Sprint(i), Branches: []dsl.Branch{{If: never, Then: dsl.Deny}},
+		})
+	}
+	p := analysistest.Load(t, decide.Abstain, analysistest.Text(rules))
+	e, err := explain.New(p).Explain(request.Request{Op: request.Subscribe, Topic: "#"})
+	require.NoError(t, err)
+	require.Equal(t, decide.CoverageNone, e.Decision.Coverage())
+	assert.Contains(t, e.Traces[len(e.Traces)-1].Why, "limit of work")
 }
 
 func TestExampleAvoidsTextThatRulesMention(t *testing.T) {

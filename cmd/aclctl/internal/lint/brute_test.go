@@ -32,7 +32,11 @@ func deciders(t *testing.T, c *analysistest.Case, rules []*dsl.Rule) map[verdict
 	for id, requests := range c.Requests(rules) {
 		client, last := eng.Client(id), decide.Decision{}
 		for _, req := range requests {
-			if d := req.Ask(client); d != last {
+			d := req.Ask(client)
+			// For a filter, another scope's rule only explains the coverage.
+			if d != last && (req.Op != request.Subscribe || slices.ContainsFunc(rules, func(r *dsl.Rule) bool {
+				return r.Scope == dsl.SubscribeFilter && r.Name == d.Rule()
+			})) {
 				seen[verdictOf{d.Rule(), d.Allowed()}], last = true, d
 			}
 		}

@@ -192,6 +192,16 @@ func TestTags(t *testing.T) {
 	assert.Equal(t, `no user is in the group "Operator"`, r.Findings[1].Message)
 }
 
+// A wide filter meets every grant, so the search must start with the near ones.
+func TestManyRefusalsNeedLittleWork(t *testing.T) {
+	var rules []string
+	for i := range 300 {
+		rules = append(rules, fmt.Sprintf(`1 Subscribe TO TOPIC "r%d/#" ALLOW`, i),
+			fmt.Sprintf(`1 SubscribeFilter TO TOPIC "r%d/+/#" IF FILTER HAS WILDCARD AT POSITION 2 THEN DENY`, i))
+	}
+	assert.Empty(t, summary(run(t, lint.Options{Work: 100_000}, rules...)))
+}
+
 // Each of these rules decides only for a client with all the tags before its own.
 func TestWorkLimitIsNoFinding(t *testing.T) {
 	var rules []string

@@ -140,7 +140,7 @@ func (t *Table) overlaps(pattern []string, open bool) Formula {
 		case i == 0 && strings.HasPrefix(text, "$"):
 			all = append(all, t.literal(level, text))
 		case text != "+":
-			all = append(all, t.Or(t.literal(level, text), t.plus(level), t.spells(level).Not()))
+			all = append(all, t.Or(t.atom(equals, level, text), t.plus(level), t.spells(level).Not()))
 		}
 	}
 	return t.and(all)

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"unicode/utf8"
 )
 
 // A regex is a valid regular expression, and some texts that it is likely to match.
@@ -27,6 +28,24 @@ func newRegex(source string) *regex {
 
 // cost estimates the work of a match.
 func (re *regex) cost(text string) int { return 20 + len(text)*(2+re.size/8) }
+
+// prefixOf returns the text of a regular expression that is "^", a text, and perhaps ".*".
+func prefixOf(source string) (_ string, ok bool) {
+	re, err := syntax.Parse(source, syntax.Perl)
+	if err != nil || re.Op != syntax.OpConcat {
+		return "", false
+	}
+	parts := re.Sub
+	if last := parts[len(parts)-1]; last.Op == syntax.OpStar { // which can match nothing
+		parts = parts[:len(parts)-1]
+	}
+	if len(parts) != 2 || parts[0].Op != syntax.OpBeginText || parts[1].Op != syntax.OpLiteral {
+		return "", false
+	}
+	// U+FFFD also matches any byte that is not UTF-8, and stands in for a surrogate.
+	text := string(parts[1].Rune)
+	return text, parts[1].Flags&syntax.FoldCase == 0 && !strings.ContainsRune(text, utf8.RuneError)
+}
 
 // oddNames are unlike each other, so that one of them escapes most expressions.
 var oddNames = []string{"0", "A", "_", "?", "Q-7 ?", strings.Repeat("w", 40), ""}

@@ -48,6 +48,11 @@ func (t *Table) test(c *dsl.Cond) Formula {
 	case dsl.OpInGroupAt:
 		return t.And(t.reaches(level), t.atom(inGroupAt, level, ""))
 	case dsl.OpRegex:
+		if t.ReadPrefixes {
+			if prefix, ok := prefixOf(c.Text); ok {
+				return t.startsWith(t.nameSlot(c.Who, c.Key), wordOf(prefix))
+			}
+		}
 		if t.regexes[c.Text] == nil {
 			t.regexes[c.Text] = newRegex(c.Text)
 		}

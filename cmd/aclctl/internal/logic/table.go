@@ -90,6 +90,10 @@ type node struct {
 
 // A Table holds formulas, each one once.
 type Table struct {
+	// ReadPrefixes has a regular expression such as "^dev-.*" read as the STARTS WITH that
+	// it equals. Set it before the first formula is added.
+	ReadPrefixes bool
+
 	nodes        []node
 	atoms        map[atom]Formula
 	conjunctions map[string]Formula
