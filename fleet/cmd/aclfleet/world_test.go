@@ -119,6 +119,9 @@ func (w *world) await(ts *testscript.TestScript, args []string) {
 // stored REVISION waits until that is the store's newest.
 func (w *world) stored(_ *testscript.TestScript, args []string) {
 	cluster.Await(w.t, "revision "+args[0]+" is stored", func() bool {
+		if stream, err := w.js.Stream(w.t.Context(), "KV_topicacl"); err != nil || stream.CachedInfo().State.Msgs == 0 {
+			return false // To read a stream while it is being made can crash NATS 2.9.10.
+		}
 		newest, _ := w.store.Newest(w.t.Context())
 		return fmt.Sprint(newest.Number) == args[0]
 	})
@@ -127,7 +130,8 @@ func (w *world) stored(_ *testscript.TestScript, args []string) {
 // stop NODE closes a follower.
 func (w *world) stop(_ *testscript.TestScript, args []string) { w.followers[args[0]].Close() }
 
-// link NODE up|down joins a follower to the server, or cuts it off.
+// link NODE up|down joins a follower to the server, or cuts it off. Scripts keep
+// followers off while the head's stream is made, since a read then can crash NATS 2.9.10.
 func (w *world) link(_ *testscript.TestScript, args []string) {
 	w.links[args[0]].Cut(args[1] == "down")
 }

@@ -55,10 +55,15 @@ func (n *Node) spawn(tb testing.TB) (clients, routes string) {
 	tb.Helper()
 	dir := tb.TempDir()
 	process := exec.Command(n.program, "--config", n.config, "--ports_file_dir", dir)
+	var log strings.Builder
+	process.Stderr = &log
 	require.NoError(tb, process.Start())
 	n.shutDown = func() {
 		_ = process.Process.Kill()
 		_ = process.Wait()
+		if process.ProcessState.Exited() || tb.Failed() {
+			tb.Logf("%s: %v\n%s", n.program, process.ProcessState, &log)
+		}
 	}
 	var ports struct{ NATS, Cluster []string }
 	Await(tb, n.program+" listens", func() bool {
