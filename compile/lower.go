@@ -116,10 +116,12 @@ func (l *lowerer) test(c *dsl.Cond) guard.Op {
 	if c.Who == dsl.Attribute || c.Op == dsl.OpEquals || c.Op == dsl.OpStartsWith {
 		l.template(dsl.Part{Who: c.Who, Key: c.Key})
 	}
-	if c.Op == dsl.OpAddress {
+	switch {
+	case c.Op == dsl.OpAddress:
 		l.write(guard.Network(c.Network()))
-	} else {
+	case len(c.Parts) > 0:
 		l.template(c.Parts...)
+	default:
 		l.write(c.Text)
 	}
 

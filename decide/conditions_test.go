@@ -95,8 +95,8 @@ func TestDirectoryAttributesWinAtOnce(t *testing.T) {
 			return func() { eng.SetUser("ana", decide.User{Attributes: values}); clear(values) }
 		}
 		for i, step := range []struct {
-			change  func()
-			allowed [2]bool
+			change func()
+			want   [2]bool
 		}{
 			{func() {}, [2]bool{true, false}},
 			{set(attributes{"site": "south"}), [2]bool{false, false}},
@@ -109,7 +109,8 @@ func TestDirectoryAttributesWinAtOnce(t *testing.T) {
 			{func() { eng.RemoveUser("ana") }, [2]bool{true, false}},
 		} {
 			step.change()
-			assert.Equal(t, step.allowed, [2]bool{clients[0].Publish("north").Allowed(), clients[1].Publish("north").Allowed()}, "step %d of %s", i, cond)
+			got := [2]bool{clients[0].Publish("north").Allowed(), clients[1].Publish("north").Allowed()}
+			assert.Equal(t, step.want, got, "step %d of %s", i, cond)
 		}
 	}
 }

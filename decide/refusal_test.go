@@ -168,3 +168,14 @@ func TestFilterPastTheWorkLimitIsRefused(t *testing.T) {
 	assert.Equal(t, "deny (default)", cut.String())
 	assert.Equal(t, decide.CoverageNone, cut.Coverage())
 }
+
+func TestRefusalOverrulesCoveragePastItsWorkLimit(t *testing.T) {
+	var tests []string
+	for i := range limit.SubscribePositions + 1 {
+		tests = append(tests, fmt.Sprintf(`TOPIC POSITION 1 IS "%d"`, i))
+	}
+	eng := load(t, rule("Never 1 Subscribe", "#", "IF ("+strings.Join(tests, " OR ")+") AND USER HAS Missing THEN ALLOW"))
+	assert.Equal(t, "deny (partial)", eng.Client(ana).Subscribe("+").String())
+	require.NoError(t, eng.Put("put", text(rule("Form 1 SubscribeFilter", "", "DENY"))))
+	assert.Equal(t, "deny (rule Form)", eng.Client(ana).Subscribe("+").String())
+}

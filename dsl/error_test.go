@@ -77,7 +77,7 @@ func TestErrors(t *testing.T) {
 		{cond + "USER IS TOPIC POSITION ‸0", "from 1 to 64"},
 		{cond + "USER IS TOPIC POSITION ‸65", "from 1 to 64"},
 		{cond + `TOPIC POSITION 1 IS USER + ‸"a/b"`, "a topic level cannot hold"},
-		{cond + `‸ATRIBUTE a IS "b"`, "did you mean ATTRIBUTE?"},
+		{cond + `‸ATTRIBUTES a IS "b"`, "did you mean ATTRIBUTE?"},
 		{cond + `ATTRIBUTE ‸"" IS "b"`, "key is empty"},
 		{cond + `ATTRIBUTE ‸7 IS "b"`, "expected the attribute's key"},
 		{cond + `ATTRIBUTE a ‸HAS b`, "after ATTRIBUTE"},

@@ -141,7 +141,7 @@ func reach(rules []rule) int {
 func (e *enumeration) namedLevels(rules []rule, depth int) map[string]bool {
 	named := map[string]bool{}
 	add := func(level string) {
-		if !strings.ContainsAny(level, "/+#") {
+		if level == "" || validTopic(level) && !strings.Contains(level, "/") {
 			named[level] = true
 		}
 	}
