@@ -107,7 +107,7 @@ type value struct {
 	Unknown bool `json:"unknown,omitempty"`
 }
 
-func (v value) String() string {
+func (v value) word() string {
 	if v.Unknown {
 		return "unknown"
 	}
@@ -216,13 +216,13 @@ func (c candidate) print(w io.Writer, all bool) {
 		if len(condition) > longest && len(b.Tests) > 1 && !all {
 			condition = append(condition[:longest], []rune("...")...)
 		}
-		row(b.value.String(), fmt.Sprintf("%s %s THEN %s", keyword, string(condition), strings.ToUpper(b.Then)))
+		row(b.word(), fmt.Sprintf("%s %s THEN %s", keyword, string(condition), strings.ToUpper(b.Then)))
 		if len(b.Tests) > 1 {
 			// In a long list, the few tests that differ from the rest tell the story.
 			held := len(slices.DeleteFunc(slices.Clone(b.Tests), func(t test) bool { return !t.Held }))
 			tests := shorten(b.Tests, all, func(t test) bool { return t.Unknown || t.Held == (2*held < len(b.Tests)) })
 			for _, t := range tests {
-				row(t.value.String(), "    "+textfile.Printable(t.Test))
+				row(t.word(), "    "+textfile.Printable(t.Test))
 			}
 			printOmitted(w, indent+strings.Repeat(" ", width+6), len(b.Tests)-len(tests))
 		}

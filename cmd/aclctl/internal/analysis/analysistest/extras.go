@@ -51,10 +51,9 @@ func (c *Case) extraName() dsl.Part {
 func (c *Case) extraTest(r *dsl.Rule) *dsl.Cond {
 	name, level := c.extraName(), gen.Pick[int32](c.Gen, 1, 2, 2, 3)
 	switch x := c.extras; {
-	case r.Scope == dsl.SubscribeFilter && c.OneIn(3):
-		return &dsl.Cond{Op: dsl.OpWildcard, Level: int32(c.Intn(4))}
-	case r.Scope == dsl.SubscribeFilter && c.OneIn(3):
-		return &dsl.Cond{Op: dsl.OpFilterIs, Text: gen.Pick(c.Gen, "#", "+/#", "+", "/#", "/+/#", "a", "a/#", "a/+", "+/a", "$SYS/#")}
+	case r.Scope == dsl.SubscribeFilter && c.OneIn(2):
+		filter := gen.Pick(c.Gen, "#", "+/#", "+", "/#", "/+/#", "a", "a/#", "a/+", "+/a", "$SYS/#")
+		return gen.Pick(c.Gen, &dsl.Cond{Op: dsl.OpWildcard, Level: int32(c.Intn(4))}, &dsl.Cond{Op: dsl.OpFilterIs, Text: filter})
 	case x.addresses && c.OneIn(2):
 		return &dsl.Cond{Op: dsl.OpAddress, Text: gen.Pick(c.Gen, "10.0.0.0/8", "10.0.0.0/9", "10.128.0.0/9", "10.0.0.1", "0.0.0.0/0", "::/0")}
 	case x.groupsAt && hasPositions(r) && c.OneIn(2):
