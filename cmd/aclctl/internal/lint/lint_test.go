@@ -116,6 +116,8 @@ func TestWholeLanguage(t *testing.T) {
 		// An exemption does not shadow a refusal of the same pattern, which meets wider filters.
 		{"", `1 SubscribeFilter TO TOPIC "a/b" ALLOW`, `2 SubscribeFilter TO TOPIC "a/b" DENY`, subscribe},
 		{"R2 never-decides R1", `1 SubscribeFilter TO TOPIC "b/#" DENY`, `2 SubscribeFilter TO TOPIC "a/#" IF FILTER HAS WILDCARD AT POSITION 1 THEN DENY`, subscribe},
+		{"R2 never-decides R1, R2 constant-condition?", `1 SubscribeFilter TO TOPIC "b/#" DENY`,
+			`2 SubscribeFilter TO TOPIC "a/#" IF FILTER IS "#" AND USER MATCHES REGEX "^a$" AND USER MATCHES REGEX "^b$" THEN DENY`, subscribe},
 		{"R1 never-decides, R1 constant-condition", `1 SubscribeFilter TO TOPIC "a/#" IF FILTER IS "b/#" THEN DENY`, subscribe},
 	} {
 		assert.Equal(t, c[0], summary(run(t, lint.Options{}, c[1:]...)), c[1:])

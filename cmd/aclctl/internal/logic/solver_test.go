@@ -103,6 +103,7 @@ func TestSolve(t *testing.T) {
 		{"#", `ADDRESS IN "10.0.0.0/8" AND ADDRESS NOT IN "10.0.0.0/9"`, logic.Found},
 		{"#", `ADDRESS IN "10.0.0.0/8" AND ADDRESS NOT IN "10.0.0.0/9" AND ADDRESS NOT IN "10.128.0.0/9"`, logic.None},
 		{"#", `ADDRESS IN "10.0.0.0/31" AND ADDRESS NOT IN "10.0.0.1"`, logic.Found},
+		{"#", `ADDRESS IN "10.0.0.0/31" AND (ADDRESS NOT IN "10.0.0.0" OR USER HAS A) AND (ADDRESS NOT IN "10.0.0.1" OR USER HAS B)`, logic.Found},
 		{"#", `ADDRESS IN "255.255.255.254/31" AND ADDRESS NOT IN "255.255.255.255" AND ADDRESS NOT IN "255.255.255.254"`, logic.None},
 		{"#", `ADDRESS IN "::ffff:10.0.0.1" AND ADDRESS NOT IN "10.0.0.0/8"`, logic.None},
 		{"#", `ADDRESS IN "::fffe:0:0/95" AND ADDRESS NOT IN "::fffe:0:0/96"`, logic.None},
