@@ -1,6 +1,7 @@
 package mochi
 
 import (
+	"strings"
 	"unsafe"
 
 	mqtt "github.com/mochi-mqtt/server/v2"
@@ -35,29 +36,35 @@ func (h *Hook) OnACLCheck(cl *mqtt.Client, topic string, write bool) bool {
 	if write {
 		return c.Publish(topic, h.retaining.has(cl))
 	}
-	// The server asks about a filter and a delivery alike. A delivery that falls
-	// within a SUBSCRIBE is taken for a filter without wildcards, which has the
-	// same answer.
-	if !h.subscribing.has(cl) {
-		return c.Receive(topic)
+	// The server asks about a filter and a delivery alike, and deliveries go on during a
+	// SUBSCRIBE. One whose topic is among its filters is judged as that filter.
+	if filters, ok := h.subscribing.get(cl); ok && (filters[topic] || strings.ContainsAny(topic, "+#") || mqtt.IsSharedFilter(topic)) {
+		return c.Subscribe(standard(topic))
 	}
-	return c.Subscribe(standard(topic))
+	return c.Receive(topic)
 }
 
-// OnSubscribe notes that the client's next checks are about filters.
+// OnSubscribe notes the filters that the server is about to ask about.
 func (h *Hook) OnSubscribe(cl *mqtt.Client, pk packets.Packet) packets.Packet {
-	h.subscribing.add(cl)
+	filters := make(map[string]bool, len(pk.Filters))
+	for _, sub := range pk.Filters {
+		filters[sub.Filter] = true
+	}
+	h.subscribing.set(cl, filters)
 	return pk
 }
 
-// OnSubscribed comes after the filters' checks and before the retained messages'.
+// OnSubscribed comes after the filters' checks and before the retained messages'. A change
+// may have come between a filter's check and its entry, or another hook may have rewritten it.
 func (h *Hook) OnSubscribed(cl *mqtt.Client, pk packets.Packet, _ []byte) {
 	if h.subscribing.remove(cl); cl.Net.Inline {
 		return
 	}
-	for _, sub := range pk.Filters { // A change may have come between a filter's check and its entry.
-		if _, entered := cl.State.Subscriptions.Get(sub.Filter); entered && !h.client(cl).KeepsFilter(standard(sub.Filter)) {
-			h.unsubscribe(cl, sub)
+	entered := map[string]packets.Subscription{}
+	for _, sub := range pk.Filters {
+		if _, ok := cl.State.Subscriptions.Get(sub.Filter); ok {
+			entered[sub.Filter] = sub
 		}
 	}
+	h.dropRefused(cl, entered, h.client(cl))
 }

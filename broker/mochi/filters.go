@@ -27,37 +27,39 @@ func (h *Hook) reviewFilters() {
 	}
 	for _, cl := range h.server.Clients.GetAll() {
 		if !cl.Net.Inline && !cl.Closed() {
-			h.dropRefused(cl, h.client(cl))
+			h.dropRefused(cl, cl.State.Subscriptions.GetAll(), h.client(cl))
 		}
 	}
 }
 
-// dropRefused ends the subscriptions of a session that c may not keep, and reports whether
+// dropRefused ends those of a session's subscriptions that c may not keep, and reports whether
 // there were any.
-func (h *Hook) dropRefused(session *mqtt.Client, c *gate.Client) (dropped bool) {
-	for _, sub := range session.State.Subscriptions.GetAll() {
-		if !c.KeepsFilter(standard(sub.Filter)) {
-			h.unsubscribe(session, sub)
-			dropped = true
+func (h *Hook) dropRefused(session *mqtt.Client, subs map[string]packets.Subscription, c *gate.Client) (dropped bool) {
+	var sub packets.Subscription // the one being judged
+	filters := func(yield func(string) bool) {
+		for _, sub = range subs {
+			if !yield(standard(sub.Filter)) {
+				return
+			}
 		}
+	}
+	for range c.Refused(filters) {
+		if h.server.Topics.Unsubscribe(sub.Filter, session.ID) {
+			atomic.AddInt64(&h.server.Info.Subscriptions, -1)
+		}
+		session.State.Subscriptions.Delete(sub.Filter)
+		h.hooks.OnUnsubscribed(session, packets.Packet{
+			FixedHeader: packets.FixedHeader{Type: packets.Unsubscribe}, Filters: packets.Subscriptions{sub},
+		})
+		dropped = true
 	}
 	return dropped
-}
-
-func (h *Hook) unsubscribe(cl *mqtt.Client, sub packets.Subscription) {
-	if h.server.Topics.Unsubscribe(sub.Filter, cl.ID) {
-		atomic.AddInt64(&h.server.Info.Subscriptions, -1)
-	}
-	cl.State.Subscriptions.Delete(sub.Filter)
-	h.hooks.OnUnsubscribed(cl, packets.Packet{
-		FixedHeader: packets.FixedHeader{Type: packets.Unsubscribe}, Filters: packets.Subscriptions{sub},
-	})
 }
 
 // narrow takes from a session, before c resumes it, the subscriptions that c may not have and
 // the messages that only those can have queued.
 func (h *Hook) narrow(session *mqtt.Client, c *gate.Client) {
-	if !h.dropRefused(session, c) {
+	if !h.dropRefused(session, session.State.Subscriptions.GetAll(), c) {
 		return
 	}
 	left := mqtt.NewTopicsIndex()

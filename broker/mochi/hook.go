@@ -65,7 +65,8 @@ type Hook struct {
 	claims   *claimsTable
 
 	// These hold the clients whose SUBSCRIBE, or PUBLISH with the retain flag, is being processed.
-	subscribing, retaining *clientSet
+	subscribing *clientMap[map[string]bool] // to its filters
+	retaining   *clientMap[struct{}]
 	// outboxes has one for each connection, and heirs the next connection's for each
 	// client whose session is being resumed.
 	outboxes, heirs *xsync.MapOf[*mqtt.Client, *outbox]
@@ -82,7 +83,7 @@ func Add(server *mqtt.Server, options Options) (*Hook, error) {
 	}
 	h := &Hook{
 		server: server, hooks: hooks, identify: options.Identify, claims: newClaimsTable(),
-		subscribing: newClientSet(), retaining: newClientSet(),
+		subscribing: newClientMap[map[string]bool](), retaining: newClientMap[struct{}](),
 		outboxes: xsync.NewMapOf[*mqtt.Client, *outbox](), heirs: xsync.NewMapOf[*mqtt.Client, *outbox](),
 	}
 	if err := h.checkAlone(); err != nil {
@@ -156,7 +157,7 @@ func (h *Hook) OnPacketRead(cl *mqtt.Client, pk packets.Packet) (packets.Packet,
 		return pk, nil
 	}
 	if pk.FixedHeader.Retain {
-		h.retaining.add(cl)
+		h.retaining.set(cl, struct{}{})
 	}
 	if pk.Properties.TopicAlias > 0 {
 		pk.TopicName = cl.State.TopicAliases.Inbound.Set(pk.Properties.TopicAlias, pk.TopicName)

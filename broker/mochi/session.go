@@ -159,9 +159,7 @@ func (h *Hook) OnSessionEstablished(cl *mqtt.Client, _ packets.Packet) {
 	if !ok {
 		return
 	}
-	if cl.State.Subscriptions.Len() > 0 { // The old connection may have added one since narrow.
-		h.dropRefused(cl, h.client(cl))
-	}
+	h.dropRefused(cl, cl.State.Subscriptions.GetAll(), h.client(cl)) // in case the old connection added one after narrow
 	o.mu.Lock()
 	inherited := h.endHandover(o)
 	for i := len(inherited) - 1; i >= 0; i-- {

@@ -30,7 +30,8 @@ type load struct {
 // A pair is a device and the application that subscribes to it.
 type pair struct {
 	device, application net.Conn
-	ring                []byte // encoded messages, all of one size
+	more                []net.Conn // the application's other connections
+	ring                []byte     // encoded messages, all of one size
 	at                  int
 	received            []byte
 }
@@ -57,6 +58,12 @@ func (l *load) prepare(w workload, guarded bool, round time.Duration) error {
 		if err := p.probe(w, n, guarded); err != nil {
 			return err
 		}
+		for i := range w.subscribers() - 1 {
+			conn, err := p.subscribe(l.broker.address, n, fmt.Sprint(application(n), "-", i))
+			if p.more = append(p.more, conn); err != nil {
+				return err
+			}
+		}
 	}
 	// A slow ACL gets small batches, so that its rounds do not overrun.
 	for l.batch = 1; l.batch < maxBatch; l.batch *= 2 {
@@ -64,7 +71,7 @@ func (l *load) prepare(w workload, guarded bool, round time.Duration) error {
 		if err != nil {
 			return err
 		}
-		if float64(l.batch*len(l.pairs))/s.rate > max(round/2, 50*time.Millisecond).Seconds() {
+		if float64(l.batch*len(l.pairs)*w.subscribers())/s.rate > max(round/2, 50*time.Millisecond).Seconds() {
 			break
 		}
 	}
@@ -81,7 +88,7 @@ func (l *load) run(length time.Duration) (sample, error) {
 			errs[i] = p.setDeadline(begin.Add(length + patience))
 			for errs[i] == nil && (counts[i] == 0 || time.Since(begin) < length) {
 				errs[i] = p.sendBatch(l.batch)
-				counts[i] += l.batch
+				counts[i] += l.batch * (1 + len(p.more))
 			}
 		})
 	}
@@ -96,7 +103,7 @@ func (l *load) run(length time.Duration) (sample, error) {
 
 func (l *load) close() {
 	for _, p := range l.pairs {
-		for _, conn := range []net.Conn{p.device, p.application} {
+		for _, conn := range p.connections() {
 			if conn != nil {
 				_ = conn.Close()
 			}
@@ -104,8 +111,15 @@ func (l *load) close() {
 	}
 }
 
-func (p *pair) setDeadline(t time.Time) error {
-	return errors.Join(p.device.SetDeadline(t), p.application.SetDeadline(t))
+func (p *pair) connections() []net.Conn {
+	return append([]net.Conn{p.device, p.application}, p.more...)
+}
+
+func (p *pair) setDeadline(t time.Time) (err error) {
+	for _, conn := range p.connections() {
+		err = errors.Join(err, conn.SetDeadline(t))
+	}
+	return err
 }
 
 func (p *pair) sendBatch(messages int) error {
@@ -115,14 +129,20 @@ func (p *pair) sendBatch(messages int) error {
 	}
 	batch := p.ring[p.at : p.at+size]
 	p.at += size
-	return p.exchange(p.device, p.application, batch, batch)
+	err := p.exchange(p.device, p.application, batch, batch)
+	for _, conn := range p.more {
+		if err == nil {
+			err = p.expect(conn, batch)
+		}
+	}
+	return err
 }
 
 // probe sends a message that every ACL must stop, and no broker without one.
 func (p *pair) probe(w workload, n int, guarded bool) error {
 	allowed := p.ring[:len(p.ring)/ringMessages]
 	sender, forbidden := p.device, publish("plant/"+device(n)+"/no-such-sensor", 0)
-	if w.shape == perUser {
+	if w.shape != global {
 		sender = p.application
 	}
 	// The answer to a PINGREQ shows that the broker has dealt with what came before.
@@ -146,6 +166,10 @@ func (p *pair) exchange(from, to net.Conn, send, want []byte) error {
 	if _, err := from.Write(send); err != nil {
 		return err
 	}
+	return p.expect(to, want)
+}
+
+func (p *pair) expect(to net.Conn, want []byte) error {
 	if len(p.received) < len(want) {
 		p.received = make([]byte, len(want))
 	}
@@ -165,29 +189,39 @@ func (p *pair) exchange(from, to net.Conn, send, want []byte) error {
 }
 
 func (p *pair) connect(address string, n int) (err error) {
-	if p.device, err = net.Dial("tcp", address); err != nil {
-		return err
+	if p.device, err = p.dial(address, device(n), device(n)); err == nil {
+		p.application, err = p.subscribe(address, n, application(n))
 	}
-	if p.application, err = net.Dial("tcp", address); err != nil {
-		return err
-	}
-	subscribe := packets.Packet{
-		FixedHeader: packets.FixedHeader{Type: packets.Subscribe, Qos: 1},
-		PacketID:    1,
-		Filters:     packets.Subscriptions{{Filter: "plant/" + device(n) + "/#"}},
-	}
-	accepted, granted := []byte{packets.Connack << 4, 2, 0, 0}, []byte{packets.Suback << 4, 3, 0, 1, 0}
-	return errors.Join(
-		p.setDeadline(time.Now().Add(patience)),
-		p.exchange(p.device, p.device, connect(device(n)), accepted),
-		p.exchange(p.application, p.application, connect(application(n)), accepted),
-		p.exchange(p.application, p.application, encode(subscribe.SubscribeEncode), granted),
-	)
+	return err
 }
 
-func connect(user string) []byte {
+// subscribe opens a connection of the n-th application.
+func (p *pair) subscribe(address string, n int, id string) (net.Conn, error) {
+	conn, err := p.dial(address, application(n), id)
+	if err != nil {
+		return conn, err
+	}
+	granted := []byte{packets.Suback << 4, 3, 0, 1, 0}
+	return conn, p.exchange(conn, conn, subscribe(packets.Subscription{Filter: "plant/" + device(n) + "/#"}), granted)
+}
+
+func (p *pair) dial(address, user, id string) (net.Conn, error) {
+	conn, err := net.Dial("tcp", address)
+	if err != nil {
+		return nil, err
+	}
+	accepted := []byte{packets.Connack << 4, 2, 0, 0}
+	return conn, errors.Join(conn.SetDeadline(time.Now().Add(patience)), p.exchange(conn, conn, connect(user, id), accepted))
+}
+
+func subscribe(filters ...packets.Subscription) []byte {
+	pk := packets.Packet{FixedHeader: packets.FixedHeader{Type: packets.Subscribe, Qos: 1}, PacketID: 1, Filters: filters}
+	return encode(pk.SubscribeEncode)
+}
+
+func connect(user, id string) []byte {
 	pk := packets.Packet{FixedHeader: packets.FixedHeader{Type: packets.Connect}, ProtocolVersion: 4, Connect: packets.ConnectParams{
-		ProtocolName: []byte("MQTT"), Clean: true, Keepalive: 600, ClientIdentifier: user,
+		ProtocolName: []byte("MQTT"), Clean: true, Keepalive: 600, ClientIdentifier: id,
 		UsernameFlag: true, Username: []byte(user), PasswordFlag: true, Password: []byte(password),
 	}}
 	return encode(pk.ConnectEncode)

@@ -41,7 +41,7 @@ type plan struct {
 
 var (
 	allBrokers = []string{"mochi", "mosquitto"}
-	allShapes  = []string{perUser, global}
+	allShapes  = []string{perUser, global, fanOut}
 	allACLs    = []string{noACL, ownACL, ours, oursCounting}
 )
 

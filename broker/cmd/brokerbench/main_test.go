@@ -25,7 +25,7 @@ func TestShortRun(t *testing.T) {
 	cmd.SetOut(&out)
 	cmd.SetArgs([]string{"--broker=mochi", "--rules=4", "--starts=1", "--rounds=1", "--round=5ms"})
 	require.NoError(t, cmd.Execute())
-	assert.Regexp(t, `^\| Broker .*\n.*\n\| mochi \| per-user \| 4 \| [1-9].*\n\| mochi \| global \| 4 \| [1-9].*\n$`, out.String())
+	assert.Regexp(t, `^\| Broker .*\n.*\n\| mochi \| per-user \| 4 \| [1-9].*\n\| mochi \| global \| 4 \| [1-9].*\n\| mochi \| fan-out \| 4 \| [1-9].*\n$`, out.String())
 }
 
 func TestABrokerWithoutItsACLIsCaught(t *testing.T) {

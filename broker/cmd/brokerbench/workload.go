@@ -12,13 +12,14 @@ import (
 const (
 	perUser = "per-user" // each device may write its own subtree, and one application read it
 	global  = "global"   // anyone may write and read each of many patterns
+	fanOut  = "fan-out"  // as per-user, and the application has many connections
 )
 
 // A workload is a policy, half write rules and half read rules, and its traffic.
 type workload struct {
-	shape   string
-	rules   int
-	managed bool // anyone may also add rules
+	shape string
+	rules int
+	extra string // more rules, for topicacl alone
 }
 
 // A grant is one rule, in terms that all three ACLs can express.
@@ -46,11 +47,19 @@ func (w workload) grants() (grants []grant) {
 
 // devices returns the numbers of the devices that send, spread over the policy.
 func (w workload) devices() []int {
-	numbers := make([]int, min(w.rules/2, 16))
+	numbers := make([]int, min(w.rules/2, max(32/w.subscribers(), 2), 16))
 	for i := range numbers {
 		numbers[i] = (2*i + 1) * (w.rules / 2) / (2 * len(numbers))
 	}
 	return numbers
+}
+
+// subscribers returns the number of connections that get each message.
+func (w workload) subscribers() int {
+	if w.shape == fanOut {
+		return 32
+	}
+	return 1
 }
 
 // topic draws a topic that device n may write. With global rules, any may match it.
@@ -68,10 +77,7 @@ func (w workload) lot() string {
 		}
 		b.WriteString("ALLOW\n")
 	}
-	if w.managed {
-		b.WriteString("DEFINE RULE Manage WITH PRIORITY 100 FOR RuleManagementCreation ALLOW\n")
-	}
-	return b.String()
+	return b.String() + w.extra
 }
 
 func (w workload) mosquittoACL() string {

@@ -22,8 +22,8 @@ type Claims struct {
 	Attributes   map[string]string
 }
 
-// A Client answers for one [Identity]. It holds nothing else, so any two of the same
-// identity are interchangeable.
+// A Client answers for one [Identity]. It holds nothing else but a meter, so any two of
+// the same identity are interchangeable.
 //
 // Every check starts by asking whether the client may connect. A broker may have
 // skipped that question, or asked it under another name or an older policy.
@@ -34,6 +34,7 @@ type Client struct {
 	decider *decide.Client
 	who     Identity
 	used    atomic.Bool // since the last sweep
+	filters meter
 }
 
 func (g *Gate) newClient(who Identity) *Client {
@@ -119,44 +120,6 @@ func (c *Client) receive(topic string) decide.Decision {
 	return c.decider.Receive(topic)
 }
 
-// Subscribe reports whether the client may subscribe to a filter.
-func (c *Client) Subscribe(filter string) bool { return c.admitFilter(filter, !c.gate.refusePartial) }
-
-// SubscribeWhole is [Client.Subscribe] for a filter whose deliveries will not be checked.
-func (c *Client) SubscribeWhole(filter string) bool { return c.admitFilter(filter, false) }
-
-func (c *Client) admitFilter(filter string, acceptPartial bool) bool {
-	d := c.decider.Connect()
-	if d.Allowed() {
-		d = c.subscribe(filter)
-	}
-	// Only a filter with wildcards is sure to have its deliveries checked: mochi
-	// asks about a plain filter and a delivery in the same words.
-	partial := d.Coverage() == decide.CoveragePartial && acceptPartial && strings.ContainsAny(filter, "+#")
-	return c.record(opSubscribe, filter, d.Allowed() || partial, d)
-}
-
-func (c *Client) subscribe(filter string) decide.Decision {
-	// Replies need no subscription, but many client libraries drop a message
-	// that matches none.
-	if filter == c.gate.topics.Reply {
-		for _, scope := range []decide.Scope{decide.RuleManagementCreation, decide.RuleManagementRemove} {
-			if d := c.decider.Can(scope); d.Allowed() {
-				return d
-			}
-		}
-	}
-	return c.decider.Subscribe(filter)
-}
-
-// KeepsFilter reports whether a subscription that the client has may stay. Deliveries are
-// not judged by SubscribeFilter rules, so an adapter asks after a change of the policy or
-// of the session's user. Only a refusal is logged and counted.
-func (c *Client) KeepsFilter(filter string) bool {
-	d, refused := c.decider.RefusesFilter(filter)
-	return !refused || filter == c.gate.topics.Reply && c.MayCommand() || c.record(opSubscribe, filter, false, d)
-}
-
 // reserved reports whether no rule can open a topic. Commands and replies never pass
 // through subscriptions, so none can be overheard or forged. Nor is there a topic
 // under "$share" in any letter case, where it could pass for a shared filter.
@@ -174,7 +137,7 @@ func (c *Client) record(op operation, topic string, allowed bool, d decide.Decis
 		c.gate.counters.add(op, allowed, d)
 	}
 	if !allowed && c.gate.denials[op].admit() {
-		c.logDenial(op, topic, d)
+		c.logDenial(op, topic, d.Reason().String(), d.Rule())
 	}
 	return allowed
 }

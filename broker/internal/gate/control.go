@@ -32,9 +32,12 @@ func (c *Client) Control(access Access, topic string, retain bool) (allowed, dec
 	case Read:
 		d = c.decider.Receive(topic)
 	default:
-		d = c.decider.Subscribe(topic)
+		var judged bool
+		if d, judged = c.subscribe(topic); !judged {
+			return false, true
+		}
 		if d.Reason() != decide.ReasonDefault && strings.ContainsAny(topic, "+#") {
-			return c.Subscribe(topic), true // Each delivery comes here again.
+			return c.admit(topic, d, !c.gate.refusePartial), true // Each delivery comes here again.
 		}
 	}
 	if d.Allowed() {

@@ -5,8 +5,6 @@ import (
 	"strings"
 	"sync/atomic"
 	"time"
-
-	"github.com/topicacl/topicacl/decide"
 )
 
 // An operation is a kind of question that a broker asks.
@@ -54,9 +52,9 @@ func (l *limiter) renew() {
 	}
 }
 
-func (c *Client) logDenial(op operation, topic string, d decide.Decision) {
+func (c *Client) logDenial(op operation, topic, reason, rule string) {
 	c.gate.log.Warn("denied", "op", op.String(), "client", clip(c.who.ID), "user", clip(c.who.User),
-		"topic", clip(topic), "reason", d.Reason().String(), "rule", clip(d.Rule()), "address", clip(c.who.Address))
+		"topic", clip(topic), "reason", reason, "rule", clip(rule), "address", clip(c.who.Address))
 }
 
 // clip returns a copy of the start of s, which a log handler is free to keep.

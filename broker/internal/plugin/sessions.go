@@ -72,10 +72,8 @@ func (ss *Sessions) Review() {
 }
 
 func (ss *Sessions) review(s *session) {
-	for filter := range s.filters {
-		if !s.client.KeepsFilter(filter) {
-			ss.Unsubscribe(s.client.Identity().ID, filter)
-			delete(s.filters, filter)
-		}
+	for filter := range s.client.Refused(maps.Keys(s.filters)) {
+		ss.Unsubscribe(s.client.Identity().ID, filter)
+		delete(s.filters, filter)
 	}
 }

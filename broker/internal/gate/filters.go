@@ -1,0 +1,84 @@
+package gate
+
+import (
+	"iter"
+	"strings"
+
+	"github.com/topicacl/topicacl/decide"
+)
+
+// Subscribe reports whether the client may subscribe to a filter.
+func (c *Client) Subscribe(filter string) bool {
+	d, judged := c.subscribe(filter)
+	return judged && c.admit(filter, d, !c.gate.refusePartial)
+}
+
+// SubscribeWhole is [Client.Subscribe] for a filter whose deliveries will not be checked.
+func (c *Client) SubscribeWhole(filter string) bool {
+	d, judged := c.subscribe(filter)
+	return judged && c.admit(filter, d, false)
+}
+
+func (c *Client) admit(filter string, d decide.Decision, acceptPartial bool) bool {
+	// Only a filter with wildcards is sure to have its deliveries checked: mochi
+	// asks about a plain filter and a delivery in the same words.
+	partial := d.Coverage() == decide.CoveragePartial && acceptPartial && strings.ContainsAny(filter, "+#")
+	return c.record(opSubscribe, filter, d.Allowed() || partial, d)
+}
+
+// subscribe judges a filter, or else has recorded that the client's allowance is spent.
+func (c *Client) subscribe(filter string) (_ decide.Decision, judged bool) {
+	started := clock()
+	if c.filters.spent(started) {
+		return decide.Decision{}, c.overspent(filter)
+	}
+	defer func() { c.filters.charge(started, clock()) }()
+	if d := c.decider.Connect(); !d.Allowed() {
+		return d, true
+	}
+	// Replies need no subscription, but many client libraries drop a message
+	// that matches none.
+	if filter == c.gate.topics.Reply {
+		for _, scope := range []decide.Scope{decide.RuleManagementCreation, decide.RuleManagementRemove} {
+			if d := c.decider.Can(scope); d.Allowed() {
+				return d, true
+			}
+		}
+	}
+	return c.decider.Subscribe(filter), true
+}
+
+// Refused yields those of a session's subscriptions that the client may not keep. Deliveries
+// are not judged by SubscribeFilter rules, so an adapter asks after a change of the policy or
+// of the session's user. Only a refusal is logged and counted.
+func (c *Client) Refused(filters iter.Seq[string]) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		var m meter
+		for filter := range filters {
+			if !c.keeps(filter, &m) && !yield(filter) {
+				return
+			}
+		}
+	}
+}
+
+func (c *Client) keeps(filter string, m *meter) bool {
+	started := clock()
+	if m.spent(started) {
+		return c.overspent(filter)
+	}
+	d, refused := c.decider.RefusesFilter(filter)
+	m.charge(started, clock())
+	return !refused || filter == c.gate.topics.Reply && c.MayCommand() || c.record(opSubscribe, filter, false, d)
+}
+
+// overspent refuses a filter without judging it.
+func (c *Client) overspent(filter string) bool {
+	if c.gate.counters != nil {
+		c.gate.counters.add(opSubscribe, false, decide.Decision{})
+	}
+	if c.gate.denials[opSubscribe].admit() {
+		c.logDenial(opSubscribe, filter, "too-costly", "")
+	}
+	return false
+}

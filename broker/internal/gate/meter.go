@@ -1,0 +1,34 @@
+package gate
+
+import (
+	"sync/atomic"
+	"time"
+)
+
+// A filter can take ten milliseconds to judge, and one packet can hold thousands. So a client's
+// filters may take half of the time, and allowance more than that. Further ones are refused.
+const (
+	allowance = 80 * time.Millisecond
+
+	// A check that is quicker than free costs less than the broker's own work on a filter.
+	// One that is slower than dearest may have been held up by the machine, so it uses no more.
+	free    = 2 * time.Microsecond
+	dearest = 12 * time.Millisecond
+)
+
+var epoch = time.Now()
+
+func clock() time.Duration { return time.Since(epoch) }
+
+// A meter keeps one allowance. The zero value has all of it.
+type meter struct {
+	paidAt atomic.Int64 // by the clock
+}
+
+func (m *meter) spent(now time.Duration) bool { return time.Duration(m.paidAt.Load())-now >= allowance }
+
+func (m *meter) charge(from, to time.Duration) {
+	if to-from > free {
+		m.paidAt.Store(int64(max(time.Duration(m.paidAt.Load()), from) + to - from + min(to-from, dearest)))
+	}
+}
