@@ -7,6 +7,7 @@ import (
 	"weak"
 
 	mqtt "github.com/mochi-mqtt/server/v2"
+	"github.com/mochi-mqtt/server/v2/packets"
 	"github.com/puzpuzpuz/xsync/v3"
 
 	"github.com/topicacl/topicacl/broker/internal/gate"
@@ -17,6 +18,17 @@ import (
 type Claims struct {
 	Tags, Groups []string
 	Attributes   map[string]string
+}
+
+// Identify has the hook ask claimsOf about each connection. Call it before the server is serving.
+//
+// claimsOf gets the CONNECT before any hook has authenticated it, so it must itself verify what
+// it reads. An error refuses the connection as a wrong password does.
+//
+// The claims last as long as the connection and its offline session. Whoever resumes the session
+// has only their own, and a session restored from storage has none until then.
+func (h *Hook) Identify(claimsOf func(cl *mqtt.Client, connect packets.Packet) (Claims, error)) {
+	h.identify = claimsOf
 }
 
 // A claimsTable keeps each client's claims for as long as the server keeps the client, which

@@ -2,12 +2,14 @@ package mochi_test
 
 import (
 	"errors"
+	"net"
 	"os"
 	"runtime"
 	"testing"
 
 	mqtt "github.com/mochi-mqtt/server/v2"
 	"github.com/mochi-mqtt/server/v2/hooks/auth"
+	"github.com/mochi-mqtt/server/v2/listeners"
 	"github.com/mochi-mqtt/server/v2/packets"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -23,15 +25,15 @@ func TestClaimsFromTheHost(t *testing.T) {
 		"revoked": {Tags: []string{"Banned"}},
 	}
 	r := newRig(t, mochi.AuthOnly(new(auth.AllowHook)))
-	r.options.Identify = func(_ *mqtt.Client, connect packets.Packet) (mochi.Claims, error) {
+	require.NoError(t, r.add())
+	r.hook.Identify(func(_ *mqtt.Client, connect packets.Packet) (mochi.Claims, error) {
 		claims, ok := tokens[string(connect.Connect.Password)]
 		if !ok {
 			return claims, errors.New("not a token")
 		}
 		return claims, nil
-	}
-	require.NoError(t, r.add())
-	require.NoError(t, os.WriteFile(r.options.Policy, []byte(`
+	})
+	require.NoError(t, os.WriteFile(r.policy, []byte(`
 		DEFINE RULE Admit WITH PRIORITY 1 FOR Connect IF USER HAS Banned THEN DENY ELSE ALLOW
 		DEFINE RULE Site WITH PRIORITY 1 FOR Subscribe TO TOPIC "sites/+/#"
 			IF ATTRIBUTE site IS TOPIC POSITION 2 OR USER IN GROUP TOPIC POSITION 2 THEN ALLOW`), 0o600))
@@ -64,4 +66,23 @@ func TestClaimsFromTheHost(t *testing.T) {
 	south.Sync()
 	send("last")
 	assert.Equal(t, "south last", south.Next().Payload, "the same names, with other claims")
+}
+
+func TestAUnixSocketsNameIsNoAddress(t *testing.T) {
+	t.Chdir(t.TempDir())
+	r := start(t)
+	require.NoError(t, os.WriteFile(r.policy, []byte(`
+		DEFINE RULE Near WITH PRIORITY 1 FOR Connect IF ADDRESS IN "10.0.0.0/8" OR USER IS "ana" THEN ALLOW`), 0o600))
+	require.NoError(t, r.hook.Reload())
+	listener := listeners.NewUnixSock(listeners.Config{ID: "unix", Address: "broker"})
+	require.NoError(t, r.server.AddListener(listener))
+	go listener.Serve(r.server.EstablishConnection)
+	dial := func(user, name string) error {
+		_, err := mqtttest.Dial(t, "", mqtttest.Options{V5: true, ID: user, User: user, Dial: func(string) (net.Conn, error) {
+			return net.DialUnix("unix", &net.UnixAddr{Name: name}, &net.UnixAddr{Name: "broker"})
+		}})
+		return err
+	}
+	assert.ErrorIs(t, dial("bob", "10.0.0.1"), mqtttest.ErrRefused)
+	assert.NoError(t, dial("ana", "10.0.0.2"))
 }

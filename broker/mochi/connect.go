@@ -2,7 +2,9 @@ package mochi
 
 import (
 	"errors"
+	"net"
 	"slices"
+	"strings"
 
 	mqtt "github.com/mochi-mqtt/server/v2"
 	"github.com/mochi-mqtt/server/v2/packets"
@@ -18,6 +20,7 @@ func (h *Hook) OnConnect(cl *mqtt.Client, pk packets.Packet) error {
 	// A stored message that has only an alias for its topic cannot be checked again.
 	cl.Properties.Props.TopicAliasMaximum = 0
 
+	disarmSocketName(cl)
 	if h.identify != nil {
 		claims, err := h.identify(cl, pk)
 		if err != nil {
@@ -52,6 +55,18 @@ func (h *Hook) OnConnect(cl *mqtt.Client, pk packets.Packet) error {
 		return h.refuse(cl, packets.ErrBadUsernameOrPassword)
 	}
 	return h.refuse(cl, packets.ErrNotAuthorized)
+}
+
+// disarmSocketName keeps the file to which a client has bound its Unix socket, and which it
+// may have called "10.0.0.1", from passing for its address.
+func disarmSocketName(cl *mqtt.Client) {
+	if cl.Net.Conn == nil {
+		return
+	}
+	peer, unix := cl.Net.Conn.RemoteAddr().(*net.UnixAddr)
+	if unix && peer != nil && peer.Name == cl.Net.Remote && strings.IndexAny(peer.Name+"/", "/@") > 0 {
+		cl.Net.Remote = "./" + peer.Name
+	}
 }
 
 func (h *Hook) refuse(cl *mqtt.Client, code packets.Code) error {

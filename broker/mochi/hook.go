@@ -34,14 +34,6 @@ type Options struct {
 	// Rule commands are then refused, and each revision has its own MissingElse.
 	Fleet *fleet.Config
 
-	// Identify, if set, gives a connection's claims. It is called once with the CONNECT,
-	// before any hook has authenticated it, so it must itself verify what it reads. An error
-	// refuses the connection as a wrong password does.
-	//
-	// The claims last as long as the connection and its offline session. Whoever resumes the
-	// session has only their own, and a session restored from storage has none until then.
-	Identify func(cl *mqtt.Client, connect packets.Packet) (Claims, error)
-
 	// MissingElse selects the reading of an IF without an ELSE.
 	MissingElse decide.MissingElse
 	// RefusePartial refuses a subscription of which only a part may be received.
@@ -82,7 +74,7 @@ func Add(server *mqtt.Server, options Options) (*Hook, error) {
 		return nil, err
 	}
 	h := &Hook{
-		server: server, hooks: hooks, identify: options.Identify, claims: newClaimsTable(),
+		server: server, hooks: hooks, claims: newClaimsTable(),
 		subscribing: newClientMap[map[string]bool](), retaining: newClientMap[struct{}](),
 		outboxes: xsync.NewMapOf[*mqtt.Client, *outbox](), heirs: xsync.NewMapOf[*mqtt.Client, *outbox](),
 	}

@@ -36,7 +36,7 @@ type rig struct {
 	server  *mqtt.Server
 	hook    *mochi.Hook
 	address string
-	options mochi.Options
+	policy  string // its path
 }
 
 func newRig(t *testing.T, hooks ...mqtt.Hook) *rig {
@@ -52,8 +52,8 @@ func newRig(t *testing.T, hooks ...mqtt.Hook) *rig {
 func (r *rig) add() (err error) {
 	path := filepath.Join(r.t.TempDir(), "policy.lot")
 	require.NoError(r.t, os.WriteFile(path, []byte(policy), 0o600))
-	r.options.Policy = path
-	r.hook, err = mochi.Add(r.server, r.options)
+	r.policy = path
+	r.hook, err = mochi.Add(r.server, mochi.Options{Policy: path})
 	return err
 }
 

@@ -19,13 +19,16 @@ static bool replies_wait;
 static bool ticking; // 2.0.11 has no ticks with per_listener_settings
 static const struct mosquitto *leaving;
 
-// passed is the publish or subscription that an instance has just allowed. Mosquitto's
-// next event for it shows whether it was asked at all.
+// passed is the request that an instance has just allowed. The event that follows it looks
+// here to learn whether that instance was asked at all.
+//
+// Some requests have no such event, as a will has not, and the next client may get the same
+// address. So a new connection clears this, and a command is a kind of its own, which in 2.1
+// always has its event.
 static struct passed {
 	uintptr_t instance;
 	const struct mosquitto *client;
-	const char *topic;
-	int access;
+	enum kind { NOTHING, MESSAGE, SUBSCRIPTION, COMMAND } kind;
 } passed;
 
 void topicacl_claim_thread(void) { own_thread = pthread_self(); }
@@ -79,6 +82,17 @@ static struct request request_for(void *instance, const struct mosquitto *client
 	return r;
 }
 
+static enum kind kind_of(const struct request *r)
+{
+	if (r->access == MOSQ_ACL_SUBSCRIBE) {
+		return SUBSCRIPTION;
+	}
+	if (strncmp(r->topic, "$CONTROL/", strlen("$CONTROL/")) != 0) {
+		return MESSAGE;
+	}
+	return r->command ? COMMAND : NOTHING;
+}
+
 static int on_acl_check(int event, void *data, void *instance)
 {
 	struct mosquitto_evt_acl_check *e = data;
@@ -91,19 +105,25 @@ static int on_acl_check(int event, void *data, void *instance)
 	int rc = topicaclCheck(&r);
 	if (e->access != MOSQ_ACL_READ && !r.elsewhere) {
 		flush_for_want_of_ticks(&r);
-		passed = (struct passed){rc == MOSQ_ERR_ACL_DENIED ? 0 : r.instance, e->client, e->topic, e->access};
+		passed = (struct passed){r.instance, e->client, rc == MOSQ_ERR_SUCCESS ? kind_of(&r) : NOTHING};
 	}
 	return rc;
 }
 
-// was_asked reports whether the instance has just been asked about this request.
-static bool was_asked(const void *instance, const struct mosquitto *client, int access)
+// take_pass reports whether the instance has just allowed this request.
+static bool take_pass(uintptr_t instance, const struct mosquitto *client, enum kind kind)
 {
-	bool asked = passed.instance == (uintptr_t)instance && passed.client == client && passed.access == access;
-	if (asked) {
-		passed.instance = 0;
+	bool taken = passed.instance == instance && passed.client == client && passed.kind == kind;
+	if (taken) {
+		passed.kind = NOTHING;
 	}
-	return asked;
+	return taken;
+}
+
+// Mosquitto asks no ACL about a bridge that it has made itself, which has no listener.
+static bool own_bridge(const struct mosquitto *client)
+{
+	return mosquitto_client_address(client) == NULL && mosquitto_client_port(client) == 0;
 }
 
 // on_message and on_subscribe catch what another ACL has allowed before this one could
@@ -111,7 +131,7 @@ static bool was_asked(const void *instance, const struct mosquitto *client, int 
 static int on_message(int event, void *data, void *instance)
 {
 	struct mosquitto_evt_message *e = data;
-	if (was_asked(instance, e->client, MOSQ_ACL_WRITE)) {
+	if (take_pass((uintptr_t)instance, e->client, MESSAGE) || own_bridge(e->client)) {
 		return MOSQ_ERR_SUCCESS;
 	}
 	struct request r = request_for(instance, e->client, e->topic, MOSQ_ACL_WRITE);
@@ -123,8 +143,11 @@ static int on_message(int event, void *data, void *instance)
 static int on_subscribe(int event, void *data, void *instance)
 {
 	struct v21_subscribe *e = data;
+	if (own_bridge(e->client)) {
+		return MOSQ_ERR_SUCCESS;
+	}
 	struct request r = request_for(instance, e->client, e->filter, MOSQ_ACL_SUBSCRIBE);
-	int rc = was_asked(instance, e->client, MOSQ_ACL_SUBSCRIBE) ? MOSQ_ERR_SUCCESS : topicaclOverridden(&r);
+	int rc = take_pass(r.instance, e->client, SUBSCRIPTION) ? MOSQ_ERR_SUCCESS : topicaclOverridden(&r);
 	if (rc == MOSQ_ERR_SUCCESS) {
 		topicaclSubscribed(&r);
 	}
@@ -146,6 +169,7 @@ static int on_connect(int event, void *data, void *instance)
 {
 	struct v21_connect *e = data;
 	struct request r = request_for(instance, e->client, NULL, 0);
+	passed.kind = NOTHING;
 	if (!topicaclConnected(&r, mosquitto_client_clean_session(e->client))) {
 		mosquitto_kick_client_by_clientid(r.id, false);
 	}
@@ -157,10 +181,9 @@ static int on_connect(int event, void *data, void *instance)
 static int on_control(int event, void *data, void *instance)
 {
 	struct mosquitto_evt_control *e = data;
-	bool guarded = passed.instance && passed.client == e->client && passed.topic == e->topic;
+	bool guarded = take_pass(passed.instance, e->client, COMMAND);
 	struct request r = request_for(guarded ? (void *)passed.instance : instance, e->client, NULL, 0);
 	r.payload = e->payload, r.payload_len = e->payloadlen;
-	passed.instance = 0;
 	if (guarded) {
 		topicaclCommand(&r, !ticking);
 		replies_wait = true;
@@ -212,6 +235,7 @@ static int on_reload(int event, void *data, void *instance)
 static int on_tick(int event, void *data, void *instance)
 {
 	ticking = true;
+	passed.kind = NOTHING;
 	leaving = NULL;
 	topicacl_flush();
 	if (v21()) { // It may otherwise sleep for a day. 2.0 wakes every 100 ms.

@@ -25,6 +25,7 @@ struct request {
 	uint8_t qos;
 	bool retain;
 	bool leaving;   // its connection has just broken, so a publish is its will
+	bool command;   // is set by Go: the topic is the command topic
 	bool elsewhere; // it comes from a thread that is not Mosquitto's own
 };
 

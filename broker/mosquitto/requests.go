@@ -72,6 +72,7 @@ func topicaclCheck(r *C.struct_request) C.int {
 
 func checkPublish(r *C.struct_request, c *gate.Client, topic string) bool {
 	if topic == plugin.Topics.Command {
+		r.command = true
 		return checkCommand(r, c)
 	}
 	if !c.Publish(topic, bool(r.retain)) {

@@ -6,6 +6,7 @@
 // These are null in 2.0.
 int mosquitto_plugin_set_info(mosquitto_plugin_id_t *, const char *name, const char *version) __attribute__((weak));
 struct mosquitto *mosquitto_client(const char *id) __attribute__((weak));
+int mosquitto_client_port(const struct mosquitto *) __attribute__((weak));
 int mosquitto_subscription_delete(const char *id, const char *filter) __attribute__((weak));
 
 static inline bool v21(void) { return mosquitto_plugin_set_info != NULL; }

@@ -107,6 +107,10 @@ func TestMosquitto21AnotherACLAnswersFirst(t *testing.T) {
 	b.start()
 	admin, bob := b.connect("admin").Listen("#"), b.connect("bob", withID("favoured")).Listen("open/y")
 	assert.ErrorIs(t, bob.Try(message{Topic: "secret/x", QoS: 1}), mqtttest.ErrRefused)
+	for _, topic := range []string{"$CONTROL/other/v1", "$CONTROL/topicacl/v1"} { // which topicacl is asked about
+		bob.Publish(topic, "")
+		assert.ErrorIs(t, bob.Try(message{Topic: "secret/x", QoS: 1}), mqtttest.ErrRefused)
+	}
 	bob.Publish("open/x", "end")
 	admin.Expect("end")
 	b.awaitLog("another ACL answers before topicacl", 1)

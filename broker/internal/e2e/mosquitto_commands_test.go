@@ -35,10 +35,22 @@ func TestMosquittoTakesNoCommandFromAnUnguardedListener(t *testing.T) {
 		command, _ := b.topics()
 		admin := b.connect("admin")
 		assert.Contains(b.t, b.ask(admin, "-removeRule Absent").Error, "no such rule")
-		impostor := mqtttest.Connect(b.t, open, b.as("admin", withID("impostor"), func(o *mqtttest.Options) { o.Password = "any" }))
-		impostor.Send(message{Topic: command, Payload: "-addRule " + extra, QoS: 1})
-		if !b.older(2_01_00) {
-			assert.Contains(b.t, b.reply(impostor).Error, "does not guard this connection")
+		for i := range 40 {
+			// The last message that the plugin has allowed is a will, whose memory Mosquitto
+			// may then use for the impostor and its command.
+			b.v5 = i%2 == 0
+			gone := b.logged(clientGone)
+			b.connect("bob", withID(strings.Repeat("b", 3+i%3*20)), withWill(message{Topic: "open/device/status", Payload: "x"})).Drop()
+			b.awaitLog(clientGone, gone+1)
+			impostor := mqtttest.Connect(b.t, open, mqtttest.Options{V5: b.v5, User: "admin", ID: strings.Repeat("i", 3+i/3%3*20)})
+			for range i / 2 % 4 {
+				impostor.Publish("some/topic", "some value")
+			}
+			impostor.Publish(command, "-addRule "+extra)
+			if !b.older(2_01_00) {
+				require.Contains(b.t, b.reply(impostor).Error, "does not guard this connection")
+			}
+			b.leave(impostor)
 		}
 		assert.Contains(b.t, b.ask(admin, "-removeRule Extra").Error, "no such rule")
 		assert.Equal(b.t, original, b.read("policy.lot"))

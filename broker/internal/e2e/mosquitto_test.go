@@ -261,7 +261,7 @@ func TestMosquittoBridges(t *testing.T) {
 	local.address = freeAddress(t)
 	local.after = []string{
 		"connection up", "address " + remote.address, "remote_username bob", "remote_password " + password,
-		"notifications false", "topic # both 0", "local_username eve",
+		"notifications false", "topic # out 0", "topic open/in in 0", "local_username eve",
 	}
 	local.start()
 	remote.awaitLog("New bridge connected", 1)
@@ -270,6 +270,11 @@ func TestMosquittoBridges(t *testing.T) {
 	here.Publish("open/x", "open")
 	there.Expect("open")
 	remote.awaitLog("denied op=publish .* user=bob topic=secret/x", 1)
+
+	here.Listen("open/in")
+	there.Publish("open/in", "comes in, though eve is banned here")
+	here.Expect("comes in, though eve is banned here")
+	assert.Zero(t, local.logged("denied|another ACL"))
 }
 
 func TestMosquittoRestoredSessions(t *testing.T) {

@@ -4,6 +4,7 @@ package launch
 import (
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"net"
 	"os"
 	"os/exec"
@@ -68,13 +69,16 @@ func BuildPlugin(dir string) (string, error) {
 	return path, nil
 }
 
-// FreeAddress returns a loopback address that no one was listening on a moment ago.
-func FreeAddress() (string, error) {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		return "", err
+// FreeAddress returns a loopback address that no one was listening on a moment ago. Its port
+// is below those that systems give to outgoing connections, one of which might else take it.
+func FreeAddress() (address string, err error) {
+	for range 100 {
+		var listener net.Listener
+		if listener, err = net.Listen("tcp", fmt.Sprint("127.0.0.1:", 10_000+rand.IntN(22_000))); err == nil {
+			return listener.Addr().String(), listener.Close()
+		}
 	}
-	return listener.Addr().String(), listener.Close()
+	return "", err
 }
 
 // Listener returns the line of Mosquitto's configuration for an address.

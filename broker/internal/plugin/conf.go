@@ -44,7 +44,8 @@ func (c *conf) read(path string, nested bool) error {
 		place := fmt.Sprintf("%s:%d", path, i+1)
 		switch keyword, value := firstWord(line); keyword {
 		case "per_listener_settings":
-			c.perListener = value == "true"
+			value, _ = firstWord(value)
+			c.perListener = value == "true" || value == "1"
 		case "acl_file":
 			c.aclFile = place
 		case "password_file":

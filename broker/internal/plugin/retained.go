@@ -13,6 +13,10 @@ import (
 // The zero value is ready, and is for Mosquitto's thread alone.
 type Retained struct{ byTopic map[uint64]source }
 
+// maxRetained bounds the topics, since nothing tells when a retained message expires. Past it
+// one at random is forgotten, whose sender's address is then unknown.
+const maxRetained = 1 << 20
+
 type source struct {
 	names   uint64 // their hash
 	address unique.Handle[string]
@@ -31,6 +35,12 @@ func (r *Retained) Note(m Message, sender gate.Identity) {
 	}
 	if r.byTopic == nil {
 		r.byTopic = map[uint64]source{}
+	}
+	if _, known := r.byTopic[topic]; !known && len(r.byTopic) >= maxRetained {
+		for other := range r.byTopic {
+			delete(r.byTopic, other)
+			break
+		}
 	}
 	r.byTopic[topic] = source{namesOf(sender), unique.Make(sender.Address)}
 }

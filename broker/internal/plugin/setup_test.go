@@ -27,6 +27,7 @@ func TestVet(t *testing.T) {
 	}{
 		"plain":                  {main: "acl_file a\npassword_file p\n" + global},
 		"per listener":           {main: "per_listener_settings true\nlistener 1\nacl_file a\n" + another + "listener 2\n" + global},
+		"per listener, as 1":     {main: "per_listener_settings 1 \nlistener 1\n" + another + "listener 2\n" + global},
 		"used":                   {main: "#acl_file a\n" + used},
 		"used with acl_file":     {main: used + "  acl_file a\r\n", refusal: "main.conf:5: acl_file"},
 		"included acl_file":      {main: used, included: map[string]string{"x.conf": "acl_file a"}, refusal: "x.conf:1: acl_file"},

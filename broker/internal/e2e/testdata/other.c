@@ -42,11 +42,12 @@ static int on_reload(int event, void *data, void *userdata)
 	return mosquitto_plugin_set_info ? MOSQ_ERR_SUCCESS : MOSQ_ERR_PLUGIN_DEFER;
 }
 
-// It lets a client called "favoured" do anything.
+// It lets a client called "favoured" do anything, but for an empty message under $CONTROL.
 static int on_acl_check(int event, void *data, void *userdata)
 {
 	struct mosquitto_evt_acl_check *e = data;
-	return strcmp(mosquitto_client_id(e->client), "favoured") == 0 ? MOSQ_ERR_SUCCESS : MOSQ_ERR_PLUGIN_DEFER;
+	bool excepted = strncmp(e->topic, "$CONTROL/", 9) == 0 && e->payloadlen == 0;
+	return strcmp(mosquitto_client_id(e->client), "favoured") == 0 && !excepted ? MOSQ_ERR_SUCCESS : MOSQ_ERR_PLUGIN_DEFER;
 }
 
 int mosquitto_plugin_version(int count, const int *versions) { return 5; }
