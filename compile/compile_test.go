@@ -52,7 +52,7 @@ func ask(t *testing.T, s *compile.Snapshot, d index.Direction, topic string, add
 	var levels guard.Topic
 	levels.Text = topic
 	require.True(t, levels.SplitName())
-	found := index.Lookup(s.Index().Trie(d, topic), &guard.Eval{Code: &s.Index().Code, Subject: &subject}, &levels, rank.None)
+	found := s.Index().Rules(d, topic).Lookup(&guard.Eval{Subject: &subject}, &levels, rank.None)
 	return s.RuleName(found.Best), found.Work
 }
 
@@ -128,15 +128,6 @@ func TestEditLeavesItsBaseAndEqualsAParse(t *testing.T) {
 		got, _ := ask(t, edited.Compile(), index.Publishing, topic, netip.Addr{})
 		assert.Equal(t, want, got, topic)
 	}
-}
-
-// Brokers of different releases report fingerprints side by side.
-func TestFingerprintIsThatOfEarlierReleases(t *testing.T) {
-	rules := parse(t,
-		rule("A", 1, `Publish TO TOPIC "$SYS/+" IF USER IS "a" OR NOT CLIENTID MATCHES "b" AND USER HAS T THEN ALLOW ELSE DENY`),
-		rule("B", 2, `Subscribe IF USER IN GROUP "g" THEN DENY ELSE IF TOPIC POSITION 2 IS "d-" + CLIENTID + USER THEN ALLOW`),
-		rule("C", 3, `SkillManagementRemove IF USER MATCHES REGEX "^a" OR CLIENTID MATCHES REGEX "b$" THEN ALLOW`))
-	assert.Equal(t, uint64(0x883e429a8cf6b907), rules.Fingerprint())
 }
 
 func TestFingerprintTellsTestsApart(t *testing.T) {

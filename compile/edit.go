@@ -1,67 +1,121 @@
 package compile
 
 import (
+	"iter"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/topicacl/topicacl/internal/engine/guard"
+	"github.com/topicacl/topicacl/internal/engine/rank"
 )
 
-// An Edit collects changes to a set of rules, which stays as it is.
+// An Edit collects changes to a set of rules or to a snapshot, which stays as it is.
 type Edit struct {
-	base    *Rules
-	changes map[string]origin // the zero origin removes
+	base    stack
+	changes map[string]origin
 }
 
+// An origin says where the rule of a name is to be copied from.
 type origin struct {
-	set  *Rules
-	rule *rule
+	name string
+	in   *layer // or nil, if the rule is removed
+	at   int
 }
+
+func (o origin) rule() *rule { return &o.in.rules[o.at] }
 
 // Edit starts to change a copy of rs.
-func (rs *Rules) Edit() *Edit { return &Edit{base: rs, changes: map[string]origin{}} }
+func (rs *Rules) Edit() *Edit {
+	return &Edit{base: stack{layers: [rank.Layers]*layer{{Rules: rs}}}, changes: map[string]origin{}}
+}
+
+// Edit starts to change a copy of s.
+func (s *Snapshot) Edit() *Edit { return &Edit{base: s.stack, changes: map[string]origin{}} }
 
 // Put adds rules, each in place of any that has its name.
 func (e *Edit) Put(rs *Rules) {
-	for i := range rs.rules {
-		e.changes[rs.name(&rs.rules[i])] = origin{rs, &rs.rules[i]}
+	for o := range (&layer{Rules: rs}).with(nil, nil) {
+		e.changes[o.name] = o
 	}
 }
 
 // Remove removes a rule, and reports whether it was there.
 func (e *Edit) Remove(name string) bool {
 	change, changed := e.changes[name]
-	e.changes[name] = origin{}
-	return change.rule != nil || !changed && e.base.Has(name)
+	e.changes[name] = origin{name: name}
+	return change.in != nil || !changed && e.base.find(name).in != nil
 }
 
 // Rules returns the changed set, or an error if it is past a limit. It takes time
 // in proportion to the whole set.
 func (e *Edit) Rules() (*Rules, error) {
-	if len(e.changes) == 0 {
-		return e.base, nil
+	if len(e.changes) == 0 && e.base.gone == nil {
+		return e.base.layers[0].Rules, nil
 	}
-	base, names := e.base, slices.Sorted(maps.Keys(e.changes))
-	const guess = 128 // bytes of text for each change
-	out := &Rules{
-		rules: make([]rule, 0, len(base.rules)+len(names)),
-		steps: make([]guard.Step, 0, len(base.steps)+2*len(names)),
-		text:  make([]byte, 0, len(base.text)+guess*len(names)),
+	changes := slices.SortedFunc(maps.Values(e.changes), byName)
+	return collect(e.base.from(0, changes), e.base.sizeFrom(0, changes))
+}
+
+// Compile returns the snapshot of the changed set, or an error if it is past a limit. It
+// decides as a snapshot of [Edit.Rules] would.
+//
+// An edit of a large snapshot shares most of it, and takes time in proportion to the
+// changes. But now and then, when many have gathered, it compiles the whole set.
+func (e *Edit) Compile() (*Snapshot, error) {
+	if next, ok := e.base.changed(e.changes); ok {
+		return next.snapshot(), nil
 	}
-	for old := base.rules; len(old) > 0 || len(names) > 0; {
-		var next origin
-		if len(names) == 0 || len(old) > 0 && base.name(&old[0]) < names[0] {
-			next, old = origin{base, &old[0]}, old[1:]
-		} else {
-			if len(old) > 0 && base.name(&old[0]) == names[0] {
-				old = old[1:]
+	rules, err := e.Rules()
+	if err != nil {
+		return nil, err
+	}
+	return rules.Compile(), nil
+}
+
+func byName(a, b origin) int { return strings.Compare(a.name, b.name) }
+
+// with yields, by name, the rules of l that are not gone, with changes made to them. The
+// changes are in that order too, and removals are passed on for the older layers.
+func (l *layer) with(gone *rank.Set, changes []origin) iter.Seq[origin] {
+	return func(yield func(origin) bool) {
+		for at, changes := 0, changes; at < len(l.rules) || len(changes) > 0; {
+			var next origin
+			if at < len(l.rules) {
+				next = origin{l.name(&l.rules[at]), l, at}
 			}
-			next, names = e.changes[names[0]], names[1:]
+			if next.in != nil && (len(changes) == 0 || next.name < changes[0].name) {
+				if at++; gone != nil && gone.Has(l.ranks[next.at].Best()) {
+					continue
+				}
+			} else {
+				if next.in != nil && next.name == changes[0].name {
+					at++
+				}
+				next, changes = changes[0], changes[1:]
+			}
+			if !yield(next) {
+				return
+			}
 		}
-		if next.rule == nil {
+	}
+}
+
+// A size is the room that a table of rules takes.
+type size struct{ rules, steps, text int }
+
+// collect copies rules, which come by name, into a new set.
+func collect(rules iter.Seq[origin], room size) (*Rules, error) {
+	out := &Rules{
+		rules: make([]rule, 0, room.rules),
+		steps: make([]guard.Step, 0, room.steps),
+		text:  make([]byte, 0, room.text),
+	}
+	for o := range rules {
+		if o.in == nil {
 			continue
 		}
-		if err := out.copy(next.set, *next.rule); err != nil {
+		if err := out.copy(o.in.Rules, *o.rule()); err != nil {
 			return nil, err
 		}
 	}

@@ -2,24 +2,20 @@
 //
 // Brokers use package decide, which does this for them. There are two stages.
 // [Parse] lowers text to [Rules], a compact table that can be edited by name.
-// [Rules.Compile] ranks the verdicts and lays out the tries.
+// [Rules.Compile] ranks the verdicts and lays out the tries. [Snapshot.Edit] changes a
+// few rules of a large snapshot without compiling the rest again.
 package compile
 
 import (
-	"encoding/binary"
 	"fmt"
 	"iter"
 	"regexp"
 	"sort"
 	"strings"
-	"sync"
-
-	"github.com/cespare/xxhash/v2"
 
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/engine/arena"
 	"github.com/topicacl/topicacl/internal/engine/guard"
-	"github.com/topicacl/topicacl/internal/engine/index"
 	"github.com/topicacl/topicacl/internal/limit"
 )
 
@@ -31,10 +27,7 @@ type Rules struct {
 	text    []byte                // names, patterns and the texts of the steps
 	regexes map[string]expression // by the text of a step
 
-	weight int // an estimate of the compiled size, of which it is at least half
-
-	sumOnce sync.Once
-	sum     uint64
+	tally // whose weight includes each regular expression once
 }
 
 type rule struct {
@@ -61,8 +54,12 @@ func (rs *Rules) Len() int { return len(rs.rules) }
 
 // Has reports whether there is a rule of this name.
 func (rs *Rules) Has(name string) bool {
-	_, found := sort.Find(len(rs.rules), func(i int) int { return strings.Compare(name, rs.name(&rs.rules[i])) })
+	_, found := rs.find(name)
 	return found
+}
+
+func (rs *Rules) find(name string) (at int, found bool) {
+	return sort.Find(len(rs.rules), func(i int) int { return strings.Compare(name, rs.name(&rs.rules[i])) })
 }
 
 // Names yields the names of the rules in order.
@@ -77,36 +74,9 @@ func (rs *Rules) Names() iter.Seq[string] {
 }
 
 // Fingerprint returns a hash of the rules that ignores their order, layout and
-// comments. It tells policies apart in a log; it is no defence against forgery.
-func (rs *Rules) Fingerprint() uint64 {
-	rs.sumOnce.Do(func() {
-		digest := xxhash.New()
-		var buf []byte
-		put := func(text string, numbers ...int32) {
-			buf = append(binary.AppendUvarint(buf[:0], uint64(len(text))), text...)
-			for _, n := range numbers {
-				buf = binary.AppendVarint(buf, int64(n))
-			}
-			_, _ = digest.Write(buf) // never fails
-		}
-		for i := range rs.rules {
-			r := &rs.rules[i]
-			put(rs.name(r), r.priority, int32(r.steps))
-			put(rs.pattern(r))
-			put(r.scope.String())
-			for v, gives := range r.gives {
-				if gives {
-					put("", int32(v))
-				}
-			}
-			for _, s := range rs.stepsOf(r) {
-				put(s.Text(rs.allText()), int32(s.Op), int32(s.Level), int32(s.Then), int32(s.OrElse))
-			}
-		}
-		rs.sum = digest.Sum64()
-	})
-	return rs.sum
-}
+// comments. It tells policies apart in a log. It may differ between releases, and is no
+// defence against forgery.
+func (rs *Rules) Fingerprint() uint64 { return rs.sum }
 
 func (rs *Rules) allText() string { return arena.String(rs.text) }
 
@@ -130,15 +100,7 @@ func (rs *Rules) end(r rule) error {
 	r.steps = uint32(len(rs.steps)) - r.stepsAt
 	rs.rules = append(rs.rules, r)
 
-	// Generous figures for what the trie and the guards lay out for each part.
-	const perRule, perWildcard, perStep = 96, 48, 64
-	pattern := rs.pattern(&r)
-	weight := perRule + len(rs.text) - int(r.textAt) + perWildcard*strings.Count(pattern, "+") + perStep*int(r.steps)
-	// A rule is laid out once for each trie that it is in, and the estimate allows for two.
-	if r.refuses() && pattern == "" {
-		weight *= int(index.Spaces)
-	}
-	rs.weight += weight
+	rs.add(rs.tallyOf(&r), 1)
 	switch {
 	case len(rs.rules) > limit.Rules:
 		return fmt.Errorf("the policy has more than %d rules", limit.Rules)

@@ -144,11 +144,11 @@ func (e *Engine) commit(c *change, b *Batch) error {
 	defer e.writing.Unlock()
 	next := *e.state.Load()
 	if len(b.loads) > 0 || len(b.edits) > 0 {
-		rules, err := c.rules(next.policy.Rules(), b)
+		policy, err := c.policy(next.policy, b)
 		if err != nil {
 			return err
 		}
-		next.policy, next.loaded = rules.Compile(), true
+		next.policy, next.loaded = policy, true
 	}
 	if b.setsUsers {
 		next.users = newDirectory(b.users)
@@ -157,20 +157,21 @@ func (e *Engine) commit(c *change, b *Batch) error {
 	return nil
 }
 
-// A change works out the rules after a batch.
+// A change works out the policy after a batch.
 type change struct {
 	options  compile.Options
 	warnings []*dsl.Error
 }
 
-func (c *change) rules(base *compile.Rules, b *Batch) (*compile.Rules, error) {
+func (c *change) policy(base *compile.Snapshot, b *Batch) (*compile.Snapshot, error) {
+	draft := base.Edit()
 	if len(b.loads) > 0 {
-		var err error
-		if base, err = c.parse(b.loads...); err != nil {
+		loaded, err := c.parse(b.loads...)
+		if err != nil {
 			return nil, err
 		}
+		draft = loaded.Edit()
 	}
-	draft := base.Edit()
 	for _, ed := range b.edits {
 		if ed.put == nil {
 			if !draft.Remove(ed.remove) {
@@ -187,7 +188,7 @@ func (c *change) rules(base *compile.Rules, b *Batch) (*compile.Rules, error) {
 		}
 		draft.Put(rules)
 	}
-	return draft.Rules()
+	return draft.Compile()
 }
 
 func (c *change) parse(sources ...*dsl.Source) (*compile.Rules, error) {

@@ -56,7 +56,7 @@ func (c *Client) begin() (*state, guard.Eval) {
 	if st.users != nil {
 		st, listed = c.withUsers()
 	}
-	return st, guard.Eval{Code: &st.policy.Index().Code, Subject: &c.subject, Listed: listed}
+	return st, guard.Eval{Code: &st.policy.Index().Base.Code, Subject: &c.subject, Listed: listed}
 }
 
 // Publish decides whether the client may send a message to a topic, or name it in a
@@ -73,9 +73,9 @@ func (c *Client) PublishRetained(topic string) Decision {
 		return invalid
 	}
 	x := st.policy.Index()
-	r := index.Lookup(x.Trie(index.Publishing, topic), &e, &t, rank.None).Best
+	r := x.Rules(index.Publishing, topic).Lookup(&e, &t, rank.None).Best
 	if r.Verdict() == rank.Allow {
-		second := index.Lookup(x.Trie(index.Retaining, topic), &e, &t, rank.None).Best
+		second := x.Rules(index.Retaining, topic).Lookup(&e, &t, rank.None).Best
 		if second != rank.None && second.Verdict() == rank.Deny {
 			r = second
 		}
@@ -104,9 +104,12 @@ func (c *Client) onTopic(direction index.Direction, name string) Decision {
 		st, e.Listed = c.withUsers()
 	}
 	x := st.policy.Index()
-	e.Code = &x.Code
+	if x.Gone != nil { // Changes are pending.
+		return decision(st.policy, x.Rules(direction, name).Lookup(&e, &t, rank.None).Best)
+	}
+	e.Code = &x.Base.Code
 	w.Mem, w.Levels, w.Judge = index.Bind(&e, &t)
-	x.Trie(direction, name).Lookup(&w)
+	x.Base.Trie(direction, name).Lookup(&w)
 	return decision(st.policy, w.Best)
 }
 
@@ -123,7 +126,7 @@ func (c *Client) Subscribe(filter string) Decision {
 	if t.Text = topic.Unshare(filter); !t.SplitFilter() {
 		return invalid
 	}
-	answer := coverage.Of(policy.Index().Trie(index.Subscribing, t.Text), &e, &t)
+	answer := coverage.Of(policy.Index().Rules(index.Subscribing, t.Text), &e, &t)
 	if x := policy.Index(); x.JudgesFilters && (answer.Seen[rank.Allow] || answer.Cut) {
 		if r, refused := coverage.Refusal(x, &e, &t); refused {
 			return decision(policy, r)
@@ -182,19 +185,15 @@ func (c *Client) Can(scope Scope) Decision {
 // [ReasonDefault]. Before a policy is loaded it denies.
 func (c *Client) Connect() Decision {
 	st, e := c.begin()
-	if list, _ := st.policy.Index().List(dsl.Connect); list.Best == rank.None && st.loaded {
+	if st.policy.Index().Connects == 0 && st.loaded {
 		return Decision{coverage: CoverageFull}
 	}
 	return can(st.policy, &e, dsl.Connect)
 }
 
 func can(policy *compile.Snapshot, e *guard.Eval, scope Scope) Decision {
-	list, ok := policy.Index().List(scope)
-	if !ok {
+	if !index.HasList(scope) {
 		return invalid
 	}
-	if list.Ref == 0 {
-		return decision(policy, list.Best)
-	}
-	return decision(policy, e.Judge(new(guard.Topic), list.Ref, rank.None))
+	return decision(policy, policy.Index().Judge(e, scope))
 }

@@ -22,5 +22,6 @@ func (c *Client) Control(scope Scope, topic string) Decision {
 	if t.Text = topic; !t.SplitName() {
 		return invalid
 	}
-	return decision(st.policy, index.Lookup(st.policy.Index().Tries[direction][index.Control], &e, &t, rank.None).Best)
+	rules := index.Rules{Index: st.policy.Index(), Direction: direction, Space: index.Control}
+	return decision(st.policy, rules.Lookup(&e, &t, rank.None).Best)
 }

@@ -44,7 +44,7 @@ func (d *Delivery) To(c *Client) Decision {
 	if st.policy != d.listed && !d.list(st.policy) {
 		return c.Receive(d.topic.Text)
 	}
-	e.Code = &st.policy.Index().Code
+	e.Code = &st.policy.Index().Base.Code
 	return decision(st.policy, d.rules.Judge(&e, &d.topic, rank.None))
 }
 
@@ -63,17 +63,20 @@ func (d *Delivery) list(policy *compile.Snapshot) bool {
 
 // gather reports whether the lists that match the topic fit in d.rules.
 func (d *Delivery) gather(x *index.Index) (fit bool) {
+	if x.Gone != nil { // A shortlist holds one layer, of which nothing is gone.
+		return false
+	}
 	d.rules.Reset()
 	fit = true
 	var w trie.Walk
-	w.Mem, w.Levels, w.Best = x.Code.Mem, &d.topic.Levels, rank.None
+	w.Mem, w.Levels, w.Best = x.Base.Code.Mem, &d.topic.Levels, rank.None
 	w.Judge = func(list arena.Ref, best rank.Rank) rank.Rank {
-		if fit = fit && d.rules.Add(&x.Code, &d.topic, list); !fit {
+		if fit = fit && d.rules.Add(&x.Base.Code, &d.topic, list); !fit {
 			return 0 // which nothing can beat, so the walk ends
 		}
 		return min(best, d.rules.Floor)
 	}
-	x.Trie(index.Subscribing, d.topic.Text).Lookup(&w)
+	x.Base.Trie(index.Subscribing, d.topic.Text).Lookup(&w)
 	d.rules.Floor = w.Best
 	return fit
 }

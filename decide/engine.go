@@ -78,11 +78,11 @@ func New(options ...Option) *Engine {
 }
 
 // HasRule reports whether the policy has a rule of this name.
-func (e *Engine) HasRule(name string) bool { return e.state.Load().policy.Rules().Has(name) }
+func (e *Engine) HasRule(name string) bool { return e.state.Load().policy.Has(name) }
 
 // RuleNames yields the names of the policy's rules in bytewise order. Like
 // [Decision.Rule], it copies nothing.
-func (e *Engine) RuleNames() iter.Seq[string] { return e.state.Load().policy.Rules().Names() }
+func (e *Engine) RuleNames() iter.Seq[string] { return e.state.Load().policy.Names() }
 
 // Stats describes what an engine holds.
 type Stats struct {
@@ -99,12 +99,10 @@ type Stats struct {
 	Fingerprint uint64
 }
 
-// Stats describes the engine's present policy and users. The first call for a
-// policy reads all of its rules.
+// Stats describes the engine's present policy and users. It reads none of the rules.
 func (e *Engine) Stats() Stats {
 	st := e.state.Load()
-	rules := st.policy.Rules()
-	stats := Stats{Rules: rules.Len(), Fingerprint: rules.Fingerprint()}
+	stats := Stats{Rules: st.policy.Len(), Fingerprint: st.policy.Fingerprint()}
 	stats.IndexBytes, stats.TotalBytes = st.policy.Size()
 	if st.users != nil {
 		stats.Users = st.users.records.Size()

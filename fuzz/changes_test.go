@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"maps"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"unicode/utf8"
@@ -12,28 +13,34 @@ import (
 
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/engine/index"
+	"github.com/topicacl/topicacl/internal/engine/rank"
 	"github.com/topicacl/topicacl/internal/gen"
+	"github.com/topicacl/topicacl/internal/limit"
 )
 
 // FuzzChanges applies loads, puts, removes, batches and user changes to an
-// engine and to a model, and questions clients that are older than the changes.
+// engine and to a model, and questions clients that are older than the changes. Their
+// answers must be those of the reference, and of an engine that has just loaded the rules.
 func FuzzChanges(f *testing.F) { trial(changesTrial).fuzz(f) }
 
 func TestChangesAgreeWithModel(t *testing.T) {
-	trial(changesTrial).seeded(t, 300, map[string]int{"allow": 10, "deny": 10, "default": 10})
+	trial(changesTrial).seeded(t, 200, map[string]int{"allow": 10, "deny": 10, "default": 10})
 }
 
 // A model is what an engine should hold.
 type model struct {
 	rules map[string]*dsl.Rule
 	users map[string]decide.User
+
+	loaded bool // it has been given rules, if only none
 }
 
-func (m model) clone() model { return model{maps.Clone(m.rules), maps.Clone(m.users)} }
+func (m *model) clone() model { return model{maps.Clone(m.rules), maps.Clone(m.users), m.loaded} }
 
-func (m model) names() []string { return slices.Sorted(maps.Keys(m.rules)) }
+func (m *model) names() []string { return slices.Sorted(maps.Keys(m.rules)) }
 
-func (m model) list() []*dsl.Rule {
+func (m *model) list() []*dsl.Rule {
 	var rules []*dsl.Rule
 	for _, name := range m.names() {
 		rules = append(rules, m.rules[name])
@@ -41,14 +48,15 @@ func (m model) list() []*dsl.Rule {
 	return rules
 }
 
-func (m model) put(rules []*dsl.Rule) {
+func (m *model) put(rules []*dsl.Rule) {
+	m.loaded = true
 	for _, r := range rules {
 		m.rules[r.Name] = r
 	}
 }
 
 // identity adds to id what the directory says of its user.
-func (m model) identity(id gen.Identity) Identity {
+func (m *model) identity(id gen.Identity) Identity {
 	u := m.users[id.User]
 	attributes := map[string]string{}
 	maps.Copy(attributes, id.Attributes)
@@ -70,13 +78,16 @@ func changesTrial(t *testing.T, g *gen.Gen, seen tally) {
 	t.Helper()
 	defer maybeCollide(g)()
 	maybeExtend(g)
+	if !g.OneIn(8) { // A rule weighs some hundreds, or thousands with a regular expression.
+		defer withRoom(gen.Pick(g, 1<<20, 20_000, 3000), gen.Pick(g, 800, 2500, 0, 1<<20))()
+	}
 	opposite := g.OneIn(5)
 	h := &history{
-		model: model{map[string]*dsl.Rule{}, map[string]decide.User{}},
+		model: model{rules: map[string]*dsl.Rule{}, users: map[string]decide.User{}},
 		t:     t, g: g, eng: newEngine(opposite), base: gen.Pick(g, dsl.Publish, dsl.Subscribe),
 	}
 	var clients []*decide.Client
-	for step := range 12 {
+	for step := range 24 {
 		if step < 2 || g.OneIn(6) {
 			id := g.Identity()
 			if g.OneIn(2) { // so that the directory alone decides
@@ -85,28 +96,104 @@ func changesTrial(t *testing.T, g *gen.Gen, seen tally) {
 			h.ids, clients = append(h.ids, id), append(clients, h.eng.Client(decide.Identity(id)))
 		}
 		before := h.list()
-		gen.Pick(g, h.load, h.load, h.putRules, h.putRules, h.remove, h.batch, h.batch,
-			h.setUser, h.setUser, h.removeUser, h.loadUsers, h.refused)()
-		require.Equal(t, h.names(), slices.Sorted(h.eng.RuleNames()))
-		require.Len(t, h.users, h.eng.Stats().Users)
-
+		switch {
+		case step == 0 && !g.OneIn(6):
+			h.load()
+		case g.OneIn(3):
+			gen.Pick(g, h.load, h.batch, h.batch, h.setUser, h.setUser, h.removeUser, h.loadUsers, h.refused)()
+		default:
+			gen.Pick(g, h.putRules, h.putRival, h.putRival, h.remove, h.remove)()
+		}
 		rules := h.list()
-		ref := NewReference(rules, opposite)
+		ref, fresh := NewReference(rules, opposite), h.fresh(opposite, before)
+		changed := slices.DeleteFunc(slices.Concat(before, rules), func(r *dsl.Rule) bool {
+			return h.rules[r.Name] == r && slices.Contains(before, r)
+		})
 		for i, id := range h.ids {
 			if g.OneIn(3) {
 				continue // some clients sleep through several changes
 			}
 			c := comparison{t, clients[i], ref, h.identity(id), seen}
-			for _, from := range [][]*dsl.Rule{before, rules, rules, rules} {
-				if h.base == dsl.Publish {
-					c.publish(g.Topic(from, id))
+			twin := twins{&c, fresh.Client(decide.Identity(c.id))}
+			for _, from := range [][]*dsl.Rule{changed, changed, rules, rules} {
+				topic := g.Topic(from, id)
+				if twin.topic(topic); h.base == dsl.Publish {
+					c.publish(topic)
 				} else {
-					c.receive(g.Topic(from, id))
+					c.receive(topic)
 				}
 			}
-			c.subscribe(g.Filter(rules, id))
-			c.can(gen.Pick(g, gen.PlainScopes...))
+			filter, scope := g.Filter(gen.Pick(g, rules, changed), id), gen.Pick(g, gen.PlainScopes...)
+			c.subscribe(filter)
+			c.can(scope)
+			twin.filter(filter)
+			twin.agree("connect", "", (*decide.Client).Connect)
 		}
+	}
+}
+
+// withRoom gives every policy, however small, this room for pending changes.
+func withRoom(all, newest int) (restore func()) {
+	usual := index.Room
+	index.Room = func(int) [rank.Layers]int { return [...]int{1: all, 2: newest} }
+	return func() { index.Room = usual }
+}
+
+// fresh returns an engine that has just loaded the model's rules, having checked that the
+// changed one describes itself alike.
+func (h *history) fresh(opposite bool, before []*dsl.Rule) *decide.Engine {
+	fresh := newEngine(opposite)
+	if h.loaded {
+		require.NoError(h.t, fresh.Load("fresh.lot", h.g.Text(h.list()...)))
+	}
+	want, got := fresh.Stats(), h.eng.Stats()
+	require.Equal(h.t, want.Rules, got.Rules)
+	require.Equal(h.t, want.Fingerprint, got.Fingerprint)
+	require.Len(h.t, h.users, got.Users)
+	require.Equal(h.t, h.names(), slices.Collect(h.eng.RuleNames()))
+	for _, r := range slices.Concat(before, h.list()) {
+		if has := h.eng.HasRule(r.Name); has != (h.rules[r.Name] != nil) {
+			h.t.Fatalf("HasRule(%q) is %v", r.Name, has)
+		}
+	}
+	return fresh
+}
+
+// twins are one client of a changed engine and of a fresh one.
+type twins struct {
+	*comparison
+	fresh *decide.Client
+}
+
+func (tw twins) agree(op, arg string, ask func(*decide.Client) decide.Decision) {
+	if got, want := ask(tw.client), ask(tw.fresh); answerOf(got) != answerOf(want) || got.Coverage() != want.Coverage() {
+		tw.fail(op+" "+strconv.Quote(arg), "after changes %v, %v; after a load %v, %v", got, got.Coverage(), want, want.Coverage())
+	}
+}
+
+func (tw twins) topic(topic string) {
+	tw.agree("publish", topic, func(c *decide.Client) decide.Decision { return c.PublishRetained(topic) })
+	tw.agree("receive", topic, func(c *decide.Client) decide.Decision { return c.Receive(topic) })
+	for _, scope := range []dsl.Scope{dsl.Publish, dsl.Subscribe} {
+		tw.agree("control", topic, func(c *decide.Client) decide.Decision { return c.Control(scope, topic) })
+	}
+}
+
+func (tw twins) filter(filter string) {
+	tw.agree("refuses", filter, func(c *decide.Client) decide.Decision {
+		denial, _ := c.RefusesFilter(filter)
+		return denial
+	})
+	// The engine may probe each length of topic for each rule. Where that could reach a work
+	// limit, the comparison with the reference has said all that can be.
+	rules, size := slices.Concat(tw.ref.scopes[dsl.Subscribe], tw.ref.scopes[dsl.SubscribeSys]), len(filter)
+	for _, r := range rules {
+		size = max(size, len(r.Topic))
+	}
+	work := size * len(rules) * (size/16 + len(rules) + len(tw.id.Tags) + len(tw.id.Groups))
+	partial := func(c *decide.Client) bool { return c.Subscribe(filter).Coverage() == decide.CoveragePartial }
+	if work <= limit.ExplainWork || !partial(tw.client) && !partial(tw.fresh) {
+		tw.agree("subscribe", filter, func(c *decide.Client) decide.Decision { return c.Subscribe(filter) })
 	}
 }
 
@@ -135,6 +222,20 @@ func (h *history) putRules() {
 	rules := h.someRules()
 	require.NoError(h.t, h.eng.Put("put.lot", h.g.Text(rules...)))
 	h.put(rules)
+}
+
+// putRival puts a rule on the pattern of another, which it may hide, and often at the same
+// priority, so that only their names part them.
+func (h *history) putRival() {
+	if len(h.rules) == 0 {
+		return
+	}
+	r := h.g.Rival(h.rules[gen.Pick(h.g, h.names()...)])
+	if _, rest, ok := strings.Cut(r.Topic, "/"); ok && r.Scope == h.base && h.g.OneIn(8) {
+		r.Topic = "$CONTROL/" + rest
+	}
+	require.NoError(h.t, h.eng.Put("put.lot", h.g.Text(r)))
+	h.put([]*dsl.Rule{r})
 }
 
 func (h *history) remove() {

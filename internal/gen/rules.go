@@ -60,6 +60,19 @@ func (g *Gen) Rule(base dsl.Scope) *dsl.Rule {
 	return r
 }
 
+// Rival returns a valid rule with a new name, and with like's scope and pattern. Half the
+// time it has like's priority, and one time in six all of its body too.
+func (g *Gen) Rival(like *dsl.Rule) *dsl.Rule {
+	r := &dsl.Rule{Scope: like.Scope, Topic: like.Topic}
+	if g.finish(r); g.OneIn(2) {
+		r.Priority = like.Priority
+		if g.OneIn(3) {
+			r.Branches, r.Else = like.Branches, like.Else
+		}
+	}
+	return r
+}
+
 // crowd returns enough rules on like's pattern for the engine to index them.
 func (g *Gen) crowd(like *dsl.Rule) []*dsl.Rule {
 	rules := make([]*dsl.Rule, 6+g.Intn(20))

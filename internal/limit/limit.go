@@ -70,6 +70,10 @@ const (
 	// form may take as many again, before it is refused.
 	SubscribeWork = 1 << 17
 
+	// ExplainWork bounds the part of that which goes, once a filter is known to be partial,
+	// to finding the strongest rule that makes it so. Past it a weaker one may be named.
+	ExplainWork = 1 << 14
+
 	// SubscribePositions bounds the distinct TOPIC POSITION tests that one subscribe
 	// decision keeps open at once, in an array on its stack, before it does the same.
 	SubscribePositions = 64

@@ -15,6 +15,9 @@
 //
 // Probes are ordinary lookups, with "+" as the generic level: no label or passing
 // name holds one.
+//
+// The ranks in an answer follow from the rules alone, and not from their layers or from
+// the order of a walk. So a changed policy names the rule that a fresh load of it would.
 package coverage
 
 import (
@@ -30,7 +33,10 @@ import (
 // verdict.
 type Answer struct {
 	Seen [2]bool
-	// Ranks has a rank that explains each verdict seen, or rank.None.
+	// Ranks has a rank that explains each verdict seen, or rank.None. Where all topics get
+	// the floor's verdict, that is the floor. Otherwise the verdict of the filter's shortest
+	// generic topic has the best rank of those topics. Unless that is a rule's DENY, the other
+	// verdict has the best that decides any topic, as far as limit.ExplainWork can tell.
 	Ranks rank.Pair
 	// Cut says that the work limit was reached, so a verdict may have been missed.
 	Cut bool
@@ -39,49 +45,60 @@ type Answer struct {
 // Mixed reports whether the topics may get both verdicts.
 func (a Answer) Mixed() bool { return a.Cut || a.Seen[rank.Deny] && a.Seen[rank.Allow] }
 
-func (a *Answer) add(r rank.Rank) {
-	v := r.Verdict()
-	a.Seen[v], a.Ranks[v] = true, min(a.Ranks[v], r)
+// only returns the answer that all topics get the verdict of r.
+func only(r rank.Rank) Answer {
+	a := Answer{Ranks: rank.NoPair()}
+	a.Seen[r.Verdict()], a.Ranks[r.Verdict()] = true, r
+	return a
 }
 
 // Of returns the answer for a split filter. It does not allocate.
-func Of(t trie.Trie, e *guard.Eval, filter *guard.Topic) Answer {
-	found := floorOf(t, e, filter)
-	floor, answer := found.Best, Answer{Ranks: rank.NoPair()}
+func Of(rules index.Rules, e *guard.Eval, filter *guard.Topic) Answer {
+	found := floorOf(rules, e, filter)
+	floor, doubted := found.Best, filter.Doubt != 0
 	// Without a "+", the lookup has met every pattern that overlaps the filter.
-	if !filter.HasPlus() && filter.Doubt == 0 && (!filter.Open || found.Deeper >= floor) {
-		answer.add(floor)
-		return answer
+	if !filter.HasPlus() && !doubted && (!filter.Open || !rules.Beats(found.Deeper, floor)) {
+		return only(floor)
 	}
 
 	// Usually nothing stronger than the floor says the opposite anywhere in the
 	// filter, and there is no need to probe.
 	search := trie.Search{Verdict: floor.Verdict().Opposite(), Limit: floor, Budget: limit.SubscribeWork - found.Work}
-	uniform := t.Overlaps(e.Code.Mem, &filter.Levels, &search, func(list arena.Ref, best rank.Rank) bool {
+	uniform := rules.Overlaps(e, filter, &search, func(list arena.Ref, best rank.Rank) bool {
 		return !mayGive(e, filter, &search, list, best)
 	})
-	if uniform || search.Budget < 0 {
-		answer.add(floor)
-		answer.Cut = !uniform
-		return answer
+	if !uniform {
+		answer := only(floor)
+		if answer.Cut = search.Budget < 0; !answer.Cut {
+			answer = probeNearby(rules, e, filter, floor, search.Budget)
+		}
+		if answer.Mixed() || !answer.Seen[floor.Verdict()] {
+			return answer
+		}
 	}
-	return probeNearby(t, e, filter, floor, search.Budget)
+	if floor == rank.None && doubted { // The ELSE of a position test may say more than the default.
+		filter.Cautious = false
+		if r := rules.Lookup(e, filter, rank.None).Best; r.Verdict() == rank.Deny {
+			return only(r)
+		}
+	}
+	return only(floor)
 }
 
 // Examples returns an answer like that of [Of], with a topic for each verdict
 // seen. A level "+" in a topic stands for any text that no rule mentions.
-func Examples(t trie.Trie, e *guard.Eval, filter *guard.Topic) (Answer, [2]string) {
-	floor := floorOf(t, e, filter).Best
+func Examples(rules index.Rules, e *guard.Eval, filter *guard.Topic) (Answer, [2]string) {
+	floor := floorOf(rules, e, filter).Best
 	var examples [2]string
-	p := prober{trie: t, room: make([]byte, limit.TopicBytes), examples: &examples}
+	p := prober{rules: rules, room: make([]byte, limit.TopicBytes), examples: &examples}
 	return p.run(e, filter, floor, limit.SubscribeWork), examples
 }
 
 // floorOf finds the best rank that applies to every topic of the filter. No
 // worse one decides any of them.
-func floorOf(t trie.Trie, e *guard.Eval, filter *guard.Topic) index.Found {
+func floorOf(rules index.Rules, e *guard.Eval, filter *guard.Topic) index.Found {
 	filter.Cautious = true
-	return index.Lookup(t, e, filter, rank.None)
+	return rules.Lookup(e, filter, rank.None)
 }
 
 // mayGive reports whether a list may give what s looks for, for some topic of the
@@ -99,18 +116,18 @@ func mayGive(e *guard.Eval, filter *guard.Topic, s *trie.Search, list arena.Ref,
 // so that only the decisions which need a buffer have it on their stack.
 //
 //go:noinline
-func probeNearby(t trie.Trie, e *guard.Eval, filter *guard.Topic, floor rank.Rank, budget int) Answer {
+func probeNearby(rules index.Rules, e *guard.Eval, filter *guard.Topic, floor rank.Rank, budget int) Answer {
 	var room [512]byte
-	p := prober{trie: t, room: room[:]}
+	p := prober{rules: rules, room: room[:]}
 	if answer := p.run(e, filter, floor, budget); !p.cramped {
 		return answer
 	}
-	return probeAnywhere(t, e, filter, floor, p.search.Budget)
+	return probeAnywhere(rules, e, filter, floor, p.search.Budget+p.withheld)
 }
 
 //go:noinline
-func probeAnywhere(t trie.Trie, e *guard.Eval, filter *guard.Topic, floor rank.Rank, budget int) Answer {
+func probeAnywhere(rules index.Rules, e *guard.Eval, filter *guard.Topic, floor rank.Rank, budget int) Answer {
 	var room [limit.TopicBytes]byte
-	p := prober{trie: t, room: room[:]}
+	p := prober{rules: rules, room: room[:]}
 	return p.run(e, filter, floor, budget)
 }

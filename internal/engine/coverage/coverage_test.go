@@ -15,7 +15,6 @@ import (
 	"github.com/topicacl/topicacl/internal/engine/guard"
 	"github.com/topicacl/topicacl/internal/engine/index"
 	"github.com/topicacl/topicacl/internal/engine/rank"
-	"github.com/topicacl/topicacl/internal/engine/trie"
 	"github.com/topicacl/topicacl/internal/limit"
 )
 
@@ -41,14 +40,14 @@ func newFixture(t *testing.T, scope dsl.Scope, groups []string, rules ...string)
 	var subject guard.Subject
 	subject.Init("ana", "", []string{"tag"}, groups, map[string]string{"site": "north"}, netip.Addr{})
 	policy := parsed.Compile()
-	return fixture{t, policy, &guard.Eval{Code: &policy.Index().Code, Subject: &subject}}
+	return fixture{t, policy, &guard.Eval{Code: &policy.Index().Base.Code, Subject: &subject}}
 }
 
-func (f fixture) ask(filter string) (trie.Trie, *guard.Eval, *guard.Topic) {
+func (f fixture) ask(filter string) (index.Rules, *guard.Eval, *guard.Topic) {
 	var split guard.Topic
 	split.Text = filter
 	require.True(f.t, split.SplitFilter(), filter)
-	return f.policy.Index().Trie(index.Subscribing, filter), f.eval, &split
+	return f.policy.Index().Rules(index.Subscribing, filter), f.eval, &split
 }
 
 // of lists the verdicts that a filter's topics get, each with its rule.
@@ -73,7 +72,7 @@ func TestOf(t *testing.T) {
 	for filter, want := range map[string]string{
 		"a/b/#":      "allow:A",
 		"a/+":        "allow:A",
-		"a/+/x":      "allow:Shield", // the deny overlaps it, but never decides
+		"a/+/x":      "allow:A", // the deny overlaps it, but never decides
 		"a/+/y":      "deny:Secret allow:A",
 		"a/secret/y": "deny:Secret",
 		"b/#":        "allow:Parent", // by two rules together

@@ -21,11 +21,11 @@ func Refusal(x *index.Index, e *guard.Eval, filter *guard.Topic) (r rank.Rank, r
 	if filter.Text == "#" || filter.Text == "/#" {
 		filter.CountRest()
 	}
-	exemption := index.Lookup(x.Trie(index.FilterAllows, filter.Text), e, filter, rank.None)
+	exemption := x.Rules(index.FilterAllows, filter.Text).Lookup(e, filter, rank.None)
 
 	r = rank.None
 	s := trie.Search{Verdict: rank.Deny, Limit: exemption.Best, Budget: limit.SubscribeWork - exemption.Work}
-	finished := x.Trie(index.FilterDenies, filter.Text).Overlaps(e.Code.Mem, &filter.Levels, &s, func(list arena.Ref, best rank.Rank) bool {
+	finished := x.Rules(index.FilterDenies, filter.Text).Overlaps(e, filter, &s, func(list arena.Ref, best rank.Rank) bool {
 		if sharesOnlyEmptyTopic(e.Code.Mem, filter, &s) {
 			return true
 		}

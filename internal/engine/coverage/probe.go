@@ -7,19 +7,22 @@ import (
 	"github.com/topicacl/topicacl/internal/engine/rank"
 	"github.com/topicacl/topicacl/internal/engine/topic"
 	"github.com/topicacl/topicacl/internal/engine/trie"
+	"github.com/topicacl/topicacl/internal/limit"
 )
 
 // bytesPerStep charges the budget for copying and splitting long text.
 const bytesPerStep = 16
 
 // A prober asks about generic topics. Its methods return whether to go on, which
-// they do until both verdicts are seen or a limit is reached.
+// they do until the answer is complete or a limit is reached.
 type prober struct {
-	trie      trie.Trie
+	rules     index.Rules
 	search    trie.Search
 	dismissed guard.Dismissed
 	answer    Answer
 	examples  *[2]string // or nil
+	own       bool       // the topic is one of the filter's own generic ones
+	withheld  int        // from the budget, once both verdicts are seen
 
 	room    []byte // holds the topic being probed
 	size    int
@@ -28,15 +31,18 @@ type prober struct {
 
 func (p *prober) run(e *guard.Eval, filter *guard.Topic, floor rank.Rank, budget int) Answer {
 	p.answer.Ranks = rank.NoPair()
-	p.search.Limit, p.search.Budget = floor, budget
+	p.search.Budget, p.own = budget, true
 	finished := p.shared(e, filter)
-	if finished {
-		p.search.Verdict = rank.Allow
-		if p.answer.Seen[rank.Allow] {
-			p.search.Verdict = rank.Deny
-		}
-		finished = p.trie.Overlaps(e.Code.Mem, &filter.Levels, &p.search, func(list arena.Ref, best rank.Rank) bool {
-			return !mayGive(e, filter, &p.search, list, best) || p.shared(e, filter)
+	if p.own = false; finished {
+		p.search.Limit = p.rules.Better(floor, p.answer.Ranks[p.search.Verdict])
+		finished = p.rules.Overlaps(e, filter, &p.search, func(list arena.Ref, best rank.Rank) bool {
+			if !mayGive(e, filter, &p.search, list, best) {
+				return true
+			}
+			more := p.shared(e, filter)
+			found := p.rules.Limit(p.rules.LayerOf(best), p.answer.Ranks[p.search.Verdict])
+			p.search.Limit = min(p.search.Limit, found)
+			return more
 		})
 	}
 	p.answer.Cut = !finished && !p.answer.Mixed()
@@ -59,12 +65,13 @@ func (p *prober) shared(e *guard.Eval, filter *guard.Topic) bool {
 	}
 
 	// Two levels at least, since a lone empty level is no topic.
-	deepest := max(p.trie.Depth(), e.Code.Depth(), 2)
+	patterns, tests := p.rules.Depth()
+	deepest := max(patterns, tests, 2)
 	for ; !p.cramped; count++ {
 		// Past the trie's depth the longest topic stands for the shorter ones, since
 		// a test fails on a generic level as it does on a missing one.
 		last := !open || count >= deepest
-		if (last || count < p.trie.Depth()) && p.size > 0 && !p.probe(e) {
+		if (last || count < patterns) && p.size > 0 && !p.probe(e) {
 			return false
 		}
 		if last {
@@ -75,42 +82,60 @@ func (p *prober) shared(e *guard.Eval, filter *guard.Topic) bool {
 	return false
 }
 
+// note adds the rank of the topic in p.room to the answer, and reports whether to go on.
+// The search is for the verdict that the first topic did not get.
+func (p *prober) note(r rank.Rank) bool {
+	a, v := &p.answer, r.Verdict()
+	if a.Seen == [2]bool{} {
+		p.search.Verdict = v.Opposite()
+	}
+	if !a.Seen[v] || (p.own || v == p.search.Verdict) && p.rules.Beats(r, a.Ranks[v]) {
+		if a.Seen[v], a.Ranks[v] = true, r; p.examples != nil {
+			p.examples[v] = string(p.room[:p.size])
+		}
+	}
+	if !a.Mixed() {
+		return true
+	}
+	spare := max(p.search.Budget-limit.ExplainWork, 0)
+	p.search.Budget, p.withheld = p.search.Budget-spare, p.withheld+spare
+	return p.search.Verdict == rank.Deny || a.Ranks[rank.Deny] == rank.None
+}
+
 // probe asks about the topic in p.room, and about each variant of it that passes
 // a TOPIC POSITION test.
 func (p *prober) probe(e *guard.Eval) bool {
 	t := guard.Topic{Dismissed: &p.dismissed}
 	t.Text = arena.String(p.room[:p.size])
 	t.SplitFilter() // it is valid, having been made of valid levels
-	found := index.Lookup(p.trie, e, &t, rank.None)
+	found := p.rules.Lookup(e, &t, rank.None)
 	r := found.Best
-	if p.examples != nil && r <= p.answer.Ranks[r.Verdict()] {
-		p.examples[r.Verdict()] = string(p.room[:p.size])
-	}
-	p.answer.add(r)
-
-	if p.search.Budget -= found.Work + p.size/bytesPerStep; p.answer.Mixed() || p.search.Budget < 0 {
+	if p.search.Budget -= found.Work + p.size/bytesPerStep; !p.note(r) || p.search.Budget < 0 {
 		return false
 	}
 	if t.Doubt != 0 && r != rank.None {
 		// Only the winner and what could beat it are worth doubting.
 		t.Doubt = 0
-		p.search.Budget -= index.Lookup(p.trie, e, &t, r+1).Work
+		found = p.rules.Lookup(e, &t, r+1)
+		p.search.Budget -= found.Work
 	}
 	if t.Doubt == 0 {
 		return true
 	}
 
 	// Either the doubted test passes, or it fails and others may pass.
-	at := t.Start(t.Doubt.Level(e.Code))
-	for way := range e.Ways(t.Doubt) {
+	doubter := *e
+	doubter.Code = found.Doubter
+	at := t.Start(t.Doubt.Level(doubter.Code))
+	for way := range doubter.Ways(t.Doubt) {
 		if way > 0 { // A client may have any number of groups, and tags count as ways.
 			p.search.Budget -= 1 + p.size/bytesPerStep
 		}
-		if !p.probePassing(e, t.Doubt, way, at) || p.search.Budget < 0 {
+		if !p.probePassing(&doubter, t.Doubt, way, at) || p.search.Budget < 0 {
 			return false
 		}
 	}
-	if !p.dismissed.Push(e.Code, t.Doubt) {
+	if !p.dismissed.Push(doubter.Code, t.Doubt) {
 		return false
 	}
 	more := p.probe(e)
@@ -128,9 +153,11 @@ func (p *prober) probePassing(e *guard.Eval, d guard.Doubt, way, at int) bool {
 	}
 	// A leading wildcard does not stand for a level that starts with "$".
 	if level := p.room[at:end]; topic.IsLevel(arena.String(level)) && (at > 0 || level[0] != '$') {
-		if !p.probe(e) {
+		own := p.own
+		if p.own = false; !p.probe(e) {
 			return false
 		}
+		p.own = own
 	}
 	p.search.Budget -= (end - at) / bytesPerStep
 	p.cut(at, end)

@@ -12,6 +12,7 @@ type Code struct {
 	Mem     arena.Arena
 	regexes []*regexp.Regexp
 	serial  uint64 // unique in the process; ties a client's memo to this code
+	layer   int    // of the policy; a client has a memo for each
 	depth   int
 	widths  []width // of the networks in its tests
 }

@@ -10,7 +10,8 @@ import (
 type Eval struct {
 	Code    *Code
 	Subject *Subject
-	Listed  *Listing // or nil
+	Listed  *Listing  // or nil
+	Gone    *rank.Set // the ranks that no list gives any more, or nil
 
 	// Work counts the instructions run.
 	Work int
@@ -37,6 +38,9 @@ func (e *Eval) Judge(levels *Topic, list arena.Ref, best rank.Rank) rank.Rank {
 			next = e.step(levels, at, best)
 		}
 		if !next.isJump() {
+			if e.Gone.Has(rank.Rank(next)) {
+				return best
+			}
 			return min(best, rank.Rank(next))
 		}
 		at = next.ref()
@@ -118,7 +122,7 @@ func (e *Eval) list(levels *Topic, at arena.Ref, best rank.Rank) rank.Rank {
 			return best
 		case en.program.isJump():
 			best = e.Judge(levels, en.program.ref(), best)
-		default:
+		case !e.Gone.Has(en.rank):
 			return en.rank
 		}
 	}

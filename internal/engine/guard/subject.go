@@ -20,8 +20,7 @@ import (
 // An Op is the kind of an instruction.
 type Op uint8
 
-// The tests. The first four compare a name, and are the four name spaces. A policy's
-// fingerprint depends on their numbers, so a new one goes last.
+// The tests. The first four compare a name, and are the four name spaces.
 const (
 	IsUser Op = iota
 	IsClient
@@ -73,7 +72,7 @@ type Subject struct {
 	names                        [36]byte
 
 	traits  traits
-	regexes atomic.Pointer[memo]
+	regexes atomic.Pointer[memos]
 	room    [32]byte // for the data of one trait; that of more is allocated
 
 	// spilt is the user, if names lacks it, and from spiltUser on the client id.

@@ -49,6 +49,9 @@ const indexed = 8
 
 // A Writer lays out [Code].
 type Writer struct {
+	// Layer is the number of the policy's layer that the code is for.
+	Layer int
+
 	mem     *arena.Builder
 	text    string
 	regex   func(text string) *regexp.Regexp
@@ -84,7 +87,7 @@ var serial atomic.Uint64
 
 // Finish finishes the arena and returns the code.
 func (w *Writer) Finish() Code {
-	return Code{Mem: w.mem.Finish(), regexes: w.regexes, serial: serial.Add(1), depth: w.depth, widths: w.widths}
+	return Code{Mem: w.mem.Finish(), regexes: w.regexes, serial: serial.Add(1), layer: w.Layer, depth: w.depth, widths: w.widths}
 }
 
 // List appends the list of programs, which it reorders, and returns it with the
@@ -168,7 +171,7 @@ func (w *Writer) test(s *Step) arena.Ref {
 			w.widths = append(w.widths, widthOf(text))
 		}
 	case s.Op == LevelIs, s.Op == LevelInGroups:
-		t.key = w.number(s, len(w.numbers))
+		t.key = w.number(s, len(w.numbers)*rank.Layers+w.Layer) // which no other layer has
 		w.depth = max(w.depth, int(s.Level)+1)
 	case s.Op.IsRegex():
 		if t.key = w.number(s, len(w.regexes)); int(t.key) == len(w.regexes) {

@@ -10,9 +10,11 @@ import (
 	"github.com/topicacl/topicacl/internal/engine/trie"
 )
 
-// An Index has a trie for each space of topics and a list for each scope without
-// topics. Once compiled, it never changes.
-type Index struct {
+// A Layer is rules that were compiled together. It has a trie for each space of topics and
+// a list for each scope without topics. Once compiled, it never changes.
+type Layer struct {
+	Number        int        // 0 for the base, and greater for newer ones
+	Positions     []Position // by the offset of a rank; the base needs none
 	Code          guard.Code // what the tries and lists refer to
 	JudgesFilters bool       // some SubscribeFilter rule can refuse
 	Tries         [Directions][Spaces]trie.Trie
@@ -58,7 +60,7 @@ func SpaceOf(text string) Space {
 }
 
 // Trie returns the trie for the space of a topic or a filter.
-func (x *Index) Trie(d Direction, text string) trie.Trie { return x.Tries[d][SpaceOf(text)] }
+func (l *Layer) Trie(d Direction, text string) trie.Trie { return l.Tries[d][SpaceOf(text)] }
 
 // A List holds the rules of a scope without topics.
 type List struct {
@@ -79,10 +81,21 @@ var listScopes = func() (set uint64) {
 	return set
 }()
 
-// List returns the list of a scope, if it is one without topics.
-func (x *Index) List(scope dsl.Scope) (List, bool) {
-	if listScopes>>scope&1 == 0 {
-		return List{Best: rank.None}, false
+// HasList reports whether a scope is one without topics.
+func HasList(scope dsl.Scope) bool { return listScopes>>scope&1 != 0 }
+
+// Judge returns the rank that the rules of such a scope give.
+func (x *Index) Judge(e *guard.Eval, scope dsl.Scope) rank.Rank {
+	best := rank.None
+	for _, l := range x.Layers {
+		list := l.Lists[scope]
+		if list.Ref != 0 {
+			e.Code, e.Gone = &l.Code, x.Gone
+			list.Best = e.Judge(new(guard.Topic), list.Ref, rank.None)
+		}
+		if !x.Gone.Has(list.Best) {
+			best = x.Better(best, list.Best)
+		}
 	}
-	return x.Lists[scope], true
+	return best
 }

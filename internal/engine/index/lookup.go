@@ -19,14 +19,16 @@ func Bind(e *guard.Eval, t *guard.Topic) (arena.Arena, *topic.Levels, func(arena
 type Found struct {
 	Best, Deeper rank.Rank
 	Work         int
+	// Doubter is, from [Rules.Lookup], the code of the Doubt that it gave the topic.
+	Doubter *guard.Code
 }
 
-// Lookup finds the best rank below limit that rules give on a topic, or on all the topics
-// of a filter.
+// Lookup finds the best rank below limit that the rules of one trie give on a topic, or on
+// all the topics of a filter.
 func Lookup(rules trie.Trie, e *guard.Eval, t *guard.Topic, limit rank.Rank) Found {
 	var w trie.Walk
 	w.Mem, w.Levels, w.Judge = Bind(e, t)
-	w.Best, w.Deeper, e.Work = limit, rank.None, 0
+	w.Gone, w.Best, w.Deeper, e.Work = e.Gone, limit, rank.None, 0
 	rules.Lookup(&w)
-	return Found{w.Best, w.Deeper, w.Work + e.Work}
+	return Found{Best: w.Best, Deeper: w.Deeper, Work: w.Work + e.Work}
 }

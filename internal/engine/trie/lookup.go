@@ -14,6 +14,8 @@ type Walk struct {
 	Levels *topic.Levels
 	// Judge returns the better of best and the rank that a list gives.
 	Judge func(list arena.Ref, best rank.Rank) rank.Rank
+	// Gone has the ranks that the list 0 no longer gives. It may be nil.
+	Gone *rank.Set
 
 	// Best and Deeper start as limits, and the walk lowers them. Best falls to the
 	// best rank that a list gives; lists that cannot improve on it are not judged.
@@ -58,7 +60,9 @@ func (w *Walk) visit(at, end arena.Ref) {
 		case e.from == endLeaf && (e.upto != w.Levels.Count || w.Levels.Open):
 			w.Deeper = min(w.Deeper, e.best)
 		case e.to == 0:
-			w.Best = e.best
+			if !w.Gone.Has(e.best) {
+				w.Best = e.best
+			}
 		default:
 			w.Best = w.Judge(e.to, w.Best)
 		}

@@ -79,7 +79,7 @@ func compileOnce(missingElse decide.MissingElse, sources []*dsl.Source) func() *
 func (p *Policy) eval(id decide.Identity) *guard.Eval {
 	var subject guard.Subject
 	subject.Init(id.User, id.ClientID, id.Tags, id.Groups, id.Attributes, id.Address)
-	return &guard.Eval{Code: &p.snapshot().Index().Code, Subject: &subject}
+	return &guard.Eval{Code: &p.snapshot().Index().Base.Code, Subject: &subject}
 }
 
 // Examples returns an allowed and a denied topic of a filter without "$share", or ""
@@ -89,7 +89,7 @@ func (p *Policy) Examples(id decide.Identity, filter string) (allowed, denied st
 	if t.Text = filter; !t.SplitFilter() {
 		return "", ""
 	}
-	_, topics := coverage.Examples(p.snapshot().Index().Trie(index.Subscribing, filter), p.eval(id), &t)
+	_, topics := coverage.Examples(p.snapshot().Index().Rules(index.Subscribing, filter), p.eval(id), &t)
 	return topics[rank.Allow], topics[rank.Deny]
 }
 
@@ -102,7 +102,7 @@ func (p *Policy) Judge(req request.Request) (*Rule, dsl.Verdict) {
 	switch Review(req) {
 	case dsl.PublishRetained:
 		if t.Text = req.Topic; t.SplitName() {
-			best = index.Lookup(p.snapshot().Index().Trie(index.Retaining, t.Text), p.eval(req.Identity()), &t, rank.None).Best
+			best = p.snapshot().Index().Rules(index.Retaining, t.Text).Lookup(p.eval(req.Identity()), &t, rank.None).Best
 		}
 	case dsl.SubscribeFilter:
 		if t.Text = topic.Unshare(req.Topic); t.SplitFilter() {
@@ -110,7 +110,7 @@ func (p *Policy) Judge(req request.Request) (*Rule, dsl.Verdict) {
 			if refusal, refused := coverage.Refusal(x, e, &t); refused {
 				return p.Rule(p.snapshot().RuleName(refusal)), dsl.Deny
 			}
-			best = index.Lookup(x.Trie(index.FilterAllows, t.Text), e, &t, rank.None).Best
+			best = x.Rules(index.FilterAllows, t.Text).Lookup(e, &t, rank.None).Best
 		}
 	default:
 		d := p.Ask(req)

@@ -1,0 +1,146 @@
+package index
+
+import (
+	"sort"
+
+	"github.com/topicacl/topicacl/internal/engine/arena"
+	"github.com/topicacl/topicacl/internal/engine/guard"
+	"github.com/topicacl/topicacl/internal/engine/rank"
+	"github.com/topicacl/topicacl/internal/engine/trie"
+)
+
+// An Index is a policy as layers: the base, which was compiled whole, and small ones with
+// the rules that were put since. Its verdicts are those of all layers, less the ones that
+// are gone. It never changes.
+//
+// [Rules] sees all layers as one. To see them by hand, go through Layers and
+//
+//   - run a layer's lists with its Code, and with Gone in the [guard.Eval] and the [trie.Walk];
+//   - give it limits by way of [Index.Limit];
+//   - compare ranks of different layers with [Index.Beats].
+type Index struct {
+	// Gone has the ranks of the rules that were removed or replaced, which give no verdict.
+	// It is nil if Base is all there is to the policy.
+	Gone *rank.Set
+	// Layers has those that hold rules, newest first, and always ends with the base.
+	Layers        []*Layer
+	JudgesFilters bool // in some layer
+	Connects      int  // the number of Connect rules
+
+	Base Layer // a copy of the last of Layers, one load nearer
+}
+
+// A Position says where a verdict would stand in each older layer: the ranks there that
+// are less beat it, and no others.
+type Position [rank.Layers - 1]rank.Rank
+
+// Limit returns the rank that a verdict of l must be less than to beat r, which may be of
+// any layer.
+func (x *Index) Limit(l *Layer, r rank.Rank) rank.Rank {
+	if r == rank.None || r.Layer() == l.Number {
+		return r
+	}
+	return x.translate(l, r)
+}
+
+func (x *Index) translate(l *Layer, r rank.Rank) rank.Rank {
+	if r.Layer() < l.Number {
+		beat := sort.Search(len(l.Positions), func(i int) bool { return r < l.Positions[i][r.Layer()] })
+		return rank.New(rank.First(l.Number)+beat, rank.Deny)
+	}
+	if of := x.LayerOf(r); r.Offset() < len(of.Positions) {
+		return of.Positions[r.Offset()][l.Number]
+	}
+	return rank.None // r is a limit past the last of its layer
+}
+
+// Beats reports whether a is better than b, whatever their layers.
+func (x *Index) Beats(a, b rank.Rank) bool {
+	switch {
+	case a == rank.None || b == rank.None || a.Layer() == b.Layer():
+		return a < b
+	case a.Layer() < b.Layer():
+		return a < x.LayerOf(b).Positions[b.Offset()][a.Layer()]
+	}
+	return !x.Beats(b, a)
+}
+
+// Better returns the better of two ranks, whatever their layers.
+func (x *Index) Better(a, b rank.Rank) rank.Rank {
+	if x.Beats(b, a) {
+		return b
+	}
+	return a
+}
+
+// LayerOf returns the layer of r, which must not be rank.None.
+func (x *Index) LayerOf(r rank.Rank) *Layer {
+	layers := x.Layers
+	for layers[0].Number != r.Layer() {
+		layers = layers[1:]
+	}
+	return layers[0]
+}
+
+// Rules is the tries of all layers for one space, as one. The ranks that its methods take
+// and return may be of any layer. They set the Code and Gone of e for as long as they run.
+type Rules struct {
+	*Index
+	Direction Direction
+	Space     Space
+}
+
+// Rules returns the rules for the space of a topic or a filter.
+func (x *Index) Rules(d Direction, text string) Rules { return Rules{x, d, SpaceOf(text)} }
+
+// Trie returns the part of rs that is in l.
+func (rs Rules) Trie(l *Layer) trie.Trie { return l.Tries[rs.Direction][rs.Space] }
+
+// Depth returns a number of levels past which adding one to a topic changes no pattern's
+// match, and the number of levels that tests look at.
+func (rs Rules) Depth() (patterns, tests int) {
+	for _, l := range rs.Layers {
+		patterns, tests = max(patterns, rs.Trie(l).Depth()), max(tests, l.Code.Depth())
+	}
+	return patterns, tests
+}
+
+// Lookup finds the best rank below limit that the rules give on a topic, or on all the
+// topics of a filter.
+func (rs Rules) Lookup(e *guard.Eval, t *guard.Topic, limit rank.Rank) Found {
+	outer, all := e.Code, Found{Best: limit, Deeper: rank.None}
+	for _, l := range rs.Layers {
+		e.Code, e.Gone = &l.Code, rs.Gone
+		limit, sure := rs.Limit(l, all.Best), t.Doubt == 0
+		found := Lookup(rs.Trie(l), e, t, limit)
+		if found.Best < limit {
+			all.Best = found.Best
+		}
+		if sure {
+			all.Doubter = &l.Code
+		}
+		all.Deeper, all.Work = rs.Better(all.Deeper, found.Deeper), all.Work+found.Work
+	}
+	e.Code = outer
+	return all
+}
+
+// Overlaps is [trie.Trie.Overlaps] for each layer in turn. While visit runs, e has the
+// code of the list's layer, and s.Limit is in that layer's terms. Visit may lower it, in
+// those terms.
+func (rs Rules) Overlaps(e *guard.Eval, filter *guard.Topic, s *trie.Search, visit func(list arena.Ref, best rank.Rank) bool) bool {
+	outer, more := e.Code, true
+	for i := 0; more && i < len(rs.Layers); i++ {
+		l, limit := rs.Layers[i], s.Limit
+		own := rs.Limit(l, limit)
+		e.Code, e.Gone, s.Limit = &l.Code, rs.Gone, own
+		more = rs.Trie(l).Overlaps(l.Code.Mem, &filter.Levels, s, func(list arena.Ref, best rank.Rank) bool {
+			return list == 0 && rs.Gone.Has(best) || visit(list, best)
+		})
+		if s.Limit == own {
+			s.Limit = limit
+		}
+	}
+	e.Code = outer
+	return more
+}
