@@ -35,6 +35,9 @@ func deliveryTrial(t *testing.T, g *gen.Gen, seen tally) {
 	t.Helper()
 	defer maybeCollide(g)()
 	maybeExtend(g)
+	if !g.OneIn(4) {
+		defer withRoom(1<<20, gen.Pick(g, 800, 2500))()
+	}
 	rules := g.Policy(dsl.Subscribe)
 	eng, other := newEngine(g.OneIn(5)), loadEngine(t, g.Text(g.Policy(dsl.Subscribe)...))
 	require.NoError(t, eng.Load("policy.lot", g.Text(rules...)))
@@ -60,7 +63,7 @@ func deliveryTrial(t *testing.T, g *gen.Gen, seen tally) {
 			r.Name, rules[i] = rules[i].Name, r
 			require.NoError(t, eng.Put("put.lot", g.Text(r)))
 		default:
-			rules = append(rules, g.Rule(dsl.Subscribe))
+			rules = append(rules, gen.Pick(g, g.Rule(dsl.Subscribe), g.Rival(rules[i])))
 			require.NoError(t, eng.Put("put.lot", g.Text(rules[len(rules)-1])))
 		}
 	}
@@ -99,6 +102,7 @@ func TestDeliveryKeepsStepWithReceiveUnderChanges(t *testing.T) {
 	users := func(n int) []byte {
 		return usersFile(t, map[string]decide.User{"ana": {Tags: []string{"T" + strconv.Itoa(n)}}})
 	}
+	defer withRoom(20_000, 800)()
 	eng := loadEngine(t, policy(append(padding, grant(0))...))
 	require.NoError(t, eng.LoadUsers("users.json", users(0)))
 

@@ -1,56 +1,69 @@
 package guard
 
 import (
+	"math/bits"
+
 	"github.com/topicacl/topicacl/internal/engine/arena"
 	"github.com/topicacl/topicacl/internal/engine/rank"
 )
 
-// A Shortlist holds the programs that one topic meets, best rank first, to judge many
-// clients by. The zero value must be Reset first.
+// A Shortlist holds the programs that one topic meets, to judge many clients by. It has a
+// part for each layer of a policy, best rank first. Clear it before use.
 //
-// Most programs start by asking for a name that most clients lack. So the shortlist has
-// the keys of those names, and runs a test only for a client that may have its key. Like
-// every hash, that only says where to look.
+// Most programs start by asking for a name. A shortlist has those tests as cues, which it
+// settles without running the program. What a cue cannot settle is left to [Eval.Judge].
 type Shortlist struct {
-	// Floor is the best rank that everyone gets.
-	Floor rank.Rank
+	parts [rank.Layers]Part
+	gone  *rank.Set
+	n     uint8
+	cues  [shortlistCues]cue
+}
 
-	n    int
-	cues [shortlistCues]cue
+// A Part is what a [Shortlist] has of one layer.
+type Part struct {
+	// Floor is the best rank that everyone gets.
+	Floor      rank.Rank
+	from, upto uint8 // its cues
+	code       *Code
 }
 
 const (
 	// Past this many cues, a lookup that ends at the first verdict is usually quicker.
-	shortlistCues = 48
+	shortlistCues = 32
 
 	// glance is the number of tests that are read to find a program's best rank.
 	glance = 16
 )
 
-// A cue stands for one test of a chain that starts a program.
-type cue struct {
-	rank rank.Rank // the program gives none better
-	key  key
-	test arena.Ref // where to start for a client that may have the key
-	rest uint32    // the cues that follow for the same program, which that client skips
-	miss target    // where any other client goes, before it tries the next cue
+// Clear empties s, and lets go of its policy.
+func (s *Shortlist) Clear() {
+	for i := range s.parts {
+		s.parts[i] = Part{Floor: rank.None}
+	}
+	s.gone, s.n = nil, 0
 }
 
-// Reset empties s.
-func (s *Shortlist) Reset() { s.Floor, s.n = rank.None, 0 }
+// Begin starts the part for a layer's code. No list gives the ranks in gone, which may be nil.
+func (s *Shortlist) Begin(code *Code, gone *rank.Set) *Part {
+	p := &s.parts[code.layer]
+	p.from, p.upto, p.code, s.gone = s.n, s.n, code, gone
+	return p
+}
 
-// Add adds a list whose pattern matches t, which is a topic name. It reports whether there
-// was room; if not, s is of no use.
-func (s *Shortlist) Add(c *Code, t *Topic, list arena.Ref) bool {
-	head := arena.At[listHead](c.Mem, list)
+// IsEmpty reports whether p gives no verdict to anyone.
+func (p *Part) IsEmpty() bool { return p.from == p.upto && p.Floor == rank.None }
+
+// Add adds to p, the last part begun, a list whose pattern matches the topic name t. It
+// reports whether there was room; if not, s is of no use.
+func (s *Shortlist) Add(p *Part, t *Topic, list arena.Ref) bool {
+	mem := p.code.Mem
+	head := arena.At[listHead](mem, list)
 	if head.op != opList {
 		tests := glance
-		return s.addProgram(c.Mem, t, list, bestRank(c.Mem, jumpTo(list), &tests))
+		return s.addProgram(p, t, jumpTo(list), bestRank(mem, jumpTo(list), &tests))
 	}
-	for _, en := range arena.Slice[entry](c.Mem, list+arena.Size[listHead](), int(head.entries)) {
-		if !en.program.isJump() {
-			s.Floor = min(s.Floor, en.rank)
-		} else if !s.addProgram(c.Mem, t, en.program.ref(), en.rank) {
+	for _, en := range arena.Slice[entry](mem, list+arena.Size[listHead](), int(head.entries)) {
+		if !s.addProgram(p, t, en.program, en.rank) {
 			return false
 		}
 	}
@@ -70,87 +83,99 @@ func bestRank(mem arena.Arena, to target, tests *int) rank.Rank {
 	return min(bestRank(mem, t.then, tests), bestRank(mem, t.orElse, tests))
 }
 
-func (s *Shortlist) addProgram(mem arena.Arena, t *Topic, at arena.Ref, best rank.Rank) bool {
-	if best >= s.Floor {
+// addProgram appends the cues of a program, and then moves them to the place of its rank.
+func (s *Shortlist) addProgram(p *Part, t *Topic, next target, best rank.Rank) bool {
+	if best >= p.Floor {
 		return true
 	}
-	var chain [indexed]cue
-	n, next := 0, jumpTo(at)
-	for ; n < len(chain) && next.isJump(); n++ {
-		k, ok := neededKey(mem, t, next.ref())
-		if !ok {
+	first := s.n
+	for tests := 0; next.isJump() && tests < indexed; tests++ {
+		c, test := newCue(p.code.Mem, t, next.ref()), arena.At[test](p.code.Mem, next.ref())
+		if c.kind == noTest {
 			break
 		}
-		chain[n] = cue{rank: best, key: k, test: next.ref(), miss: target(rank.None)}
-		next = arena.At[test](mem, next.ref()).orElse
+		if c.kind != never {
+			if c.test, c.pass, c.fail = next.ref(), s.live(test.then), target(rank.None); !s.push(c) {
+				return false
+			}
+		}
+		next = test.orElse
 	}
-	if n == 0 { // Every client starts at the same place.
-		chain[0], n = cue{rank: best, test: at}, 1
-	}
-	chain[n-1].miss = next
-	if s.n+n > len(s.cues) {
+	switch next = s.live(next); {
+	case s.n > first:
+		s.cues[s.n-1].fail = next
+	case !next.isJump():
+		p.Floor = min(p.Floor, rank.Rank(next))
+	case !s.push(cue{fail: next}):
 		return false
 	}
 
-	place := s.n
-	for ; place > 0 && s.cues[place-1].rank > best; place-- {
-		s.cues[place-1+n] = s.cues[place-1]
+	for i := first; i < s.n; i++ {
+		c, place := s.cues[i], i
+		c.rank, c.rest = best, s.n-1-i
+		for ; place > p.from && s.cues[place-1].rank > best; place-- {
+			s.cues[place] = s.cues[place-1]
+		}
+		s.cues[place] = c
 	}
-	for i := range n {
-		chain[i].rest = uint32(n - 1 - i)
-		s.cues[place+i] = chain[i]
-	}
-	s.n += n
+	p.upto = s.n
 	return true
 }
 
-// neededKey returns the key of the user, client id, tag or group without which the
-// instruction at a ref fails on t, if there is one.
-func neededKey(mem arena.Arena, t *Topic, at arena.Ref) (k key, ok bool) {
-	test := arena.At[test](mem, at)
-	if test.op <= InGroup {
-		return test.key, true
+func (s *Shortlist) push(c cue) bool {
+	if s.n == shortlistCues {
+		return false
 	}
-	var space Op
-	switch {
-	case test.op == LevelInGroups:
-		space = InGroup
-	case test.op == LevelIs && test.text(mem, at) == UserPlaceholder:
-		space = IsUser
-	case test.op == LevelIs && test.text(mem, at) == ClientPlaceholder:
-		space = IsClient
-	default:
-		return 0, false
-	}
-	if test.level >= t.Count {
-		return 0, true // It fails for everyone, so any key will do.
-	}
-	const longest = 256 // A longer level would cost more to hash than to compare.
-	if level := t.Span(test.level, test.level+1); len(level) <= longest {
-		return keyOf(space, level), true
-	}
-	return 0, false
+	s.cues[s.n] = c
+	s.n++
+	return true
 }
 
-// Judge returns the better of best and the rank that the lists in s give e's client on t.
-func (s *Shortlist) Judge(e *Eval, t *Topic, best rank.Rank) rank.Rank {
-	best = min(best, s.Floor)
-	who, listed := e.Subject, &e.Subject.traits
-	if e.Listed != nil {
-		listed = &e.Listed.traits
+// live returns to, unless it is a rank that is gone.
+func (s *Shortlist) live(to target) target {
+	if !to.isJump() && s.gone.Has(rank.Rank(to)) {
+		return target(rank.None)
 	}
-	cues := s.cues[:s.n]
-	for i := 0; i < len(cues) && cues[i].rank < best; i++ {
-		c := &cues[i]
-		next := c.miss
-		if k := c.key; k == who.userKey || k == who.clientKey || who.traits.mayHave(k) || listed.mayHave(k) {
-			next, i = jumpTo(c.test), i+int(c.rest)
+	return to
+}
+
+// Judge returns the rank that the lists of a layer give a client on t.
+func (s *Shortlist) Judge(layer int, who *Subject, listed *Listing, t *Topic) rank.Rank {
+	p := &s.parts[layer]
+	best := p.Floor
+	for i := uint(p.from); i < uint(p.upto); i++ {
+		c := &s.cues[i%shortlistCues]
+		if c.rank >= best {
+			break
+		}
+		next := c.fail
+		switch k := c.key; c.kind {
+		case byUser: // Who passes is hard to guess, so nothing branches on it.
+			_, same := bits.Sub64(c.name.differs(arena.String(who.names[:]), 0)|uint64(who.userLen^c.name.size), 1, 0)
+			next, i = next^(next^c.pass)&-target(same), i+uint(c.rest)&-uint(same)
+		case byTrait:
+			set := &who.traits
+			if !set.mayHave(k) {
+				if listed == nil || !listed.traits.mayHave(k) {
+					break
+				}
+				set = &listed.traits
+			}
+			next, i = c.pass, i+uint(c.rest)
+			word := set.likely(k)
+			if at := int(word >> 32); key(word) != k || uint32(arena.Word(set.data, at)) != uint32(c.name.size) || c.name.differs(set.data, at+lenSize) != 0 {
+				next = jumpTo(c.test)
+			}
+		case byKey:
+			if k == who.userKey || k == who.clientKey || who.traits.mayHave(k) || listed != nil && listed.traits.mayHave(k) {
+				next, i = jumpTo(c.test), i+uint(c.rest)
+			}
 		}
 		if next.isJump() {
-			best = e.Judge(t, next.ref(), best)
-		} else {
-			best = min(best, rank.Rank(next))
+			e := Eval{Code: p.code, Subject: who, Listed: listed, Gone: s.gone}
+			next = target(e.Judge(t, next.ref(), best))
 		}
+		best = min(best, rank.Rank(next))
 	}
 	return best
 }
