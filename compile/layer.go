@@ -51,6 +51,9 @@ func (rs *Rules) layer(number int) *layer {
 			if len(members) > 0 { // The zero trie is empty.
 				l.index.Tries[d][i] = c.trie(d, members)
 			}
+			if len(members) > 0 && d == index.Subscribing && index.Space(i) != index.Control {
+				l.index.Rosters[i] = [...]index.Roster{c.roster(members, rank.Deny), c.roster(members, rank.Allow)}
+			}
 			if len(members) > 0 && d == index.FilterDenies {
 				l.index.JudgesFilters = true
 			}
@@ -140,14 +143,13 @@ type compiler struct {
 	mem      *arena.Builder
 	guards   *guard.Writer
 	programs []guard.Program
+	lists    []index.List // that of each member of the last trie for Subscribing
 }
 
 func (c *compiler) trie(d index.Direction, members []uint32) trie.Trie {
-	pattern := func(i uint32) string {
-		if r := &c.rules[members[i]]; r.patternLen > 0 {
-			return c.pattern(r)
-		}
-		return "#"
+	pattern := func(i uint32) string { return c.patternAt(members[i]) }
+	if d == index.Subscribing {
+		c.lists = make([]index.List, len(members))
 	}
 	return trie.Build(c.mem, len(members), pattern, func(candidates []uint32) (arena.Ref, rank.Pair) {
 		c.programs = slices.Grow(c.programs[:0], len(candidates))
@@ -161,7 +163,13 @@ func (c *compiler) trie(d index.Direction, members []uint32) trie.Trie {
 			}
 			c.programs = append(c.programs, p)
 		}
-		return c.list()
+		ref, best := c.list()
+		if d == index.Subscribing {
+			for _, i := range candidates {
+				c.lists[i] = index.List{Ref: ref, Best: best.Best()}
+			}
+		}
+		return ref, best
 	})
 }
 

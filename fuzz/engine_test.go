@@ -11,6 +11,7 @@ import (
 
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/engine/index"
 	"github.com/topicacl/topicacl/internal/gen"
 	"github.com/topicacl/topicacl/internal/limit"
 )
@@ -18,13 +19,22 @@ import (
 // A trial makes one case from g, checks it, and counts its answers in seen.
 type trial func(t *testing.T, g *gen.Gen, seen tally)
 
+// once runs the trial. An odd seed gives its policies rosters, however small they are.
+func (run trial) once(t *testing.T, seed uint64, script []byte, seen tally) {
+	t.Helper()
+	if seed%2 == 1 {
+		defer index.ForceRosters([...]int{0, 0, 1, 4}[seed/2%4])()
+	}
+	run(t, gen.New(seed, script), seen)
+}
+
 // fuzz runs the trial on whatever the fuzzer makes of its seed and script.
 func (run trial) fuzz(f *testing.F) {
 	f.Helper()
 	for seed := range uint64(4) {
 		f.Add(seed, []byte(strings.Repeat("\x01\x07\x02\x0f\x03", int(seed)*20)))
 	}
-	f.Fuzz(func(t *testing.T, seed uint64, script []byte) { run(t, gen.New(seed, script), tally{}) })
+	f.Fuzz(func(t *testing.T, seed uint64, script []byte) { run.once(t, seed, script, tally{}) })
 }
 
 // seeded runs the trial on the first n seeds, and demands that each kind of
@@ -36,7 +46,7 @@ func (run trial) seeded(t *testing.T, n uint64, percent map[string]int) {
 	}
 	seen := tally{}
 	for seed := range n {
-		if !t.Run(strconv.FormatUint(seed, 10), func(t *testing.T) { run(t, gen.New(seed, nil), seen) }) {
+		if !t.Run(strconv.FormatUint(seed, 10), func(t *testing.T) { run.once(t, seed, nil, seen) }) {
 			return
 		}
 	}

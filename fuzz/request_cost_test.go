@@ -1,6 +1,7 @@
 package fuzz
 
 import (
+	"bytes"
 	"strings"
 	"testing"
 
@@ -15,8 +16,13 @@ func BenchmarkWorstRequest(b *testing.B) {
 	longest := func(unit string) string { return strings.Repeat(unit, limit.TopicBytes/len(unit)) }
 	fixed := func(text []byte) func() []byte { return func() []byte { return text } }
 	million := func() []byte { return fleet(1_000_000) }
+	// No roster helps where the rules need no name, or where the client has one that they all take.
+	millionWith := func(test string) func() []byte {
+		return func() []byte { return bytes.ReplaceAll(million(), []byte("USER IS"), []byte(test)) }
+	}
 	small := fixed(fleet(1000))
 	everyMix := func() []byte { return eachMix(14, `IF USER HAS None THEN ALLOW`) }
+	namelessMix := func() []byte { return eachMix(14, `IF USER STARTS WITH "none" THEN ALLOW`) }
 	hiddenMix := func() []byte { return hiddenDenies(14) }
 	positions := fixed(contradictions(limit.Levels))
 	regex := func(expr string) func() []byte {
@@ -36,7 +42,10 @@ func BenchmarkWorstRequest(b *testing.B) {
 		{"filter/pluses", small, subscribe, "ana", longest("+/")},
 		{"filter/million-rules", million, subscribe, "ana", "#"},
 		{"filter/million-rules-long", million, subscribe, "ana", "+/+/+/" + longest("+/")[6:]},
-		{"filter/every-mix", everyMix, subscribe, "ana", "#"},
+		{"filter/million-prefixes", millionWith("USER STARTS WITH"), subscribe, "ana", "#"},
+		{"filter/million-prefixes-long", millionWith("USER STARTS WITH"), subscribe, "ana", "+/+/+/" + longest("+/")[6:]},
+		{"filter/million-grants", millionWith(`USER IS "ana" OR USER IS`), subscribe, "ana", "+/+/none/#"},
+		{"filter/every-mix", namelessMix, subscribe, "ana", "#"},
 		{"filter/hidden-denies", hiddenMix, subscribe, "ana", "#"},
 		{"filter/positions", positions, subscribe, "ana", "#"},
 		{"filter/positions-long-name", positions, subscribe, strings.Repeat("a", 1000), "#"},

@@ -7,7 +7,7 @@
 // filter is decided by a rule, then so is the generic topic of the same length that
 // the filter shares with that rule's pattern; and if one is decided by no rule, so
 // is the filter's own generic topic. It is enough to probe those, for each length
-// and each overlapping pattern.
+// and each overlapping pattern that may give this client the verdict not yet seen.
 //
 // A TOPIC POSITION test mentions a level too. Whenever a probe meets one on a
 // generic level, the probe is repeated with each text that would pass: the client's
@@ -21,7 +21,6 @@
 package coverage
 
 import (
-	"github.com/topicacl/topicacl/internal/engine/arena"
 	"github.com/topicacl/topicacl/internal/engine/guard"
 	"github.com/topicacl/topicacl/internal/engine/index"
 	"github.com/topicacl/topicacl/internal/engine/rank"
@@ -64,9 +63,7 @@ func Of(rules index.Rules, e *guard.Eval, filter *guard.Topic) Answer {
 	// Usually nothing stronger than the floor says the opposite anywhere in the
 	// filter, and there is no need to probe.
 	search := trie.Search{Verdict: floor.Verdict().Opposite(), Limit: floor, Budget: limit.SubscribeWork - found.Work}
-	uniform := rules.Overlaps(e, filter, &search, func(list arena.Ref, best rank.Rank) bool {
-		return !mayGive(e, filter, &search, list, best)
-	})
+	uniform := rivals(rules, e, filter, &search, func(*index.Layer, string) bool { return false })
 	if !uniform {
 		answer := only(floor)
 		if answer.Cut = search.Budget < 0; !answer.Cut {
@@ -99,17 +96,6 @@ func Examples(rules index.Rules, e *guard.Eval, filter *guard.Topic) (Answer, [2
 func floorOf(rules index.Rules, e *guard.Eval, filter *guard.Topic) index.Found {
 	filter.Cautious = true
 	return rules.Lookup(e, filter, rank.None)
-}
-
-// mayGive reports whether a list may give what s looks for, for some topic of the
-// filter.
-func mayGive(e *guard.Eval, filter *guard.Topic, s *trie.Search, list arena.Ref, best rank.Rank) bool {
-	filter.Doubt, e.Work = 0, 0
-	if list != 0 {
-		best = e.Judge(filter, list, s.Limit)
-	}
-	s.Budget -= e.Work
-	return filter.Doubt != 0 || best < s.Limit && best.Verdict() == s.Verdict
 }
 
 // probeNearby probes in a small buffer. It and probeAnywhere are kept out of line

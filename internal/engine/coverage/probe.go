@@ -32,16 +32,12 @@ type prober struct {
 func (p *prober) run(e *guard.Eval, filter *guard.Topic, floor rank.Rank, budget int) Answer {
 	p.answer.Ranks = rank.NoPair()
 	p.search.Budget, p.own = budget, true
-	finished := p.shared(e, filter)
+	finished := p.shared(e, filter, "")
 	if p.own = false; finished {
 		p.search.Limit = p.rules.Better(floor, p.answer.Ranks[p.search.Verdict])
-		finished = p.rules.Overlaps(e, filter, &p.search, func(list arena.Ref, best rank.Rank) bool {
-			if !mayGive(e, filter, &p.search, list, best) {
-				return true
-			}
-			more := p.shared(e, filter)
-			found := p.rules.Limit(p.rules.LayerOf(best), p.answer.Ranks[p.search.Verdict])
-			p.search.Limit = min(p.search.Limit, found)
+		finished = rivals(p.rules, e, filter, &p.search, func(l *index.Layer, pattern string) bool {
+			more := p.shared(e, filter, pattern)
+			p.search.Limit = min(p.search.Limit, p.rules.Limit(l, p.answer.Ranks[p.search.Verdict]))
 			return more
 		})
 	}
@@ -49,18 +45,26 @@ func (p *prober) run(e *guard.Eval, filter *guard.Topic, floor rank.Rank, budget
 	return p.answer
 }
 
-// shared probes the topics that the filter shares with the pattern being visited,
-// one for each length that could make a difference.
-func (p *prober) shared(e *guard.Eval, filter *guard.Topic) bool {
+// shared probes the topics that the filter shares with a pattern or, given "", with
+// the one being visited: one for each length that could make a difference.
+func (p *prober) shared(e *guard.Eval, filter *guard.Topic, pattern string) bool {
 	p.size = 0
 	count, open := p.search.Shared(&filter.Levels)
+	named := topic.Levels{Text: pattern}
+	if named.SplitFilter() {
+		count, open = int(max(filter.Count, named.Count)), filter.Open && named.Open
+	}
 	count = max(count, 1)
 	for level := 0; level < count; {
 		if level > 0 {
 			p.insert(p.size, "/")
 		}
 		var text string
-		text, level = p.search.SharedAt(e.Code.Mem, &filter.Levels, level)
+		if pattern == "" {
+			text, level = p.search.SharedAt(e.Code.Mem, &filter.Levels, level)
+		} else {
+			text, level = sharedAt(&filter.Levels, &named, uint8(level)), level+1
+		}
 		p.insert(p.size, text)
 	}
 

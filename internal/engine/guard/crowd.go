@@ -34,9 +34,15 @@ func (w *Writer) crowd(programs []Program) arena.Ref {
 			}
 		}
 	}
-	radix.Sort(named)
 	radix.Sort(unnamed)
+	c := crowdHead{unnamed: w.entries(0, unnamed), index: w.byName(named, spaces)}
+	*arena.At[crowdHead](w.mem.Draft(), head) = c
+	return head
+}
 
+// byName appends a list for each name in named, and the table of those lists.
+func (w *Writer) byName(named []radix.Item, spaces uint16) index {
+	radix.Sort(named)
 	keyAt := func(i int) key { return key(named[i].Key >> 32) }
 	keys := 0
 	for i := range named {
@@ -44,17 +50,16 @@ func (w *Writer) crowd(programs []Program) arena.Ref {
 			keys++
 		}
 	}
-	c := crowdHead{unnamed: w.entries(0, unnamed), index: index{op: opCrowd, spaces: spaces, table: w.mem.AddTable(keys, arena.RefSize, 0)}}
+	x := index{op: opCrowd, spaces: spaces, table: w.mem.AddTable(keys, arena.RefSize, 0)}
 	for len(named) > 0 {
 		k, n := keyAt(0), 1
 		for n < len(named) && keyAt(n) == k {
 			n++
 		}
-		w.mem.Insert(c.table, uint32(k), w.entries(k, named[:n]))
+		w.mem.Insert(x.table, uint32(k), w.entries(k, named[:n]))
 		named = named[n:]
 	}
-	*arena.At[crowdHead](w.mem.Draft(), head) = c
-	return head
+	return x
 }
 
 func (w *Writer) entries(k key, items []radix.Item) arena.Ref {

@@ -19,6 +19,7 @@ type Layer struct {
 	JudgesFilters bool       // some SubscribeFilter rule can refuse
 	Tries         [Directions][Spaces]trie.Trie
 	Lists         [Scopes]List
+	Rosters       [Spaces][2]Roster // for Subscribing, by verdict
 }
 
 // A Direction is a question about topics.

@@ -48,7 +48,7 @@ func (x *Index) translate(l *Layer, r rank.Rank) rank.Rank {
 		beat := sort.Search(len(l.Positions), func(i int) bool { return r < l.Positions[i][r.Layer()] })
 		return rank.New(rank.First(l.Number)+beat, rank.Deny)
 	}
-	if of := x.LayerOf(r); r.Offset() < len(of.Positions) {
+	if of := x.layerOf(r); r.Offset() < len(of.Positions) {
 		return of.Positions[r.Offset()][l.Number]
 	}
 	return rank.None // r is a limit past the last of its layer
@@ -60,7 +60,7 @@ func (x *Index) Beats(a, b rank.Rank) bool {
 	case a == rank.None || b == rank.None || a.Layer() == b.Layer():
 		return a < b
 	case a.Layer() < b.Layer():
-		return a < x.LayerOf(b).Positions[b.Offset()][a.Layer()]
+		return a < x.layerOf(b).Positions[b.Offset()][a.Layer()]
 	}
 	return !x.Beats(b, a)
 }
@@ -73,8 +73,7 @@ func (x *Index) Better(a, b rank.Rank) rank.Rank {
 	return a
 }
 
-// LayerOf returns the layer of r, which must not be rank.None.
-func (x *Index) LayerOf(r rank.Rank) *Layer {
+func (x *Index) layerOf(r rank.Rank) *Layer {
 	layers := x.Layers
 	for layers[0].Number != r.Layer() {
 		layers = layers[1:]
@@ -129,15 +128,21 @@ func (rs Rules) Lookup(e *guard.Eval, t *guard.Topic, limit rank.Rank) Found {
 // code of the list's layer, and s.Limit is in that layer's terms. Visit may lower it, in
 // those terms.
 func (rs Rules) Overlaps(e *guard.Eval, filter *guard.Topic, s *trie.Search, visit func(list arena.Ref, best rank.Rank) bool) bool {
+	return rs.Search(e, s, func(l *Layer) bool {
+		return rs.Trie(l).Overlaps(l.Code.Mem, &filter.Levels, s, func(list arena.Ref, best rank.Rank) bool {
+			return list == 0 && rs.Gone.Has(best) || visit(list, best)
+		})
+	})
+}
+
+// Search calls run for each layer while that returns true, with e and s as in [Rules.Overlaps].
+func (rs Rules) Search(e *guard.Eval, s *trie.Search, run func(l *Layer) bool) bool {
 	outer, more := e.Code, true
 	for i := 0; more && i < len(rs.Layers); i++ {
 		l, limit := rs.Layers[i], s.Limit
 		own := rs.Limit(l, limit)
 		e.Code, e.Gone, s.Limit = &l.Code, rs.Gone, own
-		more = rs.Trie(l).Overlaps(l.Code.Mem, &filter.Levels, s, func(list arena.Ref, best rank.Rank) bool {
-			return list == 0 && rs.Gone.Has(best) || visit(list, best)
-		})
-		if s.Limit == own {
+		if more = run(l); s.Limit == own {
 			s.Limit = limit
 		}
 	}
