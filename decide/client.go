@@ -73,9 +73,9 @@ func (c *Client) PublishRetained(topic string) Decision {
 		return invalid
 	}
 	x := st.policy.Index()
-	r := x.Rules(index.Publishing, topic).Lookup(&e, &t, rank.None).Best
+	r := x.Rules(index.Publishing, topic).Best(&e, &t)
 	if r.Verdict() == rank.Allow {
-		second := x.Rules(index.Retaining, topic).Lookup(&e, &t, rank.None).Best
+		second := x.Rules(index.Retaining, topic).Best(&e, &t)
 		if second != rank.None && second.Verdict() == rank.Deny {
 			r = second
 		}
@@ -104,10 +104,9 @@ func (c *Client) onTopic(direction index.Direction, name string) Decision {
 		st, e.Listed = c.withUsers()
 	}
 	x := st.policy.Index()
-	if x.Gone != nil { // Changes are pending.
-		return decision(st.policy, x.Rules(direction, name).Lookup(&e, &t, rank.None).Best)
+	if e.Code = &x.Base.Code; x.Gone != nil { // Changes are pending.
+		return decision(st.policy, x.Rules(direction, name).Best(&e, &t))
 	}
-	e.Code = &x.Base.Code
 	w.Mem, w.Levels, w.Judge = index.Bind(&e, &t)
 	x.Base.Trie(direction, name).Lookup(&w)
 	return decision(st.policy, w.Best)

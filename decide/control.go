@@ -4,7 +4,6 @@ import (
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/engine/guard"
 	"github.com/topicacl/topicacl/internal/engine/index"
-	"github.com/topicacl/topicacl/internal/engine/rank"
 )
 
 // Control is [Client.Publish] or, for the scope [dsl.Subscribe], [Client.Receive], decided by
@@ -23,5 +22,5 @@ func (c *Client) Control(scope Scope, topic string) Decision {
 		return invalid
 	}
 	rules := index.Rules{Index: st.policy.Index(), Direction: direction, Space: index.Control}
-	return decision(st.policy, rules.Lookup(&e, &t, rank.None).Best)
+	return decision(st.policy, rules.Best(&e, &t))
 }

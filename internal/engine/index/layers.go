@@ -104,6 +104,23 @@ func (rs Rules) Depth() (patterns, tests int) {
 	return patterns, tests
 }
 
+// Best returns the best rank that the rules give on a topic. It is Lookup for those who want
+// no more, and leaves e at the base.
+func (rs Rules) Best(e *guard.Eval, t *guard.Topic) rank.Rank {
+	var w trie.Walk
+	_, w.Levels, w.Judge = Bind(e, t)
+	w.Gone, e.Gone = rs.Gone, rs.Gone
+	best := rank.None
+	for _, l := range rs.Layers {
+		limit := rs.Limit(l, best)
+		e.Code, w.Mem, w.Best = &l.Code, l.Code.Mem, limit
+		if rs.Trie(l).Lookup(&w); w.Best < limit {
+			best = w.Best
+		}
+	}
+	return best
+}
+
 // Lookup finds the best rank below limit that the rules give on a topic, or on all the
 // topics of a filter.
 func (rs Rules) Lookup(e *guard.Eval, t *guard.Topic, limit rank.Rank) Found {
