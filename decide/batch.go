@@ -42,8 +42,11 @@ func (e *Engine) LoadFiles(paths ...string) error {
 }
 
 // Put adds the rules in src, each in place of any rule of its name. There must be
-// at least one. Like every change it compiles the whole policy again, so make many
-// changes with one [Batch].
+// at least one.
+//
+// In a large policy a put or a remove usually takes time for its own rules alone, some tens
+// of microseconds for one. Once the changes come to a 64th of the policy, the next takes
+// nearly as long as a load. So does each change to a policy of a few thousand rules or fewer.
 func (e *Engine) Put(name string, src []byte) error {
 	var b Batch
 	b.Put(name, src)
@@ -66,6 +69,8 @@ type Batch struct {
 	errs  []error
 
 	options *compile.Options // or nil for the engine's
+
+	save func() error // or nil
 
 	setsUsers bool
 	users     map[string]usersfile.User
@@ -102,6 +107,11 @@ func (b *Batch) Remove(rule string) { b.edits = append(b.edits, edit{remove: rul
 func (b *Batch) SetMissingElse(m MissingElse) {
 	b.options = &compile.Options{OppositeElse: m == Opposite}
 }
+
+// SetSave has [Engine.Apply] call save once nothing else can fail, and before any change is
+// in force. If save returns an error, Apply returns it and changes nothing. Other changes
+// to the engine wait for save, so it must make none.
+func (b *Batch) SetSave(save func() error) { b.save = save }
 
 // LoadUsers is like [Engine.LoadUsers]. Of several calls, the last counts.
 func (b *Batch) LoadUsers(name string, src []byte) { b.loadUsers(usersfile.Parse(name, src)) }
@@ -152,6 +162,11 @@ func (e *Engine) commit(c *change, b *Batch) error {
 	}
 	if b.setsUsers {
 		next.users = newDirectory(b.users)
+	}
+	if b.save != nil {
+		if err := b.save(); err != nil {
+			return err
+		}
 	}
 	e.state.Store(&next)
 	return nil

@@ -120,35 +120,35 @@ func (c *Client) need(scope decide.Scope) error {
 // cannot change: another command may have had its turn in between.
 
 func (c *Client) addRule(text string, r *reply) error {
-	return c.gate.source.Edit(func(name string, file []byte) ([]byte, error) {
+	return c.gate.source.Edit(func() (lotedit.Change, error) {
 		if err := c.need(decide.RuleManagementCreation); err != nil {
-			return nil, err
+			return lotedit.Change{}, err
 		}
 		parsed, err := dsl.Parse("rule", []byte(text))
 		if err != nil {
-			return nil, err
+			return lotedit.Change{}, err
 		}
 		if len(parsed.Rules) != 1 {
-			return nil, fmt.Errorf("-addRule takes exactly one DEFINE RULE, not %d", len(parsed.Rules))
+			return lotedit.Change{}, fmt.Errorf("-addRule takes exactly one DEFINE RULE, not %d", len(parsed.Rules))
 		}
 		if r.Rule = parsed.Rules[0].Name; c.gate.engine.HasRule(r.Rule) {
 			if err := c.need(decide.RuleManagementRemove); err != nil {
-				return nil, fmt.Errorf("the rule exists, and replacing it removes it: %w", err)
+				return lotedit.Change{}, fmt.Errorf("the rule exists, and replacing it removes it: %w", err)
 			}
 		}
-		return lotedit.Put(name, file, text)
+		return lotedit.Put(text)
 	})
 }
 
 func (c *Client) removeRule(rule string, r *reply) error {
 	r.Rule = rule
-	return c.gate.source.Edit(func(name string, file []byte) ([]byte, error) {
+	return c.gate.source.Edit(func() (lotedit.Change, error) {
 		if err := c.need(decide.RuleManagementRemove); err != nil {
-			return nil, err
+			return lotedit.Change{}, err
 		}
 		if rule == "" {
-			return nil, errors.New("-removeRule takes the name of a rule")
+			return lotedit.Change{}, errors.New("-removeRule takes the name of a rule")
 		}
-		return lotedit.Remove(name, file, rule)
+		return lotedit.Change{Name: rule}, nil
 	})
 }

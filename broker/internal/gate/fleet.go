@@ -8,6 +8,7 @@ import (
 
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/fleet"
+	"github.com/topicacl/topicacl/internal/files/lotedit"
 )
 
 // firstRevisionWait is how long a broker with no cached revision holds back its start,
@@ -18,7 +19,7 @@ type fleetSource struct{ *fleet.Follower }
 
 func (fleetSource) Reload() error { return nil }
 
-func (fleetSource) Edit(func(string, []byte) ([]byte, error)) error {
+func (fleetSource) Edit(func() (lotedit.Change, error)) error {
 	return errors.New("this broker follows a fleet; change the policy with `aclfleet push`")
 }
 

@@ -14,6 +14,7 @@ import (
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/fleet"
+	"github.com/topicacl/topicacl/internal/files/lotedit"
 )
 
 // Config says where the policy comes from and how to apply it.
@@ -37,7 +38,7 @@ type Topics struct{ Command, Reply string }
 // A source keeps the engine's policy and users.
 type source interface {
 	Reload() error
-	Edit(change func(name string, file []byte) ([]byte, error)) error
+	Edit(choose func() (lotedit.Change, error)) error
 	Close()
 }
 

@@ -3,10 +3,9 @@
 package store
 
 import (
-	"bytes"
-	"crypto/sha256"
 	"errors"
 	"fmt"
+	"hash/maphash"
 	"log/slog"
 	"strings"
 	"sync"
@@ -15,6 +14,7 @@ import (
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/files/atomicfile"
+	"github.com/topicacl/topicacl/internal/files/lotedit"
 	"github.com/topicacl/topicacl/internal/files/textfile"
 )
 
@@ -34,10 +34,16 @@ type Files struct {
 	// mu is held from reading a file until the engine has it, so that a reload
 	// cannot put back what it read before an edit.
 	mu            sync.Mutex
-	policy, users digest // of what the engine holds
+	policy, users digest        // of what the engine holds
+	index         lotedit.Index // of that policy file, or nil until it is edited
 }
 
-type digest = [sha256.Size]byte
+// A digest tells the versions of a file apart, at the speed of reading them.
+type digest uint64
+
+var seed = maphash.MakeSeed()
+
+func digestOf(file []byte) digest { return digest(maphash.Bytes(seed, file)) }
 
 // Reload reads both files and applies them as one, or on any error neither.
 func (f *Files) Reload() error {
@@ -82,8 +88,8 @@ func (f *Files) reloadChanged(intact func() bool) error {
 	} else if err != nil {
 		return err
 	}
-	samePolicy := sha256.Sum256(policy) == f.policy
-	if samePolicy && sha256.Sum256(users) == f.users {
+	samePolicy := digestOf(policy) == f.policy
+	if samePolicy && digestOf(users) == f.users {
 		return nil
 	}
 	// An empty policy is valid, but far more often it is a full disk or a failed
@@ -110,36 +116,55 @@ func (f *Files) apply(policy, users []byte) error {
 	if err := f.Engine.Apply(&b); err != nil {
 		return err
 	}
-	f.policy, f.users = sha256.Sum256(policy), sha256.Sum256(users)
+	f.policy, f.users, f.index = digestOf(policy), digestOf(users), nil
 	f.Applied()
 	stats := f.Engine.Stats()
 	f.Log.Info("policy loaded", "file", f.Policy, "rules", stats.Rules, "users", stats.Users)
 	return nil
 }
 
-// Edit replaces the policy with what change makes of the file: first on disk, then
-// in the engine. While change runs, the engine holds exactly the file that it is given.
+// Edit makes the change that choose returns: first on disk, then in the engine. While
+// choose runs, the engine holds exactly what the file does. On an error neither changes.
 //
 // A file that differs from the one in force is someone's edit, perhaps unfinished.
 // Edit neither overwrites it nor puts it in force, but returns [ErrChanged].
-func (f *Files) Edit(change func(name string, file []byte) ([]byte, error)) error {
+func (f *Files) Edit(choose func() (lotedit.Change, error)) error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	old, err := textfile.Read(f.Policy)
 	if err != nil {
 		return err
 	}
-	if sha256.Sum256(old) != f.policy {
+	if digestOf(old) != f.policy {
 		return ErrChanged
 	}
-	edited, err := change(f.Policy, bytes.Clone(old))
+	change, err := choose()
 	if err != nil {
 		return err
 	}
-	// A file that does not load would stop the broker at its next start.
-	if err := decide.New().Load(f.Policy, edited); err != nil {
+	edited, index, err := change.Apply(f.Policy, old, f.index)
+	if err != nil {
 		return err
 	}
+
+	// The file parses, and differs by just this rule. So it loads, as the engine then is,
+	// unless the engine refuses the rule for a limit.
+	var b decide.Batch
+	if change.Text == "" {
+		b.Remove(change.Name)
+	} else {
+		b.Put("rule "+change.Name, []byte(change.Text))
+	}
+	b.SetSave(func() error { return f.save(old, edited) })
+	if err := f.Engine.Apply(&b); err != nil {
+		return err
+	}
+	f.policy, f.index = digestOf(edited), index
+	f.Applied()
+	return nil
+}
+
+func (f *Files) save(old, edited []byte) error {
 	switch err := atomicfile.Replace(f.Policy, old, edited); {
 	case errors.Is(err, atomicfile.ErrNotSynced):
 		f.Log.Warn("the policy is saved, but may not survive a power cut", "error", err)
@@ -148,11 +173,6 @@ func (f *Files) Edit(change func(name string, file []byte) ([]byte, error)) erro
 	case err != nil:
 		return fmt.Errorf("cannot save the policy: %w", err)
 	}
-	if err := f.Engine.Load(f.Policy, edited); err != nil {
-		return fmt.Errorf("the policy is saved, but not in force: %w", err)
-	}
-	f.policy = sha256.Sum256(edited)
-	f.Applied()
 	return nil
 }
 

@@ -6,8 +6,10 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -39,7 +41,7 @@ func newFiles(t *testing.T) *Files {
 }
 
 func put(f *Files, name string) error {
-	return f.Edit(func(file string, data []byte) ([]byte, error) { return lotedit.Put(file, data, rule(name)) })
+	return f.Edit(func() (lotedit.Change, error) { return lotedit.Put(rule(name)) })
 }
 
 func rules(f *Files) []string { return slices.Collect(f.Engine.RuleNames()) }
@@ -65,15 +67,42 @@ func TestEditKeepsLinkAndMode(t *testing.T) {
 
 func TestEditThatWouldNotLoadIsNotSaved(t *testing.T) {
 	f := newFiles(t)
-	assert.Error(t, f.Edit(func(_ string, data []byte) ([]byte, error) { return append(data, data...), nil }))
+	// It parses, but is past a limit of the compiler.
+	long := `"` + strings.Repeat("a", 40_000) + `"`
+	assert.ErrorContains(t, f.Edit(func() (lotedit.Change, error) {
+		return lotedit.Put("DEFINE RULE Long WITH PRIORITY 1 FOR Connect IF ATTRIBUTE " + long + " IS " + long + " THEN DENY")
+	}), "bytes of text")
 	assert.Equal(t, rule("First"), read(t, f.Policy))
+	assert.Equal(t, []string{"First"}, rules(f))
+}
+
+func TestEngineIsWhatTheEditedFileLoadsAs(t *testing.T) {
+	f := newFiles(t)
+	var text strings.Builder
+	for i := range 12_000 { // enough for changes to be pending
+		text.WriteString(rule(fmt.Sprint("R", i)))
+	}
+	for round := range 2 { // The second moves every rule.
+		write(t, f.Policy, strings.Repeat("// moved\n", round)+text.String())
+		require.NoError(t, f.Reload())
+		for _, change := range []lotedit.Change{
+			{Name: "R7"}, {Name: "New", Text: "DEFINE RULE New WITH PRIORITY 2 FOR Connect\r\nALLOW"},
+			{Name: "R9", Text: "DEFINE RULE R9 WITH PRIORITY 300 FOR Subscribe ALLOW"}, {Name: "R10"}, {Name: "New"},
+		} {
+			require.NoError(t, f.Edit(func() (lotedit.Change, error) { return change, nil }))
+			fresh := decide.New()
+			require.NoError(t, fresh.LoadFile(f.Policy))
+			require.Equal(t, fresh.Stats().Fingerprint, f.Engine.Stats().Fingerprint, change.Name)
+			require.Equal(t, change.Text != "", fresh.HasRule(change.Name))
+		}
+	}
 }
 
 func TestEditOnDiskDuringACommand(t *testing.T) {
 	f := newFiles(t)
-	assert.ErrorIs(t, f.Edit(func(string, []byte) ([]byte, error) {
+	assert.ErrorIs(t, f.Edit(func() (lotedit.Change, error) {
 		write(t, f.Policy, rule("Theirs"))
-		return []byte(rule("Ours")), nil
+		return lotedit.Put(rule("Ours"))
 	}), ErrChanged)
 	assert.Equal(t, rule("Theirs"), read(t, f.Policy))
 	assert.Equal(t, []string{"First"}, rules(f))
@@ -117,7 +146,7 @@ func TestWatcherRefusesAFileThatHasBecomeEmpty(t *testing.T) {
 
 func TestRemovingTheLastRuleIsNoTruncation(t *testing.T) {
 	f := newFiles(t)
-	require.NoError(t, f.Edit(func(name string, data []byte) ([]byte, error) { return lotedit.Remove(name, data, "First") }))
+	require.NoError(t, f.Edit(func() (lotedit.Change, error) { return lotedit.Change{Name: "First"}, nil }))
 	require.Empty(t, read(t, f.Policy))
 	assert.NoError(t, f.reloadChanged(always))
 }
@@ -127,4 +156,29 @@ func TestWatcherIgnoresAFileThatChangedWhileItWasRead(t *testing.T) {
 	write(t, f.Policy, rule("Half"))
 	assert.NoError(t, f.reloadChanged(func() bool { return false }))
 	assert.Equal(t, []string{"First"}, rules(f))
+}
+
+// BenchmarkEdit reports an edit's time against a load's, and against that of only saving the file.
+func BenchmarkEdit(b *testing.B) {
+	var text []byte
+	for i := range 1_000_000 {
+		text = fmt.Appendf(text, "DEFINE RULE d%d WITH PRIORITY 9 FOR Publish TO TOPIC \"devices/d%[1]d/#\"\n    IF USER IS \"d%[1]d\" THEN ALLOW\n\n", i)
+	}
+	f := &Files{Policy: filepath.Join(b.TempDir(), "policy.lot"), Engine: decide.New(), Log: slog.New(slog.DiscardHandler), Applied: func() {}}
+	timed := func(do func() error) float64 {
+		start := time.Now()
+		require.NoError(b, do())
+		return time.Since(start).Seconds()
+	}
+	require.NoError(b, os.WriteFile(f.Policy, text, 0o600))
+	save := timed(func() error { return f.save(text, text) })
+	load := timed(f.Reload)
+	first := timed(func() error { return put(f, "First") })
+	for b.Loop() {
+		require.NoError(b, put(f, "d500000"))
+	}
+	edit := b.Elapsed().Seconds() / float64(b.N)
+	b.ReportMetric(edit/save, "edit/save")
+	b.ReportMetric(edit/load, "edit/load")
+	b.ReportMetric(first/load, "first/load")
 }
