@@ -193,7 +193,7 @@ func (l *lowerer) compileRegex(source string, tree *syntax.Regexp) error {
 	}
 	// Package regexp may keep two forms, and a class's ranges for each use of it.
 	const perInstruction, perRune = 256, 16
-	var re expression
+	re := expression{instructions: len(program.Inst)}
 	for _, inst := range program.Inst {
 		re.weight += perInstruction + perRune*len(inst.Rune)
 	}

@@ -46,7 +46,8 @@ func (r *rule) refuses() bool {
 
 type expression struct {
 	*regexp.Regexp
-	weight int
+	instructions int
+	weight       int
 }
 
 // Len returns the number of rules.

@@ -86,4 +86,17 @@ func (s *Snapshot) Size() (read, total int) {
 	return read, read + total
 }
 
+// RegexSize returns the instructions of all the regular expressions. Those of a removed rule
+// may count until its layer is merged.
+func (s *Snapshot) RegexSize() (instructions int) {
+	for _, l := range s.stack.layers {
+		if l != nil {
+			for _, re := range l.regexes {
+				instructions += re.instructions
+			}
+		}
+	}
+	return instructions
+}
+
 func bytesOf[E comparable](s []E) int { return cap(s) * int(reflect.TypeFor[E]().Size()) }

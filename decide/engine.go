@@ -94,6 +94,11 @@ type Stats struct {
 	// Neither counts users or compiled regular expressions.
 	IndexBytes, TotalBytes int
 
+	// RegexSize is the instructions of the regular expressions, perhaps with some that were
+	// lately removed. A client costs at most that times the length of its names, once after
+	// each change of the rules.
+	RegexSize int
+
 	// Fingerprint is a hash of the rules that ignores their order, layout and
 	// comments. It may differ between releases, and is no defence against forgery.
 	Fingerprint uint64
@@ -102,7 +107,7 @@ type Stats struct {
 // Stats describes the engine's present policy and users. It reads none of the rules.
 func (e *Engine) Stats() Stats {
 	st := e.state.Load()
-	stats := Stats{Rules: st.policy.Len(), Fingerprint: st.policy.Fingerprint()}
+	stats := Stats{Rules: st.policy.Len(), RegexSize: st.policy.RegexSize(), Fingerprint: st.policy.Fingerprint()}
 	stats.IndexBytes, stats.TotalBytes = st.policy.Size()
 	if st.users != nil {
 		stats.Users = st.users.records.Size()

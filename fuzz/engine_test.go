@@ -41,8 +41,9 @@ func (run trial) fuzz(f *testing.F) {
 // answer makes up at least the given percentage of all.
 func (run trial) seeded(t *testing.T, n uint64, percent map[string]int) {
 	t.Helper()
+	scale := 100
 	if raceEnabled { // which is ten times slower, and has nothing to find in one goroutine
-		n /= 5
+		n, scale = n/5, 200 // So few policies may have half as much of a rare kind.
 	}
 	seen := tally{}
 	for seed := range n {
@@ -55,7 +56,7 @@ func (run trial) seeded(t *testing.T, n uint64, percent map[string]int) {
 		total += count
 	}
 	for kind, least := range percent {
-		assert.Greater(t, 100*seen[kind], least*total, "too few answers were %q: %v", kind, seen)
+		assert.Greater(t, scale*seen[kind], least*total, "too few answers were %q: %v", kind, seen)
 	}
 }
 

@@ -61,12 +61,19 @@ func (c *Client) Identity() Identity { return c.who }
 
 // Connect reports whether the policy admits the client.
 func (c *Client) Connect() bool {
-	d := c.decider.Connect()
+	d := c.connect()
 	return c.record(opConnect, "", d.Allowed(), d)
 }
 
+func (c *Client) connect() decide.Decision {
+	if c.tooLong() {
+		return decide.Decision{}
+	}
+	return c.decider.Connect()
+}
+
 // CouldConnect is [Client.Connect], neither logged nor counted.
-func (c *Client) CouldConnect() bool { return c.decider.Connect().Allowed() }
+func (c *Client) CouldConnect() bool { return c.connect().Allowed() }
 
 // Publish reports whether the client may send a message to a topic. Anyone who may
 // connect may send to the command topic, since [Client.Command] does its own checks.
@@ -90,7 +97,7 @@ func (c *Client) CouldPublish(topic string, retain bool) bool {
 }
 
 func (c *Client) publish(topic string, retain bool) decide.Decision {
-	switch d := c.decider.Connect(); {
+	switch d := c.connect(); {
 	case !d.Allowed():
 		return d
 	case c.gate.reserved(topic):
@@ -111,7 +118,7 @@ func (c *Client) Receive(topic string) bool {
 func (c *Client) CouldReceive(topic string) bool { return c.receive(topic).Allowed() }
 
 func (c *Client) receive(topic string) decide.Decision {
-	if d := c.decider.Connect(); !d.Allowed() {
+	if d := c.connect(); !d.Allowed() {
 		return d
 	}
 	if c.gate.reserved(topic) {
@@ -137,7 +144,11 @@ func (c *Client) record(op operation, topic string, allowed bool, d decide.Decis
 		c.gate.counters.add(op, allowed, d)
 	}
 	if !allowed && c.gate.denials[op].admit() {
-		c.logDenial(op, topic, d.Reason().String(), d.Rule())
+		reason := d.Reason().String()
+		if c.tooLong() {
+			reason = tooCostly
+		}
+		c.logDenial(op, topic, reason, d.Rule())
 	}
 	return allowed
 }

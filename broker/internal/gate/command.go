@@ -107,7 +107,7 @@ func (c *Client) run(payload []byte, r *reply) (decide.Decision, error) {
 }
 
 func (c *Client) need(scope decide.Scope) error {
-	if d := c.decider.Connect(); !d.Allowed() {
+	if d := c.connect(); !d.Allowed() {
 		return &deniedError{decide.Connect, d}
 	}
 	if d := c.decider.Can(scope); !d.Allowed() {

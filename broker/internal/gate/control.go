@@ -21,7 +21,7 @@ const (
 // commands. Any rule can deny it, but only one that names $CONTROL can grant it. If
 // neither does, decided is false and the answer is that part's own.
 func (c *Client) Control(access Access, topic string, retain bool) (allowed, decided bool) {
-	d := c.decider.Connect()
+	d := c.connect()
 	if !d.Allowed() {
 		return c.record(access, topic, false, d), true
 	}

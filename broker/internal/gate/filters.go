@@ -33,7 +33,7 @@ func (c *Client) subscribe(filter string) (_ decide.Decision, judged bool) {
 		return decide.Decision{}, c.overspent(filter)
 	}
 	defer func() { c.filters.charge(started, clock()) }()
-	if d := c.decider.Connect(); !d.Allowed() {
+	if d := c.connect(); !d.Allowed() {
 		return d, true
 	}
 	// Replies need no subscription, but many client libraries drop a message
@@ -78,7 +78,7 @@ func (c *Client) overspent(filter string) bool {
 		c.gate.counters.add(opSubscribe, false, decide.Decision{})
 	}
 	if c.gate.denials[opSubscribe].admit() {
-		c.logDenial(opSubscribe, filter, "too-costly", "")
+		c.logDenial(opSubscribe, filter, tooCostly, "")
 	}
 	return false
 }

@@ -45,6 +45,7 @@ func (g *Gate) openFleet(config Config) (source, error) {
 		return nil, err
 	}
 	g.engine = follower.Engine()
+	g.changed() // It may have a revision from its cache.
 	close(opened)
 
 	ctx, cancel := context.WithTimeout(context.Background(), firstRevisionWait)

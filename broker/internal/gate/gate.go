@@ -6,6 +6,7 @@ package gate
 import (
 	"errors"
 	"log/slog"
+	"sync/atomic"
 
 	"github.com/puzpuzpuz/xsync/v3"
 
@@ -50,6 +51,7 @@ type Gate struct {
 	counters      *counters // nil unless asked for
 	source        source
 	onChange      func()
+	regexSize     atomic.Int64 // of the policy in force
 	log           *slog.Logger
 
 	_       [64]byte // keeps the denials' writes off the lines that every check reads
@@ -95,6 +97,7 @@ func (g *Gate) openFiles(config Config) (source, error) {
 }
 
 func (g *Gate) changed() {
+	g.regexSize.Store(int64(g.engine.Stats().RegexSize))
 	g.dropRemovedRules()
 	if g.onChange != nil {
 		g.onChange()

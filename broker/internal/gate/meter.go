@@ -16,6 +16,9 @@ const (
 	dearest = 12 * time.Millisecond
 )
 
+// tooCostly is the reason that the log gives for a refusal by the limits here.
+const tooCostly = "too-costly"
+
 var epoch = time.Now()
 
 func clock() time.Duration { return time.Since(epoch) }
@@ -31,4 +34,16 @@ func (m *meter) charge(from, to time.Duration) {
 	if to-from > free {
 		m.paidAt.Store(int64(max(time.Duration(m.paidAt.Load()), from) + to - from + min(to-from, dearest)))
 	}
+}
+
+// The client chooses its names, and regular expressions cost their size times the length of
+// those. So names longer than usual are refused if that could pass regexSteps, about 75 ms.
+const (
+	usualNames = 256
+	regexSteps = 2_000_000
+)
+
+func (c *Client) tooLong() bool {
+	n := len(c.who.User) + len(c.who.ID)
+	return n > usualNames && int64(n)*c.gate.regexSize.Load() > regexSteps
 }

@@ -2,6 +2,7 @@ package gate
 
 import (
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -40,4 +41,23 @@ func TestFiltersPastTheAllowanceAreRefused(t *testing.T) {
 	assert.True(t, other.Subscribe("own/#"))
 	assert.True(t, greedy.Receive("own/x"))
 	assert.Empty(t, slices.Collect(greedy.Refused(slices.Values([]string{"own/#"}))), "what it has stays")
+}
+
+func TestLongNamesAreRefusedWhereRegularExpressionsMakeThemCostly(t *testing.T) {
+	g, log := open(t, policy, false)
+	named := func(n int) *Client { return g.Stranger(Identity{User: "admin", ID: strings.Repeat("a", n)}) }
+	add := func(regex string) {
+		rule := `-addRule DEFINE RULE R WITH PRIORITY 1 FOR ShellCommand IF CLIENTID MATCHES REGEX "` + regex + `" THEN ALLOW`
+		assert.Contains(t, string(named(1).Command([]byte(rule))), `"ok":true`)
+	}
+	longest := named(65_535)
+	assert.True(t, longest.Connect())
+	add(`^dev-\d+$`)
+	assert.True(t, longest.Connect())
+
+	add(`[a-z]{990}\w{990}!`)
+	assert.True(t, named(900).Connect())
+	assert.False(t, named(1100).Connect())
+	assert.False(t, longest.Receive("own/x"))
+	assert.Contains(t, log.lines()[0], "reason=too-costly")
 }
