@@ -20,6 +20,7 @@ import (
 	"sync/atomic"
 	"unsafe"
 
+	"github.com/topicacl/topicacl/broker/internal/gate"
 	"github.com/topicacl/topicacl/broker/internal/plugin"
 	"github.com/topicacl/topicacl/broker/internal/store"
 	"github.com/topicacl/topicacl/internal/program"
@@ -39,12 +40,13 @@ var (
 
 // Only Mosquitto's own thread uses these.
 var (
-	commands plugin.Commands
-	held     plugin.Held
-	retained plugin.Retained
-	sessions = plugin.Sessions{Exists: hasSession, Unsubscribe: unsubscribe} // empty before 2.1
-	pacer    plugin.Pacer
-	flushing bool
+	commands   plugin.Commands
+	deliveries gate.Deliveries
+	held       plugin.Held
+	retained   plugin.Retained
+	sessions   = plugin.Sessions{Exists: hasSession, Unsubscribe: unsubscribe} // empty before 2.1
+	pacer      plugin.Pacer
+	flushing   bool
 )
 
 // topicaclVersion and topicaclCommandTopic return a string for the caller to free.
@@ -108,6 +110,7 @@ func topicaclClose(instance C.uintptr_t) {
 func topicaclFlush() C.bool {
 	replies, more := commands.Take()
 	if changed.Swap(false) {
+		deliveries.Release()
 		sessions.Review()
 	}
 	for _, reply := range replies {

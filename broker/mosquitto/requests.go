@@ -63,7 +63,7 @@ func topicaclCheck(r *C.struct_request) C.int {
 		if flushing { // With "log_dest topic", to log this denial would cause the next.
 			return code(c.CouldReceive(topic))
 		}
-		return code((r.qos < 2 || held.Release(messageOf(r))) && c.Receive(topic))
+		return code((r.qos < 2 || held.Release(messageOf(r))) && deliveries.Receive(c, topic))
 	case C.MOSQ_ACL_SUBSCRIBE:
 		return code(c.Subscribe(topic))
 	}
