@@ -76,7 +76,13 @@ func (rs *Rules) layer(number int) *layer {
 // rank orders all verdicts, from a first place on. It returns the ranks of each rule, and
 // the rule at each place.
 func (rs *Rules) rank(first int) (ranks []rank.Pair, ruleAt []uint32) {
-	verdicts := make([]radix.Item, 0, 2*len(rs.rules))
+	count := len(rs.rules)
+	for i := range rs.rules {
+		if rs.rules[i].gives == [2]bool{true, true} {
+			count++
+		}
+	}
+	verdicts := make([]radix.Item, 0, count)
 	ranks = make([]rank.Pair, len(rs.rules))
 	for i := range rs.rules {
 		ranks[i] = rank.NoPair()

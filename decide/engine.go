@@ -81,7 +81,7 @@ func New(options ...Option) *Engine {
 func (e *Engine) HasRule(name string) bool { return e.state.Load().policy.Has(name) }
 
 // RuleNames yields the names of the policy's rules in bytewise order. Like
-// [Decision.Rule], it copies nothing.
+// [Decision.Rule], it copies no name.
 func (e *Engine) RuleNames() iter.Seq[string] { return e.state.Load().policy.Names() }
 
 // Stats describes what an engine holds.
@@ -91,7 +91,8 @@ type Stats struct {
 
 	// IndexBytes is the size of the tries and conditions that decisions read.
 	// TotalBytes adds the table of rules that names them and serves [Engine.Put].
-	// Neither counts users or compiled regular expressions.
+	// Neither counts users or compiled regular expressions. Both count a rule that was
+	// removed or replaced, until the rules beside it are compiled again.
 	IndexBytes, TotalBytes int
 
 	// RegexSize is the instructions of the regular expressions, perhaps with some that were
