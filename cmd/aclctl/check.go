@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/topicacl/topicacl/cmd/aclctl/internal/explain"
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/internal/program/request"
 )
@@ -57,7 +58,7 @@ denied as invalid with an "error" field, and makes the exit code 2; otherwise it
 			if batch {
 				return checkBatch(cmd, eng)
 			}
-			return checkOne(cmd.OutOrStdout(), eng, req, asJSON)
+			return checkOne(cmd, eng, req, asJSON)
 		},
 	}
 	policy.register(cmd)
@@ -67,26 +68,41 @@ denied as invalid with an "error" field, and makes the exit code 2; otherwise it
 	return cmd
 }
 
-func checkOne(out io.Writer, eng *decide.Engine, req request.Request, asJSON bool) (err error) {
-	d := req.Ask(eng.Client(req.Identity()))
+func checkOne(cmd *cobra.Command, eng *decide.Engine, req request.Request, asJSON bool) (err error) {
+	out, client := cmd.OutOrStdout(), eng.Client(req.Identity())
+	d := req.Ask(client)
 	if asJSON {
 		err = newJSONEncoder(out).Encode(req.Answer(d))
 	} else {
-		_, err = fmt.Fprintln(out, describeDecision(d))
+		_, err = fmt.Fprintln(out, describeDecision(d, explain.OverLimit(client, req, d)))
 	}
+	noteControl(cmd, client, req, d)
 	if err == nil && !d.Allowed() {
 		return errFinding
 	}
 	return err
 }
 
+// noteControl prints the [explain.ControlNote], and reports whether there is one.
+func noteControl(cmd *cobra.Command, client *decide.Client, req request.Request, d decide.Decision) bool {
+	note := explain.ControlNote(client, req, d)
+	if note != "" {
+		fmt.Fprintln(cmd.ErrOrStderr(), "note:", note)
+	}
+	return note != ""
+}
+
 // describeDecision returns "allow" or "deny", and why.
-func describeDecision(d decide.Decision) string {
+func describeDecision(d decide.Decision, overLimit bool) string {
 	verdict, why := "deny", "no rule gives a verdict"
 	if d.Allowed() {
 		verdict = "allow"
 	}
 	switch d.Reason() {
+	case decide.ReasonDefault:
+		if overLimit {
+			why = "the filter takes SubscribeFilter more than its limit of work to judge"
+		}
 	case decide.ReasonRule:
 		why = "rule " + d.Rule()
 	case decide.ReasonInvalid:
@@ -105,13 +121,16 @@ func checkBatch(cmd *cobra.Command, eng *decide.Engine) error {
 	answers := newJSONEncoder(out)
 	requests := request.NewReader(flushingReader{cmd.InOrStdin(), out})
 	var outcome error
+	noted := false
 	for {
 		var answer request.Answer
 		req, err := requests.Read()
 		var bad *request.LineError
 		switch {
 		case err == nil:
-			answer = req.Answer(req.Ask(eng.Client(req.Identity())))
+			client := eng.Client(req.Identity())
+			d := req.Ask(client)
+			answer, noted = req.Answer(d), noted || noteControl(cmd, client, req, d)
 		case errors.As(err, &bad):
 			printError(cmd.ErrOrStderr(), bad)
 			answer, outcome = request.Answer{Reason: decide.ReasonInvalid.String(), Error: bad.Error()}, errReported

@@ -2,11 +2,17 @@ package main
 
 import (
 	"bufio"
+	"fmt"
 	"io"
+	"os"
+	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/topicacl/topicacl/internal/limit"
 )
 
 // A program that waits for each answer hangs if answers stay in a buffer, even when
@@ -37,4 +43,24 @@ func TestBatchAnswersBeforeItWaits(t *testing.T) {
 	}
 	require.NoError(t, requests.Close())
 	assert.NoError(t, <-done)
+}
+
+func TestFilterRefusedAtTheWorkLimit(t *testing.T) {
+	const length = 500
+	text := []byte("DEFINE RULE Read WITH PRIORITY 1 FOR Subscribe TO TOPIC \"a/#\" ALLOW\n")
+	for i := range limit.SubscribeWork/length + 10 {
+		text = fmt.Appendf(text, "DEFINE RULE R%d WITH PRIORITY 1 FOR SubscribeFilter TO TOPIC \"a/%[1]d\" IF %sUSER HAS T THEN DENY\n",
+			i, strings.Repeat("FILTER HAS WILDCARD AND ", length))
+	}
+	policy := filepath.Join(t.TempDir(), "policy.lot")
+	require.NoError(t, os.WriteFile(policy, text, 0o600))
+	for _, c := range []struct{ command, filter, want string }{
+		{"check", "a/#", "deny (the filter takes SubscribeFilter more than its limit of work to judge)\n"},
+		{"explain", "a/#", "deny (the filter takes SubscribeFilter more than its limit of work to judge)\n"},
+		{"check", "b/#", "deny (no rule gives a verdict)\n"},
+	} {
+		out, err := aclctl(c.command, "--policy", policy, "subscribe", c.filter)
+		require.ErrorIs(t, err, errFinding)
+		assert.Contains(t, out, c.want)
+	}
 }

@@ -77,6 +77,7 @@ type change struct {
 	Old     *ruleRef        `json:"old"`
 	New     *ruleRef        `json:"new"`
 	Partial bool            `json:"partial,omitempty"`
+	Control bool            `json:"control,omitempty"`
 	Note    string          `json:"note,omitempty"`
 }
 
@@ -101,7 +102,7 @@ func newDiffReport(r diff.Report) diffReport {
 		if c.NoAddress {
 			note = strings.TrimSuffix("the client's address is unknown; "+note, "; ")
 		}
-		out.Result, out.Changes = different, append(out.Changes, change{direction, c.Request, optional(c.Old), optional(c.New), c.Partial, note})
+		out.Result, out.Changes = different, append(out.Changes, change{direction, c.Request, optional(c.Old), optional(c.New), c.Partial, c.Control, note})
 	}
 	return out
 }
@@ -131,7 +132,9 @@ func (c change) describeDecider(allowed bool, r *ruleRef) string {
 	} else if allowed {
 		verdict = "allowed"
 	}
-	if r == nil {
+	if r == nil && c.Control {
+		return "left to other plugins"
+	} else if r == nil {
 		return verdict + " by default"
 	}
 	return fmt.Sprintf("%s by rule %s (%s)", verdict, r.Rule, r.position())

@@ -63,6 +63,7 @@ type Model struct {
 	table    *logic.Table
 	outcomes [][]*Outcome // by rule
 	indexes  map[grouping]*patternIndex[group, *Outcome]
+	control  bool // it is the model of a [Control]
 }
 
 // NewModel adds the formulas for p to a table.
@@ -94,23 +95,37 @@ func (r *Rule) HasBranch(v dsl.Verdict) bool {
 
 // Gives returns the formula that the body of a rule gives v.
 func (m *Model) Gives(branches []dsl.Branch, otherwise, v dsl.Verdict) logic.Formula {
+	return m.firstMatch(len(branches), func(i int) (logic.Formula, dsl.Verdict) {
+		return m.table.Cond(branches[i].If, branches[i].Then), branches[i].Then
+	}, otherwise, v)
+}
+
+// firstMatch returns the formula that v comes of n branches, of which the first that
+// holds gives its verdict.
+func (m *Model) firstMatch(n int, branch func(int) (logic.Formula, dsl.Verdict), otherwise, v dsl.Verdict) logic.Formula {
 	f := logic.False
 	if otherwise == v {
 		f = logic.True
 	}
 	// From the last branch up, with each run of equal verdicts as one branch.
 	var run []logic.Formula
-	for i, b := range slices.Backward(branches) {
-		if run = append(run, m.table.Cond(b.If, b.Then)); i > 0 && branches[i-1].Then == b.Then {
-			continue
-		}
-		if holds := m.table.Or(run...); b.Then == v {
+	var ofRun dsl.Verdict
+	endRun := func() {
+		if holds := m.table.Or(run...); ofRun == v {
 			f = m.table.Or(holds, f)
 		} else {
 			f = m.table.And(holds.Not(), f)
 		}
 		run = run[:0]
 	}
+	for i := n - 1; i >= 0; i-- {
+		holds, then := branch(i)
+		if len(run) > 0 && then != ofRun {
+			endRun()
+		}
+		run, ofRun = append(run, holds), then
+	}
+	endRun()
 	return f
 }
 
@@ -119,7 +134,7 @@ func (m *Model) Outcomes(r *Rule) []*Outcome { return m.outcomes[r.index] }
 
 // decider returns the outcome that the engine picks for a request of [requestFor], or nil.
 func (m *Model) decider(req request.Request) *Outcome {
-	if r, v := m.Judge(req); r != nil {
+	if r, v := m.judge(req); r != nil {
 		for _, o := range m.Outcomes(r) {
 			if o.Verdict == v {
 				return o
@@ -127,6 +142,14 @@ func (m *Model) decider(req request.Request) *Outcome {
 		}
 	}
 	return nil
+}
+
+func (m *Model) judge(req request.Request) (*Rule, dsl.Verdict) {
+	if !m.control {
+		return m.Judge(req)
+	}
+	d := AskControl(m.Client(req), req)
+	return m.verdictOf(d.Rule(), d.Allowed())
 }
 
 // requestFor returns the request that puts a question about a witness.

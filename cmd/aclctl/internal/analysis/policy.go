@@ -96,10 +96,11 @@ func Load(missingElse decide.MissingElse, files ...File) (*Policy, error) {
 // Rule returns the rule of that name, or nil.
 func (p *Policy) Rule(name string) *Rule { return p.byName[name] }
 
+// Client returns the engine's client for a request.
+func (p *Policy) Client(req request.Request) *decide.Client { return p.engine.Client(req.Identity()) }
+
 // Ask returns the engine's decision.
-func (p *Policy) Ask(req request.Request) decide.Decision {
-	return req.Ask(p.engine.Client(req.Identity()))
-}
+func (p *Policy) Ask(req request.Request) decide.Decision { return req.Ask(p.Client(req)) }
 
 // Opposite returns DENY for ALLOW, and ALLOW for DENY.
 func Opposite(v dsl.Verdict) dsl.Verdict {

@@ -8,6 +8,9 @@
 // A subscription's coverage follows from the verdicts of receive, and from whether
 // SubscribeFilter refuses it. That scope and PublishRetained are compared as the others
 // are, but a change in them counts only for a request that would otherwise get through.
+//
+// Other plugins' commands are compared again, as Mosquitto's plugin decides them; see
+// [analysis.Control]. There no verdict is a third answer, between DENY and ALLOW.
 package diff
 
 import (
@@ -30,7 +33,10 @@ type Change struct {
 	Partial bool
 	// NoAddress says that the change hangs on the client's address being unknown.
 	NoAddress bool
-	// Note is set where just one of the policies has Connect rules.
+	// Control says that only Mosquitto's plugin sees the change, in a command for another
+	// plugin. The side without a rule leaves the answer to that plugin.
+	Control bool
+	// Note is set with Control, and where just one of the policies has Connect rules.
 	Note string
 }
 
@@ -68,7 +74,11 @@ func Compare(before, after *analysis.Policy, opts Options) (Report, error) {
 	t.ReadPrefixes = true // so that a move to STARTS WITH can be proved harmless
 	c := comparison{searcher: analysis.NewSearcher(t, opts.Work), limit: opts.Limit, seen: map[[2]*analysis.Outcome]bool{}}
 	models := [2]*analysis.Model{analysis.NewModel(t, before), analysis.NewModel(t, after)}
-	c.compare(models, func(*analysis.Rule) bool { return true })
+	readings := []reading{{models: models, matching: match(models, func(*analysis.Rule) bool { return true })}}
+	if slices.ContainsFunc(before.Rules, (*analysis.Rule).NamesControl) || slices.ContainsFunc(after.Rules, (*analysis.Rule).NamesControl) {
+		readings = append(readings, controlReading(models))
+	}
+	c.compare(readings...)
 	if err := c.compareAdmission(t, models); err != nil {
 		return Report{}, err
 	}
@@ -96,20 +106,44 @@ type comparison struct {
 	seen     map[[2]*analysis.Outcome]bool // the pairs of deciders that have a change
 }
 
-// compare looks at the rules that are included.
-func (c *comparison) compare(models [2]*analysis.Model, include func(*analysis.Rule) bool) {
-	m, doubted := match(models, include), map[*analysis.Rule]bool{}
+// A reading is one way to put requests to the two policies.
+type reading struct {
+	models [2]*analysis.Model
+	matching
+	// control, unless it is nil, confines each question to some commands of other plugins.
+	control map[dsl.Scope][]logic.Formula
+}
+
+// controlReading is of the commands that both policies allow. Where only one does, the
+// first reading has a change.
+func controlReading(models [2]*analysis.Model) reading {
+	r := reading{control: map[dsl.Scope][]logic.Formula{}}
+	for side, m := range models {
+		control := m.Control()
+		r.models[side] = control.Model
+		for question, asked := range control.Asked {
+			r.control[question] = append(r.control[question], asked)
+		}
+	}
+	r.matching = match(r.models, (*analysis.Rule).NamesControl)
+	return r
+}
+
+func (c *comparison) compare(readings ...reading) {
+	doubted := map[*analysis.Rule]bool{}
 	// Gains come first, so that the limit hides no gain behind a loss.
 	for _, step := range []struct {
 		side    int
 		verdict dsl.Verdict
 	}{{newSide, dsl.Allow}, {oldSide, dsl.Deny}, {oldSide, dsl.Allow}, {newSide, dsl.Deny}} {
-		for _, o := range m.changed[step.side] {
-			if o.Verdict != step.verdict || c.Stopped {
-				continue
-			}
-			if why := c.examine(models, m, step.side, o); why != logic.None && !doubted[o.Rule] {
-				c.Doubts, doubted[o.Rule] = append(c.Doubts, Doubt{o.Rule, why}), true
+		for _, in := range readings {
+			for _, o := range in.changed[step.side] {
+				if o.Verdict != step.verdict || c.Stopped {
+					continue
+				}
+				if why := c.examine(in, step.side, o); why != logic.None && !doubted[o.Rule] {
+					c.Doubts, doubted[o.Rule] = append(c.Doubts, Doubt{o.Rule, why}), true
+				}
 			}
 		}
 	}
@@ -117,10 +151,11 @@ func (c *comparison) compare(models [2]*analysis.Model, include func(*analysis.R
 
 // examine finds changes that o decides on its side. It returns why it may have missed
 // them all, or logic.None.
-func (c *comparison) examine(models [2]*analysis.Model, m matching, side int, o *analysis.Outcome) logic.Answer {
+func (c *comparison) examine(in reading, side int, o *analysis.Outcome) logic.Answer {
+	models, control := in.models, in.control[o.Question()]
 	own, other := analysis.Claim{Model: models[side], Outcome: o}, models[1-side]
 	c.searcher.NextQuestion()
-	if c.searcher.Find(analysis.Query{Claims: []analysis.Claim{own}}).Answer == logic.None {
+	if c.searcher.Find(analysis.Query{Claims: []analysis.Claim{own}, Given: control}).Answer == logic.None {
 		return logic.None
 	}
 
@@ -130,7 +165,7 @@ func (c *comparison) examine(models [2]*analysis.Model, m matching, side int, o 
 	}
 	found, doubt := 0, logic.None
 	against := func(rival *analysis.Outcome) bool {
-		if twin := m.twins[rival]; twin != nil && analysis.Compare(twin, o) < 0 {
+		if twin := in.twins[rival]; twin != nil && analysis.Compare(twin, o) < 0 {
 			return true // wherever the rival applies, o loses on its own side
 		}
 		var pair [2]*analysis.Outcome
@@ -140,16 +175,21 @@ func (c *comparison) examine(models [2]*analysis.Model, m matching, side int, o 
 			return true
 		}
 		claims := []analysis.Claim{own, {Model: other, Outcome: rival}}
-		switch r := c.searcher.Find(analysis.Query{Claims: claims, Granted: models[allowing]}); r.Answer {
+		switch r := c.searcher.Find(analysis.Query{Claims: claims, Given: control, Granted: models[allowing]}); r.Answer {
 		case logic.Found:
 			found++
-			c.add(pair, allowing, models[allowing], r)
+			c.add(pair, allowing, models[allowing], r, control != nil)
 		case logic.Opaque, logic.OutOfWork:
 			doubt = r.Answer
 		}
 		return found < perOutcome && !c.Stopped
 	}
 	finished := (o.Verdict == o.Default() || against(nil)) && c.searcher.Rivals(other, o, analysis.Opposite(o.Verdict), against)
+	if found == 0 && o.Verdict == dsl.Deny && o.Rule.ReachesControl() {
+		// It may still stop a command that would be left to another plugin.
+		control = append(slices.Clip(control), other.ControlTopics())
+		against(nil)
+	}
 	switch {
 	case found > 0:
 		return logic.None
@@ -160,12 +200,15 @@ func (c *comparison) examine(models [2]*analysis.Model, m matching, side int, o 
 }
 
 // add takes the side that allows the request, and its model.
-func (c *comparison) add(pair [2]*analysis.Outcome, allowing int, m *analysis.Model, r analysis.Result) {
+func (c *comparison) add(pair [2]*analysis.Outcome, allowing int, m *analysis.Model, r analysis.Result, control bool) {
 	if c.Stopped = c.limit > 0 && len(c.Changes) == c.limit; c.Stopped {
 		return
 	}
 	c.seen[pair] = true
-	change := Change{Request: r.Request, Gained: allowing == newSide, NoAddress: r.NoAddress}
+	change := Change{Request: r.Request, Gained: allowing == newSide, NoAddress: r.NoAddress, Control: control}
+	if control {
+		change.Note = "in Mosquitto's plugin only: aclctl check and test cannot replay this, as they give one verdict under both policies"
+	}
 	if r.Grant != nil {
 		pair[allowing], change.Partial = cmp.Or(pair[allowing], r.Grant), !m.Ask(r.Request).Allowed()
 	}
@@ -205,7 +248,7 @@ func (c *comparison) compareAdmission(t *logic.Table, models [2]*analysis.Model)
 	}
 	models[open] = analysis.NewModel(t, everyone)
 	first := len(c.Changes)
-	c.compare(models, func(r *analysis.Rule) bool { return r.Scope == dsl.Connect })
+	c.compare(reading{models: models, matching: match(models, func(r *analysis.Rule) bool { return r.Scope == dsl.Connect })})
 	for i := range c.Changes[first:] {
 		change := &c.Changes[first+i]
 		change.Note = prefix + "a broker admits everyone, though aclctl check denies this"

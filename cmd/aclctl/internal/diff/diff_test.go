@@ -154,6 +154,20 @@ func TestChanges(t *testing.T) {
 			policy(`1 Publish TO TOPIC "#" ALLOW`), policy(`1 Publish ALLOW`),
 			[]string{"gained publish $x user=someone"},
 		},
+		"a grant of $CONTROL below one without a topic": {
+			policy(`1 Subscribe ALLOW`), policy(`1 Subscribe ALLOW`, `2 Subscribe TO TOPIC "$CONTROL/#" IF USER IS "eve" THEN ALLOW`),
+			[]string{"gained receive $CONTROL/x user=eve, in Mosquitto"},
+		},
+		"a grant of $CONTROL below a deny": {
+			policy(`1 Publish DENY`), policy(`1 Publish DENY`, `2 Publish TO TOPIC "$CONTROL/#" ALLOW`), nil,
+		},
+		"the plugin's own $CONTROL topics": {
+			policy(`1 Publish ALLOW`), policy(`1 Publish ALLOW`, `2 Publish TO TOPIC "$CONTROL/topicacl/v1" DENY`), nil,
+		},
+		"a deny that keeps other plugins from allowing": {
+			policy(`1 Publish TO TOPIC "a" ALLOW`, `2 Publish DENY`), policy(`1 Publish TO TOPIC "a" ALLOW`),
+			[]string{"gained publish $CONTROL/x user=someone, in Mosquitto"},
+		},
 		"the Sys twin": {policy(`1 Publish TO TOPIC "$SYS/#" ALLOW`), policy(`1 PublishSys ALLOW`), nil},
 		"a tie": {
 			policy(`1 ShellCommand ALLOW`, `2 ShellCommand IF USER HAS T THEN DENY`),
@@ -242,7 +256,8 @@ func TestChanges(t *testing.T) {
 		var got []string
 		for _, change := range report.Changes {
 			got = append(got, map[bool]string{true: "gained ", false: "lost "}[change.Gained]+casefile.Format(change.Request)+
-				map[bool]string{true: ", in part"}[change.Partial]+map[bool]string{true: ", with no address"}[change.NoAddress])
+				map[bool]string{true: ", in part"}[change.Partial]+map[bool]string{true: ", with no address"}[change.NoAddress]+
+				map[bool]string{true: ", in Mosquitto"}[change.Control])
 		}
 		for _, d := range report.Doubts {
 			got = append(got, "doubt "+d.Rule.Name)

@@ -26,6 +26,8 @@ type Explanation struct {
 	// wildcards it has one for an allowed topic of the filter and one for a denied
 	// topic, as far as there are such. The last may be of a scope that can only refuse.
 	Traces []Trace
+	// OverLimit is as in [OverLimit].
+	OverLimit bool
 	// Note says what the traces cannot, or is "".
 	Note string
 }
@@ -92,7 +94,9 @@ func New(p *analysis.Policy) *Explainer {
 
 // Explain explains a request, which holds all of the client's tags, groups and attributes.
 func (x *Explainer) Explain(req request.Request) (Explanation, error) {
-	e := Explanation{Request: req, Decision: x.policy.Ask(req)}
+	client := x.policy.Client(req)
+	e := Explanation{Request: req, Decision: req.Ask(client)}
+	e.OverLimit = OverLimit(client, req, e.Decision)
 	if e.Decision.Reason() == decide.ReasonInvalid {
 		e.Note = "No rule is consulted: " + whyInvalid(req) + "."
 		return e, nil
@@ -130,19 +134,19 @@ func (x *Explainer) Explain(req request.Request) (Explanation, error) {
 	case req.Op == dsl.Connect.String() && len(e.Traces[0].Candidates) == 0:
 		e.Note = "A broker admits everyone while the policy has no Connect rule."
 	}
+	e.Note = strings.TrimSpace(e.Note + " " + ControlNote(client, e.Request, e.Decision))
 	return e, nil
 }
 
-// reviewed reports whether the request came before a scope that can only refuse, given
-// its other traces. A policy without SubscribeFilter rules is spared the mention.
+// reviewed reports whether the request came before a scope that can only refuse.
+// A policy without SubscribeFilter rules is spared the mention.
 func (x *Explainer) reviewed(e Explanation) bool {
 	scope := analysis.Review(e.Request)
 	if scope == 0 || scope == dsl.SubscribeFilter && !x.policy.Has(scope) {
 		return false
 	}
 	r := x.policy.Rule(e.Decision.Rule())
-	return e.Decision.Coverage() != decide.CoverageNone || r != nil && r.Scope == scope ||
-		slices.ContainsFunc(e.Traces, func(t Trace) bool { return t.Allowed }) // refused at the work limit
+	return e.Decision.Coverage() != decide.CoverageNone || r != nil && r.Scope == scope || e.OverLimit
 }
 
 // examples returns an allowed and a denied topic of a filter, if the engine confirms them.

@@ -79,8 +79,9 @@ func TestAgainstBruteForce(t *testing.T) {
 				ok = winner.Allowed && winner.Rule == name && strings.HasPrefix(f.Example.Topic, "$SYS") &&
 					len(f.Example.Tags)+len(f.Example.Groups)+len(f.Example.Attributes) == 0
 			case lint.UntiedClientID:
-				winner := c.Reference(c.Rules, *f.Example)
-				ok = winner.Allowed && winner.Rule == name
+				winner, connect := c.Reference(c.Rules, *f.Example), *f.Example
+				connect.Op = dsl.Connect.String()
+				ok = winner.Allowed && winner.Rule == name && (strings.Contains(f.Message, "no Connect rule") || c.Reference(c.Rules, connect).Allowed)
 			case lint.ConstantCondition:
 				ok = i > 3 || isConstant(t, c, f)
 			}

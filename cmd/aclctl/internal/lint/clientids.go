@@ -12,10 +12,18 @@ import (
 // untied is what the search for a grant by client id needs of the whole policy.
 type untied struct {
 	// foreign says that the id is not the client's own: it passes no test that puts it
-	// together with the user name or an attribute.
+	// together with the user name or an attribute, and no Connect rule that spares a user
+	// whom it names for that id.
 	foreign logic.Formula
 	// guarded says that some Connect rule looks at the id.
 	guarded bool
+	// admissions are the ALLOW outcomes of the Connect rules.
+	admissions []admission
+}
+
+type admission struct {
+	*analysis.Outcome
+	paired logic.Formula // the rule names the user, and admits it for its id
 }
 
 // looksAt reports whether a test looks at the client id, and whether at another name.
@@ -39,6 +47,16 @@ func (l *linter) newUntied() *untied {
 				ties = append(ties, l.table.Cond(c, dsl.Allow))
 			}
 		}
+		if r.Scope != dsl.Connect {
+			continue
+		}
+		for _, o := range l.model.Outcomes(r) {
+			if named, anyway := l.namesUser(r), l.givesWithoutID(r, o.Verdict); o.Verdict == dsl.Allow {
+				u.admissions = append(u.admissions, admission{o, l.table.And(named, anyway.Not())})
+			} else {
+				ties = append(ties, l.table.And(named, anyway, o.Applies.Not()))
+			}
+		}
 	}
 	u.foreign = l.table.Or(ties...).Not()
 	return &u
@@ -60,32 +78,61 @@ func (l *linter) checkUntied() {
 	if !byID {
 		return
 	}
-	branches := slices.Clone(l.rule.Branches)
+	given := []logic.Formula{l.untied.foreign, l.givesWithoutID(l.rule, dsl.Allow).Not(), l.namesUser(l.rule).Not()}
+	l.searcher.NextQuestion()
+	r := l.searcher.Find(analysis.Query{Claims: l.decides(allow), Given: given})
+	why := "no Connect rule such as CLIENTID IS USER ties ids to users"
+	if r.Answer != logic.None && l.untied.guarded {
+		var by *analysis.Outcome
+		if r, by = l.findAdmitted(allow, given); by != nil {
+			why = describe([]*analysis.Outcome{by}) + " admits a client with an id that is not its own"
+		}
+	}
+	if l.note(UntiedClientID, r.Answer); r.Answer == logic.Found {
+		l.untied = nil
+		l.report(Finding{Check: UntiedClientID, Pos: l.rule.NamePos, Example: &r.Request},
+			"rule %s grants by client id, but %s, as in: %s", l.rule.Name, why, casefile.Format(r.Request))
+	}
+}
+
+// findAdmitted looks for a request that allow decides, from a client that may connect. It
+// also returns the outcome that admits the client, or nil.
+func (l *linter) findAdmitted(allow *analysis.Outcome, given []logic.Formula) (analysis.Result, *analysis.Outcome) {
+	doubt := logic.None
+	for _, a := range l.untied.admissions {
+		switch r := l.searcher.Find(analysis.Query{
+			Claims: append(l.decides(allow), l.decides(a.Outcome)...), Given: append([]logic.Formula{a.paired.Not()}, given...),
+		}); r.Answer {
+		case logic.Found:
+			return r, a.Outcome
+		case logic.OutOfWork:
+			return r, nil
+		case logic.Opaque:
+			doubt = r.Answer
+		}
+	}
+	return analysis.Result{Answer: doubt}, nil
+}
+
+// namesUser returns the formula that a test of r singles out the user.
+func (l *linter) namesUser(r *analysis.Rule) logic.Formula {
+	var named []logic.Formula
+	for c := range tests(r) {
+		if c.Who == dsl.User && (c.Op == dsl.OpIs || c.Op == dsl.OpMatches) && c.Text != "" ||
+			c.Op == dsl.OpPosition && slices.Contains(c.Parts, dsl.Part{Who: dsl.User}) {
+			named = append(named, l.table.Cond(c, dsl.Allow))
+		}
+	}
+	return l.table.Or(named...)
+}
+
+// givesWithoutID returns the formula that r would give v, if the id passed no test.
+func (l *linter) givesWithoutID(r *analysis.Rule, v dsl.Verdict) logic.Formula {
+	branches := slices.Clone(r.Branches)
 	for i, b := range branches {
 		branches[i].If = withoutID(b.If)
 	}
-	given := []logic.Formula{l.untied.foreign, l.model.Gives(branches, l.rule.Otherwise, dsl.Allow).Not()}
-	for c := range tests(l.rule) {
-		if c.Who == dsl.User && (c.Op == dsl.OpIs || c.Op == dsl.OpMatches) && c.Text != "" ||
-			c.Op == dsl.OpPosition && slices.Contains(c.Parts, dsl.Part{Who: dsl.User}) {
-			given = append(given, l.table.Cond(c, dsl.Allow).Not())
-		}
-	}
-
-	l.searcher.NextQuestion()
-	r := l.searcher.Find(analysis.Query{Claims: l.decides(allow), Given: given})
-	if l.note(UntiedClientID, r.Answer); r.Answer != logic.Found {
-		return
-	}
-	connect := r.Request
-	connect.Op, connect.Topic = dsl.Connect.String(), ""
-	if l.untied.guarded && !l.model.Ask(connect).Allowed() {
-		return
-	}
-	l.untied = nil
-	l.report(Finding{Check: UntiedClientID, Pos: l.rule.NamePos, Example: &r.Request},
-		"rule %s grants by client id, but no Connect rule such as CLIENTID IS USER ties ids to users, as in: %s",
-		l.rule.Name, casefile.Format(r.Request))
+	return l.model.Gives(branches, r.Otherwise, v)
 }
 
 // withoutID returns c as it is for a client whose id passes no test.

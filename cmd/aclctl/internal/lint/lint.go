@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"iter"
 	"slices"
+	"sync"
 
 	"github.com/topicacl/topicacl/cmd/aclctl/internal/analysis"
 	"github.com/topicacl/topicacl/cmd/aclctl/internal/logic"
@@ -78,6 +79,7 @@ type linter struct {
 	Options
 	table     *logic.Table
 	model     *analysis.Model
+	control   func() analysis.Control // of the model, made on first use
 	searcher  *analysis.Searcher
 	holders   *holders // or nil
 	strangers []stranger
@@ -90,6 +92,7 @@ type linter struct {
 func Run(p *analysis.Policy, opts Options) Report {
 	t := logic.NewTable()
 	l := linter{Options: opts, table: t, model: analysis.NewModel(t, p), holders: newHolders(opts.Users)}
+	l.control = sync.OnceValue(l.model.Control)
 	l.searcher = analysis.NewSearcher(t, cmp.Or(opts.Work, defaultWork))
 	l.strangers, l.untied = newStrangers(t), l.newUntied()
 	for _, l.rule = range p.Rules {

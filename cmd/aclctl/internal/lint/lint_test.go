@@ -133,7 +133,15 @@ func TestUntiedClientID(t *testing.T) {
 		{"R1", `9 Publish IF USER HAS Admin OR USER HAS Device AND CLIENTID IS TOPIC POSITION 1 THEN ALLOW`},
 		{"R1", `9 ShellCommand IF CLIENTID IS NOT "console" THEN DENY ELSE ALLOW`},
 		{"R1", `9 Publish IF USER IS NOT "" AND CLIENTID STARTS WITH "gw-" THEN ALLOW`},
-		{"", byID, `1 Connect IF CLIENTID IS USER OR CLIENTID STARTS WITH USER + ":" OR USER HAS Admin THEN ALLOW`},
+		{"R1", byID, `1 Connect IF CLIENTID STARTS WITH "gw-" THEN ALLOW`},
+		{"R1", byID, `1 Connect IF CLIENTID IS USER OR USER HAS Device THEN ALLOW`},
+		{"R1", byID, `1 Connect IF CLIENTID IS USER OR ADDRESS IN "10.0.0.0/8" THEN ALLOW`},
+		{"R1", byID, `1 Connect IF CLIENTID IS USER THEN ALLOW`, `2 Connect IF USER IS "a" THEN ALLOW`},
+		{"R1", byID, `1 Connect IF CLIENTID IS "" THEN DENY ELSE IF USER IS "a" THEN ALLOW`},
+		{"", byID, `1 Connect IF CLIENTID IS USER OR CLIENTID STARTS WITH USER + ":" THEN ALLOW`},
+		{"", byID, `1 Connect IF CLIENTID IS NOT USER THEN DENY`, `2 Connect IF USER HAS Device THEN ALLOW`},
+		{"", byID, `1 Connect IF USER IS "a" AND CLIENTID IS NOT "a1" THEN DENY`, `2 Connect IF USER IS "a" THEN ALLOW`},
+		{"", `9 Publish IF NOT USER HAS Admin AND CLIENTID IS TOPIC POSITION 1 THEN ALLOW`, `1 Connect IF CLIENTID IS USER OR USER HAS Admin THEN ALLOW`},
 		{"", byID, `1 Connect IF CLIENTID IS NOT ATTRIBUTE serial THEN DENY ELSE ALLOW`},
 		{"", byID, `1 Connect IF USER IS "a" AND CLIENTID IS "a1" OR USER IS "b" AND CLIENTID IS "b1" THEN ALLOW`},
 		{"", byID, `1 Publish IF CLIENTID IS NOT USER THEN DENY`},
@@ -150,6 +158,28 @@ func TestUntiedClientID(t *testing.T) {
 		assert.Equal(t, advice, summary(run(t, lint.Options{}, c[1:]...)), c[1:])
 		assert.Equal(t, finding, summary(run(t, lint.Options{Strict: true}, c[1:]...)), c[1:])
 		assert.Zero(t, run(t, lint.Options{Skip: []lint.Check{lint.UntiedClientID}}, c[1:]...))
+	}
+}
+
+func TestUntiedClientIDUndecided(t *testing.T) {
+	r := run(t, lint.Options{Strict: true, Skip: []lint.Check{lint.ConstantCondition}},
+		`9 Publish TO TOPIC "d/+" IF CLIENTID IS TOPIC POSITION 2 THEN ALLOW`,
+		`1 Connect IF CLIENTID IS USER OR CLIENTID MATCHES REGEX "^a$" AND CLIENTID MATCHES REGEX "^b$" THEN ALLOW`)
+	assert.Equal(t, "R1 untied-client-id?", summary(r))
+}
+
+func TestControl(t *testing.T) {
+	const all, admin = `1 Publish IF USER IS NOT "" THEN ALLOW`, `5 Publish TO TOPIC "$CONTROL/#" IF USER IS "eve" THEN ALLOW`
+	for _, c := range [][]string{
+		{"", all, admin},
+		{"", `1 Subscribe ALLOW`, `5 Subscribe TO TOPIC "$CONTROL/a/#" DENY`},
+		{"", all, `5 Publish TO TOPIC "$CONTROL/#" IF USER IS "eve" THEN DENY ELSE ALLOW`},
+		{"R2 never-decides R1", `1 Publish DENY`, admin},
+		{"R2 never-decides R1", `1 Publish ALLOW`, `5 Publish TO TOPIC "$CONTROL/topicacl/v1" ALLOW`},
+		{"R2 never-decides R1", `1 Publish ALLOW`, `5 Publish TO TOPIC "$CONTROLS/#" ALLOW`},
+		{"R3 never-decides R1 R2", all, `2 Publish TO TOPIC "$CONTROL/+/#" DENY`, admin},
+	} {
+		assert.Equal(t, c[0], summary(run(t, lint.Options{}, c[1:]...)), c[1:])
 	}
 }
 

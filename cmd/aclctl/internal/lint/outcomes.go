@@ -30,18 +30,34 @@ func (l *linter) decides(o *analysis.Outcome) []analysis.Claim {
 	return []analysis.Claim{{Model: l.model, Outcome: o}}
 }
 
+// findDecided looks for a request that o decides, if only as Mosquitto's plugin reads
+// the rules that name $CONTROL.
+func (l *linter) findDecided(o *analysis.Outcome) analysis.Result {
+	l.searcher.NextQuestion()
+	r := l.searcher.Find(analysis.Query{Claims: l.decides(o), WantBlockers: true})
+	if r.Answer != logic.None || !o.Rule.NamesControl() {
+		return r
+	}
+	control := l.control()
+	l.searcher.NextQuestion()
+	second := l.searcher.Find(analysis.Query{
+		Claims: []analysis.Claim{{Model: control.Model, Outcome: o}}, Given: []logic.Formula{control.Asked[o.Question()]}, WantBlockers: true,
+	})
+	second.Blockers = append(second.Blockers, r.Blockers...)
+	return second
+}
+
 // checkShadows also reports whether it saw that lower priority numbers decide all the
 // requests that the rule allows.
 func (l *linter) checkShadows() (outranked bool) {
 	var dead, blockers []*analysis.Outcome
 	var answers []logic.Answer
 	for _, o := range l.model.Outcomes(l.rule) {
-		l.searcher.NextQuestion()
-		r := l.searcher.Find(analysis.Query{Claims: l.decides(o), WantBlockers: true})
+		r := l.findDecided(o)
 		if answers = append(answers, r.Answer); r.Answer == logic.None {
 			dead, blockers = append(dead, o), append(blockers, r.Blockers...)
 			if o.Verdict == dsl.Allow {
-				outranked = len(r.Blockers) == 0 || r.Blockers[len(r.Blockers)-1].Rule.Priority < l.rule.Priority
+				outranked = len(r.Blockers) == 0 || slices.MaxFunc(r.Blockers, analysis.Compare).Rule.Priority < l.rule.Priority
 			}
 		}
 	}
