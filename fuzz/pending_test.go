@@ -85,6 +85,24 @@ func TestEachLayerHasItsOwnRegexMemo(t *testing.T) {
 	}
 }
 
+func TestCoverageSeesPendingChanges(t *testing.T) {
+	defer withRoom(1<<20, 1<<20)()
+	for name, c := range map[string]struct{ base, put []byte }{
+		"a grant that ranks just before the floor": {policy(`Floor 2 Subscribe a/# DENY`), policy(`Grant 1 Subscribe a/x ALLOW`)},
+		"a deny that ranks just before the floor":  {policy(`Floor 2 Subscribe a/# ALLOW`), policy(`Deny 2 Subscribe a/x DENY`)},
+		"the first position test of each layer": {
+			policy(`Deny 2 Subscribe a/+ IF TOPIC POSITION 2 IS "y" THEN DENY`, `Floor 3 Subscribe a/+ ALLOW`),
+			policy(`Grant 1 Subscribe a/+ IF TOPIC POSITION 2 IS "x" THEN ALLOW`),
+		},
+	} {
+		for _, layers := range [][2][]byte{{c.base, c.put}, {c.put, c.base}} {
+			eng := loadEngine(t, layers[0])
+			require.NoError(t, eng.Put("put.lot", layers[1]))
+			assert.Equal(t, decide.CoveragePartial, eng.Client(decide.Identity{}).Subscribe("a/+").Coverage(), name)
+		}
+	}
+}
+
 func TestPendingChangesMeetTheLimitsOfALoad(t *testing.T) {
 	defer withRoom(1<<30, 1<<20)()
 	matching := func(n int) []byte {
