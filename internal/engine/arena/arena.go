@@ -5,7 +5,8 @@
 // The engine's use of package unsafe is all here. The views are safe because:
 //
 //   - a record type holds no pointers, is at most 32 bytes long and needs
-//     4-byte alignment at most (each user's tests check its types with [Fits]);
+//     4-byte alignment at most (each user's tests check its types with [Fits]), or is an
+//     array of such records that were all written;
 //   - offsets come from the [Builder] alone, and a record's is a multiple of 4. A
 //     request only chooses among them, by a hash that is scaled to their number;
 //   - a block has 32 spare bytes past its end, so a short record may be viewed as

@@ -17,6 +17,9 @@ func halfWord(s string, i int) uint64 {
 	return uint64(binary.LittleEndian.Uint32((*[4]byte)(inside(s, i, 4))[:]))
 }
 
+// Byte is like [Word], for one byte.
+func Byte(s string, i int) byte { return *(*byte)(inside(s, i, 1)) }
+
 // inside returns the address of size bytes of s.
 func inside(s string, i, size int) unsafe.Pointer {
 	if checked {
@@ -76,10 +79,10 @@ func (a Arena) LeadsUpTo(r Ref, s string) bool {
 // follow the second to the end of its [Room], which is size.
 func (a Arena) Holds(r Ref, padded string, size int) bool {
 	p, q := inside(a.data, int(r), size), inside(padded, 0, size)
-	for i := size - 8; i > 0; i -= 8 {
+	for i := size - 16; i > 0; i -= 8 {
 		if *(*[8]byte)(unsafe.Add(p, i)) != *(*[8]byte)(unsafe.Add(q, i)) {
 			return false
 		}
 	}
-	return *(*[8]byte)(p) == *(*[8]byte)(q)
+	return *(*[8]byte)(p) == *(*[8]byte)(q) && *(*[8]byte)(unsafe.Add(p, size-8)) == *(*[8]byte)(unsafe.Add(q, size-8))
 }

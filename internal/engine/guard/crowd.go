@@ -18,6 +18,7 @@ func (w *Writer) crowd(programs []Program) arena.Ref {
 	// An item's key is the name's key, then the rank. Its index is the program.
 	var named, unnamed []radix.Item
 	var spaces uint16
+	verdicts := 0
 	chooser := newChooser(w.text, programs)
 	for _, p := range programs {
 		start := uint32(w.program(p))
@@ -26,6 +27,7 @@ func (w *Writer) crowd(programs []Program) arena.Ref {
 			if r == rank.None {
 				continue
 			}
+			verdicts++
 			file := func(op Op, k key) {
 				named, spaces = append(named, radix.Item{Key: uint64(k)<<32 | uint64(r), Index: start}), spaces|1<<op
 			}
@@ -33,6 +35,12 @@ func (w *Writer) crowd(programs []Program) arena.Ref {
 				unnamed = append(unnamed, radix.Item{Key: uint64(r), Index: start})
 			}
 		}
+	}
+	// Many names for a verdict would fill a roll's rows.
+	if verdicts <= maxRoll && len(named) <= 2*rollRows && spaces < 1<<IsAttribute {
+		roll := w.roll(named, unnamed)
+		*arena.At[rollHead](w.mem.Draft(), head) = roll
+		return head
 	}
 	radix.Sort(unnamed)
 	c := crowdHead{unnamed: w.entries(0, unnamed), index: w.byName(named, spaces)}

@@ -1,6 +1,8 @@
 package guard
 
 import (
+	"math/bits"
+
 	"github.com/topicacl/topicacl/internal/engine/arena"
 	"github.com/topicacl/topicacl/internal/engine/rank"
 )
@@ -17,31 +19,47 @@ type Eval struct {
 	Work int
 }
 
-// Judge returns the better of best and the rank that a list gives.
-func (e *Eval) Judge(levels *Topic, list arena.Ref, best rank.Rank) rank.Rank {
-	for at := list; ; {
+// Judge returns the better of best and the rank that the list at a ref gives.
+func (e *Eval) Judge(levels *Topic, at arena.Ref, best rank.Rank) rank.Rank {
+	var entries, end arena.Ref // those still to try, once the list has turned out to have some
+	for {
 		mem, s := e.Code.Mem, e.Subject
 		t := arena.At[test](mem, at)
 		e.Work++
-		// The commonest tests are here, and the rest out of their way.
-		var next target
-		switch {
-		case t.op == IsUser && t.textLen <= uint16(len(s.names)):
-			next = t.orElse
+		// The commonest instructions are here, and the rest out of their way.
+		next := t.orElse
+		switch op := t.op; {
+		case op == HasTag || op == InGroup:
+			if s.traits.mayHave(t.key) && s.traits.has(mem, at) ||
+				e.Listed != nil && e.Listed.traits.mayHave(t.key) && e.Listed.traits.has(mem, at) {
+				next = t.then
+			}
+		case op == IsUser && t.textLen <= uint16(len(s.names)):
 			if t.textLen == uint16(s.userLen) && mem.Holds(at+testSize, arena.String(s.names[:]), int(s.clientAt)) {
 				next = t.then
 			}
-		case t.op == HasTag || t.op == InGroup:
-			next = t.next(s.traits.mayHave(t.key) && s.traits.has(mem, at) ||
-				e.Listed != nil && e.Listed.traits.mayHave(t.key) && e.Listed.traits.has(mem, at))
+		case op == opList:
+			entries, next = at+arena.Size[listHead](), target(rank.None)
+			end = entries + arena.Ref(arena.At[listHead](mem, at).entries)*arena.Size[entry]()
+		case op == opRoll:
+			return e.roll(levels, at, best)
+		case op == LevelIs && t.textLen == 1 && levels.Free == 0 && t.level < levels.Count:
+			next = e.isOwnLevel(levels, at)
 		default:
 			next = e.step(levels, at, best)
 		}
-		if !next.isJump() {
-			if e.Gone.Has(rank.Rank(next)) {
+		for !next.isJump() {
+			if r := rank.Rank(next); !e.Gone.Has(r) {
+				best = min(best, r)
+			}
+			if entries == end {
 				return best
 			}
-			return min(best, rank.Rank(next))
+			en := arena.At[entry](e.Code.Mem, entries)
+			if en.rank >= best {
+				return best
+			}
+			next, entries = en.program, entries+arena.Size[entry]()
 		}
 		at = next.ref()
 	}
@@ -94,12 +112,31 @@ func (e *Eval) step(levels *Topic, at arena.Ref, best rank.Rank) target {
 		return t.next(levels.Free>>t.level&1 != 0)
 	case opSwitch:
 		return e.skip(at)
-	case opList:
-		return target(e.list(levels, at, best))
 	case opCrowd:
 		return target(e.crowd(levels, at, best))
 	}
 	return target(rank.None)
+}
+
+// isOwnLevel runs a LevelIs test with a template of one byte, on a level that the topic has.
+// That is nearly always one of the client's names.
+func (e *Eval) isOwnLevel(levels *Topic, at arena.Ref) target {
+	t := arena.At[test](e.Code.Mem, at)
+	level, name := levels.Span(t.level, t.level+1), e.Code.Mem.Text(at+testSize, 1)
+	switch name {
+	case UserPlaceholder:
+		name = e.Subject.User()
+	case ClientPlaceholder:
+		name = e.Subject.clientID()
+	}
+	if len(level) != len(name) || len(name) < 8 || len(name) > 24 {
+		return t.next(level != "" && level == name)
+	}
+	// The answer waits for a cold client, so nothing branches on it.
+	last := len(name) - 8
+	differ := func(i int) uint64 { return arena.Word(level, i) ^ arena.Word(name, i) }
+	_, same := bits.Sub64(differ(0)|differ(last/2)|differ(last), 1, 0)
+	return t.orElse ^ (t.orElse^t.then)&-target(same)
 }
 
 func (t *test) next(holds bool) target {
@@ -113,26 +150,10 @@ func (t *test) text(mem arena.Arena, at arena.Ref) string {
 	return mem.Text(at+testSize, t.textLen)
 }
 
-func (e *Eval) list(levels *Topic, at arena.Ref, best rank.Rank) rank.Rank {
-	mem := e.Code.Mem
-	n := arena.At[listHead](mem, at).entries
-	for at += arena.Size[listHead](); n > 0; at, n = at+arena.Size[entry](), n-1 {
-		switch en := arena.At[entry](mem, at); {
-		case en.rank >= best:
-			return best
-		case en.program.isJump():
-			best = e.Judge(levels, en.program.ref(), best)
-		case !e.Gone.Has(en.rank):
-			return en.rank
-		}
-	}
-	return best
-}
-
 func (e *Eval) crowd(levels *Topic, at arena.Ref, best rank.Rank) rank.Rank {
 	head := arena.At[crowdHead](e.Code.Mem, at)
-	e.find(&head.index, func(list arena.Ref) { best = e.list(levels, list, best) })
-	return e.list(levels, head.unnamed, best)
+	e.find(&head.index, func(list arena.Ref) { best = e.Judge(levels, list, best) })
+	return e.Judge(levels, head.unnamed, best)
 }
 
 // skip returns where to go on from the switch at a ref.

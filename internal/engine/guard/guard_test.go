@@ -17,7 +17,8 @@ import (
 
 func TestRecordsFitTheArena(t *testing.T) {
 	assert.True(t, arena.Fits[test]() && arena.Fits[switchHead]() && arena.Fits[crowdHead]())
-	assert.True(t, arena.Fits[listHead]() && arena.Fits[entry]())
+	assert.True(t, arena.Fits[listHead]() && arena.Fits[entry]() && arena.Fits[rollHead]())
+	assert.LessOrEqual(t, arena.Size[rollHead](), arena.Size[crowdHead](), "a roll takes the place of a crowd")
 	assert.EqualValues(t, testSize, arena.Size[test]())
 	assert.Equal(t, unsafe.Offsetof(test{}.key), unsafe.Offsetof(listHead{}.key), "an index reads the key of either")
 }
@@ -79,6 +80,66 @@ func TestNamesAreComparedToTheLastByte(t *testing.T) {
 					require.Equal(t, try == name, r != rank.None, "test %d of %q with %q", op, name, names)
 				}
 			}
+		}
+	}
+}
+
+func TestOwnLevelIsComparedToTheLastByte(t *testing.T) {
+	const letters = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMN"
+	for _, who := range []string{UserPlaceholder, ClientPlaceholder} {
+		var f fixture
+		step := f.step(LevelIs, who, Allow, Abstain)
+		step.Level = 1
+		w := NewWriter(arena.NewBuilder(0), f.text.String(), nil)
+		list, _ := w.List([]Program{{[]Step{step}, rank.Pair{rank.None, rank.New(0, rank.Allow)}}})
+		code := w.Finish()
+		for size := range len(letters) {
+			name := letters[:size]
+			names := map[string]string{UserPlaceholder: "other", ClientPlaceholder: "other", who: name}
+			var s Subject
+			s.Init(names[UserPlaceholder], names[ClientPlaceholder], nil, nil, nil, netip.Addr{})
+			levels := []string{name, name + "x", name[:size/2], "other"}
+			for i := range size {
+				levels = append(levels, name[:i]+"_"+name[i+1:])
+			}
+			for _, level := range levels {
+				var topic Topic
+				topic.Text = "a/" + level
+				require.True(t, topic.SplitName())
+				r := (&Eval{Code: &code, Subject: &s}).Judge(&topic, list, rank.None)
+				require.Equal(t, level == name && name != "", r != rank.None, "%q at %q", name, level)
+			}
+		}
+	}
+}
+
+// The sizes are on both sides of the bounds of a roll.
+func TestEachRuleOfACrowdIsFound(t *testing.T) {
+	for _, n := range []int{indexed, indexed + 1, maxRoll - 1, maxRoll, maxRoll + 1} {
+		var f fixture
+		allow := func(i int) rank.Rank { return rank.New(i, rank.Allow) }
+		for i := range n - 1 {
+			step := f.step(Op(i%4), fmt.Sprint("name-", i), Allow, Abstain)
+			f.programs = append(f.programs, Program{[]Step{step}, rank.Pair{rank.None, allow(i)}})
+		}
+		f.programs = append(f.programs, Program{nil, rank.Pair{rank.None, allow(n - 1)}})
+		w := NewWriter(arena.NewBuilder(0), f.text.String(), nil)
+		list, _ := w.List(f.programs)
+		code := w.Finish()
+		for i := range n {
+			var names [4]string
+			names[i%4] = fmt.Sprint("name-", i)
+			tags, groups := []string{"x", names[HasTag], "y"}, []string{names[InGroup]}
+			var own, bare Subject
+			own.Init(names[IsUser], names[IsClient], tags, groups, nil, netip.Addr{})
+			bare.Init(names[IsUser], names[IsClient], nil, nil, nil, netip.Addr{})
+			listing, gone := NewListing(tags, groups, nil), (*rank.Set)(nil).Draft()
+			for _, e := range []Eval{{Code: &code, Subject: &own}, {Code: &code, Subject: &bare, Listed: &listing}} {
+				require.Equal(t, allow(i), e.Judge(new(Topic), list, rank.None), "rule %d of %d", i, n)
+			}
+			gone.Add(allow(i))
+			gone.Add(allow(n - 1))
+			require.Equal(t, rank.None, (&Eval{Code: &code, Subject: &own, Gone: gone.Set}).Judge(new(Topic), list, rank.None))
 		}
 	}
 }

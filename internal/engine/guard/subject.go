@@ -42,6 +42,7 @@ const (
 	opSwitch
 	opList
 	opCrowd
+	opRoll
 )
 
 // isName reports whether only a client that has the test's key can pass it.

@@ -23,6 +23,13 @@ GLOBL reserved<>(SB), RODATA|NOPTR, $16
 	VPOR      Y6, Y2, Y2;   \
 	VPOR      data, Y3, Y3
 
+// OVERLAP joins the halves of a mask whose second 16 bytes were loaded CX after the first.
+#define OVERLAP(mask, joined) \
+	MOVWLZX mask, joined;   \
+	SHRL    $16, mask;      \
+	SHLXL   CX, mask, mask; \
+	ORL     mask, joined
+
 // RECORD moves the lowest bit of AX to the nth free offset. With no bit left it
 // writes a value that nothing reads, which is cheaper than a branch.
 #define RECORD(n) \
@@ -45,8 +52,31 @@ TEXT ·scanVectors(SB), NOSPLIT, $0-36
 	VPXOR          Y3, Y3, Y3
 
 	MOVQ R8, R11
-	SUBQ $32, R11 // the last offset that a load may have
-	JLT  short
+	SUBQ $16, R11
+	JLT  tiny
+	CMPQ R8, $64
+	JGT  long
+
+	// Up to 32 bytes from each end, 16 at a time, so that nothing branches on a usual length.
+	MOVL        $16, CX
+	CMPQ        R11, CX
+	CMOVQLT     R11, CX
+	MOVQ        R11, DX
+	SUBQ        CX, DX
+	VMOVDQU     (SI), X4
+	VINSERTI128 $1, (SI)(CX*1), Y4, Y4
+	VMOVDQU     (SI)(DX*1), X5
+	VINSERTI128 $1, (SI)(R11*1), Y5, Y5
+	CLASSIFY(Y4, R12)
+	CLASSIFY(Y5, R13)
+	OVERLAP(R12, AX)
+	OVERLAP(R13, BX)
+	SHLXQ       DX, BX, BX
+	ORQ         BX, AX
+	JMP         record
+
+long:
+	SUBQ $16, R11 // the last offset that a load may have
 
 block:
 	MOVQ    R9, CX
@@ -104,23 +134,9 @@ more:
 	ADDQ $8, R10
 	JMP  record
 
-short:
-	// The first and the last 16 bytes, which overlap.
-	MOVQ        R8, CX
-	SUBQ        $16, CX
-	JLT         tiny
-	VMOVDQU     (SI), X4
-	VINSERTI128 $1, (SI)(CX*1), Y4, Y4
-	CLASSIFY(Y4, BX)
-	MOVWLZX     BX, AX
-	SHRL        $16, BX
-	SHLXL       CX, BX, BX
-	ORL         BX, AX
-	JMP         record
-
 tiny:
 	// The first and the last 8 bytes, twice over to fill the vector.
-	ADDQ        $8, CX
+	LEAQ        -8(R8), CX
 	VMOVQ       (SI), X4
 	VPINSRQ     $1, (SI)(CX*1), X4, X4
 	VINSERTI128 $1, X4, Y4, Y4

@@ -20,9 +20,12 @@ import (
 // them, so one trip to memory tends to fetch both.
 func Build(mem *arena.Builder, n int, pattern func(candidate uint32) string, write func(candidates []uint32) (arena.Ref, rank.Pair)) Trie {
 	b := builder{mem: mem, pattern: pattern, write: write}
+	if n >= minGrid && n <= maxGridCandidates {
+		b.lists = make([]listed, n)
+	}
 	root, _ := b.node("", group{items: radix.Order(n, pattern, &patternOrder)})
 	first, end := edgesOf(mem.Draft(), root)
-	return Trie{first, end, b.depth}
+	return Trie{first, end, b.grid(slices.DeleteFunc(b.lists, func(l listed) bool { return l.pattern == "" })), b.depth}
 }
 
 // patternOrder sorts patterns level by level, so that those below any node are
@@ -48,6 +51,9 @@ type builder struct {
 	pending []branch // a stack of the branches of unfinished nodes
 	runs    []run    // a stack of the runs of unfinished edges
 	list    []uint32
+	// lists, if there may be a grid, has each pattern at its first candidate.
+	// A list that is written again, for a table with larger slots, replaces the old.
+	lists []listed
 }
 
 // A group is a sorted run of patterns that agree on their first levels.
@@ -161,5 +167,8 @@ func (b *builder) leaf(br branch) (edge, rank.Pair) {
 		b.list = append(b.list, it.Index)
 	}
 	list, best := b.write(b.list)
+	if first := br.items[0].Index; b.lists != nil {
+		b.lists[first] = listed{b.pattern(first), list, best.Best()}
+	}
 	return edge{to: list, from: br.leaf, upto: br.levels, telling: br.levels}, best
 }

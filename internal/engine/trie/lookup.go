@@ -19,17 +19,24 @@ type Walk struct {
 
 	// Best and Deeper start as limits, and the walk lowers them. Best falls to the
 	// best rank that a list gives; lists that cannot improve on it are not judged.
-	// Deeper falls to a bound on the ranks of the patterns that were passed over for
-	// their number of levels. Only they could match part of a filter's "#".
+	// For a filter with a "#", Deeper falls to a bound on the ranks of the patterns that were
+	// passed over for their number of levels. Only they could match part of that "#".
 	Best, Deeper rank.Rank
-	// Work counts the edges and the words of sieves looked at.
+	// Work counts the edges, the words of sieves and the pages and columns of grids looked at.
 	Work int
 
 	classes topic.Classes // of Levels, from the first sieve on
 }
 
 // Lookup runs w.
-func (t Trie) Lookup(w *Walk) { w.visit(t.first, t.end) }
+func (t Trie) Lookup(w *Walk) {
+	// A grid does not say why it drops a pattern, which Deeper needs for a filter with a "#".
+	if size := len(w.Levels.Text); t.grid != 0 && !w.Levels.Open && size >= minGridText && size <= maxGridText {
+		w.cross(t.grid)
+	} else {
+		w.visit(t.first, t.end)
+	}
+}
 
 // visit tries a run of edges.
 func (w *Walk) visit(at, end arena.Ref) {
@@ -59,13 +66,18 @@ func (w *Walk) visit(at, end arena.Ref) {
 			w.sift(e)
 		case e.from == endLeaf && (e.upto != w.Levels.Count || w.Levels.Open):
 			w.Deeper = min(w.Deeper, e.best)
-		case e.to == 0:
-			if !w.Gone.Has(e.best) {
-				w.Best = e.best
-			}
 		default:
-			w.Best = w.Judge(e.to, w.Best)
+			w.judge(e.to, e.best)
 		}
+	}
+}
+
+// judge lowers Best by a list that matches, whose best rank is better.
+func (w *Walk) judge(list arena.Ref, best rank.Rank) {
+	if list != 0 {
+		w.Best = w.Judge(list, w.Best)
+	} else if !w.Gone.Has(best) {
+		w.Best = best
 	}
 }
 

@@ -6,7 +6,8 @@
 // folded. One edge passes over a run of "+" nodes and then takes as many literal
 // levels as all the patterns below it have, so a decision costs one probe for each
 // place where the patterns change shape, not one for each level. Where they have too
-// many shapes for that, a sieve of bits picks the branches to take.
+// many shapes for that, a sieve of bits picks the branches to take. A small trie has
+// a grid of bits as well, which matches topics in its place.
 package trie
 
 import (
@@ -21,6 +22,7 @@ import (
 // in a trie of their own.
 type Trie struct {
 	first, end arena.Ref // the edges of the root
+	grid       arena.Ref // or 0
 	depth      uint8
 }
 

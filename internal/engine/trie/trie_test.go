@@ -47,6 +47,22 @@ func (f fixture) lookup(t *testing.T, filter string, judge func(arena.Ref, rank.
 	return w
 }
 
+func (f fixture) withoutGrid() fixture {
+	f.grid = 0
+	return f
+}
+
+// matching returns, in order, the patterns whose lists a lookup judges.
+func (f fixture) matching(t *testing.T, name string) (found []int) {
+	t.Helper()
+	f.lookup(t, name, func(list arena.Ref, best rank.Rank) rank.Rank {
+		found = append(found, f.index(list))
+		return best
+	})
+	slices.Sort(found)
+	return found
+}
+
 // share reports whether two filters, or a filter and a topic, share a topic.
 func share(a, b []string) bool {
 	switch {
@@ -71,12 +87,10 @@ func (f fixture) check(t *testing.T, name, filter string) (matches int) {
 		}
 		return want
 	}
-	var matching, overlapping []int
-	f.lookup(t, name, func(list arena.Ref, best rank.Rank) rank.Rank {
-		matching = append(matching, f.index(list))
-		return best
-	})
-	require.ElementsMatch(t, sharing(name), matching, "topic %q in %q", name, f.patterns)
+	var overlapping []int
+	matching := sharing(name)
+	require.Equal(t, matching, f.matching(t, name), "topic %q in %q", name, f.patterns)
+	require.Equal(t, matching, f.withoutGrid().matching(t, name), "topic %q in %q, walked", name, f.patterns)
 
 	require.True(t, f.Overlaps(f.mem, split(t, filter), &Search{Limit: rank.None, Budget: 1 << 20}, func(list arena.Ref, _ rank.Rank) bool {
 		overlapping = append(overlapping, f.index(list))
@@ -137,7 +151,7 @@ func TestNodesInSlots(t *testing.T) {
 		for i := range 200 {
 			patterns = append(patterns, fmt.Sprintf("dev-%03d%s", i, tc.tail(i)))
 		}
-		f := build(patterns...)
+		f := build(patterns...).withoutGrid()
 		assert.Equal(t, tc.inSlots, arena.At[edge](f.mem, f.first).slotSize() != arena.RefSize, name)
 		for i, p := range patterns {
 			found := f.lookup(t, p, func(list arena.Ref, _ rank.Rank) rank.Rank {
@@ -191,4 +205,6 @@ func TestRecordsFitTheArena(t *testing.T) {
 	assert.True(t, arena.Fits[node]() && arena.Fits[edge]() && arena.Fits[fan]())
 	assert.Equal(t, arena.Ref(nodeSize), arena.Size[node]())
 	assert.Equal(t, arena.Ref(edgeSize), arena.Size[edge]())
+	assert.True(t, arena.Fits[grid]() && arena.Fits[column]() && arena.Fits[check]())
+	assert.Equal(t, []arena.Ref{gridSize, columnSize, checkSize}, []arena.Ref{arena.Size[grid](), arena.Size[column](), arena.Size[check]()})
 }
