@@ -24,7 +24,7 @@ import (
 // for the workloads that it accepts, and the check of its answers shows it.
 var mochiPeer = measure.Contender{Name: "mochi", Prepare: prepareMochi, Budget: 3 * time.Second}
 
-const errMochiCondition = measure.UnsupportedError("its ledger has no AND, OR or NOT, and no placeholder for a client id")
+const errMochiCondition = measure.UnsupportedError("its ledger has no AND, OR or NOT, and no placeholder for a client's name")
 
 type mochiIndex struct {
 	ledger  *auth.Ledger

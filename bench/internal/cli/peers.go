@@ -92,7 +92,7 @@ func published(peers []measure.Contender, seed uint64) []selection {
 	headline := selection{
 		workloads: []string{"fleet"}, ops: []string{"publish"}, contenders: []string{"all"}, measures: measures,
 		sizes: []int{10, 1000, 100_000, 1_000_000}, goroutines: []int{1, 2},
-		rounds: 41, duration: 41 * 60 * time.Millisecond, seed: seed,
+		rounds: 25, duration: 25 * 60 * time.Millisecond, seed: seed,
 		finalists: []string{measure.EngineName, measure.RivalName},
 	}
 
@@ -109,18 +109,22 @@ func published(peers []measure.Contender, seed uint64) []selection {
 	otherReads.workloads = []string{"crowd", "wildcards", "own-subtree", "long", "hostile"}
 	otherReads.sizes = []int{10, 1000, 100_000}
 	otherReads.contenders = slices.Concat(ours[:1], names(quick, contenderName))
-	otherReads.rounds, otherReads.duration = 21, 21*40*time.Millisecond
+	otherReads.rounds, otherReads.duration = 15, 15*40*time.Millisecond
 
 	otherWrites := otherReads
 	otherWrites.ops, otherWrites.sizes = headline.ops, headline.sizes
 	otherWrites.contenders = slices.Concat(ours, names(peers, contenderName))
 
-	fleetMatches := otherWrites
-	fleetMatches.workloads, fleetMatches.measures = headline.workloads, []string{"match"}
+	// A small policy is back in the cache at once, so its turns can be short and many.
+	siteWrites := otherWrites
+	siteWrites.workloads, siteWrites.rounds, siteWrites.duration = []string{"site"}, 41, 41*15*time.Millisecond
 
-	otherMatches := fleetMatches
-	otherMatches.workloads, otherMatches.sizes = []string{"wildcards"}, otherReads.sizes
-	return []selection{headline, fleetReads, otherWrites, otherReads, fleetMatches, otherMatches}
+	siteReads := siteWrites
+	siteReads.ops, siteReads.contenders = otherReads.ops, fleetReads.contenders
+
+	matches := otherWrites
+	matches.workloads, matches.sizes, matches.measures = []string{"fleet", "wildcards"}, otherReads.sizes, []string{"match"}
+	return []selection{headline, fleetReads, siteWrites, siteReads, otherWrites, otherReads, matches}
 }
 
 // writeDocs changes no file unless it has the new text of all three.

@@ -14,11 +14,14 @@ import (
 	"github.com/topicacl/topicacl/internal/workload"
 )
 
-// The chart's size and the edges of its plot, in pixels.
+const chartTitle = "Time per publish decision"
+
+// The sizes of the chart's panels and the edges of their plots, in pixels.
 const (
-	chartWidth, chartHeight = 760, 440
+	chartWidth              = 760
+	fleetHeight, siteHeight = 440, 260
 	plotLeft, plotRight     = 70, 560
-	plotTop, plotBottom     = 52, 384
+	topMargin, bottomMargin = 52, 56
 	labelHeight             = 17
 )
 
@@ -46,13 +49,13 @@ type series struct {
 
 func (s series) last() point { return s.points[len(s.points)-1] }
 
-// fleetSeries returns each contender's publish times on the fleet workload.
-func (r *Report) fleetSeries() []series {
+// series returns each contender's publish times on a workload.
+func (r *Report) series(load string) []series {
 	var all []series
 	for _, name := range slices.Sorted(maps.Keys(pens)) {
 		s := series{name: name}
-		for _, n := range r.sizes("fleet", 0) {
-			if ns := r.cost(key{"fleet", n, workload.Publish, name, 1}).Median; ns > 0 {
+		for _, n := range r.sizes(load, 0) {
+			if ns := r.cost(key{load, n, workload.Publish, name, 1}).Median; ns > 0 {
 				s.points = append(s.points, point{float64(n), ns})
 			}
 		}
@@ -84,28 +87,36 @@ func (s *svg) gridLine(x1, y1, x2, y2 float64) {
 	fmt.Fprintf(s, "<path d=\"M%.1f %.1fL%.1f %.1f\" stroke=\"%s\" stroke-opacity=\".25\"/>\n", x1, y1, x2, y2, ink)
 }
 
-// Chart draws the time of a publish decision against the number of rules in the
-// fleet workload, as SVG with both scales logarithmic.
+// Chart draws the time of a publish decision against the number of rules, as SVG with both
+// scales logarithmic. It has a panel for the fleet and, if that was measured, for the site.
 func (r *Report) Chart() (string, error) {
-	all := r.fleetSeries()
-	if len(all) == 0 {
+	fleet := r.series("fleet")
+	if len(fleet) == 0 {
 		return "", errors.New("the chart needs the fleet workload's publish times at two sizes or more")
 	}
+	var s svg
+	height := s.panel("fleet workload", fleet, 0, fleetHeight)
+	// The scans are far off this panel's scale, and would flatten the rest.
+	site := slices.DeleteFunc(r.series("site"), func(s series) bool { return s.name != ours && s.name != rival && s.name != measure.FloorName })
+	if len(site) > 0 {
+		height = s.panel("site workload", site, height, siteHeight)
+	}
+	return fmt.Sprintf(`<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 %d %g" width="%[1]d" height="%[2]g" role="img" `+
+		`font-family="system-ui, Helvetica, Arial, sans-serif" font-size="13" fill="%s">`+"\n<title>%s</title>\n%s</svg>\n",
+		chartWidth, height, ink, chartTitle, s.String()), nil
+}
+
+// panel draws a plot with its title and labels from top down, and returns where it ends.
+func (s *svg) panel(name string, all []series, top, height float64) float64 {
 	x := axis{math.Inf(1), math.Inf(-1), plotLeft, plotRight}
-	y := axis{math.Inf(1), math.Inf(-1), plotBottom, plotTop}
-	for _, s := range all {
-		for _, p := range s.points {
+	y := axis{math.Inf(1), math.Inf(-1), top + height - bottomMargin, top + topMargin}
+	for _, line := range all {
+		for _, p := range line.points {
 			x.include(p.rules)
 			y.include(p.ns)
 		}
 	}
-
-	const title = "Time per publish decision, fleet workload (lower is better)"
-	var s svg
-	fmt.Fprintf(&s, `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 %d %d" width="%[1]d" height="%[2]d" role="img" `+
-		`font-family="system-ui, Helvetica, Arial, sans-serif" font-size="13" fill="%s">`+"\n<title>%s</title>\n",
-		chartWidth, chartHeight, ink, title)
-	s.text(plotLeft, 28, `font-size="16" font-weight="600"`, title)
+	s.text(plotLeft, top+28, `font-size="16" font-weight="600"`, chartTitle+", "+name+" (lower is better)")
 	s.grid(&x, &y)
 
 	// Labels go beside the lines' ends, from the bottom up, each clear of the last.
@@ -115,15 +126,14 @@ func (r *Report) Chart() (string, error) {
 		labelY = min(y.pixel(line.last().ns)+4, labelY-labelHeight)
 		s.plot(line, &x, &y, labelY)
 	}
-	s.WriteString("</svg>\n")
-	return s.String(), nil
+	return top + height
 }
 
 func (s *svg) grid(x, y *axis) {
 	for power := int(x.lo); power <= int(x.hi); power++ {
 		at := x.pixel(math.Pow10(power))
-		s.gridLine(at, plotTop, at, plotBottom)
-		s.text(at, plotBottom+20, `text-anchor="middle"`, count(int(math.Pow10(power))))
+		s.gridLine(at, y.to, at, y.from)
+		s.text(at, y.from+20, `text-anchor="middle"`, count(int(math.Pow10(power))))
 	}
 	for power := int(y.lo); power <= int(y.hi); power++ {
 		at := y.pixel(math.Pow10(power))
@@ -131,7 +141,7 @@ func (s *svg) grid(x, y *axis) {
 		label := strings.NewReplacer(".00 ", " ", ".0 ", " ").Replace(duration(math.Pow10(power)))
 		s.text(plotLeft-10, at+4, `text-anchor="end"`, label)
 	}
-	s.text((plotLeft+plotRight)/2, plotBottom+44, `text-anchor="middle"`, "rules in the policy")
+	s.text((plotLeft+plotRight)/2, y.from+44, `text-anchor="middle"`, "rules in the policy")
 }
 
 func (s *svg) plot(line series, x, y *axis, labelY float64) {

@@ -24,7 +24,7 @@ func (r *Report) Fill(doc string) (string, error) {
 	for _, part := range []struct {
 		name string
 		*table
-	}{{"decisions", r.decisions()}, {"fleet", r.fleet()}, {"trie", r.matching()}, {"targets", r.targetsBySize()}} {
+	}{{"decisions", r.decisions()}, {"fleet", r.fleet()}, {"trie", r.matching()}, {"small", r.smallTargets()}, {"targets", r.targetsBySize()}} {
 		if len(part.rows) == 0 {
 			return "", fmt.Errorf("the run lacks figures for the %s table", part.name)
 		}
@@ -151,6 +151,14 @@ func (r *Report) fleetColumn(res measure.Result) []labelled {
 	}
 }
 
+// bySize lists a row's bounds, or gives just one if they are all the same.
+func bySize(bounds []string) string {
+	if len(slices.Compact(slices.Clone(bounds))) == 1 {
+		return bounds[0]
+	}
+	return strings.Join(bounds, ", ")
+}
+
 // targetsBySize is the table of targets with a row for each measure and a column for each
 // size. A target without a size becomes a note.
 func (r *Report) targetsBySize() *table {
@@ -159,7 +167,7 @@ func (r *Report) targetsBySize() *table {
 	for _, n := range r.sizes("fleet", 0) {
 		t.header = append(t.header, count(n))
 	}
-	musts := map[string][]string{}
+	musts, aims := map[string][]string{}, map[string][]string{}
 	for _, target := range r.targets().rows {
 		name, rules, must, aim, measured, status := target[0], target[1], target[2], target[3], target[4], target[5]
 		column := slices.Index(t.header, rules)
@@ -170,12 +178,10 @@ func (r *Report) targetsBySize() *table {
 		at := slices.IndexFunc(t.rows, func(row []string) bool { return row[0] == name })
 		if at < 0 {
 			at = len(t.rows)
-			t.add(append([]string{name, "", aim}, make([]string, len(t.header)-first)...)...)
+			t.add(append([]string{name, "", ""}, make([]string, len(t.header)-first)...)...)
 		}
-		musts[name] = append(musts[name], must)
-		if t.rows[at][1] = must; must != musts[name][0] {
-			t.rows[at][1] = strings.Join(musts[name], ", ")
-		}
+		musts[name], aims[name] = append(musts[name], must), append(aims[name], aim)
+		t.rows[at][1], t.rows[at][2] = bySize(musts[name]), bySize(aims[name])
 		t.rows[at][column] = measured + map[string]string{missed: " **MISSED**", metAim: " ★"}[status]
 	}
 	return t

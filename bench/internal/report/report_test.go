@@ -48,8 +48,8 @@ func TestTargets(t *testing.T) {
 	r := sample()
 	r.Results[2].Costs[2].Allocs = measure.NewFigure(0.001)
 	assert.Equal(t, [][]string{
-		{"fleet: speed against gsl (publish, receive)", "100,000", "≥ 8×", "≥ 10×", "10.0×", "met, aim too"},
-		{"fleet: speed against gsl (publish, receive)", "1,000,000", "≥ 8×", "≥ 10×", "9.00×, 7.20×", "MISSED"},
+		{"fleet: speed against gsl (publish, receive)", "100,000", "≥ 8×", "≥ 15×", "10.0×", "met"},
+		{"fleet: speed against gsl (publish, receive)", "1,000,000", "≥ 10×", "≥ 15×", "9.00×, 7.20×", "MISSED"},
 		{"fleet: time against the map (publish, receive)", "100,000", "≤ 3.5×", "≤ 2×", "2.50×", "met"},
 		{"fleet: subscribe to own subtree against publish", "1,000,000", "≤ 4×", "≤ 2×", "3.50×", "met"},
 		{"allocations per decision, the most in 4 rings", "all", "0", "", "<0.01", "MISSED"},
@@ -71,7 +71,7 @@ func TestRatiosAreTakenWithinRounds(t *testing.T) {
 	costs[1].Time = measure.NewFigure(50, 100, 100)
 	costs[2].Time = measure.NewFigure(700, 1400, 1400)
 	rows := r.targets().rows
-	assert.Contains(t, rows, []string{"fleet: speed against gsl (publish, receive)", "100,000", "≥ 8×", "≥ 10×", "7.00×", "MISSED"})
+	assert.Contains(t, rows, []string{"fleet: speed against gsl (publish, receive)", "100,000", "≥ 8×", "≥ 15×", "7.00×", "MISSED"})
 	assert.Contains(t, rows, []string{"fleet: two cores against one", "100,000", "≥ 1.8×", "", "2.00×", "met"})
 	assert.Contains(t, r.scaling().rows[0], "2.00×")
 }
@@ -135,6 +135,12 @@ func whole() *Report {
 		cost(measure.BestMatch, "topicacl", 1, 50), cost(measure.AllMatches, "topicacl", 1, 80),
 		cost(measure.BestMatch, "gsl", 1, 300), cost(measure.AllMatches, "gsl", 1, 320),
 	}}
+	for _, rules := range []int{12, 300} {
+		r.Results = append(r.Results, measure.Result{
+			Workload: "site", Rules: rules, Mixes: res.Mixes,
+			Costs: []measure.Cost{cost(pub, "topicacl", 1, 50), cost(pub, "gsl", 1, float64(180+rules)), cost(pub, "map", 1, 20)},
+		})
+	}
 	return r
 }
 
@@ -150,6 +156,9 @@ func TestFillRewritesOnlyTheFigures(t *testing.T) {
 		"| Latency, p99 | 2.00 ns (30.0 ns) |",
 		"| p99, at rest → reloading without pause | 400 ns → 1.00 µs |",
 		"| Heap, bytes a rule | 250 (900) |",
+		"| site: speed against gsl (publish, receive) | 12 | ≥ 4× |  | 3.84× | MISSED |",
+		"| site: speed against gsl (publish, receive) | 300 | ≥ 4× |  | 9.60× | met |",
+		"| site: time against the map (publish, receive) | 12 |  | ≤ 2× | 2.50× | short of the aim |",
 		"| fleet | 9 | 1.50 | 50.0 ns ±0% | 300 ns ±0% | 6.00× | 80.0 ns ±0% | 320 ns ±0% | 4.00× | 0 |",
 	})
 
@@ -171,7 +180,7 @@ func TestTargetsBySize(t *testing.T) {
 	table := r.targetsBySize()
 	assert.Equal(t, []string{"measure", "must", "aim", "1,000", "1,000,000"}, table.header)
 	assert.Equal(t, [][]string{
-		{"fleet: speed against gsl (publish, receive)", "≥ 4×, ≥ 8×", "≥ 10×", "10.0× ★", "9.00×, 7.20× **MISSED**"},
+		{"fleet: speed against gsl (publish, receive)", "≥ 4×, ≥ 10×", "≥ 10×, ≥ 15×", "10.0× ★", "9.00×, 7.20× **MISSED**"},
 		{"fleet: time against the map (publish, receive)", "≤ 3.5×", "≤ 2×", "2.50×", ""},
 	}, table.rows[:2])
 	assert.Equal(t, []string{"allocations per decision, the most in 4 rings: 0. It must be 0: met."}, table.notes)
@@ -212,6 +221,15 @@ func TestChart(t *testing.T) {
 	assert.Equal(t, "70.0,384.0 560.0,334.0", chart.Lines[0].Points)
 	assert.Equal(t, "70.0,218.0 560.0,175.6", chart.Lines[1].Points)
 	assert.Subset(t, chart.Texts, []string{"100,000", "10 µs", "topicacl, 200 ns", "NATS gsl, 1.80 µs"})
+
+	r := sample()
+	r.Results = append(r.Results, whole().Results[2:]...)
+	text, err = r.Chart()
+	require.NoError(t, err)
+	chart.Lines = nil
+	require.NoError(t, xml.Unmarshal([]byte(text), &chart))
+	require.Len(t, chart.Lines, 5)
+	assert.Equal(t, "89.4,590.9 431.9,590.9", chart.Lines[3].Points, "the site's 50 ns, in a panel below")
 
 	_, err = (&Report{}).Chart()
 	assert.Error(t, err)

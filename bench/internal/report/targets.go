@@ -11,12 +11,12 @@ import (
 )
 
 // What became of a target.
-const missed, met, metAim = "MISSED", "met", "met, aim too"
+const missed, met, metAim, shortOfAim = "MISSED", "met", "met, aim too", "short of the aim"
 
 // A goal is the bound that a measure must reach, and the one that we aim for.
 type goal struct {
 	atMost    bool
-	must, aim float64 // aim is zero where there is none
+	must, aim float64 // either is zero where there is none
 	unit      string
 }
 
@@ -45,17 +45,22 @@ func (t *table) judge(name string, rules int, g goal, values ...float64) {
 	if g.atMost {
 		sign = "≤"
 	}
-	aim, status := "", missed
-	if g.aim != 0 {
-		aim = fmt.Sprintf("%s %g%s", sign, g.aim, g.unit)
+	bound := func(v float64) string {
+		if v == 0 {
+			return ""
+		}
+		return fmt.Sprintf("%s %g%s", sign, v, g.unit)
 	}
+	status := missed
 	switch {
 	case g.aim != 0 && g.reached(g.aim, values):
 		status = metAim
+	case g.must == 0:
+		status = shortOfAim
 	case g.reached(g.must, values):
 		status = met
 	}
-	t.add(name, count(rules), fmt.Sprintf("%s %g%s", sign, g.must, g.unit), aim, strings.Join(measured, ", "), status)
+	t.add(name, count(rules), bound(g.must), bound(g.aim), strings.Join(measured, ", "), status)
 }
 
 // ratio returns a over b, or 0 if either was not measured.
@@ -69,16 +74,40 @@ func ratio(a, b float64) float64 {
 // WriteTargets writes each of the project's targets that the run measured, and
 // whether it is met.
 func (r *Report) WriteTargets(w io.Writer) error {
-	t := r.targets()
-	if len(t.rows) == 0 {
+	t := r.smallTargets()
+	if t.rows = append(t.rows, r.targets().rows...); len(t.rows) == 0 {
 		return nil
 	}
 	_, err := io.WriteString(w, "\n"+t.text())
 	return err
 }
 
+func newTargets() *table {
+	return &table{title: "Targets", labels: 1, header: []string{"measure", "rules", "must", "aim", "measured", "status"}}
+}
+
+// smallTargets has the targets for policies of the sizes that most brokers have.
+func (r *Report) smallTargets() *table {
+	t := newTargets()
+	for _, n := range r.sizes("site", 0) {
+		t.judge("site"+againstRival, n, atLeast(4, 0), r.both("site", n, rival, ours)...)
+	}
+	for _, n := range r.sizes("site", 0) {
+		t.judge("site"+againstFloor, n, atMost(0, 2), r.both("site", n, ours, measure.FloorName)...)
+	}
+	for _, name := range []string{"crowd", "wildcards", "own-subtree"} {
+		for _, n := range r.sizes(name, 0) {
+			if n <= 20 {
+				t.judge(name+againstRival, n, atLeast(2.5, 4), r.both(name, n, rival, ours)...)
+			}
+		}
+	}
+	return t
+}
+
+// targets has all the others.
 func (r *Report) targets() *table {
-	t := &table{title: "Targets", labels: 1, header: []string{"measure", "rules", "must", "aim", "measured", "status"}}
+	t := newTargets()
 	r.speedTargets(t)
 	r.allocTarget(t)
 	r.concurrencyTargets(t)
@@ -98,29 +127,34 @@ func (r *Report) sizes(name string, least int) []int {
 	return sizes
 }
 
-func (r *Report) speedTargets(t *table) {
-	// both returns a's time over b's, for publish and for receive.
-	both := func(name string, rules int, a, b string) (ratios []float64) {
-		for _, op := range []workload.Op{workload.Publish, workload.Receive} {
-			ratios = append(ratios, r.cost(key{name, rules, op, a, 1}).Over(r.cost(key{name, rules, op, b, 1})))
-		}
-		return ratios
-	}
-	const ours, rival = measure.EngineName, measure.RivalName
+const (
+	ours, rival  = measure.EngineName, measure.RivalName
+	againstRival = ": speed against gsl (publish, receive)"
+	againstFloor = ": time against the map (publish, receive)"
+)
 
-	must := map[int]float64{10: 2.5, 1000: 4, 100_000: 8, 1_000_000: 8}
+// both returns a's time over b's, for publish and for receive.
+func (r *Report) both(name string, rules int, a, b string) (ratios []float64) {
+	for _, op := range []workload.Op{workload.Publish, workload.Receive} {
+		ratios = append(ratios, r.cost(key{name, rules, op, a, 1}).Over(r.cost(key{name, rules, op, b, 1})))
+	}
+	return ratios
+}
+
+func (r *Report) speedTargets(t *table) {
+	goals := map[int]goal{10: atLeast(2.5, 10), 1000: atLeast(4, 10), 100_000: atLeast(8, 15), 1_000_000: atLeast(10, 15)}
 	for _, n := range r.sizes("fleet", 0) {
-		if must[n] != 0 {
-			t.judge("fleet: speed against gsl (publish, receive)", n, atLeast(must[n], 10), both("fleet", n, rival, ours)...)
+		if g, ok := goals[n]; ok {
+			t.judge("fleet"+againstRival, n, g, r.both("fleet", n, rival, ours)...)
 		}
 	}
 	for _, name := range []string{"wildcards", "crowd", "long"} {
 		for _, n := range r.sizes(name, 1000) {
-			t.judge(name+": speed against gsl (publish, receive)", n, atLeast(3, 10), both(name, n, rival, ours)...)
+			t.judge(name+againstRival, n, atLeast(3, 10), r.both(name, n, rival, ours)...)
 		}
 	}
 	for _, n := range r.sizes("fleet", 1000) {
-		t.judge("fleet: time against the map (publish, receive)", n, atMost(3.5, 2), both("fleet", n, ours, measure.FloorName)...)
+		t.judge("fleet"+againstFloor, n, atMost(3.5, 2), r.both("fleet", n, ours, measure.FloorName)...)
 	}
 	for _, n := range r.sizes("fleet", 0) {
 		t.judge("fleet: subscribe to own subtree against publish", n, atMost(4, 2), ratio(
@@ -175,18 +209,18 @@ func (r *Report) load(name string, rules int, contender string) (found measure.L
 
 func (r *Report) loadTargets(t *table) {
 	const million = 1_000_000
-	ours := func(rules int) measure.Load { return r.load("fleet", rules, measure.EngineName) }
-	if l := ours(million); l.IndexBytes != 0 {
+	load := func(rules int) measure.Load { return r.load("fleet", rules, measure.EngineName) }
+	if l := load(million); l.IndexBytes != 0 {
 		name := fmt.Sprintf("fleet: index bytes a rule (whole engine: %s B)", number(float64(l.HeapBytes)/million))
 		t.judge(name, million, goal{true, 200, 100, " B"}, float64(l.IndexBytes)/million)
 	}
 	sizes := r.sizes("fleet", 0)
 	for _, n := range sizes {
 		t.judge("fleet: parse and compile against gsl's inserts", n, atMost(2, 0.5),
-			ratio(ours(n).Time.Median, r.load("fleet", n, measure.RivalName).Time.Median))
+			ratio(load(n).Time.Median, r.load("fleet", n, measure.RivalName).Time.Median))
 	}
 	for _, n := range sizes {
-		if large, small := ours(n), ours(n/10); n%10 == 0 {
+		if large, small := load(n), load(n/10); n%10 == 0 {
 			t.judge("fleet: load time against a tenth of the rules", n, atMost(15, 0), ratio(large.Time.Median, small.Time.Median))
 			t.judge("fleet: memory against a tenth of the rules", n, atMost(12, 0), ratio(float64(large.HeapBytes), float64(small.HeapBytes)))
 		}
