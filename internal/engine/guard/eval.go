@@ -21,7 +21,6 @@ type Eval struct {
 
 // Judge returns the better of best and the rank that the list at a ref gives.
 func (e *Eval) Judge(levels *Topic, at arena.Ref, best rank.Rank) rank.Rank {
-	var entries, end arena.Ref // those still to try, once the list has turned out to have some
 	for {
 		mem, s := e.Code.Mem, e.Subject
 		t := arena.At[test](mem, at)
@@ -39,8 +38,7 @@ func (e *Eval) Judge(levels *Topic, at arena.Ref, best rank.Rank) rank.Rank {
 				next = t.then
 			}
 		case op == opList:
-			entries, next = at+arena.Size[listHead](), target(rank.None)
-			end = entries + arena.Ref(arena.At[listHead](mem, at).entries)*arena.Size[entry]()
+			return e.list(levels, at, best)
 		case op == opRoll:
 			return e.roll(levels, at, best)
 		case op == LevelIs && t.textLen == 1 && levels.Free == 0 && t.level < levels.Count:
@@ -48,21 +46,36 @@ func (e *Eval) Judge(levels *Topic, at arena.Ref, best rank.Rank) rank.Rank {
 		default:
 			next = e.step(levels, at, best)
 		}
-		for !next.isJump() {
-			if r := rank.Rank(next); !e.Gone.Has(r) {
-				best = min(best, r)
-			}
-			if entries == end {
-				return best
-			}
-			en := arena.At[entry](e.Code.Mem, entries)
-			if en.rank >= best {
-				return best
-			}
-			next, entries = en.program, entries+arena.Size[entry]()
+		if next.isJump() {
+			at = next.ref()
+			continue
 		}
-		at = next.ref()
+		if r := rank.Rank(next); !e.Gone.Has(r) {
+			best = min(best, r)
+		}
+		return best
 	}
+}
+
+// list tries the entries of a list in turn.
+func (e *Eval) list(levels *Topic, at arena.Ref, best rank.Rank) rank.Rank {
+	n := arena.At[listHead](e.Code.Mem, at).entries
+	for at += arena.Size[listHead](); n > 0; at, n = at+arena.Size[entry](), n-1 {
+		switch en := arena.At[entry](e.Code.Mem, at); {
+		case en.rank >= best:
+			return best
+		case en.program.isJump():
+			// Most programs give nothing without a name that most clients lack, and its key spares them the call.
+			t, s := arena.At[test](e.Code.Mem, en.program.ref()), e.Subject
+			if e.Work++; t.op > InGroup || t.orElse != target(rank.None) || t.key == s.userKey || t.key == s.clientKey ||
+				s.traits.mayHave(t.key) || e.Listed != nil && e.Listed.traits.mayHave(t.key) {
+				best = e.Judge(levels, en.program.ref(), best)
+			}
+		case !e.Gone.Has(en.rank):
+			return en.rank
+		}
+	}
+	return best
 }
 
 // step runs one of the instructions that Judge leaves to it.
@@ -152,8 +165,8 @@ func (t *test) text(mem arena.Arena, at arena.Ref) string {
 
 func (e *Eval) crowd(levels *Topic, at arena.Ref, best rank.Rank) rank.Rank {
 	head := arena.At[crowdHead](e.Code.Mem, at)
-	e.find(&head.index, func(list arena.Ref) { best = e.Judge(levels, list, best) })
-	return e.Judge(levels, head.unnamed, best)
+	e.find(&head.index, func(list arena.Ref) { best = e.list(levels, list, best) })
+	return e.list(levels, head.unnamed, best)
 }
 
 // skip returns where to go on from the switch at a ref.

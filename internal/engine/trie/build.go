@@ -20,7 +20,7 @@ import (
 // them, so one trip to memory tends to fetch both.
 func Build(mem *arena.Builder, n int, pattern func(candidate uint32) string, write func(candidates []uint32) (arena.Ref, rank.Pair)) Trie {
 	b := builder{mem: mem, pattern: pattern, write: write}
-	if n >= minGrid && n <= maxGridCandidates {
+	if n >= minGridShapes && n <= maxGridCandidates {
 		b.lists = make([]listed, n)
 	}
 	root, _ := b.node("", group{items: radix.Order(n, pattern, &patternOrder)})

@@ -33,7 +33,7 @@ func TestGridComparesEveryByte(t *testing.T) {
 		word := letters[:size]
 		for _, shape := range []string{"%s/#", "%s/+", "+/%s", "+/%s/#", "a/+/%s/+/bb", "%s/%[1]s/+/%[1]s", "+/+/+/+/+/+/+/%s/z"} {
 			pattern := fmt.Sprintf(shape, word)
-			f := build(pattern, "other", "other/+/level", "+/+/+/+/other/#")
+			f := build(pattern, "other", "other/+/level", "+/+/other", "+/+/+/+/other/#")
 			require.NotZero(t, f.grid)
 			for _, wild := range []string{"", "w", "a-wildcard"} {
 				for _, name := range nearMisses(strings.NewReplacer("+", wild, "#", "rest/more").Replace(pattern)) {
@@ -47,8 +47,8 @@ func TestGridComparesEveryByte(t *testing.T) {
 func TestGridAgainstPlainMatching(t *testing.T) {
 	random := rand.New(rand.NewPCG(5, 6))
 	words := []string{"", "a", "b", "set", "get", "status", "12345678", "line-1", "line-2", "x-same-ending", "y-same-ending"}
-	// Sizes about the ends of pages, whose last column is not a pattern.
-	for _, n := range []int{minGrid, 20, 63, 64, 127, 128, 300, 64*maxPages - 1, 64 * maxPages} {
+	// Sizes about the ends of words. The last column is not a pattern.
+	for _, n := range []int{10, 20, 63, 64, 127, 128, 300, 64*maxWords - 1, 64 * maxWords} {
 		var patterns []string
 		for len(patterns) < n {
 			levels := make([]string, 1+random.IntN(9))
@@ -63,7 +63,7 @@ func TestGridAgainstPlainMatching(t *testing.T) {
 			}
 		}
 		f := build(patterns...)
-		require.Equal(t, n < 64*maxPages, f.grid != 0, "%d patterns", n)
+		require.Equal(t, n < 64*maxWords, f.grid != 0, "%d patterns", n)
 		for _, p := range patterns {
 			name := strings.NewReplacer("+", words[1+random.IntN(len(words)-1)], "/#", strings.Repeat("/more", random.IntN(3))).Replace(p)
 			if name == "" {
@@ -88,10 +88,12 @@ func TestGridAtTheLimitsOfATopic(t *testing.T) {
 	}
 }
 
-func TestPatternsThatAreAlikeGetNoGrid(t *testing.T) {
-	var patterns []string
+func TestGridIsBuiltOnlyWhereItPays(t *testing.T) {
+	patterns := []string{"+/a", "a/+/b", "a/b"}
+	assert.Zero(t, build(patterns...).grid, "too few shapes")
+	assert.NotZero(t, build(append(patterns, "pump-00-inlet/#")...).grid)
 	for i := range 20 {
 		patterns = append(patterns, fmt.Sprintf("pump-%02d-inlet/#", i))
 	}
-	assert.Zero(t, build(patterns...).grid)
+	assert.Zero(t, build(patterns...).grid, "too many alike")
 }

@@ -13,8 +13,8 @@ import (
 )
 
 const (
-	minGrid           = 4                 // a walk among fewer patterns has little to guess
-	maxGridCandidates = 4 * 64 * maxPages // more are not worth keeping track of
+	minGridShapes     = 4                 // with fewer, as a fleet has, a walk has little to guess
+	maxGridCandidates = 4 * 64 * maxWords // more are not worth keeping track of
 	maxGridPattern    = 256               // bounds the checks of a column, and their offsets
 )
 
@@ -46,11 +46,31 @@ func outlineOf(pattern string) (o outline) {
 	return o
 }
 
+// hasShapes reports whether patterns place their literal levels in enough ways for a grid.
+func hasShapes(patterns []listed) bool {
+	shapes := make([]uint64, 0, minGridShapes)
+	for _, p := range patterns {
+		var shape uint64
+		for level, rest, more := 0, p.pattern, true; more; level++ {
+			var text string
+			if text, rest, more = strings.Cut(rest, "/"); text != "+" && text != "#" {
+				shape |= 1 << level
+			}
+		}
+		if !slices.Contains(shapes, shape) {
+			if shapes = append(shapes, shape); len(shapes) == minGridShapes {
+				return true
+			}
+		}
+	}
+	return false
+}
+
 // grid appends a grid for the patterns of a finished trie. It returns 0 if the trie is
 // better off without.
 func (b *builder) grid(patterns []listed) arena.Ref {
 	n := len(patterns) + 1
-	if n <= minGrid || n > 64*maxPages {
+	if n > 64*maxWords || !hasShapes(patterns) {
 		return 0
 	}
 	slices.SortStableFunc(patterns, func(x, y listed) int { return cmp.Compare(x.best, y.best) })
@@ -59,7 +79,7 @@ func (b *builder) grid(patterns []listed) arena.Ref {
 	// Patterns that the rows cannot tell apart are compared one by one, where the trie
 	// would take one probe. So there may be one such pair for each pattern at most.
 	outlines, alike, pairs := make([]outline, n), make(map[outline]int, n), 0
-	g := grid{pages: uint16(n+63) / 64}
+	g := grid{words: uint16(n+63) / 64}
 	for i, p := range patterns {
 		outlines[i] = outlineOf(p.pattern)
 		g.levels = max(g.levels, uint16(len(bytes.TrimRight(outlines[i].classes[:], "\x00"))))
@@ -70,8 +90,10 @@ func (b *builder) grid(patterns []listed) arena.Ref {
 	}
 
 	at := arena.Add(b.mem, g)
-	for some := range slices.Chunk(outlines, 64) {
-		b.page(some)
+	stride := 8 * int(g.words)
+	rows := b.mem.Alloc(arena.Ref(gridRows * stride))
+	for word := range int(g.words) {
+		fillRows(arena.Slice[uint8](b.mem.Draft(), rows, gridRows*stride)[8*word:], stride, outlines[64*word:min(64*word+64, n)])
 	}
 	columns := b.mem.Alloc(arena.Ref(n) * columnSize)
 	for i, p := range patterns {
@@ -81,9 +103,9 @@ func (b *builder) grid(patterns []listed) arena.Ref {
 	return at
 }
 
-// page appends the rows for up to 64 patterns.
-func (b *builder) page(outlines []outline) {
-	var rows [pageSize / 8]uint64
+// fillRows writes one word of each row, for up to 64 patterns. The words are a stride apart.
+func fillRows(to []uint8, stride int, outlines []outline) {
+	var rows [gridRows]uint64
 	var everywhere [gridLevels]uint64
 	var opens [limit.Levels + 2]uint64 // by the levels before the "#"
 	for i, o := range outlines {
@@ -91,21 +113,21 @@ func (b *builder) page(outlines []outline) {
 			if class == 0 {
 				everywhere[level] |= 1 << i
 			} else {
-				rows[level*gridClasses+int(class-1)] |= 1 << i
+				rows[rowOf(level, int(class-1))] |= 1 << i
 			}
 		}
-		if rows[countRows+int(o.levels)] |= 1 << i; o.open {
+		if rows[rowOf(gridLevels, int(o.levels))] |= 1 << i; o.open {
 			opens[o.levels] |= 1 << i
 		}
 	}
-	at := b.mem.Alloc(pageSize)
-	page, open := arena.Slice[uint8](b.mem.Draft(), at, pageSize), uint64(0)
-	for i, row := range rows[:countRows] {
-		binary.LittleEndian.PutUint64(page[8*i:], row|everywhere[i/gridClasses])
-	}
-	for count, row := range rows[countRows:] {
-		open |= opens[count]
-		binary.LittleEndian.PutUint64(page[8*(countRows+count):], row|open)
+	var open uint64
+	for i, row := range rows {
+		if count := i - rowOf(gridLevels, 0); count < 0 {
+			row |= everywhere[i/gridClasses]
+		} else {
+			open |= opens[count]
+		}
+		binary.LittleEndian.PutUint64(to[i*stride:], row|open)
 	}
 }
 
@@ -118,7 +140,7 @@ func (b *builder) column(p listed) column {
 	c, checks := column{best: p.best, list: p.list, checks: b.mem.Next()}, 0
 	var last check
 	add := func(level, back int, text string, at int) {
-		k := check{level: uint16(level - 1), back: uint16(back)}
+		k := check{level: uint8(level), back: uint16(back)}
 		copy(k.text[at:], text)
 		copy(k.mask[at:], "\xff\xff\xff\xff\xff\xff\xff\xff"[:len(text)])
 		arena.Add(b.mem, k)

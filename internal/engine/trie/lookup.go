@@ -22,7 +22,7 @@ type Walk struct {
 	// For a filter with a "#", Deeper falls to a bound on the ranks of the patterns that were
 	// passed over for their number of levels. Only they could match part of that "#".
 	Best, Deeper rank.Rank
-	// Work counts the edges, the words of sieves and the pages and columns of grids looked at.
+	// Work counts the edges, the columns and the words of rows looked at.
 	Work int
 
 	classes topic.Classes // of Levels, from the first sieve on
@@ -31,10 +31,12 @@ type Walk struct {
 // Lookup runs w.
 func (t Trie) Lookup(w *Walk) {
 	// A grid does not say why it drops a pattern, which Deeper needs for a filter with a "#".
-	if size := len(w.Levels.Text); t.grid != 0 && !w.Levels.Open && size >= minGridText && size <= maxGridText {
-		w.cross(t.grid)
-	} else {
+	if size := len(w.Levels.Text); t.grid == 0 || w.Levels.Open || size < minGridText || size > maxGridText {
 		w.visit(t.first, t.end)
+	} else if g := arena.At[grid](w.Mem, t.grid); g.words == 1 {
+		w.cross(t.grid+gridSize, g.levels)
+	} else {
+		w.crossWide(t.grid+gridSize, int(g.words))
 	}
 }
 
@@ -66,18 +68,18 @@ func (w *Walk) visit(at, end arena.Ref) {
 			w.sift(e)
 		case e.from == endLeaf && (e.upto != w.Levels.Count || w.Levels.Open):
 			w.Deeper = min(w.Deeper, e.best)
+		case e.to == 0:
+			w.give(e.best)
 		default:
-			w.judge(e.to, e.best)
+			w.Best = w.Judge(e.to, w.Best)
 		}
 	}
 }
 
-// judge lowers Best by a list that matches, whose best rank is better.
-func (w *Walk) judge(list arena.Ref, best rank.Rank) {
-	if list != 0 {
-		w.Best = w.Judge(list, w.Best)
-	} else if !w.Gone.Has(best) {
-		w.Best = best
+// give lowers Best to the rank of a list 0 that matches.
+func (w *Walk) give(r rank.Rank) {
+	if !w.Gone.Has(r) {
+		w.Best = r
 	}
 }
 
