@@ -15,92 +15,97 @@ import (
 // at the very next call.
 //
 // The zero value is ready, and has the empty topic, which is invalid. A Delivery takes
-// about two kilobytes, and reusing it allocates nothing. It is not safe for concurrent use.
+// about 1.5 KB, and reusing it allocates nothing. It is not safe for concurrent use.
 //
 // Until the next [Delivery.Reset] it refers to the topic's bytes, which must not change,
 // and to the last policy that it met, which it keeps in memory. So call Reset("") before
 // leaving it idle. It keeps nothing of a client.
 type Delivery struct {
-	listed  *compile.Snapshot // the policy that rules is for, or nil
-	met     *compile.Snapshot // the policy of the last call to To, or nil
-	tried   bool              // rules has been given the lists of met, whether or not they fit
-	layered bool              // some of them are not of its base
+	policy *compile.Snapshot // of the last call to To, or nil
+	asked  int               // the calls since then that have met it, until there is a screen
+	plain  bool              // the topic is invalid, or its lists do not fit
+	newer  bool              // some are not of the policy's base
 
-	rules guard.Shortlist
-	topic guard.Topic
+	screen guard.Screen // of lists[0]
+	lists  [rank.Layers]guard.Shortlist
+	topic  guard.Topic
 }
+
+// Many messages have one subscriber or a few, so work for the later ones waits until so many
+// have been asked about.
+const listAt, screenAt = 1, 12
 
 // Reset turns to a message on another topic, which it does not copy.
-func (d *Delivery) Reset(topic string) {
-	d.topic.Text = topic
-	d.meet(nil)
-}
-
-func (d *Delivery) meet(policy *compile.Snapshot) {
-	if d.met = policy; d.tried {
-		d.listed, d.tried = nil, false
-		d.rules.Clear()
-	}
-}
+func (d *Delivery) Reset(topic string) { d.topic.Text, d.policy = topic, nil }
 
 // To decides whether the message may be delivered to c. Clients may be of different
 // engines. While those alternate, or where dozens of rules that no index helps with match
 // the topic, it takes as long as [Client.Receive].
 func (d *Delivery) To(c *Client) Decision {
-	st, listed := c.engine.state.Load(), (*guard.Listing)(nil)
-	if st.policy != d.met { // Many messages have one subscriber, so the shortlist waits for a second.
-		d.meet(st.policy)
+	found, listed := c.listing.Load(), (*guard.Listing)(nil)
+	st := c.engine.state.Load()
+	if st.policy != d.policy {
+		d.policy, d.asked = st.policy, 1
 		return c.Receive(d.topic.Text)
 	}
 	if st.users != nil {
-		st, listed = c.withUsers()
+		if found.holdsIn(st.users) { // as in withUsers, without the call
+			listed = &found.listing
+		} else if st, listed = c.withUsers(); st.policy != d.policy {
+			return c.Receive(d.topic.Text)
+		}
 	}
-	policy := st.policy
-	if policy != d.listed && !d.list(policy) {
+	if d.asked > screenAt && !d.newer {
+		if r, ok := d.screen.Judge(&c.subject, listed); ok {
+			return decision(d.policy, r)
+		}
+	}
+	return d.judge(c, listed)
+}
+
+// judge is To without the screen. It makes the lists and the screen when their time comes.
+func (d *Delivery) judge(c *Client, listed *guard.Listing) Decision {
+	x := d.policy.Index()
+	if d.asked == listAt {
+		d.plain = !d.topic.SplitName() || !d.gather(x)
+		d.asked++
+	}
+	if d.plain {
 		return c.Receive(d.topic.Text)
 	}
-	best := d.rules.Judge(0, &c.subject, listed, &d.topic)
-	if d.layered {
-		for layer := 1; layer < rank.Layers; layer++ {
-			best = policy.Index().Better(best, d.rules.Judge(layer, &c.subject, listed, &d.topic))
+	e := guard.Eval{Code: &x.Base.Code, Subject: &c.subject, Listed: listed, Gone: x.Gone}
+	if d.asked <= screenAt {
+		if d.asked++; d.asked > screenAt {
+			d.screen.Make(&d.lists[0], &e, &d.topic)
 		}
 	}
-	return decision(policy, best)
+	best := d.lists[0].Judge(&e, &d.topic)
+	if d.newer {
+		for _, l := range x.Layers[:len(x.Layers)-1] {
+			e.Code = &l.Code
+			best = x.Better(best, d.lists[l.Number].Judge(&e, &d.topic))
+		}
+	}
+	return decision(d.policy, best)
 }
 
-// list makes the shortlist for a policy, once, and reports whether it could.
-func (d *Delivery) list(policy *compile.Snapshot) bool {
-	if policy != d.met || d.tried {
-		return false
-	}
-	d.rules.Clear()
-	if d.tried, d.layered = true, false; !d.topic.SplitName() {
-		return false
-	}
-	x := policy.Index()
+// gather finds the lists of each layer that match the topic, and reports whether they fit.
+func (d *Delivery) gather(x *index.Index) (fit bool) {
+	fit, d.newer = true, false
 	for _, l := range x.Layers {
-		if !d.gather(l, x.Gone) {
-			return false
+		lists := &d.lists[l.Number]
+		lists.Clear()
+		var w trie.Walk
+		w.Mem, w.Levels, w.Gone, w.Best = l.Code.Mem, &d.topic.Levels, x.Gone, rank.None
+		w.Judge = func(list arena.Ref, best rank.Rank) rank.Rank {
+			if fit = fit && lists.Add(&l.Code, list); !fit {
+				return 0 // which nothing can beat, so the walk ends
+			}
+			return best
 		}
+		l.Trie(index.Subscribing, d.topic.Text).Lookup(&w)
+		lists.Floor = w.Best
+		d.newer = d.newer || l.Number > 0 && !lists.IsEmpty()
 	}
-	d.listed = policy
-	return true
-}
-
-// gather reports whether the lists of l that match the topic fit in d.rules.
-func (d *Delivery) gather(l *index.Layer, gone *rank.Set) bool {
-	part, fit := d.rules.Begin(&l.Code, gone), true
-	var w trie.Walk
-	w.Mem, w.Levels, w.Gone, w.Best = l.Code.Mem, &d.topic.Levels, gone, rank.None
-	w.Judge = func(list arena.Ref, best rank.Rank) rank.Rank {
-		part.Floor = best
-		if fit = fit && d.rules.Add(part, &d.topic, list); !fit {
-			return 0 // which nothing can beat, so the walk ends
-		}
-		return part.Floor
-	}
-	l.Trie(index.Subscribing, d.topic.Text).Lookup(&w)
-	part.Floor = w.Best
-	d.layered = d.layered || l.Number > 0 && !part.IsEmpty()
 	return fit
 }

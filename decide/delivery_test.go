@@ -11,10 +11,10 @@ import (
 	"github.com/topicacl/topicacl/decide"
 )
 
-// delivers asks often enough for d to have made its shortlist, and wants one answer throughout.
+// delivers asks often enough for d to go through all its ways of deciding, and wants one answer throughout.
 func delivers(t *testing.T, d *decide.Delivery, c *decide.Client, want string) {
 	t.Helper()
-	for i := range 4 {
+	for i := range 16 {
 		assert.Equal(t, want, d.To(c).String(), "call %d", i)
 	}
 }
@@ -87,11 +87,11 @@ func TestDeliveryDoesNotAllocate(t *testing.T) {
 	assert.Zero(t, testing.AllocsPerRun(10, func() {
 		var d decide.Delivery
 		d.Reset("a/ana")
-		for range 3 {
+		for range 16 {
 			if d.To(c).Allowed() {
 				allowed++
 			}
 		}
 	}))
-	assert.Equal(t, 3*11, allowed)
+	assert.Equal(t, 16*11, allowed)
 }

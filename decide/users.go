@@ -84,6 +84,11 @@ type record struct {
 	listing   guard.Listing
 }
 
+// holdsIn reports whether r, which may be nil, is what d says now.
+func (r *record) holdsIn(d *directory) bool {
+	return r != nil && r.directory == d.id && !r.retired.Load()
+}
+
 func newDirectory(users map[string]usersfile.User) *directory {
 	d := &directory{id: directories.Add(1), records: xsync.NewMapOf[string, *record](xsync.WithPresize(len(users)))}
 	d.absent.Store(d.newRecord(User{}))
@@ -105,7 +110,7 @@ func (c *Client) withUsers() (*state, *guard.Listing) {
 		// What held before the state was read, and still holds after, held with it.
 		found := c.listing.Load()
 		st := c.engine.state.Load()
-		if found != nil && found.directory == st.users.id && !found.retired.Load() {
+		if found.holdsIn(st.users) {
 			return st, &found.listing
 		}
 

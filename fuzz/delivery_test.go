@@ -16,11 +16,17 @@ import (
 	"github.com/topicacl/topicacl/internal/gen"
 )
 
-// delivered returns what a Delivery says before, while and after it makes its shortlist.
-func delivered(c *decide.Client, topic string) []decide.Decision {
+// manySubscribers is enough for a Delivery to go through all its ways of deciding.
+const manySubscribers = 16
+
+// delivered returns what a Delivery says to one client again and again.
+func delivered(c *decide.Client, topic string) (answers []decide.Decision) {
 	var d decide.Delivery
 	d.Reset(topic)
-	return []decide.Decision{d.To(c), d.To(c), d.To(c)}
+	for range manySubscribers {
+		answers = append(answers, d.To(c))
+	}
+	return slices.Compact(answers)
 }
 
 // FuzzDelivery compares one Delivery with Receive, on the clients of two engines whose
@@ -72,13 +78,13 @@ func deliveryTrial(t *testing.T, g *gen.Gen, seen tally) {
 	for range 12 {
 		topic := g.Topic(rules, gen.Pick(g, ids...))
 		d.Reset(topic)
-		for range 16 {
-			if g.OneIn(16) {
+		for range 4 * manySubscribers {
+			if g.OneIn(2 * manySubscribers) {
 				change()
 			}
 			i := g.Intn(len(ids))
 			c := clients[i]
-			if g.OneIn(16) {
+			if g.OneIn(4 * manySubscribers) {
 				c = other.Client(decide.Identity(ids[i]))
 			}
 			want := c.Receive(topic)
@@ -117,12 +123,12 @@ func TestDeliveryKeepsStepWithReceiveUnderChanges(t *testing.T) {
 		var d decide.Delivery
 		d.Reset("a/b")
 		var rules []string
-		for i := range 12 {
+		for i := range 4 * manySubscribers {
 			got := d.To(c)
 			if !assert.True(t, got.Allowed(), "a state that never stood") {
 				return false
 			}
-			if rules = append(rules, got.Rule(), c.Receive("a/b").Rule()); i%4 == 3 {
+			if rules = append(rules, got.Rule(), c.Receive("a/b").Rule()); i%(2*manySubscribers) == manySubscribers {
 				runtime.Gosched()
 			}
 		}
