@@ -5,6 +5,7 @@ import (
 	"runtime"
 	"slices"
 	"strconv"
+	"strings"
 	"sync/atomic"
 	"testing"
 
@@ -13,6 +14,7 @@ import (
 
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/engine/hash"
 	"github.com/topicacl/topicacl/internal/gen"
 )
 
@@ -152,4 +154,33 @@ func TestResetDeliveryHoldsNoOldSnapshot(t *testing.T) {
 	d.Reset("")
 	assert.Greater(t, held-liveHeap(), size/2)
 	runtime.KeepAlive(&d)
+}
+
+// With no hash to tell names apart, each has to be compared in every byte and in length.
+func TestDeliveryComparesWholeNames(t *testing.T) {
+	defer hash.Weaken(0)()
+	for size := 1; size <= 40; size++ {
+		name := strings.Repeat("a", size)
+		others := []string{name[1:], name + "a", name + "\x00", ""}
+		for at := range size {
+			others = append(others, name[:at]+"b"+name[at+1:])
+		}
+		for _, test := range []string{
+			`USER IS "NAME"`, `CLIENTID IS "NAME"`, `USER HAS NAME`, `USER IN GROUP "NAME"`,
+			`USER IS TOPIC POSITION 2`, `CLIENTID IS TOPIC POSITION 2`, `USER IN GROUP TOPIC POSITION 2`,
+		} {
+			eng := loadEngine(t, policy(`R 1 Subscribe x/+ IF `+strings.ReplaceAll(test, "NAME", name)+` THEN ALLOW`))
+			for _, level := range []string{name, ""} {
+				var d decide.Delivery
+				d.Reset("x/" + level)
+				for _, n := range slices.Concat(slices.Repeat([]string{name}, manySubscribers), others) {
+					for _, id := range []decide.Identity{{User: n}, {ClientID: n}, {Tags: []string{n}}, {Groups: []string{n}}, {Tags: []string{"T"}, Groups: []string{"g", n}}} {
+						if c := eng.Client(id); d.To(c) != c.Receive("x/"+level) {
+							t.Fatalf("%s, with the name %q, on the level %q: %v for %#v", test, name, level, d.To(c), id)
+						}
+					}
+				}
+			}
+		}
+	}
 }
