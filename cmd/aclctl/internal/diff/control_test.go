@@ -3,6 +3,7 @@ package diff_test
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -56,6 +57,9 @@ func TestControlAgainstBruteForce(t *testing.T) {
 				gen.Pick(g, "", `IF USER IS "a" THEN`, `IF USER HAS T THEN`, `IF USER HAS T THEN DENY ELSE`), gen.Pick(g, "ALLOW", "ALLOW", "DENY")))
 		}
 		text := policy(rules...)
+		if !strings.Contains(text, "$CONTROL") {
+			continue
+		}
 		before, after := analysistest.Load(t, decide.Abstain, text), analysistest.Load(t, decide.Abstain, policy(rules[1:]...))
 		report, err := diff.Compare(before, after, diff.Options{})
 		require.NoError(t, err)

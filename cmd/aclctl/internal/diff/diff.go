@@ -75,7 +75,8 @@ func Compare(before, after *analysis.Policy, opts Options) (Report, error) {
 	c := comparison{searcher: analysis.NewSearcher(t, opts.Work), limit: opts.Limit, seen: map[[2]*analysis.Outcome]bool{}}
 	models := [2]*analysis.Model{analysis.NewModel(t, before), analysis.NewModel(t, after)}
 	readings := []reading{{models: models, matching: match(models, func(*analysis.Rule) bool { return true })}}
-	if slices.ContainsFunc(before.Rules, (*analysis.Rule).NamesControl) || slices.ContainsFunc(after.Rules, (*analysis.Rule).NamesControl) {
+	c.controls = slices.ContainsFunc(before.Rules, (*analysis.Rule).NamesControl) || slices.ContainsFunc(after.Rules, (*analysis.Rule).NamesControl)
+	if c.controls {
 		readings = append(readings, controlReading(models))
 	}
 	c.compare(readings...)
@@ -103,6 +104,7 @@ type comparison struct {
 	Report
 	searcher *analysis.Searcher
 	limit    int
+	controls bool                          // either policy names $CONTROL
 	seen     map[[2]*analysis.Outcome]bool // the pairs of deciders that have a change
 }
 
@@ -185,7 +187,7 @@ func (c *comparison) examine(in reading, side int, o *analysis.Outcome) logic.An
 		return found < perOutcome && !c.Stopped
 	}
 	finished := (o.Verdict == o.Default() || against(nil)) && c.searcher.Rivals(other, o, analysis.Opposite(o.Verdict), against)
-	if found == 0 && o.Verdict == dsl.Deny && o.Rule.ReachesControl() {
+	if c.controls && found == 0 && o.Verdict == dsl.Deny && o.Rule.ReachesControl() {
 		// It may still stop a command that would be left to another plugin.
 		control = append(slices.Clip(control), other.ControlTopics())
 		against(nil)

@@ -165,8 +165,11 @@ func TestChanges(t *testing.T) {
 			policy(`1 Publish ALLOW`), policy(`1 Publish ALLOW`, `2 Publish TO TOPIC "$CONTROL/topicacl/v1" DENY`), nil,
 		},
 		"a deny that keeps other plugins from allowing": {
-			policy(`1 Publish TO TOPIC "a" ALLOW`, `2 Publish DENY`), policy(`1 Publish TO TOPIC "a" ALLOW`),
+			policy(`1 Publish TO TOPIC "$CONTROL/a" ALLOW`, `2 Publish DENY`), policy(`1 Publish TO TOPIC "$CONTROL/a" ALLOW`),
 			[]string{"gained publish $CONTROL/x user=someone, in Mosquitto"},
+		},
+		"the same where no rule names $CONTROL": {
+			policy(`1 Publish TO TOPIC "a" ALLOW`, `2 Publish DENY`), policy(`1 Publish TO TOPIC "a" ALLOW`), nil,
 		},
 		"the Sys twin": {policy(`1 Publish TO TOPIC "$SYS/#" ALLOW`), policy(`1 PublishSys ALLOW`), nil},
 		"a tie": {
