@@ -129,3 +129,15 @@ func TestRemovingARuleBringsBackWhatItHidInARoster(t *testing.T) {
 	require.NoError(t, eng.Remove("Always"))
 	assert.Equal(t, decide.CoveragePartial, eng.Client(decide.Identity{User: "ana"}).Subscribe("a/+").Coverage())
 }
+
+// The roster is given up before its last rule, which is the only one to admit the client.
+func TestTrieTakesOverFromARosterWithManyRulesForTheClient(t *testing.T) {
+	text := rulesOf(12_000, func(i int) string {
+		user := map[bool]string{false: "bob", true: "ana"}[i%4 == 0]
+		return fmt.Sprintf(`R%d 5 Subscribe %064d IF USER IS %q AND USER STARTS WITH "x" THEN ALLOW`, i, i, user)
+	})
+	for last, want := range map[string]decide.Coverage{"ana": decide.CoveragePartial, "bob": decide.CoverageNone} {
+		eng := loadEngine(t, slices.Concat(text, policy(`Last 9 Subscribe z IF USER IS "`+last+`" THEN ALLOW`)))
+		assert.Equal(t, want, eng.Client(decide.Identity{User: "ana"}).Subscribe("#").Coverage())
+	}
+}
