@@ -114,10 +114,9 @@ func (s *Screen) Judge(who *Subject, listed *Listing) (r rank.Rank, ok bool) {
 			// Unless several keys share a bit of the filter, the bits below tell a name's place.
 			place := int(set.below[w]) + bits.OnesCount64(set.filter[w]&(c.bit-1))
 			if set.key(place) != c.key {
-				if own.hasKey(c.key) || more.hasKey(c.key) {
-					return 0, false
+				if set, place = locate(c.key, own, more); set == nil {
+					continue
 				}
-				continue
 			}
 			text, at, size = set.data, set.start(place)+lenSize, uint32(arena.Word(set.data, set.start(place)))
 		}
@@ -128,9 +127,14 @@ func (s *Screen) Judge(who *Subject, listed *Listing) (r rank.Rank, ok bool) {
 	return s.last, s.last != unsettled
 }
 
-func (t *traits) hasKey(k key) bool {
-	i := t.search(k)
-	return i < t.len() && t.key(i) == k
+// locate returns the first set that has a key, or nil, and the place of the key there.
+func locate(k key, sets ...*traits) (set *traits, place int) {
+	for _, set := range sets {
+		if i := set.search(k); i < set.len() && set.key(i) == k {
+			return set, i
+		}
+	}
+	return nil, 0
 }
 
 // A shortName is a name as three words, which cover it and the zeros that fill its arena.Room.
