@@ -89,8 +89,9 @@ func deliveryTrial(t *testing.T, g *gen.Gen, seen tally) {
 			if g.OneIn(4 * manySubscribers) {
 				c = other.Client(decide.Identity(ids[i]))
 			}
+			got := d.To(c) // first, as Receive would bring the client's entry in the directory up to date
 			want := c.Receive(topic)
-			if got := d.To(c); got != want {
+			if got != want {
 				t.Fatalf("%q to %#v: %v, but Receive says %v\n%s", topic, ids[i], got, want, g.Text(rules...))
 			}
 			(&comparison{seen: seen}).count(answerOf(want))
