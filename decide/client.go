@@ -43,8 +43,13 @@ type Client struct {
 	subject guard.Subject
 }
 
+// usualEngine lets a decision start on the policy before its client has arrived from memory.
+// Most programs have one engine.
+var usualEngine arena.Hint[Engine]
+
 // Client returns a client for id. It keeps neither id's slices nor its map.
 func (e *Engine) Client(id Identity) *Client {
+	usualEngine.Expect(e)
 	c := &Client{engine: e}
 	c.subject.Init(id.User, id.ClientID, id.Tags, id.Groups, id.Attributes, id.Address)
 	return c
@@ -88,8 +93,7 @@ func (c *Client) Receive(topic string) Decision { return c.onTopic(index.Subscri
 
 // onTopic is the hot path. It does what begin and index.Lookup do, without the calls.
 func (c *Client) onTopic(direction index.Direction, name string) Decision {
-	// Among many clients this one is cold, and it is the only way to the policy. So all
-	// that needs neither is done while it arrives.
+	// Among many clients this one is cold. So all that does not need it is done while it arrives.
 	arena.Prefetch(c)
 	var t guard.Topic
 	if t.Text = name; !t.SplitName() {
@@ -99,7 +103,7 @@ func (c *Client) onTopic(direction index.Direction, name string) Decision {
 	var w trie.Walk // a composite literal would be built aside and copied
 	w.Best = rank.None
 
-	st := c.engine.state.Load()
+	st := usualEngine.Confirm(c.engine).state.Load()
 	if st.users != nil {
 		st, e.Listed = c.withUsers()
 	}

@@ -109,7 +109,7 @@ func (c *Client) withUsers() (*state, *guard.Listing) {
 	for {
 		// What held before the state was read, and still holds after, held with it.
 		found := c.listing.Load()
-		st := c.engine.state.Load()
+		st := usualEngine.Confirm(c.engine).state.Load()
 		if found.holdsIn(st.users) {
 			return st, &found.listing
 		}

@@ -1,8 +1,6 @@
 package guard
 
 import (
-	"math/bits"
-
 	"github.com/topicacl/topicacl/internal/engine/arena"
 	"github.com/topicacl/topicacl/internal/engine/rank"
 )
@@ -42,7 +40,7 @@ func (e *Eval) Judge(levels *Topic, at arena.Ref, best rank.Rank) rank.Rank {
 		case op == opRoll:
 			return e.roll(levels, at, best)
 		case op == LevelIs && t.textLen == 1 && levels.Free == 0 && t.level < levels.Count:
-			next = e.isOwnLevel(levels, at)
+			next = e.ownLevel(levels, at, best)
 		default:
 			next = e.step(levels, at, best)
 		}
@@ -129,27 +127,6 @@ func (e *Eval) step(levels *Topic, at arena.Ref, best rank.Rank) target {
 		return target(e.crowd(levels, at, best))
 	}
 	return target(rank.None)
-}
-
-// isOwnLevel runs a LevelIs test with a template of one byte, on a level that the topic has.
-// That is nearly always one of the client's names.
-func (e *Eval) isOwnLevel(levels *Topic, at arena.Ref) target {
-	t := arena.At[test](e.Code.Mem, at)
-	level, name := levels.Span(t.level, t.level+1), e.Code.Mem.Text(at+testSize, 1)
-	switch name {
-	case UserPlaceholder:
-		name = e.Subject.User()
-	case ClientPlaceholder:
-		name = e.Subject.clientID()
-	}
-	if len(level) != len(name) || len(name) < 8 || len(name) > 24 {
-		return t.next(level != "" && level == name)
-	}
-	// The answer waits for a cold client, so nothing branches on it.
-	last := len(name) - 8
-	differ := func(i int) uint64 { return arena.Word(level, i) ^ arena.Word(name, i) }
-	_, same := bits.Sub64(differ(0)|differ(last/2)|differ(last), 1, 0)
-	return t.orElse ^ (t.orElse^t.then)&-target(same)
 }
 
 func (t *test) next(holds bool) target {

@@ -93,21 +93,25 @@ func TestOwnLevelIsComparedToTheLastByte(t *testing.T) {
 		w := NewWriter(arena.NewBuilder(0), f.text.String(), nil)
 		list, _ := w.List([]Program{{[]Step{step}, rank.Pair{rank.None, rank.New(0, rank.Allow)}}})
 		code := w.Finish()
-		for size := range len(letters) {
+		for n := range len(letters) * len(letters) {
+			size := n % len(letters)
 			name := letters[:size]
-			names := map[string]string{UserPlaceholder: "other", ClientPlaceholder: "other", who: name}
+			other := letters[:n/len(letters)] // which moves a client id about, and out of the subject
+			names := map[string]string{UserPlaceholder: other, ClientPlaceholder: other, who: name}
 			var s Subject
 			s.Init(names[UserPlaceholder], names[ClientPlaceholder], nil, nil, nil, netip.Addr{})
-			levels := []string{name, name + "x", name[:size/2], "other"}
+			levels := []string{name, name + "x", name[:size/2], other}
 			for i := range size {
 				levels = append(levels, name[:i]+"_"+name[i+1:])
 			}
 			for _, level := range levels {
-				var topic Topic
-				topic.Text = "a/" + level
-				require.True(t, topic.SplitName())
-				r := (&Eval{Code: &code, Subject: &s}).Judge(&topic, list, rank.None)
-				require.Equal(t, level == name && name != "", r != rank.None, "%q at %q", name, level)
+				for _, before := range []string{"a/", "a-long-root/"} {
+					var topic Topic
+					topic.Text = before + level
+					require.True(t, topic.SplitName())
+					r := (&Eval{Code: &code, Subject: &s}).Judge(&topic, list, rank.None)
+					require.Equal(t, level == name && name != "", r != rank.None, "%q in %q", name, topic.Text)
+				}
 			}
 		}
 	}

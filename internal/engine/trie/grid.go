@@ -33,8 +33,7 @@ const (
 	minGridText, maxGridText = 8, 1 << 15
 )
 
-// A column is a pattern of a grid. The last one matches everything and beats nothing, so
-// every lookup ends at the same branch.
+// A column is a pattern of a grid.
 type column struct {
 	best      rank.Rank
 	list      arena.Ref

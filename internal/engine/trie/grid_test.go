@@ -47,8 +47,8 @@ func TestGridComparesEveryByte(t *testing.T) {
 func TestGridAgainstPlainMatching(t *testing.T) {
 	random := rand.New(rand.NewPCG(5, 6))
 	words := []string{"", "a", "b", "set", "get", "status", "12345678", "line-1", "line-2", "x-same-ending", "y-same-ending"}
-	// Sizes about the ends of words. The last column is not a pattern.
-	for _, n := range []int{10, 20, 63, 64, 127, 128, 300, 64*maxWords - 1, 64 * maxWords} {
+	// Sizes about the ends of words.
+	for _, n := range []int{10, 20, 63, 64, 65, 128, 300, 64 * maxWords, 64*maxWords + 1} {
 		var patterns []string
 		for len(patterns) < n {
 			levels := make([]string, 1+random.IntN(9))
@@ -63,7 +63,7 @@ func TestGridAgainstPlainMatching(t *testing.T) {
 			}
 		}
 		f := build(patterns...)
-		require.Equal(t, n < 64*maxWords, f.grid != 0, "%d patterns", n)
+		require.Equal(t, n <= 64*maxWords, f.grid != 0, "%d patterns", n)
 		for _, p := range patterns {
 			name := strings.NewReplacer("+", words[1+random.IntN(len(words)-1)], "/#", strings.Repeat("/more", random.IntN(3))).Replace(p)
 			if name == "" {

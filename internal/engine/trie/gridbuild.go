@@ -69,12 +69,11 @@ func hasShapes(patterns []listed) bool {
 // grid appends a grid for the patterns of a finished trie. It returns 0 if the trie is
 // better off without.
 func (b *builder) grid(patterns []listed) arena.Ref {
-	n := len(patterns) + 1
+	n := len(patterns)
 	if n > 64*maxWords || !hasShapes(patterns) {
 		return 0
 	}
 	slices.SortStableFunc(patterns, func(x, y listed) int { return cmp.Compare(x.best, y.best) })
-	patterns = append(patterns, listed{pattern: "#", best: ^rank.Rank(0)})
 
 	// Patterns that the rows cannot tell apart are compared one by one, where the trie
 	// would take one probe. So there may be one such pair for each pattern at most.
