@@ -38,6 +38,13 @@ GLOBL reserved<>(SB), RODATA|NOPTR, $16
 	MOVW   BX, (2*n)(DI)(R10*2);    \
 	BLSRQ  AX, AX
 
+// USUAL is RECORD for a string of one block and eight slashes at most, whose bits were moved
+// up by one. That drops the last of 64, but with no bit left the count is 64 too.
+#define USUAL(n) \
+	TZCNTQ AX, BX;        \
+	MOVW   BX, (2*n)(DI); \
+	BLSRQ  AX, AX
+
 // func scanVectors(s string, start *offsets) (slashes int, found byteKinds)
 TEXT ·scanVectors(SB), NOSPLIT, $0-36
 	MOVQ s_base+0(FP), SI
@@ -73,7 +80,20 @@ TEXT ·scanVectors(SB), NOSPLIT, $0-36
 	OVERLAP(R13, BX)
 	SHLXQ       DX, BX, BX
 	ORQ         BX, AX
-	JMP         record
+	POPCNTQ     AX, CX
+	CMPQ        CX, $8
+	JGT         record
+	ADDQ        AX, AX
+	USUAL(1)
+	USUAL(2)
+	USUAL(3)
+	USUAL(4)
+	USUAL(5)
+	USUAL(6)
+	USUAL(7)
+	USUAL(8)
+	MOVQ        CX, R10
+	JMP         done
 
 long:
 	SUBQ $16, R11 // the last offset that a load may have
@@ -118,6 +138,7 @@ next:
 	CMPQ R9, R8
 	JLT  block
 
+done:
 	VPMOVMSKB Y2, AX
 	VPMOVMSKB Y3, BX
 	VZEROUPPER
