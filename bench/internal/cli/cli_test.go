@@ -72,5 +72,6 @@ func TestPublishedRunFillsThePages(t *testing.T) {
 	assert.Regexp(t, `\| 100 \| [\d.]+ .?s \| NATS gsl \|`, read(dir, "README.md"))
 	assert.Regexp(t, `\| long \| 100 \|.*× gsl.*× gsl \| \d`, read(dir, "BENCHMARKS.md"))
 	assert.Regexp(t, `\| wildcards \| 10 \| [\d.]+ \|`, read(dir, "BENCHMARKS.md"))
-	assert.Contains(t, read(dir, "docs", "cost.svg"), "NATS gsl")
+	assert.Regexp(t, `\| site: speed against gsl \(publish, receive\) \| 300 \| ≥ 4× \|  \| [\d.]+×, [\d.]+× \|`, read(dir, "BENCHMARKS.md"))
+	assert.Regexp(t, `(?s)fleet workload.*NATS gsl.*site workload.*NATS gsl`, read(dir, "docs", "cost.svg"))
 }
