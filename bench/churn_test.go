@@ -26,6 +26,9 @@ import (
 //	pending/merged      a decision just before that compile against one just after
 //	peak/fresh          the live heap during that compile against a fresh load's
 //	pending/fresh       the live heap just before it, likewise
+//
+// A concurrent collection counts as live what dies while it runs. For the exact peak, set
+// GODEBUG=gcstoptheworld=1.
 func BenchmarkChurn(b *testing.B) {
 	for _, rules := range []int{100_000, 1_000_000} {
 		b.Run(fmt.Sprint("rules=", rules), func(b *testing.B) {
@@ -47,6 +50,9 @@ type churn struct {
 	w     *workload.Workload
 	rules [][]byte
 }
+
+// part is the number of decisions that are timed together.
+const part = 2048
 
 var changeKinds = [...]string{"put", "replace", "remove"}
 
@@ -93,19 +99,22 @@ func (c churn) load() (*decide.Engine, time.Duration) {
 	return e, time.Since(start)
 }
 
-// asker returns a function that has e decide the whole ring, and says how long that took.
-func (c churn) asker(e *decide.Engine) func() time.Duration {
+// asker returns a function that has e decide the whole ring, and says how long each part of
+// it took. The parts are short, so that most escape the machine's other work.
+func (c churn) asker(e *decide.Engine) func() []time.Duration {
 	clients, err := c.w.Connect(e)
 	require.NoError(c, err)
-	return func() time.Duration {
-		start, allowed := time.Now(), 0
-		for _, r := range c.w.Rings[0].Requests {
-			allowed += int(clients[r.Client].Publish(r.Topic).Coverage())
+	return func() (took []time.Duration) {
+		for requests := range slices.Chunk(c.w.Rings[0].Requests, part) {
+			start, allowed := time.Now(), 0
+			for _, r := range requests {
+				allowed += int(clients[r.Client].Publish(r.Topic).Coverage())
+			}
+			if took = append(took, time.Since(start)); allowed == 0 {
+				c.Error("nothing was allowed")
+			}
 		}
-		if allowed == 0 {
-			c.Error("nothing was allowed")
-		}
-		return time.Since(start)
+		return took
 	}
 }
 
@@ -166,14 +175,12 @@ func (c churn) aroundACompile(compile int) {
 	upTo(pending)
 	with, without := c.asker(pending), c.asker(merged)
 	runtime.GC()
-	var ratios []float64
-	var least time.Duration = 1<<63 - 1
-	for range 41 {
-		slow, quick := with(), without()
-		ratios, least = append(ratios, float64(slow)/float64(quick)), min(least, quick)
+	var slow, quick []time.Duration
+	for range 20 {
+		slow, quick = append(slow, with()...), append(quick, without()...)
 	}
-	c.ReportMetric(median(ratios), "pending/merged")
-	c.ReportMetric(float64(least)/float64(len(c.w.Rings[0].Requests)), "ns/decision")
+	c.ReportMetric(float64(median(slow))/float64(median(quick)), "pending/merged")
+	c.ReportMetric(float64(median(quick))/part, "ns/decision")
 }
 
 // beside runs work, and repeats background on another goroutine until that is done.
@@ -192,7 +199,7 @@ func beside(background, work func()) {
 	work()
 }
 
-func median[T time.Duration | float64](of []T) T {
+func median(of []time.Duration) time.Duration {
 	slices.Sort(of)
 	return of[len(of)/2]
 }

@@ -8,7 +8,7 @@ import (
 
 // A Walk looks for the best rank among the lists whose patterns match a topic. Given a
 // filter, it considers the patterns that match all of the filter's topics. It is good
-// for one lookup.
+// for one topic or filter, which it may look up in several tries.
 type Walk struct {
 	Mem    arena.Arena
 	Levels *topic.Levels
