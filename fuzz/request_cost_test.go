@@ -20,6 +20,10 @@ func BenchmarkWorstRequest(b *testing.B) {
 	millionWith := func(test string) func() []byte {
 		return func() []byte { return bytes.ReplaceAll(million(), []byte("USER IS"), []byte(test)) }
 	}
+	refusals := func() []byte {
+		grants := bytes.ReplaceAll(fleet(500_000), []byte("USER IS"), []byte("USER STARTS WITH"))
+		return append(grants, strings.NewReplacer("RULE ", "RULE No", "Subscribe", "SubscribeFilter", "ALLOW", "DENY", `"+/+/+/firmware/#"`, `"$x"`).Replace(string(grants))...)
+	}
 	small := fixed(fleet(1000))
 	everyMix := func() []byte { return eachMix(14, `IF USER HAS None THEN ALLOW`) }
 	namelessMix := func() []byte { return eachMix(14, `IF USER STARTS WITH "none" THEN ALLOW`) }
@@ -44,7 +48,8 @@ func BenchmarkWorstRequest(b *testing.B) {
 		{"filter/million-rules-long", million, subscribe, "ana", "+/+/+/" + longest("+/")[6:]},
 		{"filter/million-prefixes", millionWith("USER STARTS WITH"), subscribe, "ana", "#"},
 		{"filter/million-prefixes-long", millionWith("USER STARTS WITH"), subscribe, "ana", "+/+/+/" + longest("+/")[6:]},
-		{"filter/million-grants", millionWith(`USER IS "ana" OR USER IS`), subscribe, "ana", "+/+/none/#"},
+		{"filter/million-grants", millionWith(`USER IS "ana" OR USER IS`), subscribe, "ana", "+/+/dev-nobody0/#"},
+		{"filter/million-prefixes-and-refusals", refusals, subscribe, "ana", "#"},
 		{"filter/every-mix", namelessMix, subscribe, "ana", "#"},
 		{"filter/hidden-denies", hiddenMix, subscribe, "ana", "#"},
 		{"filter/positions", positions, subscribe, "ana", "#"},

@@ -16,8 +16,8 @@ const rosterWork = limit.SubscribeWork / 8
 
 // rivals runs s, and reports whether it came to the end. It calls found, while that returns
 // true, for each pattern that overlaps the filter and may give the client what s looks for.
-// It passes the pattern's layer and text, or "" for the one that s is visiting. A pattern may come more
-// than once.
+// It passes the pattern's layer and text, or "" for the one that s is visiting. A pattern
+// may come more than once.
 //
 // The trie is the quick way for a narrow filter, and a roster for a client that few rules
 // name. Nothing tells beforehand how long a walk is, so the trie is tried for as many steps

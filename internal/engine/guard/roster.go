@@ -7,8 +7,8 @@ import (
 )
 
 // A Roster finds, among rules of any pattern, those that name a client. It is a crowd's
-// index, but each entry leads to the whole list of its rule's pattern. The zero
-// value stands for none.
+// index, but each entry leads to the whole list of its rule's pattern. The zero value
+// stands for none.
 type Roster arena.Ref
 
 // Roster appends a roster of programs that can all give v, with the list of each. It has
