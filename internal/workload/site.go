@@ -126,7 +126,7 @@ func (s *site) subtree(r *rand.Rand, root string, everyone []int) siteRule {
 	case p < 50:
 		made.body, made.meant = grant(isService, false), []int{service}
 	case p < 60:
-		made.body, made.meant = grant(isService+" OR USER HAS "+tag, false), append(tagged, service)
+		made.body, made.meant = grant(isService+" OR USER HAS "+tag, false), slices.Concat(tagged, []int{service})
 	case p < 70:
 		made.priority, made.body, made.meant = 50, grant("USER HAS "+tag, percent(r, 50)), tagged
 	case p < 78:
