@@ -168,7 +168,10 @@ func (c churn) aroundACompile(compile int) {
 	upTo(merged)
 	c.ReportMetric((liveHeap()-empty)/fresh, "pending/fresh")
 	peak := 0.0
-	beside(func() { peak = max(peak, liveHeap()) }, func() { c.change(merged, compile) })
+	beside(func() {
+		peak = max(peak, liveHeap())
+		time.Sleep(20 * time.Millisecond) // or collections that stop the world would let nothing else run
+	}, func() { c.change(merged, compile) })
 	c.ReportMetric((peak-empty)/fresh, "peak/fresh")
 
 	pending, _ := c.load()
