@@ -42,6 +42,11 @@ func (d *Delivery) Reset(topic string) { d.topic.Text, d.policy = topic, nil }
 // engines. While those alternate, or where dozens of rules that no index helps with match
 // the topic, it takes as long as [Client.Receive].
 func (d *Delivery) To(c *Client) Decision {
+	if d.policy == nil { // The client may be cold, and Receive scans the topic while it arrives.
+		first := c.Receive(d.topic.Text)
+		d.policy, d.asked = first.policy, 1
+		return first
+	}
 	found, listed := c.listing.Load(), (*guard.Listing)(nil)
 	st := c.engine.state.Load()
 	if st.policy != d.policy {
