@@ -5,15 +5,16 @@ import (
 	"time"
 )
 
-// A filter can take ten milliseconds to judge, and one packet can hold thousands. So a client's
+// A filter can take tens of milliseconds to judge, and one packet can hold thousands. So a client's
 // filters may take half of the time, and allowance more than that. Further ones are refused.
 const (
 	allowance = 80 * time.Millisecond
 
 	// A check that is quicker than free costs less than the broker's own work on a filter.
-	// One that is slower than dearest may have been held up by the machine, so it uses no more.
+	// One that is slower than dearest may have been held up by the machine, so it uses no more,
+	// and one such pause alone refuses nothing.
 	free    = 2 * time.Microsecond
-	dearest = 12 * time.Millisecond
+	dearest = 60 * time.Millisecond
 )
 
 // tooCostly is the reason that the log gives for a refusal by the limits here.

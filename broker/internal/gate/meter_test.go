@@ -25,7 +25,7 @@ func TestMeter(t *testing.T) {
 	assert.Equal(t, 80, judged(time.Millisecond, 0))
 	assert.Equal(t, 10_000, judged(time.Millisecond, time.Millisecond), "half of the time")
 	assert.Equal(t, 10_000, judged(free, 0))
-	assert.Equal(t, 7, judged(time.Second, 0), "a slow or stalled machine")
+	assert.Equal(t, 2, judged(time.Second, 0), "a slow or stalled machine")
 }
 
 func TestFiltersPastTheAllowanceAreRefused(t *testing.T) {
