@@ -17,3 +17,9 @@ func TestAddressesAsBrokersWriteThem(t *testing.T) {
 		assert.Equal(t, want, g.Client(1, Identity{User: "ana", ID: "id", Address: address}).Connect(), address)
 	}
 }
+
+func TestARulesNameIsNoFileName(t *testing.T) {
+	g, _ := open(t, policy, false)
+	reply := g.Stranger(Identity{}).Command([]byte("-addRule DEFINE RULE from.lotnb WITH PRIORITY 1 FOR ShellCommand DENY"))
+	assert.JSONEq(t, `{"ok": true, "command": "addRule", "rule": "from.lotnb"}`, string(reply))
+}

@@ -153,7 +153,7 @@ func (f *Files) Edit(choose func() (lotedit.Change, error)) error {
 	if change.Text == "" {
 		b.Remove(change.Name)
 	} else {
-		b.Put("rule "+change.Name, []byte(change.Text))
+		b.Put("rule", []byte(change.Text))
 	}
 	b.SetSave(func() error { return f.save(old, edited) })
 	if err := f.Engine.Apply(&b); err != nil {
