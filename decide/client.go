@@ -123,12 +123,18 @@ func (c *Client) onTopic(direction index.Direction, name string) Decision {
 // A SubscribeFilter rule may refuse a filter that would be full or partial. Its coverage
 // is then none.
 func (c *Client) Subscribe(filter string) Decision {
-	st, e := c.begin()
-	policy := st.policy
+	arena.Prefetch(c)
 	var t guard.Topic
 	if t.Text = topic.Unshare(filter); !t.SplitFilter() {
 		return invalid
 	}
+	e := guard.Eval{Subject: &c.subject} // as begin does, without copying it
+	st := c.engine.state.Load()
+	if st.users != nil {
+		st, e.Listed = c.withUsers()
+	}
+	policy := st.policy
+	e.Code = &policy.Index().Base.Code
 	answer := coverage.Of(policy.Index().Rules(index.Subscribing, t.Text), &e, &t)
 	if x := policy.Index(); x.JudgesFilters && (answer.Seen[rank.Allow] || answer.Cut) {
 		if r, refused := coverage.Refusal(x, &e, &t); refused {

@@ -17,6 +17,7 @@ import "C"
 import (
 	"log/slog"
 	"os"
+	"runtime"
 	"sync/atomic"
 	"unsafe"
 
@@ -27,6 +28,14 @@ import (
 )
 
 func main() {}
+
+// A check needs one of Go's processors. With only two, a rule command or a reload and the
+// collector would take both, and Mosquitto's thread would queue behind them for 100 ms.
+func init() {
+	if os.Getenv("GOMAXPROCS") == "" && runtime.GOMAXPROCS(0) < 4 {
+		runtime.GOMAXPROCS(4)
+	}
+}
 
 var (
 	instances = plugin.Instances{Changed: func() {

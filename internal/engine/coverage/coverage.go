@@ -42,13 +42,14 @@ type Answer struct {
 }
 
 // Mixed reports whether the topics may get both verdicts.
-func (a Answer) Mixed() bool { return a.Cut || a.Seen[rank.Deny] && a.Seen[rank.Allow] }
+func (a *Answer) Mixed() bool { return a.Cut || a.Seen[rank.Deny] && a.Seen[rank.Allow] }
 
 // only returns the answer that all topics get the verdict of r.
 func only(r rank.Rank) Answer {
-	a := Answer{Ranks: rank.NoPair()}
-	a.Seen[r.Verdict()], a.Ranks[r.Verdict()] = true, r
-	return a
+	if r.Verdict() == rank.Allow {
+		return Answer{Seen: [2]bool{rank.Allow: true}, Ranks: rank.Pair{rank.None, r}}
+	}
+	return Answer{Seen: [2]bool{rank.Deny: true}, Ranks: rank.Pair{r, rank.None}}
 }
 
 // Of returns the answer for a split filter. It does not allocate.

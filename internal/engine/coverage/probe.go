@@ -51,7 +51,7 @@ func (p *prober) shared(e *guard.Eval, filter *guard.Topic, pattern string) bool
 	p.size = 0
 	count, open := p.search.Shared(&filter.Levels)
 	named := topic.Levels{Text: pattern}
-	if named.SplitFilter() {
+	if pattern != "" && named.SplitFilter() {
 		count, open = int(max(filter.Count, named.Count)), filter.Open && named.Open
 	}
 	count = max(count, 1)
