@@ -11,7 +11,7 @@ require (
 	github.com/spf13/cobra v1.10.2
 	github.com/spf13/pflag v1.0.9
 	github.com/stretchr/testify v1.12.1
-	github.com/topicacl/topicacl v0.0.0-20261221042254-e78a13bb2f02
+	github.com/topicacl/topicacl v0.0.0-20261221054828-d5f06d6f0e52
 	golang.org/x/sync v0.19.0
 )
 
@@ -30,5 +30,3 @@ require (
 	golang.org/x/time v0.16.0 // indirect
 	golang.org/x/tools v0.42.0 // indirect
 )
-
-replace github.com/topicacl/topicacl => ../
