@@ -69,7 +69,18 @@ func formatNotebook(f *File, notebook string) (string, error) {
 }
 
 func formatCell(text string, c cell, rules []*Rule) string {
-	f := formatter{src: text[:c.end], off: c.start, newline: textfile.Newline(text[c.start:c.end])}
+	newline := textfile.Newline(text[c.start:c.end])
+	out := formatWith(text, c, rules, newline)
+	// In a file of mixed line endings the first may have gone, and one inside a comment taken
+	// its place. That is the one that formatting again would go by.
+	if first := textfile.Newline(out); first != newline {
+		return formatWith(text, c, rules, first)
+	}
+	return out
+}
+
+func formatWith(text string, c cell, rules []*Rule, newline string) string {
+	f := formatter{src: text[:c.end], off: c.start, newline: newline}
 	for _, r := range rules {
 		f.between(int(r.Pos))
 		f.rule(r)

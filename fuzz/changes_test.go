@@ -192,7 +192,7 @@ func (tw twins) filter(filter string) {
 	}
 	work := size * len(rules) * (size/16 + len(rules) + len(tw.id.Tags) + len(tw.id.Groups))
 	partial := func(c *decide.Client) bool { return c.Subscribe(filter).Coverage() == decide.CoveragePartial }
-	if work <= limit.ExplainWork || !partial(tw.client) && !partial(tw.fresh) {
+	if work <= limit.ExplainWork && !tw.manyWays() || !partial(tw.client) && !partial(tw.fresh) {
 		tw.agree("subscribe", filter, func(c *decide.Client) decide.Decision { return c.Subscribe(filter) })
 	}
 }

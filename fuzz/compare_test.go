@@ -2,6 +2,8 @@ package fuzz
 
 import (
 	"fmt"
+	"math"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -170,7 +172,7 @@ func (c *comparison) subscribe(filter string) {
 	// group each time. Where that could reach its work limit, partial is excused.
 	rules := len(c.ref.scopes[scopeFor(dsl.Subscribe, levels)])
 	work := topics * rules * (rules + len(c.id.Tags) + len(c.id.Groups))
-	if topics == maxEnumerated || (coverage == "partial" || overruled) && work > limit.SubscribeWork {
+	if topics == maxEnumerated || (coverage == "partial" || overruled) && (work > limit.SubscribeWork || c.manyWays()) {
 		c.seen["too large"]++
 		return
 	}
@@ -188,6 +190,20 @@ func (c *comparison) subscribe(filter string) {
 		c.seen[coverage]++
 	}
 }
+
+// manyWays reports whether USER IN GROUP TOPIC POSITION tests may use up a subscription's work.
+// The engine tries each group at each such level, where the reference needs one of a kind.
+func (c *comparison) manyWays() bool {
+	levels := map[string]bool{}
+	for _, r := range slices.Concat(c.ref.scopes[dsl.Subscribe], c.ref.scopes[dsl.SubscribeSys]) {
+		for _, test := range groupAt.FindAllString(r.String(), -1) {
+			levels[test] = true
+		}
+	}
+	return len(levels) > 0 && math.Pow(float64(len(c.id.Groups)), float64(len(levels)+1)) > 1024
+}
+
+var groupAt = regexp.MustCompile(`IN GROUP TOPIC POSITION \d+`)
 
 // explains reports whether the rule in a subscribe's answer gives topic the
 // verdict of that answer, or any verdict if the answer is partial. An answer that
