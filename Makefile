@@ -9,8 +9,8 @@ TARGETS ?= $(foreach os,linux darwin windows,$(os)/amd64 $(os)/arm64)
 test:
 	set -e; for module in $(MODULES); do $(GO) test -C $$module $(TESTFLAGS) ./...; done
 
-# The engine without its assembly, and on 32 bits, which has none either. Running that
-# takes an x86 kernel with 32-bit support; any other only compiles and vets it, and says so.
+# The engine without its assembly, and on 32 bits, which has none either. A kernel that
+# does not execute 386 programs runs fewer tests instead, as 32-bit ARM under Debian's qemu-user.
 ENGINE := ./trie ./decide ./internal/engine/...
 test-portable:
 	$(GO) test -tags purego -short $(ENGINE)
@@ -18,7 +18,10 @@ test-portable:
 	GOARCH=386 $(GO) test -c -o build/386.test ./internal/engine/hash
 	if build/386.test -test.list '^$$' >/dev/null 2>&1 || [ $$? -ne 126 ]; then \
 		GOARCH=386 $(GO) test -short $(ENGINE) ./dsl ./fuzz; \
-	else echo "NOT RUN: this kernel does not execute 386 programs"; fi
+	else \
+		GOARCH=arm $(GO) test -exec qemu-arm -short $(ENGINE) && \
+		GOARCH=arm $(GO) test -exec qemu-arm -short ./fuzz -run TestDecideAgreesWithReference; \
+	fi
 	set -e; for arch in arm64 s390x; do GOARCH=$$arch $(GO) build ./decide; done
 
 # Needs Mosquitto's headers for the plugin.
