@@ -59,13 +59,6 @@ func completeOperation(cmd *cobra.Command, args []string, typed string) ([]strin
 	return offer(typed, request.Ops()...)
 }
 
-func completeImport(_ *cobra.Command, args []string, typed string) ([]string, cobra.ShellCompDirective) {
-	if len(args) > 0 {
-		return nil, cobra.ShellCompDirectiveDefault
-	}
-	return offer(typed, "mosquitto")
-}
-
 // completeChecks completes the last of a list with commas.
 func completeChecks(_ *cobra.Command, _ []string, typed string) ([]string, cobra.ShellCompDirective) {
 	before := typed[:strings.LastIndex(typed, ",")+1]

@@ -1,66 +1,98 @@
 package main
 
 import (
+	"slices"
+	"strings"
+
 	"github.com/spf13/cobra"
 
-	"github.com/topicacl/topicacl/cmd/aclctl/internal/mosquittoacl"
+	"github.com/topicacl/topicacl/cmd/aclctl/internal/imported"
 )
 
-func newImportCommand() *cobra.Command {
-	var asJSON bool
-	cmd := &cobra.Command{
-		Use:   "import mosquitto FILE",
-		Short: "Print a Mosquitto acl_file as LoT rules",
-		Long: `Import prints a Mosquitto 2.0 acl_file as LoT rules with the same verdicts on
-publishing and delivery. The FILE "-" is standard input. Load the rules with the
-default reading of a missing ELSE.
+// An importFormat is a subcommand of import.
+type importFormat struct {
+	cmd       *cobra.Command // with the help and the flags of the format
+	several   bool           // it takes more than one file
+	translate func(files []imported.File) (*imported.Result, error)
+}
 
-What cannot be carried over exactly is reported on standard error, and is denied
-rather than granted. The exit code is 0 if that concerns only clients with odd
-names (holding "/" or starting with "$"), 1 if a line was dropped or a deny
-widened for everyone, and 2 if the file has errors.`,
-		Example:           "  aclctl import mosquitto /etc/mosquitto/acl > policy.lot",
-		ValidArgsFunction: completeImport,
-		RunE: func(cmd *cobra.Command, args []string) error {
-			if len(args) != 2 || args[0] != "mosquitto" {
-				return usageError(cmd, "want the format and one file, as in: import mosquitto FILE")
-			}
-			data, err := readInput(cmd, args[1])
-			if err != nil {
-				return err
-			}
-			result, err := mosquittoacl.Import(args[1], data)
-			if err != nil {
-				return err
-			}
-			if err := printImport(cmd, result, asJSON); err != nil {
-				return err
-			}
-			if result.Lossy {
-				return errFinding
-			}
-			return nil
-		},
+func newImportCommand() *cobra.Command {
+	formats := []importFormat{
+		mosquittoFormat(),
 	}
-	cmd.Flags().BoolVar(&asJSON, "json", false, `print {"policy": ..., "warnings": [{"line": ..., "message": ...}]}`)
+	cmd := &cobra.Command{
+		Use:   "import FORMAT FILE...",
+		Short: "Print another broker's access rules as LoT rules",
+		Long: `Import prints another broker's access rules as one policy, and warns on standard
+error of what it cannot carry over exactly. The FILE "-" is standard input.
+
+It exits 0 when the files were imported, 1 if ordinary clients get less than they
+did, and 2 if the files have errors. Each format has its own help.`,
+		Example: "  aclctl import mosquitto /etc/mosquitto/acl > policy.lot",
+	}
+	asJSON := cmd.PersistentFlags().Bool("json", false, `print {"policy": ..., "warnings": [{"line": ..., "message": ...}]}`)
+	var names []string
+	for _, f := range formats {
+		f.cmd.ValidArgsFunction = completeFile
+		f.cmd.RunE = func(cmd *cobra.Command, paths []string) error { return f.run(cmd, paths, *asJSON) }
+		cmd.AddCommand(f.cmd)
+		names = append(names, f.cmd.Name())
+	}
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if len(args) == 0 || !slices.Contains(names, args[0]) {
+			return usageError(cmd, "want a format (%s) and a file, as in: import mosquitto FILE", strings.Join(names, ", "))
+		}
+		return formats[slices.Index(names, args[0])].run(cmd, args[1:], *asJSON) // cobra finds no subcommand after "--"
+	}
 	return cmd
 }
 
-func printImport(cmd *cobra.Command, result *mosquittoacl.Result, asJSON bool) error {
-	if !asJSON {
+func (f importFormat) run(cmd *cobra.Command, paths []string, asJSON bool) error {
+	switch {
+	case len(paths) == 0:
+		return usageError(f.cmd, "name a file, as in: import %s FILE", f.cmd.Name())
+	case len(paths) > 1 && !f.several:
+		return usageError(f.cmd, "want one file, but got %d", len(paths))
+	}
+	files := make([]imported.File, len(paths))
+	for i, path := range paths {
+		data, err := readInput(cmd, path)
+		if err != nil {
+			return err
+		}
+		files[i] = imported.File{Name: path, Data: data}
+	}
+	result, err := f.translate(files)
+	if err != nil {
+		return err
+	}
+	if asJSON {
+		err = f.printJSON(cmd, result)
+	} else {
 		for _, w := range result.Warnings {
 			printWarning(cmd.ErrOrStderr(), w)
 		}
-		_, err := cmd.OutOrStdout().Write(result.Policy)
-		return err
+		_, err = cmd.OutOrStdout().Write(result.Policy)
 	}
+	if err == nil && result.Lossy {
+		return errFinding
+	}
+	return err
+}
+
+func (f importFormat) printJSON(cmd *cobra.Command, result *imported.Result) error {
 	type warning struct {
+		File    string `json:"file,omitempty"`
+		Cell    int    `json:"cell,omitempty"`
 		Line    int    `json:"line"`
 		Message string `json:"message"`
 	}
-	warnings := []warning{}
-	for _, w := range result.Warnings {
-		warnings = append(warnings, warning{w.Line, w.Msg})
+	warnings := make([]warning, len(result.Warnings))
+	for i, w := range result.Warnings {
+		warnings[i] = warning{Cell: w.Cell, Line: w.Line, Message: w.Msg}
+		if f.several {
+			warnings[i].File = w.File
+		}
 	}
 	return newJSONEncoder(cmd.OutOrStdout()).Encode(struct {
 		Policy   string    `json:"policy"`

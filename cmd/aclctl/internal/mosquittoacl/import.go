@@ -5,9 +5,9 @@ package mosquittoacl
 
 import (
 	"bytes"
-	"errors"
 	"strings"
 
+	"github.com/topicacl/topicacl/cmd/aclctl/internal/imported"
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/files/textfile"
 	"github.com/topicacl/topicacl/internal/limit"
@@ -19,17 +19,8 @@ const header = `// Imported from a Mosquitto acl_file. The priorities keep Mosqu
 
 `
 
-// A Result is an imported file.
-type Result struct {
-	Policy   []byte
-	Warnings []*dsl.Error
-	// Lossy reports that clients with ordinary names, too, may be denied what
-	// Mosquitto grants them.
-	Lossy bool
-}
-
 // Import translates the acl_file in data. Its error is a [dsl.ErrorList].
-func Import(name string, data []byte) (*Result, error) {
+func Import(name string, data []byte) (*imported.Result, error) {
 	text, _, fault := textfile.Decode(data)
 	im := importer{name: name, text: text, index: textfile.NewIndex(text), warned: map[string]bool{}}
 	if fault != nil {
@@ -53,7 +44,7 @@ func Import(name string, data []byte) (*Result, error) {
 }
 
 type importer struct {
-	Result
+	imported.Result
 	name, text string
 	index      *textfile.Index
 
@@ -121,22 +112,13 @@ func (im *importer) translate() error {
 		im.warn(msg)
 	}
 	if l.kind == userLine {
-		return check(&dsl.Rule{Name: "User", Scope: dsl.Publish, Branches: im.forUser(dsl.Deny)})
+		return imported.Check(&dsl.Rule{Name: "User", Scope: dsl.Publish, Branches: im.forUser(dsl.Deny)})
 	}
 	for _, r := range im.rules(targetOf(l)) {
-		if err := check(r); err != nil {
+		if err := imported.Check(r); err != nil {
 			return err
 		}
 		im.out.WriteString(r.String() + "\n\n")
 	}
 	return nil
-}
-
-// check returns what keeps LoT from expressing r.
-func check(r *dsl.Rule) error {
-	_, err := dsl.Parse("", []byte(r.String()))
-	if fault := (*dsl.Error)(nil); errors.As(err, &fault) {
-		return errors.New(fault.Msg)
-	}
-	return err
 }

@@ -1,0 +1,27 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/topicacl/topicacl/cmd/aclctl/internal/imported"
+	"github.com/topicacl/topicacl/cmd/aclctl/internal/mosquittoacl"
+)
+
+func mosquittoFormat() importFormat {
+	cmd := &cobra.Command{
+		Use:   "mosquitto FILE",
+		Short: "Print a Mosquitto acl_file as LoT rules",
+		Long: `Import prints a Mosquitto 2.0 acl_file as LoT rules with the same verdicts on
+publishing and delivery. The FILE "-" is standard input. Load the rules with the
+default reading of a missing ELSE.
+
+What cannot be carried over exactly is reported on standard error, and is denied
+rather than granted. The exit code is 0 if that concerns only clients with odd
+names (holding "/" or starting with "$"), 1 if a line was dropped or a deny
+widened for everyone, and 2 if the file has errors.`,
+		Example: "  aclctl import mosquitto /etc/mosquitto/acl > policy.lot",
+	}
+	return importFormat{cmd: cmd, translate: func(files []imported.File) (*imported.Result, error) {
+		return mosquittoacl.Import(files[0].Name, files[0].Data)
+	}}
+}
