@@ -7,12 +7,10 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
-	"os"
-	"os/signal"
-	"syscall"
 
 	mqtt "github.com/mochi-mqtt/server/v2"
 
+	"github.com/topicacl/topicacl/broker/internal/daemon"
 	"github.com/topicacl/topicacl/broker/internal/metrics"
 	"github.com/topicacl/topicacl/broker/internal/watch"
 	"github.com/topicacl/topicacl/broker/mochi"
@@ -23,12 +21,8 @@ const maxPacket = 16 << 20
 
 // serve runs the broker until a signal stops it.
 func serve(ctx context.Context, f *flags, log *slog.Logger) (err error) {
-	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
-	defer stop()
-	context.AfterFunc(ctx, stop) // A second signal ends the process at once.
-	hangup := make(chan os.Signal, 1)
-	signal.Notify(hangup, syscall.SIGHUP)
-	defer signal.Stop(hangup)
+	ctx, hangups, release := daemon.Signals(ctx)
+	defer release()
 
 	capabilities := mqtt.NewDefaultServerCapabilities()
 	capabilities.MaximumPacketSize = maxPacket
@@ -40,7 +34,7 @@ func serve(ctx context.Context, f *flags, log *slog.Logger) (err error) {
 	if err := errors.Join(passwords.load(nil), server.AddHook(passwords, nil), server.AddHook(new(dropHook), nil)); err != nil {
 		return err
 	}
-	if f.hook.Watch && f.passwords != "" {
+	if f.Gate.Watch && f.passwords != "" {
 		watcher, err := watch.Start([]string{f.passwords}, watch.Usual, func(intact func() bool) error {
 			return passwords.reload(log, intact)
 		})
@@ -49,12 +43,12 @@ func serve(ctx context.Context, f *flags, log *slog.Logger) (err error) {
 		}
 		defer watcher.Close()
 	}
-	hook, err := mochi.Add(server, f.hook)
+	hook, err := mochi.Add(server, f.hookOptions())
 	if err != nil {
 		return err
 	}
-	if f.metrics != "" {
-		stopMetrics, err := metrics.Serve(f.metrics, hook.Collector(), log)
+	if f.Metrics != "" {
+		stopMetrics, err := metrics.Serve(f.Metrics, hook.Collector(), log)
 		if err != nil {
 			return err
 		}
@@ -65,7 +59,7 @@ func serve(ctx context.Context, f *flags, log *slog.Logger) (err error) {
 	}
 	for {
 		select {
-		case <-hangup:
+		case <-hangups:
 			_, _ = passwords.reload(log, nil), hook.Reload() // They log their errors.
 		case <-ctx.Done():
 			return nil

@@ -1,4 +1,4 @@
-package aclbroker
+package daemon
 
 import (
 	"errors"
