@@ -78,7 +78,7 @@ func (c *Client) CouldConnect() bool { return c.connect().Allowed() }
 // Publish reports whether the client may send a message to a topic. Anyone who may
 // connect may send to the command topic, since [Client.Command] does its own checks.
 func (c *Client) Publish(topic string, retain bool) bool {
-	if topic == c.gate.topics.Command && c.CouldConnect() {
+	if isTopic(topic, c.gate.topics.Command) && c.CouldConnect() {
 		return true
 	}
 	d := c.publish(topic, retain)

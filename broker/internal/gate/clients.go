@@ -60,8 +60,8 @@ func (g *Gate) find(who Identity) *Client {
 	return c
 }
 
-// Stranger is like [Gate.Client] for one who is not authenticated yet, and so must not
-// take room or displace anyone.
+// Stranger is like [Gate.Client] for one who must not take room or displace anyone, such as
+// one who is not authenticated yet. Nothing is kept of it.
 func (g *Gate) Stranger(who Identity) *Client { return g.newClient(who) }
 
 // Forget frees what is kept for a connection. It need not be called.

@@ -38,7 +38,7 @@ func (c *Client) subscribe(filter string) (_ decide.Decision, judged bool) {
 	}
 	// Replies need no subscription, but many client libraries drop a message
 	// that matches none.
-	if filter == c.gate.topics.Reply {
+	if isTopic(filter, c.gate.topics.Reply) {
 		for _, scope := range []decide.Scope{decide.RuleManagementCreation, decide.RuleManagementRemove} {
 			if d := c.decider.Can(scope); d.Allowed() {
 				return d, true
@@ -69,7 +69,7 @@ func (c *Client) keeps(filter string, m *meter) bool {
 	}
 	d, refused := c.decider.RefusesFilter(filter)
 	m.charge(started, clock())
-	return !refused || filter == c.gate.topics.Reply && c.MayCommand() || c.record(opSubscribe, filter, false, d)
+	return !refused || isTopic(filter, c.gate.topics.Reply) && c.MayCommand() || c.record(opSubscribe, filter, false, d)
 }
 
 // overspent refuses a filter without judging it.

@@ -36,6 +36,7 @@ func (g *Gate) openFleet(config Config) (source, error) {
 	follow.OnApply = func(revision uint64) {
 		<-opened
 		g.changed()
+		g.ready.Store(true)
 		if onApply != nil {
 			onApply(revision)
 		}
@@ -52,6 +53,8 @@ func (g *Gate) openFleet(config Config) (source, error) {
 	defer cancel()
 	if err := follower.Wait(ctx, 1); err != nil {
 		g.log.Error("denying everything until the fleet gives a policy", "error", err)
+	} else {
+		g.ready.Store(true)
 	}
 	return fleetSource{follower}, nil
 }

@@ -33,8 +33,12 @@ type Config struct {
 	Changed func()
 }
 
-// Topics are where a broker takes commands and gives replies. Both start with "$".
+// Topics are where a broker takes commands and gives replies. Both start with "$", or
+// else both are empty, for a broker that takes none.
 type Topics struct{ Command, Reply string }
+
+// isTopic reports whether text is the given one of the [Topics].
+func isTopic(text, topic string) bool { return text == topic && topic != "" }
 
 // A source keeps the engine's policy and users.
 type source interface {
@@ -52,6 +56,7 @@ type Gate struct {
 	source        source
 	onChange      func()
 	regexSize     atomic.Int64 // of the policy in force
+	ready         atomic.Bool
 	log           *slog.Logger
 
 	_       [64]byte // keeps the denials' writes off the lines that every check reads
@@ -90,6 +95,7 @@ func (g *Gate) openFiles(config Config) (source, error) {
 	}))
 	files := &store.Files{Policy: config.Policy, Users: config.Users, Engine: g.engine, Log: g.log, Applied: g.changed}
 	err := files.Reload()
+	g.ready.Store(true)
 	if err == nil && config.Watch {
 		err = files.Watch(watch.Usual)
 	}
@@ -112,6 +118,9 @@ func (g *Gate) Reload() error {
 	}
 	return err
 }
+
+// Ready reports whether there is a policy. Only a fleet's follower can be without one.
+func (g *Gate) Ready() bool { return g.ready.Load() }
 
 // Stats describes the policy in force.
 func (g *Gate) Stats() decide.Stats { return g.engine.Stats() }

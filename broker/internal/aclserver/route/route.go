@@ -1,0 +1,42 @@
+// Package route is what aclserver needs to know of one broker's protocol.
+package route
+
+import (
+	"net/http"
+
+	"github.com/topicacl/topicacl/broker/internal/gate"
+)
+
+// A Route speaks one protocol. It gets every request whose path starts with the level Name.
+//
+// The server checks the caller, the method, the body's size and that there is a policy. If
+// one of those is wrong, or there is no answer for the path, or the answer fails or panics,
+// the server logs why and sends what Deny returns.
+type Route struct {
+	Name    string
+	Answers map[string]Answer // by whole path
+	Deny    func(Fault) Reply
+}
+
+// An Answer replies to a POST. It keeps nothing of a client: see [gate.Gate.Stranger]. An
+// error means that the request is malformed. It is logged, so it must hold no password.
+type Answer func(g *gate.Gate, header http.Header, body string) (Reply, error)
+
+// A Fault is why a request was not put to the policy.
+type Fault struct {
+	Status int // that an ordinary HTTP service would give
+	Err    error
+}
+
+// A Reply is a whole response.
+type Reply struct {
+	Status int
+	Type   string // of the content
+	Body   string
+}
+
+// JSON returns a reply with the status 200.
+func JSON(body string) Reply { return Reply{http.StatusOK, "application/json", body} }
+
+// Text returns a reply with the status 200.
+func Text(body string) Reply { return Reply{http.StatusOK, "text/plain; charset=utf-8", body} }
