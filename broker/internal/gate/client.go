@@ -35,6 +35,8 @@ type Client struct {
 	who     Identity
 	used    atomic.Bool // since the last sweep
 	filters meter
+
+	admitted bool // see [Gate.Admitted]
 }
 
 func (g *Gate) newClient(who Identity) *Client {
@@ -98,7 +100,7 @@ func (c *Client) CouldPublish(topic string, retain bool) bool {
 
 func (c *Client) publish(topic string, retain bool) decide.Decision {
 	switch d := c.connect(); {
-	case !d.Allowed():
+	case !d.Allowed() && !c.admitted:
 		return d
 	case c.gate.reserved(topic):
 		return decide.Decision{}

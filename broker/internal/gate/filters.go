@@ -33,7 +33,7 @@ func (c *Client) subscribe(filter string) (_ decide.Decision, judged bool) {
 		return decide.Decision{}, c.overspent(filter)
 	}
 	defer func() { c.filters.charge(started, clock()) }()
-	if d := c.connect(); !d.Allowed() {
+	if d := c.connect(); !d.Allowed() && !c.admitted {
 		return d, true
 	}
 	// Replies need no subscription, but many client libraries drop a message
@@ -73,12 +73,4 @@ func (c *Client) keeps(filter string, m *meter) bool {
 }
 
 // overspent refuses a filter without judging it.
-func (c *Client) overspent(filter string) bool {
-	if c.gate.counters != nil {
-		c.gate.counters.add(opSubscribe, false, decide.Decision{})
-	}
-	if c.gate.denials[opSubscribe].admit() {
-		c.logDenial(opSubscribe, filter, tooCostly, "")
-	}
-	return false
-}
+func (c *Client) overspent(filter string) bool { return c.RefuseSubscribe(filter, tooCostly) }

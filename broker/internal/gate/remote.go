@@ -1,0 +1,46 @@
+package gate
+
+import "github.com/topicacl/topicacl/decide"
+
+// Admitted is like [Gate.Stranger] for a broker that gave the address when it asked whether
+// the client may connect, and does not give it again. The client's other checks still start
+// with that question, but pass over a denial if needsAddress says that it may be for want of
+// the address. It is given the denying rule, or "" for none.
+func (g *Gate) Admitted(who Identity, needsAddress func(rule string) bool) *Client {
+	c := g.newClient(who)
+	if !c.tooLong() {
+		d := c.connect()
+		c.admitted = d.Allowed() || needsAddress(d.Rule())
+	}
+	return c
+}
+
+// CouldSubscribeWhole is [Client.SubscribeWhole], neither logged nor counted.
+func (c *Client) CouldSubscribeWhole(filter string) bool {
+	if c.filters.spent(clock()) {
+		return false
+	}
+	d, _ := c.subscribe(filter)
+	return d.Allowed()
+}
+
+// RefuseConnect logs and counts a denial that is the adapter's own, and returns false.
+func (c *Client) RefuseConnect(reason string) bool { return c.refuse(opConnect, "", reason) }
+
+// RefusePublish is like [Client.RefuseConnect].
+func (c *Client) RefusePublish(topic, reason string) bool { return c.refuse(opPublish, topic, reason) }
+
+// RefuseSubscribe is like [Client.RefuseConnect].
+func (c *Client) RefuseSubscribe(filter, reason string) bool {
+	return c.refuse(opSubscribe, filter, reason)
+}
+
+func (c *Client) refuse(op operation, topic, reason string) bool {
+	if c.gate.counters != nil {
+		c.gate.counters.add(op, false, decide.Decision{})
+	}
+	if c.gate.denials[op].admit() {
+		c.logDenial(op, topic, reason, "")
+	}
+	return false
+}
