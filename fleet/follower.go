@@ -19,6 +19,7 @@ import (
 
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/fleet/internal/store"
+	"github.com/topicacl/topicacl/internal/program"
 )
 
 const (
@@ -50,6 +51,9 @@ type Config struct {
 	// OnApply, if set, is called after each revision from the store has come into
 	// force. The follower waits for it, so it must not call Close or Wait.
 	OnApply func(revision uint64)
+	// Vet is for aclserver, which refuses a revision that its broker cannot enforce. Its
+	// type is internal to this project.
+	Vet program.Vet
 }
 
 // Status is the state of a [Follower].

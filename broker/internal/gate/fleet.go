@@ -32,6 +32,9 @@ func (g *Gate) openFleet(config Config) (source, error) {
 	}
 	follow, opened := *config.Fleet, make(chan struct{})
 	follow.Logger = cmp.Or(follow.Logger, g.log)
+	if config.Vet != nil {
+		follow.Vet = config.Vet
+	}
 	onApply := follow.OnApply
 	follow.OnApply = func(revision uint64) {
 		<-opened

@@ -16,6 +16,7 @@ import (
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/fleet"
 	"github.com/topicacl/topicacl/internal/files/lotedit"
+	"github.com/topicacl/topicacl/internal/program"
 )
 
 // Config says where the policy comes from and how to apply it.
@@ -31,6 +32,8 @@ type Config struct {
 	// Changed, if set, is called after each change to the policy or the users, the first
 	// load included, and on any goroutine.
 	Changed func()
+	// Vet, if set, sees each load of the files and each revision, but no rule command.
+	Vet program.Vet
 }
 
 // Topics are where a broker takes commands and gives replies. Both start with "$", or
@@ -93,7 +96,10 @@ func (g *Gate) openFiles(config Config) (source, error) {
 	g.engine = decide.New(decide.WithMissingElse(config.MissingElse), decide.WithWarnings(func(w *dsl.Error) {
 		g.log.Warn("policy warning", "warning", store.Faults(w)[0])
 	}))
-	files := &store.Files{Policy: config.Policy, Users: config.Users, Engine: g.engine, Log: g.log, Applied: g.changed}
+	files := &store.Files{
+		Policy: config.Policy, Users: config.Users, Engine: g.engine, Log: g.log, Applied: g.changed,
+		Vet: config.Vet, MissingElse: config.MissingElse,
+	}
 	err := files.Reload()
 	g.ready.Store(true)
 	if err == nil && config.Watch {

@@ -16,6 +16,7 @@ import (
 	"github.com/topicacl/topicacl/internal/files/atomicfile"
 	"github.com/topicacl/topicacl/internal/files/lotedit"
 	"github.com/topicacl/topicacl/internal/files/textfile"
+	"github.com/topicacl/topicacl/internal/program"
 )
 
 // ErrChanged reports an edit on disk that a save would have overwritten.
@@ -28,6 +29,9 @@ type Files struct {
 	Engine        *decide.Engine
 	Log           *slog.Logger
 	Applied       func() // is called after each change to the engine
+
+	Vet         program.Vet        // or nil; it sees loads, but not edits
+	MissingElse decide.MissingElse // of the engine, for Vet
 
 	watcher *watch.Watcher
 
@@ -110,10 +114,12 @@ func (f *Files) read() (policy, users []byte, err error) {
 func (f *Files) apply(policy, users []byte) error {
 	var b decide.Batch
 	b.Load(f.Policy, policy)
+	load := program.Load{Policies: []program.File{{Name: f.Policy, Data: policy}}, MissingElse: f.MissingElse}
 	if f.Users != "" {
 		b.LoadUsers(f.Users, users)
+		load.Users = &program.File{Name: f.Users, Data: users}
 	}
-	if err := f.Engine.Apply(&b); err != nil {
+	if err := f.Vet.Apply(f.Engine, &b, load); err != nil {
 		return err
 	}
 	f.policy, f.users, f.index = digestOf(policy), digestOf(users), nil

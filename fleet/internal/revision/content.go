@@ -1,6 +1,9 @@
 package revision
 
-import "github.com/topicacl/topicacl/decide"
+import (
+	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/internal/program"
+)
 
 // Content is what a revision puts in force.
 type Content struct {
@@ -16,19 +19,24 @@ type File struct {
 }
 
 // ApplyTo replaces the policy and the users of eng as one, or changes nothing.
-func (c *Content) ApplyTo(eng *decide.Engine) error {
+func (c *Content) ApplyTo(eng *decide.Engine) error { return c.ApplyVetted(eng, nil) }
+
+// ApplyVetted is [Content.ApplyTo], unless vet refuses.
+func (c *Content) ApplyVetted(eng *decide.Engine, vet program.Vet) error {
 	if len(c.Policies) == 0 {
 		return errNoPolicy
 	}
 	var b decide.Batch
 	b.SetMissingElse(c.MissingElse)
+	load := program.Load{Users: (*program.File)(c.Users), MissingElse: c.MissingElse}
 	for _, f := range c.Policies {
 		b.Load(f.Name, f.Data)
+		load.Policies = append(load.Policies, program.File(f))
 	}
 	users := c.Users
 	if users == nil {
 		users = &File{Name: "users.json", Data: []byte(`{"users": {}}`)}
 	}
 	b.LoadUsers(users.Name, users.Data)
-	return eng.Apply(&b)
+	return vet.Apply(eng, &b, load)
 }
