@@ -1,0 +1,202 @@
+package rabbitmq
+
+import (
+	"fmt"
+	"math"
+	"strings"
+
+	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/limit"
+	"github.com/topicacl/topicacl/internal/program"
+)
+
+// limits are what it takes to enforce one load on RabbitMQ. They never change, and keep
+// nothing of its text alive.
+type limits struct {
+	faults   dsl.ErrorList // where RabbitMQ would allow what the policy denies
+	warnings dsl.ErrorList
+
+	// roots are the first levels with a "$" that a rule names, to grant publishing or to deny
+	// subscribing. RabbitMQ's wildcards match "$" topics, so a filter that starts with one
+	// must be allowed under each of these. No other is open to publishers, so it has no messages.
+	roots map[string]bool
+
+	names   soughtNames
+	connect connectRules
+}
+
+// connectRules tell which denials of a connection might not be so if the address were known.
+type connectRules struct {
+	byAddress int64            // the strongest priority of those that test it, or noPriority
+	others    map[string]int32 // the priorities of the rest
+}
+
+const noPriority = math.MaxInt64
+
+func (c *connectRules) needsAddress(rule string) bool {
+	priority, other := c.others[rule]
+	return c.byAddress != noPriority && (!other || int64(priority) > c.byAddress)
+}
+
+// An inspector finds the limits of a load, rule by rule.
+type inspector struct {
+	*limits
+	opposite bool // is the reading of a missing ELSE
+	tiesIDs  bool // some Connect rule tests the client id
+	shifts   bool // there is a warning about a dot in the place of a "+"
+
+	source *dsl.Source
+	rule   *dsl.Rule
+}
+
+func inspect(load program.Load) (*limits, error) {
+	in := inspector{opposite: load.MissingElse == decide.Opposite, limits: &limits{
+		roots:   map[string]bool{},
+		connect: connectRules{byAddress: noPriority, others: map[string]int32{}},
+	}}
+	for _, file := range load.Policies {
+		var err error
+		if in.source, err = dsl.NewSource(file.Name, file.Data); err != nil {
+			return nil, err
+		}
+		if _, err = in.source.Scan(in.add); err != nil {
+			return nil, err
+		}
+	}
+	if !in.tiesIDs {
+		in.warnings = append(in.warnings, &dsl.Error{Position: dsl.Position{File: in.source.Name()},
+			Msg: "no Connect rule ties client ids to users, so on RabbitMQ one user can take over another's session and read its subscriptions"})
+	}
+	return in.limits, in.names.findInDirectory(load.Users)
+}
+
+func (in *inspector) add(r *dsl.Rule) bool {
+	switch in.rule = r; {
+	case r.Scope == dsl.Connect:
+		in.addConnect()
+	case r.Scope.HasTopics():
+		in.addPattern()
+		for _, branch := range r.Branches {
+			eachTest(branch.If, branch.Then == dsl.Deny, in.addTest)
+		}
+	}
+	return true
+}
+
+// eachTest calls visit with each test of c, and whether it denies: whether a request that fails
+// the test may be allowed where one that passes is not. The argument says so of c itself.
+func eachTest(c *dsl.Cond, denies bool, visit func(test *dsl.Cond, denies bool)) {
+	if len(c.Args) == 0 {
+		visit(c, denies)
+	}
+	for _, arg := range c.Args {
+		eachTest(arg, denies != (c.Op == dsl.OpNot), visit)
+	}
+}
+
+// gives reports whether the rule has this verdict, written or implied.
+func (in *inspector) gives(verdict dsl.Verdict) bool {
+	for _, branch := range in.rule.Branches {
+		if branch.Then == verdict {
+			return true
+		}
+	}
+	return in.rule.Else == verdict || in.rule.Else == dsl.NoVerdict && in.opposite
+}
+
+func (in *inspector) addConnect() {
+	byAddress := false
+	for _, branch := range in.rule.Branches {
+		eachTest(branch.If, false, func(test *dsl.Cond, _ bool) {
+			byAddress = byAddress || test.Op == dsl.OpAddress
+			in.tiesIDs = in.tiesIDs || test.Who == dsl.ClientID
+			for _, part := range test.Parts {
+				in.tiesIDs = in.tiesIDs || part.Who == dsl.ClientID
+			}
+		})
+	}
+	if byAddress {
+		in.connect.byAddress = min(in.connect.byAddress, int64(in.rule.Priority))
+	} else if in.gives(dsl.Deny) {
+		in.connect.others[strings.Clone(in.rule.Name)] = in.rule.Priority
+	}
+}
+
+func (in *inspector) addPattern() {
+	r, denies := in.rule, in.gives(dsl.Deny)
+	if r.Scope == dsl.PublishRetained {
+		if denies {
+			in.note(r.NamePos, true, "RabbitMQ does not say whether a message is retained")
+		}
+		return
+	}
+	if flaw := leadingFlaw(r.Topic); flaw != "" {
+		in.note(r.NamePos, denies, "its pattern has "+flaw)
+	}
+	if denies && !in.shifts && countsLevels(r.Topic) {
+		in.shifts = true
+		in.warnings = append(in.warnings, in.errorAt(r.NamePos, fmt.Sprintf(
+			`on RabbitMQ a level with a dot is two levels, which a "+" does not match: keep dots out of the topics that %s and rules like it deny`, r.Name)))
+	}
+	root := dollarRoot(r.Topic)
+	if r.Scope == dsl.PublishSys || r.Scope == dsl.SubscribeSys {
+		root = "$SYS"
+	}
+	opens := denies
+	if r.Scope == dsl.Publish || r.Scope == dsl.PublishSys {
+		opens = in.gives(dsl.Allow)
+	}
+	if root != "" && opens && !in.roots[root] {
+		in.roots[strings.Clone(root)] = true
+	}
+}
+
+// countsLevels reports whether a pattern could miss a topic if a level for its "+" became two.
+func countsLevels(pattern string) bool {
+	_, rest, found := strings.Cut(pattern, "+")
+	return found && strings.ReplaceAll(rest, "/+", "") != "/#"
+}
+
+func (in *inspector) addTest(test *dsl.Cond, denies bool) {
+	switch test.Op {
+	case dsl.OpAddress:
+		in.note(test.Pos, false, "RabbitMQ gives the address only to Connect rules, so here it counts against every client")
+	case dsl.OpFilterIs:
+		if flaw := leadingFlaw(test.Text); flaw != "" {
+			in.note(test.Pos, denies, "the filter has "+flaw)
+		}
+	case dsl.OpInGroupAt:
+		if denies {
+			in.names.seek(nameKind{group: true}, in.rule.Name)
+		}
+	case dsl.OpPosition:
+		flawOf := flaw
+		if test.Level == 1 && len(test.Parts) == 1 {
+			flawOf = leadingFlaw
+		}
+		for _, part := range test.Parts {
+			if flaw := flawOf(part.Text); flaw != "" {
+				in.note(test.Pos, denies, "the level has "+flaw)
+			} else if part.Who != 0 && denies {
+				in.names.seek(nameKind{who: part.Who, key: part.Key}, in.rule.Name)
+			}
+		}
+	}
+}
+
+// note records a part of the rule that RabbitMQ cannot follow. That is a fault if it disarms a
+// denial. Otherwise it only grants less than it says, which is not worth stopping a broker for.
+func (in *inspector) note(at dsl.Pos, disarms bool, why string) {
+	list, format := &in.warnings, "rule %s allows less on RabbitMQ: %s"
+	if disarms {
+		list, format = &in.faults, "rule %s cannot be enforced on RabbitMQ: %s"
+	}
+	if len(*list) < limit.Errors {
+		*list = append(*list, in.errorAt(at, fmt.Sprintf(format, in.rule.Name, why)))
+	}
+}
+
+func (in *inspector) errorAt(at dsl.Pos, msg string) *dsl.Error {
+	return &dsl.Error{Position: in.source.Position(at), Msg: msg}
+}
