@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/topicacl/topicacl/broker/internal/aclserver/rabbitmq"
 	"github.com/topicacl/topicacl/broker/internal/daemon"
 )
 
@@ -18,6 +19,7 @@ type flags struct {
 	daemon.PolicyFlags
 	listen    string
 	tokenFile string
+	rabbitmq  rabbitmq.Config
 }
 
 func newCommand() *cobra.Command {
@@ -32,6 +34,7 @@ func newCommand() *cobra.Command {
 	set.StringVar(&f.listen, "listen", "127.0.0.1:8181", "the `address` for HTTP")
 	set.Var(daemon.Once(&f.tokenFile), "token-file", "a `file` with the token that callers must give")
 	finish := f.Register(set)
+	f.rabbitmq.Register(set)
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if err := cmp.Or(finish(), f.check()); err != nil {

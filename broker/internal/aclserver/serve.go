@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/topicacl/topicacl/broker/internal/aclserver/rabbitmq"
 	"github.com/topicacl/topicacl/broker/internal/daemon"
 	"github.com/topicacl/topicacl/broker/internal/gate"
 	"github.com/topicacl/topicacl/broker/internal/metrics"
@@ -22,6 +23,8 @@ func serve(ctx context.Context, f *flags, log *slog.Logger) error {
 		return err
 	}
 	f.Gate.RefusePartial = true // None of these brokers asks about deliveries.
+	rabbit := rabbitmq.New(f.rabbitmq, log)
+	f.Gate.Vet = rabbit.Vet
 	g, err := gate.Open(f.Gate, gate.Topics{}, log)
 	if err != nil {
 		return err
@@ -38,7 +41,7 @@ func serve(ctx context.Context, f *flags, log *slog.Logger) error {
 	if err != nil {
 		return err
 	}
-	server := &http.Server{Handler: &handler{g, f.routes(), token, log}, ReadTimeout: 10 * time.Second}
+	server := &http.Server{Handler: &handler{g, append(f.routes(), rabbit.Route()), token, log}, ReadTimeout: 10 * time.Second}
 	failed := make(chan error, 1)
 	go func() { failed <- server.Serve(socket) }()
 	log.Info("listening", "address", socket.Addr().String())
