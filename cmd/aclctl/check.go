@@ -133,7 +133,7 @@ func checkBatch(cmd *cobra.Command, eng *decide.Engine) error {
 			answer, noted = req.Answer(d), noted || noteControl(cmd, client, req, d)
 		case errors.As(err, &bad):
 			printError(cmd.ErrOrStderr(), bad)
-			answer, outcome = request.Answer{Reason: decide.ReasonInvalid.String(), Error: bad.Error()}, errReported
+			answer, outcome = request.Refusal(bad), errReported
 		case errors.Is(err, io.EOF):
 			if err := out.Flush(); err != nil {
 				return err

@@ -5,6 +5,7 @@ package strictjson
 
 import (
 	"encoding/json"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode/utf16"
@@ -71,10 +72,14 @@ func (r *Reader) End() int { return r.off }
 
 func (r *Reader) rest() string { return r.text[r.Offset():] }
 
-func (r *Reader) accept(punctuation string) bool {
-	found := strings.HasPrefix(r.rest(), punctuation)
+func (r *Reader) next(punctuation byte) bool {
+	return r.Offset() < len(r.text) && r.text[r.off] == punctuation
+}
+
+func (r *Reader) accept(punctuation byte) bool {
+	found := r.next(punctuation)
 	if found {
-		r.off += len(punctuation)
+		r.off++
 	}
 	return found
 }
@@ -103,21 +108,56 @@ func (r *Reader) unexpected(want string) {
 // bareWord returns what may be a number, true, false or null, without reading it.
 func (r *Reader) bareWord() string {
 	rest := r.rest()
-	after := strings.TrimLeft(rest, "+-.0123456789abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ")
-	return rest[:len(rest)-len(after)]
+	for i := range len(rest) {
+		if c := rest[i]; c != '+' && c != '-' && c != '.' && c-'0' > 9 && (c|0x20)-'a' > 'z'-'a' {
+			return rest[:i]
+		}
+	}
+	return rest
+}
+
+// word reads a bare word if it is next, and reports whether it was.
+func (r *Reader) word(word string) bool {
+	found := r.next(word[0]) && r.bareWord() == word
+	if found {
+		r.off += len(word)
+	}
+	return found
 }
 
 // Object reads an object, calling member with each key and its offset to read the
 // value. A repeated key is a fault.
 func (r *Reader) Object(member func(key string, offset int)) {
-	seen := map[string]bool{}
+	var seen keys
 	r.Members(func(key string, offset int) {
-		if seen[key] {
+		if !seen.add(key) {
 			r.RepeatedKey(offset, key)
 		}
-		seen[key] = true
 		member(key, offset)
 	})
+}
+
+// keys is a set that needs no map for an object of usual size.
+type keys struct {
+	first [12]string
+	n     int
+	rest  map[string]bool
+}
+
+// add reports whether the key is new.
+func (k *keys) add(key string) bool {
+	switch {
+	case slices.Contains(k.first[:k.n], key) || k.rest != nil && k.rest[key]:
+		return false
+	case k.n < len(k.first):
+		k.first[k.n] = key
+		k.n++
+	case k.rest == nil:
+		k.rest = map[string]bool{key: true}
+	default:
+		k.rest[key] = true
+	}
+	return true
 }
 
 // RepeatedKey records that key, at offset, has been in its object before.
@@ -128,10 +168,10 @@ func (r *Reader) RepeatedKey(offset int, key string) {
 // Members is [Reader.Object] for a caller that keeps the keys anyway, and so can
 // find a repeated one itself.
 func (r *Reader) Members(member func(key string, offset int)) {
-	r.sequence("an object", "{", "}", func() {
+	r.sequence("an object", '{', '}', func() {
 		offset := r.Offset()
 		key := r.Text()
-		if !r.accept(":") {
+		if !r.accept(':') {
 			r.unexpected(`":"`)
 			return
 		}
@@ -140,9 +180,9 @@ func (r *Reader) Members(member func(key string, offset int)) {
 }
 
 // List reads an array, calling element to read each value.
-func (r *Reader) List(element func()) { r.sequence("a list", "[", "]", element) }
+func (r *Reader) List(element func()) { r.sequence("a list", '[', ']', element) }
 
-func (r *Reader) sequence(what, opener, closer string, item func()) {
+func (r *Reader) sequence(what string, opener, closer byte, item func()) {
 	if !r.accept(opener) {
 		r.unexpected(what)
 		return
@@ -159,16 +199,28 @@ func (r *Reader) sequence(what, opener, closer string, item func()) {
 		case r.accept(closer):
 			r.depth--
 			return
-		case !r.accept(","):
-			r.unexpected(`"," or "` + closer + `"`)
-		case strings.HasPrefix(r.rest(), closer):
-			r.Failf(comma, "JSON allows no comma before %q", closer)
+		case !r.accept(','):
+			r.unexpected(`"," or "` + string(closer) + `"`)
+		case r.next(closer):
+			r.Failf(comma, "JSON allows no comma before %q", string(closer))
 		}
 	}
 }
 
 // Null reads a null if one is next, and reports whether it was.
-func (r *Reader) Null() bool { return r.bareWord() == "null" && r.accept("null") }
+func (r *Reader) Null() bool { return r.word("null") }
+
+// IsText reports whether a string is next.
+func (r *Reader) IsText() bool { return r.next('"') }
+
+// Bool reads true or false.
+func (r *Reader) Bool() bool {
+	value := r.word("true")
+	if !value && !r.word("false") {
+		r.unexpected("true or false, without quotes")
+	}
+	return value
+}
 
 // Int reads a whole number.
 func (r *Reader) Int() int {
@@ -184,12 +236,12 @@ func (r *Reader) Int() int {
 
 // Skip reads any value.
 func (r *Reader) Skip() {
-	switch rest, word := r.rest(), r.bareWord(); {
-	case strings.HasPrefix(rest, "{"):
+	switch word := r.bareWord(); {
+	case r.next('{'):
 		r.Object(func(string, int) { r.Skip() })
-	case strings.HasPrefix(rest, "["):
+	case r.next('['):
 		r.List(r.Skip)
-	case strings.HasPrefix(rest, `"`):
+	case r.IsText():
 		r.RawText()
 	case json.Valid([]byte(word)):
 		r.off += len(word)
@@ -207,12 +259,12 @@ func (r *Reader) RawText() string { return r.quoted(false) }
 
 func (r *Reader) quoted(valid bool) string {
 	open := r.Offset()
-	if !r.accept(`"`) {
+	if !r.accept('"') {
 		r.unexpected("a string")
 		return ""
 	}
 	var unescaped []byte
-	for from := r.off; r.off < len(r.text); {
+	for from := r.off; r.skipPlain(); {
 		switch c, size := utf8.DecodeRuneInString(r.text[r.off:]); {
 		case c == '"':
 			tail := r.text[from:r.off]
@@ -238,6 +290,17 @@ func (r *Reader) quoted(valid bool) string {
 	}
 	r.Failf(open, "the string is not closed with a straight quote on its line")
 	return ""
+}
+
+// skipPlain passes over the ASCII that stands for itself in a string, and reports whether
+// anything follows.
+func (r *Reader) skipPlain() bool {
+	text, i := r.text, r.off
+	for i < len(text) && text[i]-' ' < utf8.RuneSelf-' ' && text[i] != '"' && text[i] != '\\' {
+		i++
+	}
+	r.off = i
+	return i < len(text)
 }
 
 // stringLen returns the offset of the first quote in s that is not escaped, or

@@ -2,6 +2,7 @@ package strictjson_test
 
 import (
 	"encoding/json"
+	"fmt"
 	"strings"
 	"testing"
 
@@ -10,6 +11,18 @@ import (
 
 	"github.com/topicacl/topicacl/internal/files/strictjson"
 )
+
+func TestRepeatedKeyInObjectOfAnySize(t *testing.T) {
+	var members string
+	for n := range 20 {
+		members += fmt.Sprintf(`"k%d":0,`, n)
+		for repeated := range n + 2 {
+			r := strictjson.NewReader(fmt.Sprintf(`{%s"k%d":0}`, members, repeated))
+			r.Skip()
+			assert.Equal(t, repeated <= n, r.Close() != nil, "key %d of %d", repeated, n)
+		}
+	}
+}
 
 // FuzzReader checks that the reader is encoding/json, but stricter.
 func FuzzReader(f *testing.F) {

@@ -55,16 +55,23 @@ func (r *Reader) Read() (Request, error) {
 		if len(r.buf) > maxLine {
 			return Request{}, &LineError{r.line, 1, fmt.Sprintf("the line is longer than the limit of %d MiB", maxLine>>20)}
 		}
-		text := strings.TrimRight(strings.TrimPrefix(string(r.buf), textfile.BOM), " \t\r\n")
-		if text == "" {
-			continue
+		if req, blank, err := ParseLine(r.line, string(r.buf)); !blank {
+			return req, err
 		}
-		req, fault := parse(text)
-		if fault != nil {
-			return Request{}, &LineError{r.line, textfile.Locate(text, fault.Offset).Column, fault.Msg}
-		}
-		return req, nil
 	}
+}
+
+// ParseLine is [Reader.Read] for one line, which has the given number.
+func ParseLine(number int, line string) (req Request, blank bool, err error) {
+	text := strings.TrimRight(strings.TrimPrefix(line, textfile.BOM), " \t\r\n")
+	if text == "" {
+		return Request{}, true, nil
+	}
+	req, fault := parse(text)
+	if fault != nil {
+		return Request{}, false, &LineError{number, textfile.Locate(text, fault.Offset).Column, fault.Msg}
+	}
+	return req, false, nil
 }
 
 // readLine reads a whole line, and keeps little more than maxLine of it in r.buf.
@@ -107,7 +114,7 @@ func parse(text string) (Request, *textfile.Error) {
 		case "address":
 			req.Address = optional(r, func() string { return parsed(r, ParseAddress) })
 		case "retain":
-			req.Retain, retainAt = optionalBool(r, text), offset
+			req.Retain, retainAt = !r.Null() && r.Bool(), offset
 		default:
 			r.UnknownKey(offset, key, "op", "topic", "user", "client_id", "tags", "groups", "attributes", "address", "retain")
 		}
@@ -135,16 +142,6 @@ func optional(r *strictjson.Reader, read func() string) string {
 		return ""
 	}
 	return read()
-}
-
-func optionalBool(r *strictjson.Reader, text string) bool {
-	at := r.Offset()
-	r.Skip()
-	word := text[at:r.End()]
-	if word != "true" && word != "false" && word != "null" {
-		r.Failf(at, "expected true or false, without quotes")
-	}
-	return word == "true"
 }
 
 func optionalList(r *strictjson.Reader) (list []string) {

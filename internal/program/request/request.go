@@ -136,6 +136,11 @@ type Answer struct {
 	Error    string `json:"error,omitempty"`    // for a line that is not a request
 }
 
+// Refusal returns the answer to what could not be asked.
+func Refusal(err error) Answer {
+	return Answer{Reason: decide.ReasonInvalid.String(), Error: err.Error()}
+}
+
 // Answer returns the printed form of d, the decision on r.
 func (r Request) Answer(d decide.Decision) Answer {
 	a := Answer{Allowed: d.Allowed(), Reason: d.Reason().String(), Rule: d.Rule()}
