@@ -10,7 +10,7 @@ import (
 )
 
 // otherEntities share files with rules, and are skipped.
-var otherEntities = []string{"ACTION", "MODEL", "ROUTE", "AGENT", "THEME", "THEME_VARIANT", "PANEL", "VISU", "THING"}
+var otherEntities = []string{"ACTION", "MODEL", "ROUTE", "CONNECTOR", "AGENT", "THEME", "THEME_VARIANT", "PANEL", "VISU", "THING"}
 
 func isOtherEntity(word string) bool {
 	return slices.ContainsFunc(otherEntities, func(e string) bool {

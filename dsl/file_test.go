@@ -81,6 +81,7 @@ func TestWhatIsSkipped(t *testing.T) {
 		{"DEFINE ACTION X\n define = 1\n define(2)\n defined\n x = '''a\n\"\"\" b'''\n<B>", "B"},
 		{"DEFINE ACTION X\n PUBLISH \"-addRule <A> \\\" <A>\" // <A>\n<B>", "B"},
 		{"DEFINE ACTION X\n /*\n<A>\nDEFINE ACTION Y\n*/ <B>", "B"},
+		{"DEFINE CONNECTOR Out WITH TYPE MQTT_BRIDGE\n    ADD MAPPING M\n<B>\ndefine connector In", "B"},
 		{"DEFINE ROUTE X /* caf\xe9 http://a */\n<B>\nDEFINE VISU V a*/b", "B"},
 		{"DEFINE AGENT X WITH RULE y", ""},
 	} {
