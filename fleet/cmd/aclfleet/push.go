@@ -84,15 +84,19 @@ func (f *pushFlags) draft(cmd *cobra.Command, paths []string) (*store.Draft, err
 	if len(f.users) > 0 {
 		content.Users = &files[len(paths)]
 	}
-	draft, err := store.NewDraft(content, func(w *dsl.Error) {
+	warn := func(w *dsl.Error) {
 		labelled := *w
 		labelled.Msg = "warning: " + w.Msg
 		cmd.PrintErrln(&labelled)
-	})
-	if err == nil && draft.Rules == 0 && !f.allowEmpty {
+	}
+	draft, err := store.NewDraft(content, warn)
+	if err != nil {
+		return nil, err
+	}
+	if draft.Rules == 0 && !f.allowEmpty {
 		return nil, errors.New("the policy has no rules, so every broker would deny every topic; if that is meant, add --allow-empty")
 	}
-	return draft, err
+	return draft, warnOfCase(content, warn)
 }
 
 func (f *pushFlags) push(ctx context.Context, cmd *cobra.Command, st *store.Store, draft *store.Draft) error {
