@@ -15,10 +15,10 @@ func mosquittoFormat() importFormat {
 publishing and delivery. The FILE "-" is standard input. Load the rules with the
 default reading of a missing ELSE.
 
-What cannot be carried over exactly is reported on standard error, and is denied
-rather than granted. The exit code is 0 if that concerns only clients with odd
-names (holding "/" or starting with "$"), 1 if a line was dropped or a deny
-widened for everyone, and 2 if the file has errors.`,
+What cannot be carried over exactly is denied rather than granted, and gets a
+comment in the policy; warnings also go to standard error. The exit code is 0 if
+that concerns only clients with odd names (holding "/" or starting with "$"), 1 if
+a line was dropped or a deny widened for everyone, and 2 if the file has errors.`,
 		Example: "  aclctl import mosquitto /etc/mosquitto/acl > policy.lot",
 	}
 	return importFormat{cmd: cmd, translate: func(files []imported.File) (*imported.Result, error) {

@@ -30,15 +30,19 @@ each likely mistake. The checks are:
   constant-condition  a condition, or a part of one, that is always true or false
   tie                 an ALLOW that loses to a DENY at the same priority
   open-sys            a $SYS topic open to everyone, or to anonymous clients
+  open-all            a grant of all topics that anonymous clients get
   unanchored-regex    a regular expression that matches a part of a name
   plain-matches       MATCHES without REGEX, which tests for equality
+  placeholder         another broker's %u, ${clientid} or *, which is plain text here
   tag-typo            a tag one typo or letter case away from a standard one
   unheld              with --users, a tag, group or attribute that no user has
+  empty-policy        no rule at all
   untied-client-id    a grant by client id, while any user may take that id
+  only-restricts      a policy that seems to count on Coreflux's built-in allows
 
 "Never" and "always" are proved. Where lint cannot tell, it says so in a note, which
-is not a finding. Without --strict, untied-client-id is only a note too. It exits 0
-with no finding, 1 with some and 2 on an error.`,
+is not a finding. So is only-restricts, and without --strict untied-client-id. It
+exits 0 with no finding, 1 with some and 2 on an error.`,
 		Example:           "  aclctl lint --users examples/users.json examples/policy.lot",
 		ValidArgsFunction: completeFile,
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -54,6 +58,13 @@ with no finding, 1 with some and 2 on an error.`,
 				return err
 			}
 			r := newLintReport(lint.Run(p, lint.Options{Users: users, Skip: checks, Strict: strict}))
+			if len(p.Rules) == 0 && !slices.Contains(checks, lint.EmptyPolicy) {
+				r.Findings = append(r.Findings, finding{
+					ruleRef: ruleRef{place: place{File: policy.policies[0], Line: 1, Column: 1}},
+					Check:   lint.EmptyPolicy,
+					Message: "the policy has no rules, so every topic is denied",
+				})
+			}
 			if err := writeReport(cmd, r, asJSON, nil); err != nil {
 				return err
 			}

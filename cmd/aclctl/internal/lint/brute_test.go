@@ -63,6 +63,11 @@ func TestAgainstBruteForce(t *testing.T) {
 			name, ok := f.Rule.Name, true
 			switch f.Check {
 			case lint.NeverDecides:
+				if strings.Contains(f.Message, "never decides alone") {
+					counts["repeat"]++
+					ok = isRemovable(t, c, name)
+					break
+				}
 				ok = !decided[verdictOf{name, true}] && !decided[verdictOf{name, false}] && (i > 1 || shadowedByOthers(t, c, f))
 				if analysis.Refuses(f.Rule.Scope) {
 					counts["idle refusal"]++
@@ -78,6 +83,11 @@ func TestAgainstBruteForce(t *testing.T) {
 				winner := c.Reference(c.Rules, *f.Example)
 				ok = winner.Allowed && winner.Rule == name && strings.HasPrefix(f.Example.Topic, "$SYS") &&
 					len(f.Example.Tags)+len(f.Example.Groups)+len(f.Example.Attributes) == 0
+			case lint.OpenAll:
+				winner, connect := c.Reference(c.Rules, *f.Example), *f.Example
+				connect.Op = dsl.Connect.String()
+				ok = winner.Allowed && winner.Rule == name && f.Example.User == "" && (c.Reference(c.Rules, connect).Allowed ||
+					!slices.ContainsFunc(c.Rules, func(r *dsl.Rule) bool { return r.Scope == dsl.Connect }))
 			case lint.UntiedClientID:
 				winner, connect := c.Reference(c.Rules, *f.Example), *f.Example
 				connect.Op = dsl.Connect.String()
@@ -92,7 +102,7 @@ func TestAgainstBruteForce(t *testing.T) {
 		}
 	}
 	t.Log(counts, "doubts:", doubts, "in small rules:", rules)
-	for _, check := range []lint.Check{lint.NeverDecides, lint.DeadVerdict, lint.Tie, lint.OpenSys, lint.ConstantCondition, lint.UntiedClientID, "idle refusal"} {
+	for _, check := range []lint.Check{lint.NeverDecides, lint.DeadVerdict, lint.Tie, lint.OpenSys, lint.OpenAll, lint.ConstantCondition, lint.UntiedClientID, "idle refusal"} {
 		assert.GreaterOrEqual(t, counts[check], 3, check)
 	}
 	assert.Less(t, doubts, rules/20)

@@ -17,10 +17,9 @@ type untied struct {
 	foreign logic.Formula
 	// guarded says that some Connect rule looks at the id.
 	guarded bool
-	// admissions are the ALLOW outcomes of the Connect rules.
-	admissions []admission
 }
 
+// An admission is the ALLOW of a Connect rule.
 type admission struct {
 	*analysis.Outcome
 	paired logic.Formula // the rule names the user, and admits it for its id
@@ -32,6 +31,15 @@ func looksAt(c *dsl.Cond) (id, other bool) {
 		id, other = id || name.Who == dsl.ClientID, other || name.Who != dsl.ClientID
 	}
 	return id, other
+}
+
+func (l *linter) newAdmissions() (all []admission) {
+	for _, r := range l.model.Rules {
+		if o := l.model.Outcomes(r)[0]; r.Scope == dsl.Connect && o.Verdict == dsl.Allow {
+			all = append(all, admission{o, l.table.And(l.namesUser(r), l.givesWithoutID(r, dsl.Allow).Not())})
+		}
+	}
+	return all
 }
 
 func (l *linter) newUntied() *untied {
@@ -51,10 +59,8 @@ func (l *linter) newUntied() *untied {
 			continue
 		}
 		for _, o := range l.model.Outcomes(r) {
-			if named, anyway := l.namesUser(r), l.givesWithoutID(r, o.Verdict); o.Verdict == dsl.Allow {
-				u.admissions = append(u.admissions, admission{o, l.table.And(named, anyway.Not())})
-			} else {
-				ties = append(ties, l.table.And(named, anyway, o.Applies.Not()))
+			if o.Verdict == dsl.Deny {
+				ties = append(ties, l.table.And(l.namesUser(r), l.givesWithoutID(r, dsl.Deny), o.Applies.Not()))
 			}
 		}
 	}
@@ -80,11 +86,12 @@ func (l *linter) checkUntied() {
 	}
 	given := []logic.Formula{l.untied.foreign, l.givesWithoutID(l.rule, dsl.Allow).Not(), l.namesUser(l.rule).Not()}
 	l.searcher.NextQuestion()
-	r := l.searcher.Find(analysis.Query{Claims: l.decides(allow), Given: given})
+	q := analysis.Query{Claims: l.decides(allow), Given: given}
+	r := l.searcher.Find(q)
 	why := "no Connect rule such as CLIENTID IS USER ties ids to users"
 	if r.Answer != logic.None && l.untied.guarded {
 		var by *analysis.Outcome
-		if r, by = l.findAdmitted(allow, given); by != nil {
+		if r, by = l.findAdmitted(q, func(a admission) logic.Formula { return a.paired.Not() }); by != nil {
 			why = describe([]*analysis.Outcome{by}) + " admits a client with an id that is not its own"
 		}
 	}
@@ -95,13 +102,13 @@ func (l *linter) checkUntied() {
 	}
 }
 
-// findAdmitted looks for a request that allow decides, from a client that may connect. It
-// also returns the outcome that admits the client, or nil.
-func (l *linter) findAdmitted(allow *analysis.Outcome, given []logic.Formula) (analysis.Result, *analysis.Outcome) {
+// findAdmitted looks for a request of q from a client that may connect, and of which how
+// holds. It also returns the outcome that admits the client, or nil.
+func (l *linter) findAdmitted(q analysis.Query, how func(admission) logic.Formula) (analysis.Result, *analysis.Outcome) {
 	doubt := logic.None
-	for _, a := range l.untied.admissions {
+	for _, a := range l.admissions {
 		switch r := l.searcher.Find(analysis.Query{
-			Claims: append(l.decides(allow), l.decides(a.Outcome)...), Given: append([]logic.Formula{a.paired.Not()}, given...),
+			Claims: slices.Concat(q.Claims, l.decides(a.Outcome)), Given: append([]logic.Formula{how(a)}, q.Given...), Plain: q.Plain,
 		}); r.Answer {
 		case logic.Found:
 			return r, a.Outcome

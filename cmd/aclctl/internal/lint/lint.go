@@ -33,10 +33,17 @@ const (
 	TagTypo           Check = "tag-typo"
 	Unheld            Check = "unheld"
 	UntiedClientID    Check = "untied-client-id"
+	OpenAll           Check = "open-all"
+	Placeholder       Check = "placeholder"
+	OnlyRestricts     Check = "only-restricts"
+	EmptyPolicy       Check = "empty-policy" // is left to the caller, as a Finding has a rule
 )
 
 // Checks lists all the checks.
-var Checks = []Check{NeverDecides, DeadVerdict, ConstantCondition, Tie, OpenSys, UnanchoredRegex, PlainMatches, TagTypo, Unheld, UntiedClientID}
+var Checks = []Check{
+	NeverDecides, DeadVerdict, ConstantCondition, Tie, OpenSys, OpenAll, UnanchoredRegex, PlainMatches, Placeholder,
+	TagTypo, Unheld, EmptyPolicy, UntiedClientID, OnlyRestricts,
+}
 
 // A Finding is a likely mistake.
 type Finding struct {
@@ -59,7 +66,7 @@ type Doubt struct {
 // A Report is in the order of the policy's text.
 type Report struct {
 	Findings []Finding
-	// Advice is what would be a finding with Options.Strict. A policy may well be meant so.
+	// Advice is what a policy may well mean to do.
 	Advice []Finding
 	Doubts []Doubt
 }
@@ -68,7 +75,7 @@ type Report struct {
 type Options struct {
 	Users  map[string]usersfile.User // if nil, there is no Unheld check
 	Skip   []Check
-	Strict bool // advice is a finding
+	Strict bool // UntiedClientID is a finding, not advice
 	Work   int  // in place of the default reserve, if not 0
 }
 
@@ -77,13 +84,17 @@ const defaultWork = 200_000_000
 type linter struct {
 	Report
 	Options
-	table     *logic.Table
-	model     *analysis.Model
-	control   func() analysis.Control // of the model, made on first use
-	searcher  *analysis.Searcher
-	holders   *holders // or nil
-	strangers []stranger
-	untied    *untied // or nil, once there is no more to say
+	table      *logic.Table
+	model      *analysis.Model
+	control    func() analysis.Control // of the model, made on first use
+	searcher   *analysis.Searcher
+	holders    *holders // or nil
+	untied     *untied  // or nil, once there is no more to say
+	admissions []admission
+	idle       map[*analysis.Outcome]bool // those that a finding says can go
+
+	named, anonymous stranger
+	anyTopic         string // that no rule mentions
 
 	rule *analysis.Rule // being checked
 }
@@ -91,26 +102,38 @@ type linter struct {
 // Run checks a policy.
 func Run(p *analysis.Policy, opts Options) Report {
 	t := logic.NewTable()
-	l := linter{Options: opts, table: t, model: analysis.NewModel(t, p), holders: newHolders(opts.Users)}
+	l := linter{Options: opts, table: t, model: analysis.NewModel(t, p), holders: newHolders(opts.Users), idle: map[*analysis.Outcome]bool{}}
 	l.control = sync.OnceValue(l.model.Control)
-	l.searcher = analysis.NewSearcher(t, cmp.Or(opts.Work, defaultWork))
-	l.strangers, l.untied = newStrangers(t), l.newUntied()
+	work := cmp.Or(opts.Work, defaultWork)
+	l.searcher = analysis.NewSearcher(t, work)
+	l.named, l.anonymous = newStrangers(t)
+	l.anyTopic = t.Fresh("any") + "/" + t.Fresh("other") + "/" + t.Fresh("topic")
+	l.admissions, l.untied = l.newAdmissions(), l.newUntied()
+	order := make(map[*analysis.Rule]int, len(p.Rules))
 	for _, l.rule = range p.Rules {
-		first := len(l.Findings)
+		order[l.rule] = len(order)
 		l.checkOutcomes()
 		l.checkConditions()
 		l.checkUntied()
+		l.checkPattern()
 		for c := range tests(l.rule) {
 			l.checkTest(c)
+			l.checkPlaceholders(c)
 		}
-		slices.SortStableFunc(l.Findings[first:], func(a, b Finding) int { return cmp.Compare(a.Pos, b.Pos) })
+	}
+	if l.wants(NeverDecides) {
+		l.checkPeers(work / 16)
+	}
+	l.checkOnlyRestricts()
+	for _, list := range [][]Finding{l.Findings, l.Advice} {
+		slices.SortStableFunc(list, func(a, b Finding) int { return cmp.Or(order[a.Rule]-order[b.Rule], cmp.Compare(a.Pos, b.Pos)) })
 	}
 	return l.Report
 }
 
 func (l *linter) wants(c Check) bool { return !slices.Contains(l.Skip, c) }
 
-func (l *linter) advises(c Check) bool { return c == UntiedClientID && !l.Strict }
+func (l *linter) advises(c Check) bool { return c == OnlyRestricts || c == UntiedClientID && !l.Strict }
 
 // report adds a finding about the rule being checked, whose message is formatted.
 func (l *linter) report(f Finding, format string, args ...any) {

@@ -16,7 +16,14 @@ import (
 )
 
 // run lints rules R1, R2 and so on, each given as "PRIORITY SCOPE ... BODY".
+// Most policies this short are open to all or only restrict, so it skips those checks.
 func run(t *testing.T, opts lint.Options, rules ...string) lint.Report {
+	t.Helper()
+	opts.Skip = append(opts.Skip, lint.OpenAll, lint.OnlyRestricts)
+	return runAll(t, opts, rules...)
+}
+
+func runAll(t *testing.T, opts lint.Options, rules ...string) lint.Report {
 	t.Helper()
 	var text strings.Builder
 	for i, r := range rules {
@@ -177,9 +184,95 @@ func TestControl(t *testing.T) {
 		{"R2 never-decides R1", `1 Publish DENY`, admin},
 		{"R2 never-decides R1", `1 Publish ALLOW`, `5 Publish TO TOPIC "$CONTROL/topicacl/v1" ALLOW`},
 		{"R2 never-decides R1", `1 Publish ALLOW`, `5 Publish TO TOPIC "$CONTROLS/#" ALLOW`},
+		{"R2 tie R3", all, `5 Publish TO TOPIC "$CONTROL/#" ALLOW`, `5 Publish TO TOPIC "$CONTROL/a/#" IF USER IS "eve" THEN DENY`},
+		{"", all, admin, `5 Publish TO TOPIC "$CONTROL/a/#" IF USER IS "bob" THEN DENY`},
+		{"", `5 Publish TO TOPIC "$CONTROL/#" ALLOW`, `5 Publish ALLOW`},
 		{"R3 never-decides R1 R2", all, `2 Publish TO TOPIC "$CONTROL/+/#" DENY`, admin},
 	} {
 		assert.Equal(t, c[0], summary(run(t, lint.Options{}, c[1:]...)), c[1:])
+	}
+}
+
+// Whether a rule is redundant does not depend on its name.
+func TestPeers(t *testing.T) {
+	const narrow, wide = `1 Publish TO TOPIC "a/b/#" IF USER IS "u" THEN ALLOW`, `1 Publish TO TOPIC "a/#" IF USER IS "u" THEN ALLOW`
+	for _, c := range [][]string{
+		{"R1 never-decides R2", narrow, wide},
+		{"R2 never-decides R1", wide, narrow},
+		{"R2 never-decides R1", wide, wide},
+		{"R1 never-decides R2, R3 never-decides R2", narrow, wide, wide},
+		{"R1 never-decides R3, R2 never-decides R3", narrow, wide, `1 Publish ALLOW`},
+		{"R1 never-decides R2 R3", `1 Publish TO TOPIC "a/+" DENY`, `1 Publish IF USER HAS T THEN DENY`, `1 Publish IF NOT USER HAS T THEN DENY`},
+		{"R1 never-decides R2", `1 Publish TO TOPIC "a" IF USER HAS T THEN ALLOW ELSE DENY`, `1 Publish IF USER HAS T THEN ALLOW ELSE DENY`},
+		{"", narrow, `2 Publish ALLOW`},
+		{"", narrow, `1 Publish IF USER HAS T THEN ALLOW`},
+		{"", `1 Publish TO TOPIC "a" IF USER HAS T THEN ALLOW ELSE DENY`, `1 Publish IF USER HAS T THEN ALLOW`},
+	} {
+		assert.Equal(t, c[0], summary(run(t, lint.Options{}, c[1:]...)), c[1:])
+	}
+}
+
+func TestOpenAll(t *testing.T) {
+	const all = `9 Publish TO TOPIC "#" ALLOW`
+	for _, c := range [][]string{
+		{"R1 open-all", all},
+		{"R1 open-all", `9 Subscribe IF USER IS "guest" THEN DENY ELSE ALLOW`},
+		{"R1 open-all", `9 Subscribe TO TOPIC "+/#" IF USER IS "" THEN ALLOW`},
+		{"R1 open-all", all, `1 Publish TO TOPIC "any/#" DENY`},
+		{"R1 open-all", all, `1 Connect IF USER HAS Barred THEN DENY ELSE ALLOW`},
+		{"", all, `1 Connect IF USER IS NOT "" THEN ALLOW`},
+		{"", all, `1 Connect IF USER HAS Device OR ADDRESS IN "::1" THEN ALLOW`},
+		{"", all, `1 Publish IF USER IS "" THEN DENY`},
+		{"", `9 Publish IF USER IS NOT "" THEN ALLOW`},
+		{"", `9 Subscribe TO TOPIC "news/#" ALLOW`},
+		{"", `9 Subscribe IF TOPIC POSITION 2 IS "news" OR USER IS TOPIC POSITION 1 THEN ALLOW`},
+	} {
+		assert.Equal(t, c[0], summary(runAll(t, lint.Options{}, c[1:]...)), c[1:])
+	}
+}
+
+func TestOnlyRestricts(t *testing.T) {
+	const guard = `1 Publish TO TOPIC "a/#" IF USER HAS T THEN ALLOW ELSE DENY`
+	for _, c := range [][]string{
+		{"R1 only-restricts!", guard, `1 Subscribe TO TOPIC "a/#" DENY`, `1 ShellCommand IF USER HAS T THEN ALLOW`},
+		{"R1 only-restricts!", `1 Publish TO TOPIC "#" IF USER HAS T THEN DENY`},
+		{"", guard, `1 Subscribe TO TOPIC "a/#" ALLOW`},
+		{"", guard, `2 Publish TO TOPIC "#" DENY`},
+		{"", `1 Connect IF USER HAS T THEN ALLOW ELSE DENY`},
+	} {
+		assert.Equal(t, c[0], summary(runAll(t, lint.Options{Strict: true}, c[1:]...)), c[1:])
+	}
+}
+
+func TestPlaceholders(t *testing.T) {
+	for rule, form := range map[string]string{ // "" for no finding
+		`TO TOPIC "in/%c/#" ALLOW`:                      `TO TOPIC "in/+/#" and IF CLIENTID IS TOPIC POSITION 2`,
+		`TO TOPIC "%u/gw-${clientid}" ALLOW`:            `TO TOPIC "+/+" and IF USER IS TOPIC POSITION 1 AND TOPIC POSITION 2 IS "gw-" + CLIENTID`,
+		`TO TOPIC "in/${username}" DENY`:                `IF USER IS TOPIC POSITION 2`,
+		`TO TOPIC "in/{{ client_id }}" ALLOW`:           `IF CLIENTID IS TOPIC POSITION 2`,
+		`TO TOPIC "in/${{username}}" ALLOW`:             `IF USER IS TOPIC POSITION 2`,
+		`TO TOPIC "in/{client_id}" ALLOW`:               `IF CLIENTID IS TOPIC POSITION 2`,
+		`TO TOPIC "in/${client_attrs.site}" ALLOW`:      `IF ATTRIBUTE site IS TOPIC POSITION 2`,
+		`TO TOPIC "in/*/log/*" DENY`:                    `TO TOPIC "in/+/log/#"`,
+		`TO TOPIC "in/pump*" DENY`:                      `TO TOPIC "in/+"`,
+		`IF USER IS "*" THEN ALLOW`:                     `USER IS NOT ""`,
+		`IF USER IS NOT "gw-*" THEN ALLOW`:              `USER STARTS WITH "gw-"`,
+		`IF USER IS "*-gw" THEN DENY`:                   `MATCHES REGEX`,
+		`IF CLIENTID IS "%u-1" THEN DENY`:               `CLIENTID IS USER + "-1"`,
+		`IF CLIENTID STARTS WITH "%u:" THEN DENY`:       `CLIENTID STARTS WITH USER + ":"`,
+		`IF TOPIC POSITION 2 IS "%u" THEN ALLOW`:        `USER IS TOPIC POSITION 2`,
+		`IF TOPIC POSITION 2 IS "*" THEN ALLOW`:         `"+" for that level`,
+		`IF CLIENTID MATCHES REGEX "^%u-.*" THEN DENY`:  `a test that joins names`,
+		`IF USER MATCHES REGEX "^a{2}b*$" THEN DENY`:    "",
+		`TO TOPIC "caf%c3%a9/100%/{a}/$aws/+" ALLOW`:    "",
+		`IF CLIENTID STARTS WITH USER + ":" THEN ALLOW`: "",
+	} {
+		r := run(t, lint.Options{}, "1 Publish "+rule)
+		if form == "" {
+			assert.Empty(t, r.Findings, rule)
+		} else if assert.Equal(t, "R1 placeholder", summary(r), rule) {
+			assert.Contains(t, r.Findings[0].Message, form)
+		}
 	}
 }
 
@@ -209,7 +302,8 @@ func TestAnchors(t *testing.T) {
 
 func TestTags(t *testing.T) {
 	for tag, typo := range map[string]bool{
-		"AllowedUserManagement": false, "AllowedRuleManagement": false, "Operator": false,
+		"AllowedUserManagement": false, "AllowedRuleManagement": false, "Operator": false, "AllowedAgentRead": false,
+		"AllowedAgentReed": true, "AllowedAgentAproval": true, "allowedAgentManagement": true,
 		"allowedusermanagement": true, "AllowedUserManagment": true, "AllowedUserMangaement": true,
 		"AllowedUsersManagement": true, "АllowedUserManagement": true,
 	} {

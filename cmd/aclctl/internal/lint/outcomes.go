@@ -24,6 +24,9 @@ func (l *linter) checkOutcomes() {
 	if scope := l.rule.EffectiveScope(); l.wants(OpenSys) && (scope == dsl.PublishSys || scope == dsl.SubscribeSys) {
 		l.checkOpenSys(allow)
 	}
+	if l.wants(OpenAll) && coversAll(l.rule) {
+		l.checkOpenAll(allow)
+	}
 }
 
 func (l *linter) decides(o *analysis.Outcome) []analysis.Claim {
@@ -38,13 +41,18 @@ func (l *linter) findDecided(o *analysis.Outcome) analysis.Result {
 	if r.Answer != logic.None || !o.Rule.NamesControl() {
 		return r
 	}
-	control := l.control()
+	q := l.decidesControl(o)
+	q.WantBlockers = true
 	l.searcher.NextQuestion()
-	second := l.searcher.Find(analysis.Query{
-		Claims: []analysis.Claim{{Model: control.Model, Outcome: o}}, Given: []logic.Formula{control.Asked[o.Question()]}, WantBlockers: true,
-	})
+	second := l.searcher.Find(q)
 	second.Blockers = append(second.Blockers, r.Blockers...)
 	return second
+}
+
+// decidesControl describes the requests that o decides among the rules that name $CONTROL.
+func (l *linter) decidesControl(o *analysis.Outcome, given ...logic.Formula) analysis.Query {
+	control := l.control()
+	return analysis.Query{Claims: []analysis.Claim{{Model: control.Model, Outcome: o}}, Given: append(given, control.Asked[o.Question()])}
 }
 
 // checkShadows also reports whether it saw that lower priority numbers decide all the
@@ -56,6 +64,7 @@ func (l *linter) checkShadows() (outranked bool) {
 		r := l.findDecided(o)
 		if answers = append(answers, r.Answer); r.Answer == logic.None {
 			dead, blockers = append(dead, o), append(blockers, r.Blockers...)
+			l.idle[o] = true
 			if o.Verdict == dsl.Allow {
 				outranked = len(r.Blockers) == 0 || slices.MaxFunc(r.Blockers, analysis.Compare).Rule.Priority < l.rule.Priority
 			}
@@ -80,13 +89,7 @@ func (l *linter) checkShadows() (outranked bool) {
 func (l *linter) reportShadows(dead, blockers []*analysis.Outcome) {
 	slices.SortFunc(blockers, analysis.Compare)
 	blockers = slices.Compact(blockers)
-	f := Finding{Check: NeverDecides, Pos: l.rule.NamePos}
-	listed := map[*analysis.Rule]bool{}
-	for _, b := range blockers {
-		if !listed[b.Rule] {
-			f.Others, listed[b.Rule] = append(f.Others, b.Rule), true
-		}
-	}
+	f := Finding{Check: NeverDecides, Pos: l.rule.NamePos, Others: rulesOf(blockers)}
 	overruled := slices.ContainsFunc(blockers, func(b *analysis.Outcome) bool { return b.Verdict != dead[0].Verdict })
 	switch whole := len(dead) == len(l.model.Outcomes(l.rule)); {
 	case whole && len(blockers) == 0 && l.rule.Scope == dsl.Connect:
@@ -101,6 +104,16 @@ func (l *linter) reportShadows(dead, blockers []*analysis.Outcome) {
 		f.Check = DeadVerdict
 		l.report(f, "the %s of rule %s never decides: it is shadowed by %s", dead[0].Verdict, l.rule.Name, describe(blockers))
 	}
+}
+
+func rulesOf(outcomes []*analysis.Outcome) (rules []*analysis.Rule) {
+	listed := map[*analysis.Rule]bool{}
+	for _, o := range outcomes {
+		if !listed[o.Rule] {
+			rules, listed[o.Rule] = append(rules, o.Rule), true
+		}
+	}
+	return rules
 }
 
 // mostNamed bounds the other rules in one message.
@@ -138,13 +151,16 @@ func (l *linter) checkTie(allow *analysis.Outcome) {
 		if deny.Rule == l.rule {
 			return true
 		}
-		q := analysis.Query{Claims: l.decides(deny), Given: []logic.Formula{allow.Applies}, Granted: l.model}
-		switch r := l.searcher.Find(q); r.Answer {
+		r, where := l.searcher.Find(analysis.Query{Claims: l.decides(deny), Given: []logic.Formula{allow.Applies}, Granted: l.model}), ""
+		if r.Answer == logic.None && l.rule.NamesControl() && deny.Rule.NamesControl() {
+			r, where = l.searcher.Find(l.decidesControl(deny, allow.Applies)), " where Mosquitto's plugin asks only the rules that name $CONTROL"
+		}
+		switch r.Answer {
 		case logic.Found:
 			found = true
 			l.report(Finding{Check: Tie, Pos: l.rule.NamePos, Others: []*analysis.Rule{deny.Rule}, Example: &r.Request},
-				"the ALLOW of rule %s loses to %s at the same priority, as in: %s",
-				l.rule.Name, describe([]*analysis.Outcome{deny}), casefile.Format(r.Request))
+				"the ALLOW of rule %s loses to %s at the same priority%s, as in: %s",
+				l.rule.Name, describe([]*analysis.Outcome{deny}), where, casefile.Format(r.Request))
 		case logic.Opaque, logic.OutOfWork:
 			doubt = r.Answer
 		}
@@ -156,31 +172,5 @@ func (l *linter) checkTie(allow *analysis.Outcome) {
 		l.note(Tie, doubt)
 	default:
 		l.note(Tie, logic.OutOfWork)
-	}
-}
-
-// A stranger is a client of which the policy knows nothing.
-type stranger struct {
-	is    logic.Formula
-	words string
-}
-
-func newStrangers(t *logic.Table) []stranger {
-	name := t.Fresh("any stranger")
-	return []stranger{{t.Stranger(name, name), "everyone"}, {t.Stranger("", name), "anonymous clients"}}
-}
-
-// checkOpenSys looks for a $SYS topic that the rule gives to a stranger. A topic made
-// from the client's own name does not count.
-func (l *linter) checkOpenSys(allow *analysis.Outcome) {
-	l.searcher.NextQuestion()
-	for _, who := range l.strangers {
-		r := l.searcher.Find(analysis.Query{Claims: l.decides(allow), Given: []logic.Formula{who.is}, Plain: true})
-		if r.Answer == logic.Found {
-			l.report(Finding{Check: OpenSys, Pos: l.rule.NamePos, Example: &r.Request},
-				"rule %s opens $SYS to %s, as in: %s", l.rule.Name, who.words, casefile.Format(r.Request))
-			return
-		}
-		l.note(OpenSys, r.Answer)
 	}
 }

@@ -45,6 +45,9 @@ func (l *linter) checkIdle() bool {
 	if outcomes[len(outcomes)-1].Verdict == dsl.Allow {
 		why = "an ALLOW for " + l.rule.Scope.String() + " grants nothing, and this one lifts no weaker DENY from a request that the other scopes allow"
 	}
+	for _, o := range outcomes {
+		l.idle[o] = true
+	}
 	l.report(Finding{Check: NeverDecides, Pos: l.rule.NamePos}, "rule %s never decides: %s", l.rule.Name, why)
 	return true
 }

@@ -103,6 +103,9 @@ func anchored(re *syntax.Regexp, anchor syntax.Op) bool {
 
 // standardTags are the permission tags that LoT defines.
 var standardTags = []string{
+	"AllowedAgentApproval",
+	"AllowedAgentManagement",
+	"AllowedAgentRead",
 	"AllowedAssetManipulation",
 	"AllowedLogManagement",
 	"AllowedModelManagement",

@@ -22,10 +22,11 @@ const header = `// Imported from a Mosquitto acl_file. The priorities keep Mosqu
 // Import translates the acl_file in data. Its error is a [dsl.ErrorList].
 func Import(name string, data []byte) (*imported.Result, error) {
 	text, _, fault := textfile.Decode(data)
-	im := importer{name: name, text: text, index: textfile.NewIndex(text), warned: map[string]bool{}}
+	im := importer{name: name, text: text, index: textfile.NewIndex(text), said: map[string]bool{}}
 	if fault != nil {
 		return nil, dsl.ErrorList{im.errorAt(fault.Offset, fault.Msg)}
 	}
+	im.findOddUsers()
 	im.out.WriteString(header)
 	if errs := im.lines(); errs != nil {
 		return nil, errs
@@ -51,7 +52,22 @@ type importer struct {
 	line    line
 	out     bytes.Buffer
 	granted []dsl.Scope // in which a pattern line grants
-	warned  map[string]bool
+	said    map[string]bool
+
+	slashUser, dollarUser string // of some user line: with a "/", and starting with "$"
+}
+
+func (im *importer) findOddUsers() {
+	for text, rest := "", im.text; rest != ""; {
+		text, rest, _ = strings.Cut(rest, "\n")
+		kind, name := cutWord(text)
+		if kind == userLine && strings.Contains(name, "/") {
+			im.slashUser = name
+		}
+		if kind == userLine && strings.HasPrefix(name, "$") {
+			im.dollarUser = name
+		}
+	}
 }
 
 func (im *importer) lines() (errs dsl.ErrorList) {
@@ -86,10 +102,10 @@ func (im *importer) warn(msg string) {
 	im.comment("Warning: " + msg)
 }
 
-func (im *importer) warnOnce(msg string) {
-	if !im.warned[msg] {
-		im.warned[msg] = true
-		im.warn(msg)
+func (im *importer) once(say func(string), msg string) {
+	if !im.said[msg] {
+		im.said[msg] = true
+		say(msg)
 	}
 }
 

@@ -23,6 +23,41 @@ func TestAmbiguousFiles(t *testing.T) {
 	}
 }
 
+func TestWarnings(t *testing.T) {
+	for acl, want := range map[string]string{ // "" for none
+		"user svc\npattern write jobs/#":  `2:1: a pattern line is for every client, anonymous ones too, and not only for the user "svc"`,
+		"pattern deny jobs/#":             "1:1: a pattern line without %u or %c",
+		"user svc\npattern write jobs/%u": "",
+		"user *":                          `only for a user called "*"`,
+		"user +":                          `only for a user called "+"`,
+		"user #":                          `only for a user called "#"`,
+		"user pump-*":                     `only for a user called "pump-*"`,
+		"user %u":                         `only for a user called "%u"`,
+		"user ana+test@example.org":       "",
+
+		"pattern $SYS/broker/connection/%c/state":         "",
+		"topic write $SYS/broker/connection/+/state":      "",
+		"topic write $SYS/broker/connection/edge-1/state": "",
+		"topic write $SYS/broker/connection/#":            "refuses writes to $SYS",
+		"topic write $SYS/+/connection/+/state":           "refuses writes to $SYS",
+
+		"pattern %u/%c/#":                         "",
+		"pattern in/%c\nuser a/b":                 "",
+		"pattern in/%u\npattern out/%u\nuser a/b": `1:1: here and in later pattern lines, %u or %c stands for one level`,
+		"pattern deny in/%c":                      `a name with "/"`,
+		"user $svc\npattern in/%u":                "",
+		"user $svc\npattern %u/in":                `as the user "$svc" does`,
+	} {
+		result, err := mosquittoacl.Import("acl", []byte(acl))
+		require.NoError(t, err)
+		if want == "" {
+			assert.Empty(t, result.Warnings, acl)
+		} else if assert.Len(t, result.Warnings, 1, acl) {
+			assert.ErrorContains(t, result.Warnings[0], want)
+		}
+	}
+}
+
 // FuzzImport checks that a file is either refused at a line or gives a policy in
 // which its text has not become rules.
 func FuzzImport(f *testing.F) {

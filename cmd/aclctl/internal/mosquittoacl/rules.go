@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/files/textfile"
 )
 
 // The priorities follow the order in which Mosquitto looks for a verdict.
@@ -32,17 +33,10 @@ func (im *importer) rules(t target) []*dsl.Rule {
 	case l.access == deny:
 	case strings.HasPrefix(t.first, "$share"):
 		im.warn("Mosquitto refuses topics that start with $share, so the line grants nothing")
-	case l.access&write != 0 && strings.HasPrefix(t.first, "$SYS"):
+	case l.access&write != 0 && strings.HasPrefix(t.first, "$SYS") && bridgeState(t.levels) != strings.Join(t.levels, "/"):
 		im.warn("Mosquitto refuses writes to $SYS, except to $SYS/broker/connection/+/state; so do these rules")
 	}
-	if len(t.tests) > 0 {
-		im.warnOnce(`here and in later pattern lines, %u or %c stands for one level, while Mosquitto lets a name ` +
-			`with "/" span several; such a client is never granted more than Mosquitto grants it, but may get less`)
-	}
-	if t.variableRoot() {
-		im.warnOnce(`here and in later pattern lines that start with %u or %c, a client whose name starts with "$" ` +
-			`is never granted more than Mosquitto grants it, but may get less`)
-	}
+	im.warnOfOddNames(t)
 	switch {
 	case l.kind == topicLine && l.access == deny:
 		return im.at(where, "", dsl.Rule{Priority: userDenies, Branches: im.forUser(dsl.Deny)})
@@ -57,6 +51,31 @@ func (im *importer) rules(t target) []*dsl.Rule {
 		}
 	}
 	return im.at(where, "", ifAll(t.tests, patternGrants, dsl.Allow))
+}
+
+// warnOfOddNames is for the clients that get less from a pattern than in Mosquitto. Few
+// brokers have any, so it takes a deny, which locks them out of more, or a user line that
+// names one. Otherwise the policy has a comment.
+func (im *importer) warnOfOddNames(t target) {
+	if len(t.tests) == 0 {
+		return
+	}
+	say := func(user, msg string) {
+		switch {
+		case user != "" && slices.Contains(t.names, dsl.User):
+			im.once(im.warn, msg+", as the user "+textfile.Quote(user)+" does")
+		case im.line.access == deny:
+			im.once(im.warn, msg)
+		default:
+			im.once(im.comment, "Note: "+msg)
+		}
+	}
+	say(im.slashUser, `here and in later pattern lines, %u or %c stands for one level, while Mosquitto lets a name `+
+		`with "/" span several; such a client never gets more than in Mosquitto, but may get less`)
+	if t.variableRoot() {
+		say(im.dollarUser, `here and in later pattern lines that start with %u or %c, a client whose name starts with "$" `+
+			`never gets more than in Mosquitto, but may get less`)
+	}
 }
 
 var everywhere = []place{{scope: dsl.Publish}, {scope: dsl.Subscribe}, {scope: dsl.PublishSys}, {scope: dsl.SubscribeSys}}
