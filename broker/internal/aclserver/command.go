@@ -2,9 +2,10 @@
 package aclserver
 
 import (
-	"cmp"
 	"errors"
+	"fmt"
 	"log/slog"
+	"net"
 
 	"github.com/spf13/cobra"
 
@@ -17,9 +18,10 @@ func Main() int { return daemon.Main(newCommand()) }
 
 type flags struct {
 	daemon.PolicyFlags
-	listen    string
-	tokenFile string
-	rabbitmq  rabbitmq.Config
+	listen          string
+	credentials     credentialFiles
+	unauthenticated bool
+	rabbitmq        rabbitmq.Config
 }
 
 func newCommand() *cobra.Command {
@@ -27,27 +29,63 @@ func newCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "aclserver",
 		Short: "Answer MQTT brokers that ask for authorization over HTTP",
-		Args:  cobra.NoArgs,
+		Long: `aclserver applies a policy of LoT rules for brokers that ask over HTTP. It
+authenticates no MQTT client. Whatever goes wrong, a broker gets a denial in its
+own terms, and the log has the cause.
+
+  POST /emqx               EMQX's HTTP authorizer
+  POST /vernemq            VerneMQ's auth_on_* webhooks
+  POST /rabbitmq/...       RabbitMQ's HTTP backend
+  POST /v1/check           the JSON of "aclctl check --batch"
+  GET  /healthz, /readyz   whether it runs, and whether it has a policy
+
+EMQX may allow everything while it cannot reach the server. Remove its file source,
+and set no_match = deny.
+
+The policy and the users are read again when they change and on SIGHUP, which also
+reads the tokens and certificates. SIGTERM stops it once all requests are answered.`,
+		Example: `  aclserver --policy policy.lot --users users.json
+  aclserver --policy policy.lot --listen unix:/run/aclserver/socket
+  aclserver --policy policy.lot --listen :8181 --token-file token --tls-cert cert.pem --tls-key key.pem`,
+		Args: cobra.NoArgs,
 	}
 	set := cmd.Flags()
 	set.SortFlags = false
-	set.StringVar(&f.listen, "listen", "127.0.0.1:8181", "the `address` for HTTP")
-	set.Var(daemon.Once(&f.tokenFile), "token-file", "a `file` with the token that callers must give")
+	set.StringVar(&f.listen, "listen", "127.0.0.1:8181", "the `address` for HTTP: HOST:PORT or unix:PATH")
+	set.Var(daemon.Once(&f.credentials.token), "token-file", "a `file` of tokens, one a line, of which a caller must give one")
+	set.Var(daemon.Once(&f.credentials.cert), "tls-cert", "a PEM `file` of a certificate, to take HTTPS only")
+	set.Var(daemon.Once(&f.credentials.key), "tls-key", "a PEM `file` of that certificate's key")
+	set.Var(daemon.Once(&f.credentials.clientCA), "tls-client-ca", "a PEM `file` of the authorities of which a caller must have a certificate")
+	set.BoolVar(&f.unauthenticated, "allow-unauthenticated", false, "listen beyond loopback with neither tokens nor client certificates")
+	cmd.MarkFlagsRequiredTogether("tls-cert", "tls-key")
 	finish := f.Register(set)
 	f.rabbitmq.Register(set)
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		if err := cmp.Or(finish(), f.check()); err != nil {
+		if err := finish(); err != nil {
 			return daemon.UsageError(cmd, err)
 		}
-		return serve(cmd.Context(), &f, slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil)))
+		address, err := f.check()
+		if err != nil {
+			return daemon.UsageError(cmd, err)
+		}
+		return serve(cmd.Context(), &f, address, slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil)))
 	}
 	return cmd
 }
 
-func (f *flags) check() error {
-	if f.listen == "" {
-		return errors.New("--listen is empty")
+// check returns the address to listen on.
+func (f *flags) check() (net.Addr, error) {
+	authenticates := f.credentials.token != "" || f.credentials.clientCA != ""
+	switch {
+	case f.credentials.clientCA != "" && f.credentials.cert == "":
+		return nil, errors.New("--tls-client-ca needs --tls-cert and --tls-key")
+	case authenticates && f.unauthenticated:
+		return nil, errors.New("--allow-unauthenticated goes with neither --token-file nor --tls-client-ca")
 	}
-	return nil
+	address, err := resolve(f.listen, authenticates || f.unauthenticated)
+	if err != nil {
+		return nil, fmt.Errorf("--listen: %w", err)
+	}
+	return address, nil
 }

@@ -1,88 +1,188 @@
 package aclserver
 
 import (
-	"crypto/subtle"
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
-	"log/slog"
 	"net/http"
 	"os"
+	"runtime/debug"
 	"strings"
+	"sync"
 
 	"github.com/topicacl/topicacl/broker/internal/aclserver/route"
-	"github.com/topicacl/topicacl/broker/internal/gate"
+	"github.com/topicacl/topicacl/broker/internal/aclserver/vernemq"
+	"github.com/topicacl/topicacl/internal/files/textfile"
 )
 
-const maxBody = 2 << 20
-
-type handler struct {
-	gate   *gate.Gate
-	routes []route.Route
-	token  string
-	log    *slog.Logger
-}
-
-func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	reply := route.JSON(`{"result":"deny"}`)
-	name, _, _ := strings.Cut(strings.TrimLeft(r.URL.Path, "/"), "/")
-	if name == "healthz" || name == "readyz" && h.gate.Ready() {
-		reply = route.Text("ok\n")
-	} else if name == "readyz" {
-		reply.Status = http.StatusServiceUnavailable
-	}
-	for _, rt := range h.routes {
-		if rt.Name != name {
-			continue
-		}
-		var fault *route.Fault
-		if reply, fault = h.answer(rt, w, r); fault != nil {
-			h.log.Warn("bad request", "route", rt.Name, "error", fault.Err)
-			reply = rt.Deny(*fault)
+// ServeHTTP does without a ServeMux, whose redirects, 404 and 405 are no denials to EMQX.
+func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	caller := connOf(r)
+	caller.answering = true
+	var reply route.Reply
+	if rt := s.find(r); rt == &s.unknown && isProbe(r) {
+		reply = s.probe(r.URL.Path)
+	} else if answer, fault := s.answer(rt, caller, r); fault == nil {
+		reply = answer
+	} else {
+		reply = s.refuse(rt, caller, *fault)
+		// A broker reads the reply only when it has sent all of its request.
+		if _, err := io.Copy(io.Discard, r.Body); err != nil {
+			w.Header().Set("Connection", "close")
 		}
 	}
-	w.Header().Set("Content-Type", reply.Type)
+	header := w.Header()
+	header["Content-Type"] = []string{reply.Type}
+	switch reply.Status {
+	case http.StatusUnauthorized:
+		header.Set("WWW-Authenticate", "Bearer")
+	case http.StatusMethodNotAllowed:
+		header.Set("Allow", http.MethodPost)
+	}
+	if s.draining.Load() {
+		header.Set("Connection", "close")
+	}
 	w.WriteHeader(reply.Status)
 	_, _ = io.WriteString(w, reply.Body)
 }
 
-func (h *handler) answer(rt route.Route, w http.ResponseWriter, r *http.Request) (reply route.Reply, fault *route.Fault) {
+// find returns the route in whose terms to reply, even if the path is wrong.
+func (s *server) find(r *http.Request) *route.Route {
+	name, _, _ := strings.Cut(strings.TrimLeft(r.URL.Path, "/"), "/")
+	if rt := s.routes[name]; rt != nil {
+		return rt
+	}
+	if r.Header[vernemq.HookHeader] != nil {
+		return s.routes["vernemq"]
+	}
+	return &s.unknown
+}
+
+// isProbe reports whether a request asks nothing about a client. Such a one may have a 404, so
+// that a mistyped health check does not pass. EMQX sends Keep-Alive with all of its own.
+func isProbe(r *http.Request) bool {
+	if r.Method != http.MethodGet && r.Method != http.MethodHead {
+		return false
+	}
+	return r.URL.Path == "/healthz" || r.URL.Path == "/readyz" ||
+		r.URL.RawQuery == "" && r.ContentLength == 0 && r.Header["Keep-Alive"] == nil
+}
+
+func (s *server) probe(path string) route.Reply {
+	status, text := http.StatusOK, "ok"
+	switch {
+	case path == "/healthz":
+	case path != "/readyz":
+		status, text = http.StatusNotFound, "no such path"
+	case s.draining.Load():
+		status, text = http.StatusServiceUnavailable, "stopping"
+	case !s.gate.Ready():
+		status, text = http.StatusServiceUnavailable, errNoPolicy.Error()
+	}
+	reply := route.Text(text + "\n")
+	reply.Status = status
+	return reply
+}
+
+func (s *server) refuse(rt *route.Route, caller *conn, fault route.Fault) route.Reply {
+	s.faults.refused(rt.Name, caller, fault)
+	return rt.Deny(fault)
+}
+
+var (
+	errBrowser  = errors.New("the request has an Origin header, as a web page's has")
+	errNotPost  = errors.New("the method is not POST")
+	errNoPolicy = errors.New("there is no policy yet")
+	errPanic    = errors.New("internal error")
+)
+
+func (s *server) answer(rt *route.Route, caller *conn, r *http.Request) (reply route.Reply, fault *route.Fault) {
+	fail := func(status int, err error) (route.Reply, *route.Fault) {
+		return route.Reply{}, &route.Fault{Status: status, Err: err}
+	}
 	defer func() {
 		if p := recover(); p != nil {
-			fault = &route.Fault{Status: http.StatusInternalServerError, Err: fmt.Errorf("panic: %v", p)}
+			if s.faults.lines.Admit() {
+				s.log.Error("panic", "value", p, "stack", string(debug.Stack()))
+			}
+			reply, fault = fail(http.StatusInternalServerError, errPanic)
 		}
 	}()
-	token, ok := strings.CutPrefix(r.Header.Get("Authorization"), "Bearer ")
-	if !ok {
-		_, token, _ = r.BasicAuth()
+	// Any page can have a browser post to a loopback port, and by changing the address of its
+	// own name can read the reply. But a browser names the origin in every POST.
+	if r.Header["Origin"] != nil {
+		return fail(http.StatusForbidden, errBrowser)
+	}
+	credentials := s.credentials.Load()
+	if err := credentials.checkCertificate(caller); err != nil {
+		return fail(http.StatusForbidden, err)
+	}
+	if err := credentials.checkToken(r); err != nil {
+		return fail(http.StatusUnauthorized, err)
 	}
 	answer := rt.Answers[r.URL.Path]
 	switch {
-	case h.token != "" && subtle.ConstantTimeCompare([]byte(token), []byte(h.token)) != 1:
-		return reply, &route.Fault{Status: http.StatusUnauthorized, Err: errors.New("the token is missing or wrong")}
 	case answer == nil:
-		return reply, &route.Fault{Status: http.StatusNotFound, Err: errors.New("no such path")}
+		return fail(http.StatusNotFound, fmt.Errorf("no such path: %s", textfile.Quote(r.URL.Path)))
 	case r.Method != http.MethodPost:
-		return reply, &route.Fault{Status: http.StatusMethodNotAllowed, Err: errors.New("the method is not POST")}
+		return fail(http.StatusMethodNotAllowed, errNotPost)
 	}
-	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxBody))
+	caller.trust()
+	if !s.gate.Ready() {
+		return fail(http.StatusServiceUnavailable, errNoPolicy)
+	}
+	body, err := readBody(rt, r)
 	if err == nil {
-		reply, err = answer(h.gate, r.Header, string(body))
+		reply, err = answer(s.gate, r.Header, body)
 	}
-	if err != nil {
-		return reply, &route.Fault{Status: http.StatusBadRequest, Err: err}
+	switch {
+	case err == nil:
+		return reply, nil
+	case errors.Is(err, errTooLarge):
+		return fail(http.StatusRequestEntityTooLarge, err)
+	case errors.Is(err, os.ErrDeadlineExceeded):
+		return fail(http.StatusRequestTimeout, err)
 	}
-	return reply, nil
+	return fail(http.StatusBadRequest, err)
 }
 
-func readToken(path string) (string, error) {
-	if path == "" {
-		return "", nil
+const (
+	// maxBody has room for five names or topics of MQTT's full length, with every byte escaped.
+	maxBody = 2 << 20
+	// usualBody is the largest buffer that is kept for another request.
+	usualBody = 16 << 10
+)
+
+var errTooLarge = fmt.Errorf("the body is longer than %d MiB", maxBody>>20)
+
+type bodyBuffer struct {
+	bytes.Buffer
+	source io.LimitedReader
+}
+
+var bodyBuffers = sync.Pool{New: func() any { return new(bodyBuffer) }}
+
+// readBody takes memory for the bytes that come, and not for those that are announced.
+func readBody(rt *route.Route, r *http.Request) (string, error) {
+	var source io.Reader = r.Body
+	if rt.Shrink != nil && (r.ContentLength < 0 || r.ContentLength > maxBody) {
+		source = rt.Shrink(source)
+	} else if r.ContentLength > maxBody {
+		return "", errTooLarge
 	}
-	data, err := os.ReadFile(path)
-	token := strings.TrimSpace(string(data))
-	if err == nil && token == "" {
-		err = fmt.Errorf("%s: the file has no token", path)
+	b := bodyBuffers.Get().(*bodyBuffer)
+	defer func() {
+		if b.source.R = nil; b.Cap() <= usualBody {
+			b.Reset()
+			bodyBuffers.Put(b)
+		}
+	}()
+	b.source = io.LimitedReader{R: source, N: maxBody + 1}
+	if _, err := b.ReadFrom(&b.source); err != nil {
+		return "", fmt.Errorf("read the body: %w", err)
+	} else if b.Len() > maxBody {
+		return "", errTooLarge
 	}
-	return token, err
+	return b.String(), nil
 }

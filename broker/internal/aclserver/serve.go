@@ -4,8 +4,6 @@ import (
 	"context"
 	"log/slog"
 	"net"
-	"net/http"
-	"time"
 
 	"github.com/topicacl/topicacl/broker/internal/aclserver/rabbitmq"
 	"github.com/topicacl/topicacl/broker/internal/daemon"
@@ -14,14 +12,21 @@ import (
 )
 
 // serve answers requests until a signal stops it.
-func serve(ctx context.Context, f *flags, log *slog.Logger) error {
+func serve(ctx context.Context, f *flags, address net.Addr, log *slog.Logger) error {
 	ctx, hangups, release := daemon.Signals(ctx)
 	defer release()
 
-	token, err := readToken(f.tokenFile)
+	credentials, err := f.credentials.load()
 	if err != nil {
 		return err
 	}
+	// While the policy loads, brokers wait in the socket's queue, and are not turned away.
+	socket, err := listen(address)
+	if err != nil {
+		return err
+	}
+	defer socket.Close() //nolint:errcheck // It has usually been closed.
+
 	f.Gate.RefusePartial = true // None of these brokers asks about deliveries.
 	rabbit := rabbitmq.New(f.rabbitmq, log)
 	f.Gate.Vet = rabbit.Vet
@@ -30,29 +35,29 @@ func serve(ctx context.Context, f *flags, log *slog.Logger) error {
 		return err
 	}
 	defer g.Close()
+	s := newServer(g, rabbit.Route(), credentials, log)
 	if f.Metrics != "" {
-		stop, err := metrics.Serve(f.Metrics, metrics.Collector{Gate: g}, log)
+		stop, err := metrics.Serve(f.Metrics, metrics.Collector{Gate: g}, log, s.faults.count)
 		if err != nil {
 			return err
 		}
 		defer stop()
 	}
-	socket, err := net.Listen("tcp", f.listen)
-	if err != nil {
-		return err
-	}
-	server := &http.Server{Handler: &handler{g, append(f.routes(), rabbit.Route()), token, log}, ReadTimeout: 10 * time.Second}
-	failed := make(chan error, 1)
-	go func() { failed <- server.Serve(socket) }()
-	log.Info("listening", "address", socket.Addr().String())
+
+	ended := make(chan error)
+	go func() { ended <- s.run(ctx, socket) }()
+	log.Info("listening", "address", socket.Addr().String(), "tls", credentials.tls != nil)
 	for {
 		select {
 		case <-hangups:
+			if credentials, err := f.credentials.load(); err != nil {
+				log.Error("reload refused, the old tokens and certificates stay in force", "error", err)
+			} else {
+				s.credentials.Store(credentials)
+			}
 			_ = g.Reload() // It logs its errors.
-		case err := <-failed:
+		case err := <-ended:
 			return err
-		case <-ctx.Done():
-			return server.Shutdown(context.Background())
 		}
 	}
 }

@@ -145,7 +145,7 @@ func (c *Client) record(op operation, topic string, allowed bool, d decide.Decis
 	if c.gate.counters != nil {
 		c.gate.counters.add(op, allowed, d)
 	}
-	if !allowed && c.gate.denials[op].admit() {
+	if !allowed && c.gate.denials[op].Admit() {
 		reason := d.Reason().String()
 		if c.tooLong() {
 			reason = tooCostly

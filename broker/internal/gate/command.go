@@ -45,7 +45,7 @@ func (c *Client) Command(payload []byte) []byte {
 		c.record(opCommand, g.topics.Command, false, denied.decision)
 	} else if err != nil {
 		r.Error = strings.Join(store.Faults(err), "\n")
-		if c.record(opCommand, g.topics.Command, true, granted) && g.denials[opCommand].admit() {
+		if c.record(opCommand, g.topics.Command, true, granted) && g.denials[opCommand].Admit() {
 			g.log.Warn("command failed", "client", clip(c.who.ID), "user", clip(c.who.User), "command", r.Command, "error", clip(r.Error))
 		}
 	} else {

@@ -46,7 +46,7 @@ func (c *Client) Control(access Access, topic string, retain bool) (allowed, dec
 	if d.Reason() != decide.ReasonDefault {
 		return c.record(access, topic, d.Allowed(), d), true
 	}
-	if access != Read && c.gate.denials[access].admit() {
+	if access != Read && c.gate.denials[access].Admit() {
 		c.gate.log.Info("left to other plugins", "op", access.String(), "client", clip(c.who.ID), "user", clip(c.who.User), "topic", clip(topic))
 	}
 	return false, false

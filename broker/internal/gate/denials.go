@@ -29,16 +29,19 @@ const (
 	loggedBytes    = 200 // of a name or a topic
 )
 
-// A limiter rations the log lines of one operation. Each has its own, so that the
+// A Limiter rations the log lines of one operation. Each has its own, so that the
 // filtered deliveries of a partial subscription do not hide a refused connection.
-type limiter struct {
+type Limiter struct {
 	log  *slog.Logger
-	op   operation
+	op   string
 	seen atomic.Int64 // in this second
 }
 
-// admit reports whether there is room for one more line.
-func (l *limiter) admit() bool {
+// NewLimiter returns a limiter for lines that are none of a gate's operations.
+func NewLimiter(log *slog.Logger, op string) *Limiter { return &Limiter{log: log, op: op} }
+
+// Admit reports whether there is room for one more line.
+func (l *Limiter) Admit() bool {
 	n := l.seen.Add(1)
 	if n == 1 {
 		time.AfterFunc(time.Second, l.renew)
@@ -46,9 +49,9 @@ func (l *limiter) admit() bool {
 	return n <= linesPerSecond
 }
 
-func (l *limiter) renew() {
+func (l *Limiter) renew() {
 	if hidden := l.seen.Swap(0) - linesPerSecond; hidden > 0 {
-		l.log.Warn("more denials than the log shows", "op", l.op.String(), "count", hidden)
+		l.log.Warn("more denials than the log shows", "op", l.op, "count", hidden)
 	}
 }
 

@@ -63,7 +63,7 @@ type Gate struct {
 	log           *slog.Logger
 
 	_       [64]byte // keeps the denials' writes off the lines that every check reads
-	denials [operations]limiter
+	denials [operations]Limiter
 	_       [64]byte
 	clients clients
 }
@@ -76,7 +76,7 @@ func Open(config Config, topics Topics, log *slog.Logger) (*Gate, error) {
 		g.counters = newCounters()
 	}
 	for op := range operations {
-		g.denials[op].log, g.denials[op].op = log, op
+		g.denials[op].log, g.denials[op].op = log, op.String()
 	}
 	open := g.openFiles
 	if config.Fleet != nil {

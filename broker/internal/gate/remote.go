@@ -39,7 +39,7 @@ func (c *Client) refuse(op operation, topic, reason string) bool {
 	if c.gate.counters != nil {
 		c.gate.counters.add(op, false, decide.Decision{})
 	}
-	if c.gate.denials[op].admit() {
+	if c.gate.denials[op].Admit() {
 		c.logDenial(op, topic, reason, "")
 	}
 	return false

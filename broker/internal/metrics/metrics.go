@@ -53,10 +53,12 @@ func (c Collector) Collect(out chan<- prometheus.Metric) {
 }
 
 // Serve answers GET /metrics on a TCP address until stop is called.
-func Serve(address string, collector prometheus.Collector, log *slog.Logger) (stop func(), err error) {
+func Serve(address string, collector prometheus.Collector, log *slog.Logger, more ...prometheus.Collector) (stop func(), err error) {
 	registry := prometheus.NewRegistry()
-	if err := registry.Register(collector); err != nil {
-		return nil, err
+	for _, c := range append(more, collector) {
+		if err := registry.Register(c); err != nil {
+			return nil, err
+		}
 	}
 	listener, err := net.Listen("tcp", address)
 	if err != nil {

@@ -2,6 +2,7 @@
 package route
 
 import (
+	"io"
 	"net/http"
 
 	"github.com/topicacl/topicacl/broker/internal/gate"
@@ -16,6 +17,9 @@ type Route struct {
 	Name    string
 	Answers map[string]Answer // by whole path
 	Deny    func(Fault) Reply
+
+	// Shrink, if set, takes what no answer needs out of a body that may be too long.
+	Shrink func(io.Reader) io.Reader
 }
 
 // An Answer replies to a POST. It keeps nothing of a client: see [gate.Gate.Stranger]. An
@@ -35,8 +39,11 @@ type Reply struct {
 	Body   string
 }
 
+// JSONType is the content type of JSON.
+const JSONType = "application/json"
+
 // JSON returns a reply with the status 200.
-func JSON(body string) Reply { return Reply{http.StatusOK, "application/json", body} }
+func JSON(body string) Reply { return Reply{http.StatusOK, JSONType, body} }
 
 // Text returns a reply with the status 200.
 func Text(body string) Reply { return Reply{http.StatusOK, "text/plain; charset=utf-8", body} }

@@ -1,0 +1,39 @@
+package aclserver
+
+import (
+	"log/slog"
+	"strconv"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/topicacl/topicacl/broker/internal/aclserver/route"
+	"github.com/topicacl/topicacl/broker/internal/gate"
+)
+
+// faults logs and counts what never reached the policy. A broker sees only a denial, so this
+// is where an operator learns the cause.
+type faults struct {
+	log   *slog.Logger
+	lines *gate.Limiter
+	count *prometheus.CounterVec
+}
+
+func newFaults(log *slog.Logger) faults {
+	return faults{log, gate.NewLimiter(log, "request"), prometheus.NewCounterVec(prometheus.CounterOpts{
+		Name: "topicacl_refused_requests_total",
+		Help: "HTTP requests that were denied without asking the policy, by the status that names the cause.",
+	}, []string{"route", "status"})}
+}
+
+func (f faults) refused(name string, caller *conn, fault route.Fault) {
+	f.count.WithLabelValues(name, strconv.Itoa(fault.Status)).Inc()
+	if f.lines.Admit() {
+		f.log.Warn("request refused", "route", name, "status", fault.Status, "error", fault.Err, "caller", caller.RemoteAddr())
+	}
+}
+
+func (f faults) evicted(caller *conn) {
+	if f.lines.Admit() {
+		f.log.Warn("too many connections, so an old one is closed", "caller", caller.RemoteAddr())
+	}
+}

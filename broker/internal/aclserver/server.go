@@ -1,0 +1,93 @@
+package aclserver
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"sync/atomic"
+	"time"
+
+	"github.com/topicacl/topicacl/broker/internal/aclserver/check"
+	"github.com/topicacl/topicacl/broker/internal/aclserver/emqx"
+	"github.com/topicacl/topicacl/broker/internal/aclserver/route"
+	"github.com/topicacl/topicacl/broker/internal/aclserver/vernemq"
+	"github.com/topicacl/topicacl/broker/internal/gate"
+)
+
+// limits bound what a caller can hold.
+type limits struct {
+	connections int
+	request     time.Duration // to send a request, and as long again until the reply is taken
+	idle        time.Duration
+	farewell    time.Duration // in which open connections may still ask, once the server is stopping
+}
+
+// Connections stay idle for longer than VerneMQ and RabbitMQ keep theirs, so the broker closes
+// first. EMQX keeps its own for good, and sends a request again if it meets the close.
+var usualLimits = limits{connections: 4096, request: 10 * time.Second, idle: 5 * time.Minute, farewell: time.Second}
+
+const maxHeader = 32 << 10
+
+// A server answers for one gate on one socket.
+type server struct {
+	gate        *gate.Gate
+	routes      map[string]*route.Route // by name
+	unknown     route.Route             // for any other path
+	credentials atomic.Pointer[credentials]
+	limits      limits
+	faults      faults
+	log         *slog.Logger
+	draining    atomic.Bool
+}
+
+func newServer(g *gate.Gate, rabbit route.Route, c *credentials, log *slog.Logger) *server {
+	s := &server{
+		gate: g, routes: map[string]*route.Route{}, limits: usualLimits, faults: newFaults(log), log: log,
+		// Only EMQX needs a denial in its own words. To the others, any stray reply is one.
+		unknown: route.Route{Name: "none", Deny: emqx.Route().Deny},
+	}
+	for _, rt := range []route.Route{emqx.Route(), vernemq.Route(), rabbit, check.Route(s.limits.request / 2)} {
+		s.routes[rt.Name] = &rt
+	}
+	s.credentials.Store(c)
+	return s
+}
+
+// run serves until ctx ends, and then until every request that has come is answered.
+func (s *server) run(ctx context.Context, socket net.Listener) error {
+	l := &listener{Listener: socket, server: s, open: map[*conn]struct{}{}}
+	web := &http.Server{
+		Handler:                      s,
+		DisableGeneralOptionsHandler: true,
+		ConnContext:                  withConn,
+		ConnState:                    noteState,
+		MaxHeaderBytes:               maxHeader,
+		ReadTimeout:                  s.limits.request,
+		WriteTimeout:                 2 * s.limits.request,
+		IdleTimeout:                  s.limits.idle,
+		ErrorLog:                     slog.NewLogLogger(s.log.Handler(), slog.LevelWarn),
+	}
+	defer context.AfterFunc(ctx, func() {
+		s.draining.Store(true)
+		_ = socket.Close()
+	})()
+	if err := web.Serve(l); ctx.Err() == nil {
+		return errors.Join(err, web.Close())
+	}
+
+	// Shutdown drops a request that is on its way. So callers first get a moment in which
+	// each reply tells them to close.
+	s.log.Info("stopping")
+	for end := time.Now().Add(s.limits.farewell); !l.isEmpty() && time.Now().Before(end); {
+		time.Sleep(10 * time.Millisecond)
+	}
+	patience, cancel := context.WithTimeout(context.Background(), web.WriteTimeout+time.Second)
+	defer cancel()
+	if err := web.Shutdown(patience); err != nil {
+		return errors.Join(fmt.Errorf("stopped with requests unanswered: %w", err), web.Close())
+	}
+	return nil
+}
