@@ -100,6 +100,9 @@ func (c *Client) Publish(topic, payload string) {
 	c.Send(Message{Topic: topic, Payload: payload})
 }
 
+// TrySubscribe subscribes at QoS 1, for a broker that refuses by closing the connection.
+func (c *Client) TrySubscribe(filter string) error { return c.protocol.subscribe(filter) }
+
 // Subscribe subscribes at QoS 1, and reports whether the broker accepted.
 func (c *Client) Subscribe(filter string) bool {
 	c.t.Helper()

@@ -29,7 +29,7 @@ type limits struct {
 // connectRules tell which denials of a connection might not be so if the address were known.
 type connectRules struct {
 	byAddress int64            // the strongest priority of those that test it, or noPriority
-	others    map[string]int32 // the priorities of the rest
+	others    map[string]int32 // the priorities of the rest that can deny
 }
 
 const noPriority = math.MaxInt64
@@ -63,6 +63,9 @@ func inspect(load program.Load) (*limits, error) {
 		if _, err = in.source.Scan(in.add); err != nil {
 			return nil, err
 		}
+	}
+	if in.connect.byAddress == noPriority {
+		in.connect.others = nil
 	}
 	if !in.tiesIDs {
 		in.warnings = append(in.warnings, &dsl.Error{Position: dsl.Position{File: in.source.Name()},
