@@ -18,6 +18,7 @@ type importFormat struct {
 
 func newImportCommand() *cobra.Command {
 	formats := []importFormat{
+		corefluxFormat(),
 		mosquittoFormat(),
 	}
 	cmd := &cobra.Command{

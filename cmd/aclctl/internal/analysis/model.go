@@ -80,7 +80,7 @@ func NewModel(t *logic.Table, p *Policy) *Model {
 			if v == dsl.Deny && r.Scope == dsl.SubscribeFilter {
 				topics = t.Topics(r.Rule, v)
 			}
-			if r.Otherwise == v || r.HasBranch(v) {
+			if r.CanGive(v) {
 				m.outcomes[i] = append(m.outcomes[i], &Outcome{r, v, t.And(topics, m.Gives(r.Branches, r.Otherwise, v))})
 			}
 		}

@@ -49,7 +49,7 @@ func (l *linter) newUntied() *untied {
 	var u untied
 	var ties []logic.Formula
 	for _, r := range l.model.Rules {
-		for c := range tests(r) {
+		for c := range r.Tests() {
 			id, other := looksAt(c)
 			if u.guarded = u.guarded || id && r.Scope == dsl.Connect; id && other {
 				ties = append(ties, l.table.Cond(c, dsl.Allow))
@@ -77,7 +77,7 @@ func (l *linter) checkUntied() {
 		return
 	}
 	byID := false
-	for c := range tests(l.rule) {
+	for c := range l.rule.Tests() {
 		id, other := looksAt(c)
 		byID = byID || id && !other
 	}
@@ -124,7 +124,7 @@ func (l *linter) findAdmitted(q analysis.Query, how func(admission) logic.Formul
 // namesUser returns the formula that a test of r singles out the user.
 func (l *linter) namesUser(r *analysis.Rule) logic.Formula {
 	var named []logic.Formula
-	for c := range tests(r) {
+	for c := range r.Tests() {
 		if c.Who == dsl.User && (c.Op == dsl.OpIs || c.Op == dsl.OpMatches) && c.Text != "" ||
 			c.Op == dsl.OpPosition && slices.Contains(c.Parts, dsl.Part{Who: dsl.User}) {
 			named = append(named, l.table.Cond(c, dsl.Allow))

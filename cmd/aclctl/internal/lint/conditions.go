@@ -46,7 +46,7 @@ type premise struct {
 // But a rule that names all of IPv4 or IPv6 is out to tell the unknown from the known.
 func (l *linter) premise() premise {
 	tested, whole := false, false
-	for c := range tests(l.rule) {
+	for c := range l.rule.Tests() {
 		if c.Op == dsl.OpAddress {
 			tested, whole = true, whole || c.Network().Bits() == 0
 		}

@@ -7,7 +7,6 @@ package lint
 import (
 	"cmp"
 	"fmt"
-	"iter"
 	"slices"
 	"sync"
 
@@ -116,7 +115,7 @@ func Run(p *analysis.Policy, opts Options) Report {
 		l.checkConditions()
 		l.checkUntied()
 		l.checkPattern()
-		for c := range tests(l.rule) {
+		for c := range l.rule.Tests() {
 			l.checkTest(c)
 			l.checkPlaceholders(c)
 		}
@@ -154,24 +153,6 @@ func (l *linter) note(c Check, answer logic.Answer) {
 	}
 	if n := len(l.Doubts); n == 0 || l.Doubts[n-1].Rule != l.rule || l.Doubts[n-1].Check != c {
 		l.Doubts = append(l.Doubts, Doubt{c, l.rule, answer})
-	}
-}
-
-// tests yields the conditions of a rule that have no operands.
-func tests(r *analysis.Rule) iter.Seq[*dsl.Cond] {
-	return func(yield func(*dsl.Cond) bool) {
-		var stops func(*dsl.Cond) bool
-		stops = func(c *dsl.Cond) bool {
-			if len(c.Args) == 0 {
-				return !yield(c)
-			}
-			return slices.ContainsFunc(c.Args, stops)
-		}
-		for _, b := range r.Branches {
-			if stops(b.If) {
-				return
-			}
-		}
 	}
 }
 

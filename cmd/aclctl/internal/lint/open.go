@@ -67,7 +67,7 @@ func (l *linter) checkOnlyRestricts() {
 	for _, r := range l.model.Rules {
 		switch scope := r.EffectiveScope(); {
 		case scope != dsl.Publish && scope != dsl.Subscribe:
-		case r.Otherwise != dsl.Deny && !r.HasBranch(dsl.Deny):
+		case !r.CanGive(dsl.Deny):
 			return
 		default:
 			restricting = append(restricting, r)

@@ -1,0 +1,135 @@
+package coreflux
+
+import (
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/topicacl/topicacl/cmd/aclctl/internal/analysis"
+	"github.com/topicacl/topicacl/cmd/aclctl/internal/imported"
+	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/files/strictjson"
+	"github.com/topicacl/topicacl/internal/files/textfile"
+)
+
+// A file is a parsed file, with the text that the rules' positions refer to.
+type file struct {
+	*dsl.File
+	rules []*rule
+	text  string // of a notebook, its LoT cells, each followed by a newline
+	cells []cell
+}
+
+// A cell is a LoT cell of a notebook, or the whole of any other file.
+type cell struct {
+	start, end int
+	prose      string // of the text cell directly before it
+}
+
+func readFile(given imported.File) (*file, error) {
+	parsed, err := dsl.Parse(given.Name, given.Data)
+	if err != nil {
+		return nil, err
+	}
+	// The import has its own word on a rule that would be read in another scope.
+	parsed.Warnings = slices.DeleteFunc(parsed.Warnings, func(w *dsl.Error) bool { return strings.Contains(w.Msg, "$SYS is read as") })
+	f := &file{File: parsed}
+	for _, r := range parsed.Rules {
+		f.rules = append(f.rules, &rule{Rule: &analysis.Rule{Rule: r, Source: parsed.Source, Otherwise: r.Else}})
+	}
+	f.text, _, _ = textfile.Decode(given.Data) // Parse has checked it.
+	if f.cells = []cell{{end: len(f.text)}}; textfile.IsNotebook(given.Name) {
+		f.text, f.cells = flatten(f.text)
+	}
+	if len(f.text) != f.Source.Len() {
+		return nil, fmt.Errorf("the notebook's cells come to %d bytes and not to %d", len(f.text), f.Source.Len())
+	}
+	return f, nil
+}
+
+// flatten joins the cells of a notebook that is known to be sound.
+func flatten(notebook string) (string, []cell) {
+	const textCell = 1
+	var (
+		text  strings.Builder
+		cells []cell
+		prose string
+	)
+	r := strictjson.NewReader(notebook)
+	r.List(func() {
+		var kind int
+		var language, value string
+		r.Object(func(key string, _ int) {
+			switch key {
+			case "kind":
+				kind = r.Int()
+			case "language":
+				language = r.Text()
+			case "value":
+				value = r.Text()
+			default:
+				r.Skip()
+			}
+		})
+		if kind != textCell && language == "lot" {
+			cells = append(cells, cell{text.Len(), text.Len() + len(value), prose})
+			text.WriteString(value + "\n")
+		}
+		if prose = ""; kind == textCell {
+			prose = value
+		}
+	})
+	return text.String(), cells
+}
+
+func isBlank(r rune) bool { return unicode.IsSpace(r) || r == '\ufeff' }
+
+func lineLength(s string) int {
+	if i := strings.IndexAny(s, "\r\n"); i >= 0 {
+		return i
+	}
+	return len(s)
+}
+
+// commentLength returns the length of the comment that s starts with, or 0.
+func commentLength(s string) int {
+	next, _ := utf8.DecodeRuneInString(s[min(len("--"), len(s)):])
+	switch {
+	case strings.HasPrefix(s, "/*"):
+		if body, _, closed := strings.Cut(s[len("/*"):], "*/"); closed {
+			return len("/**/") + len(body)
+		}
+		return len(s)
+	case strings.HasPrefix(s, "//"), strings.HasPrefix(s, "#"), s == "--", strings.HasPrefix(s, "--") && isBlank(next):
+		return lineLength(s)
+	}
+	return 0
+}
+
+// skipComments returns what follows the comments that s starts with, and the characters
+// among them for which blank holds.
+func skipComments(s string, blank func(rune) bool) string {
+	for n := -1; n != 0; s = s[n:] {
+		s = strings.TrimLeftFunc(s, blank)
+		n = commentLength(s)
+	}
+	return s
+}
+
+// splitGap splits the text between two rules into the other entities and the comments
+// around them.
+func splitGap(gap string) (before, entities, after string) {
+	entities = skipComments(gap, isBlank)
+	for rest := entities; rest != ""; rest = skipComments(after, isBlank) {
+		after = rest[lineLength(rest):]
+	}
+	if _, err := dsl.Parse("", []byte(after)); err != nil {
+		after = "" // It only looked like comments, inside a long string.
+	}
+	return gap[:len(gap)-len(entities)], entities[:len(entities)-len(after)], after
+}
+
+var entityHead = regexp.MustCompile(`(?i)(?:^|[\r\n])[\pZ\t]*(DEFINE[\pZ\t]+\w+(?:[\pZ\t]+[\pL\pN_.-]+)?)`)

@@ -1,0 +1,136 @@
+// Package coreflux turns the rule files of a Coreflux broker into one policy that means
+// the same to topicacl. The language is the same, but that broker adds rules of its own,
+// supplies a missing ELSE, and never consults some rules. Where the meaning cannot be
+// kept, the policy allows less, and a warning says so.
+//
+// All that it knows of Coreflux is from the vendor's documentation.
+package coreflux
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/topicacl/topicacl/cmd/aclctl/internal/analysis"
+	"github.com/topicacl/topicacl/cmd/aclctl/internal/imported"
+	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/limit"
+)
+
+// Options describe the broker that the files ran on.
+type Options struct {
+	// Before214 is for a broker older than 2.14. There an IF without ELSE falls through,
+	// and no priority or scope is reserved.
+	Before214 bool
+}
+
+// A rule is a rule of the files, and what the import has to say about it.
+type rule struct {
+	*analysis.Rule
+	leftOut  bool
+	warnings []*dsl.Error
+}
+
+type importer struct {
+	Options
+	imported.Result
+	errs dsl.ErrorList
+
+	files   []*file
+	byName  map[string]*rule // those that are kept
+	kept    []*rule
+	matcher analysis.Matcher // of those
+	added   []addition
+	said    map[string]bool
+
+	out     strings.Builder
+	written []*dsl.Rule // that out must parse to
+}
+
+// Import translates the files, which are the whole of one broker's rules. Faults in them
+// come as a [dsl.ErrorList].
+func Import(files []imported.File, opts Options) (*imported.Result, error) {
+	im := importer{Options: opts, byName: map[string]*rule{}, said: map[string]bool{}}
+	for _, f := range files {
+		im.read(f)
+	}
+	if im.errs == nil {
+		im.compare()
+	}
+	switch {
+	case im.errs != nil:
+		return nil, im.errs[:min(len(im.errs), limit.Errors)]
+	case len(im.kept) == 0:
+		return nil, errors.New("the files have no rule that Coreflux would consult, so the policy would allow everything")
+	}
+	im.addAllows()
+	im.write()
+	return &im.Result, im.finish()
+}
+
+func (im *importer) read(given imported.File) {
+	f, err := readFile(given)
+	if err != nil {
+		im.errs = append(im.errs, explainFaults(given.Name, err)...)
+		return
+	}
+	im.files = append(im.files, f)
+	for _, r := range f.rules {
+		if r.Otherwise == dsl.NoVerdict && !im.Before214 {
+			r.Otherwise = analysis.Opposite(r.Branches[len(r.Branches)-1].Then)
+		}
+		if r.leftOut = !im.admits(r); !r.leftOut {
+			im.kept, im.byName[r.Name] = append(im.kept, r), r
+		}
+	}
+}
+
+// explainFaults adds what to do about a rule that needs the broker's state. Deleting it
+// is the obvious cure, and opens its topics.
+func explainFaults(name string, err error) dsl.ErrorList {
+	var faults dsl.ErrorList
+	if !errors.As(err, &faults) {
+		return dsl.ErrorList{{Position: dsl.Position{File: name}, Msg: err.Error()}}
+	}
+	for _, fault := range faults {
+		if strings.HasSuffix(fault.Msg, "state that only the broker has") {
+			fault.Msg += "; test a tag or a group instead, or deny outright: without the rule, a built-in one may allow everyone"
+		}
+	}
+	return faults
+}
+
+func (im *importer) failf(r *rule, format string, args ...any) {
+	if len(im.errs) < limit.Errors {
+		im.errs = append(im.errs, r.Source.ErrorAt(r.NamePos, fmt.Sprintf(format, args...)))
+	}
+}
+
+func (r *rule) warnf(at dsl.Pos, format string, args ...any) {
+	r.warnings = append(r.warnings, r.Source.ErrorAt(at, fmt.Sprintf(format, args...)))
+}
+
+// first reports whether this is the first call with that key.
+func (im *importer) first(key string) bool {
+	defer func() { im.said[key] = true }()
+	return !im.said[key]
+}
+
+// finish lays the text out, and checks that it loads with just the rules that were meant.
+// It is put together from pieces of other files, and a slip could hide a deny in a comment.
+func (im *importer) finish() (err error) {
+	const name = "imported policy"
+	if im.Policy, err = dsl.Format(name, []byte(im.out.String())); err != nil {
+		return err
+	}
+	p, err := analysis.Load(decide.Abstain, analysis.File{Name: name, Data: im.Policy})
+	if err != nil {
+		return err
+	}
+	if !slices.EqualFunc(p.Rules, im.written, func(got *analysis.Rule, meant *dsl.Rule) bool { return got.String() == meant.String() }) {
+		return errors.New("joining the files would change their rules")
+	}
+	return nil
+}
