@@ -113,10 +113,14 @@ type doubt struct {
 }
 
 func doubtAbout(r *analysis.Rule, why logic.Answer) doubt {
+	return doubt{ruleRef: refTo(r), Reason: reasonOf(why)}
+}
+
+func reasonOf(why logic.Answer) string {
 	if why == logic.OutOfWork {
-		return doubt{ruleRef: refTo(r), Reason: "work-limit"}
+		return "work-limit"
 	}
-	return doubt{ruleRef: refTo(r), Reason: "opaque"}
+	return "opaque"
 }
 
 func (d doubt) because() string {

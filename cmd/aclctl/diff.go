@@ -86,13 +86,6 @@ func newDiffReport(r diff.Report) diffReport {
 	for _, d := range r.Doubts {
 		out.Result, out.Undecided = unknown, append(out.Undecided, doubtAbout(d.Rule, d.Why))
 	}
-	optional := func(r *analysis.Rule) *ruleRef {
-		if r == nil {
-			return nil
-		}
-		ref := refTo(r)
-		return &ref
-	}
 	for _, c := range r.Changes {
 		direction := "lost"
 		if c.Gained {
@@ -102,7 +95,7 @@ func newDiffReport(r diff.Report) diffReport {
 		if c.NoAddress {
 			note = strings.TrimSuffix("the client's address is unknown; "+note, "; ")
 		}
-		out.Result, out.Changes = different, append(out.Changes, change{direction, c.Request, optional(c.Old), optional(c.New), c.Partial, c.Control, note})
+		out.Result, out.Changes = different, append(out.Changes, change{direction, c.Request, optionalRef(c.Old), optionalRef(c.New), c.Partial, c.Control, note})
 	}
 	return out
 }

@@ -43,7 +43,7 @@ func main() {
 // checkAnswered fails a request that got help for an answer. Otherwise a script that
 // passes on the topic "-h" would see exit code 0, and take it for an allow.
 func checkAnswered(cmd *cobra.Command) error {
-	decides := cmd.Name() == "check" || cmd.Name() == "explain"
+	decides := cmd.Name() == "check" || cmd.Name() == "explain" || cmd.Name() == "who"
 	if decides && cmd.Flags().Changed("help") && cmd.Flags().NArg() > 0 {
 		return errors.New(`the request was not answered; put "--" before a topic that starts with "-"`)
 	}
@@ -74,6 +74,8 @@ It exits 0 when all is fine, 1 on a finding such as a deny, and 2 on an error.`,
 		newLintCommand(),
 		newTestCommand(),
 		newDiffCommand(),
+		newWhoCommand(),
+		newAccessCommand(),
 		newFmtCommand(),
 		newImportCommand(),
 	)

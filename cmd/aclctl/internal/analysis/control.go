@@ -76,7 +76,7 @@ func (m *Model) Control() Control {
 	for _, scope := range []dsl.Scope{dsl.Publish, dsl.Subscribe} {
 		list := reaching[scope]
 		slices.SortFunc(list, Compare)
-		allows := m.firstMatch(len(list), func(i int) (logic.Formula, dsl.Verdict) { return list[i].Applies, list[i].Verdict }, dsl.Deny, dsl.Allow)
+		allows := m.FirstMatch(len(list), func(i int) (logic.Formula, dsl.Verdict) { return list[i].Applies, list[i].Verdict }, dsl.Deny, dsl.Allow)
 		c.Asked[scope] = m.table.And(m.ControlTopics(), allows)
 	}
 	return c

@@ -93,6 +93,39 @@ func (p *Policy) Examples(id decide.Identity, filter string) (allowed, denied st
 	return topics[rank.Allow], topics[rank.Deny]
 }
 
+// A Subject is a client, for questions about whole filters.
+type Subject struct {
+	policy *Policy
+	eval   *guard.Eval
+}
+
+// Subject returns the subject with an identity.
+func (p *Policy) Subject(id decide.Identity) Subject { return Subject{p, p.eval(id)} }
+
+// Cover is [decide.Client.Subscribe] for publishing too, and without the scopes that can only
+// refuse. It takes a valid filter without "$share", and returns a rule for each verdict that
+// its topics get, or nil for the default. If the engine's work limit cuts it short, it is not sure.
+func (s Subject) Cover(publishing bool, filter string) (_ decide.Coverage, allow, deny *Rule, sure bool) {
+	var t guard.Topic
+	t.Text = filter
+	t.SplitFilter()
+	direction, snapshot, e := index.Subscribing, s.policy.snapshot(), *s.eval
+	if publishing {
+		direction = index.Publishing
+	}
+	a := coverage.Of(snapshot.Index().Rules(direction, filter), &e, &t)
+	if a.Seen[rank.Deny] {
+		deny = s.policy.Rule(snapshot.RuleName(a.Ranks[rank.Deny]))
+	}
+	if !a.Seen[rank.Allow] {
+		return decide.CoverageNone, nil, deny, !a.Cut
+	}
+	if allow = s.policy.Rule(snapshot.RuleName(a.Ranks[rank.Allow])); a.Seen[rank.Deny] {
+		return decide.CoveragePartial, allow, deny, allow != nil
+	}
+	return decide.CoverageFull, allow, nil, !a.Cut
+}
+
 // Judge returns the rule that wins and its verdict, or nil. If a scope reviews the request,
 // that is the winner there, whatever the other scopes say; a decision would name no
 // exemption. A filter that is refused at the work limit gets a DENY with no rule.

@@ -95,14 +95,14 @@ func (r *Rule) HasBranch(v dsl.Verdict) bool {
 
 // Gives returns the formula that the body of a rule gives v.
 func (m *Model) Gives(branches []dsl.Branch, otherwise, v dsl.Verdict) logic.Formula {
-	return m.firstMatch(len(branches), func(i int) (logic.Formula, dsl.Verdict) {
+	return m.FirstMatch(len(branches), func(i int) (logic.Formula, dsl.Verdict) {
 		return m.table.Cond(branches[i].If, branches[i].Then), branches[i].Then
 	}, otherwise, v)
 }
 
-// firstMatch returns the formula that v comes of n branches, of which the first that
+// FirstMatch returns the formula that v comes of n branches, of which the first that
 // holds gives its verdict.
-func (m *Model) firstMatch(n int, branch func(int) (logic.Formula, dsl.Verdict), otherwise, v dsl.Verdict) logic.Formula {
+func (m *Model) FirstMatch(n int, branch func(int) (logic.Formula, dsl.Verdict), otherwise, v dsl.Verdict) logic.Formula {
 	f := logic.False
 	if otherwise == v {
 		f = logic.True

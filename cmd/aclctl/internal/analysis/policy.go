@@ -1,4 +1,4 @@
-// Package analysis holds what aclctl's explain, lint, test and diff share: a policy
+// Package analysis holds what aclctl's explain, lint, test, diff and review share: a policy
 // as both syntax trees and an engine, and a search for the requests that a given
 // rule decides.
 package analysis

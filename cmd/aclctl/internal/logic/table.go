@@ -103,6 +103,7 @@ type Table struct {
 	attributes   []string // their keys, from firstAttribute on
 	slotOfKey    map[string]slot
 	key          []byte
+	sealed       int // the number of nodes at the call of Seal, or 0
 }
 
 // NewTable returns a table that holds only the constants.
@@ -117,6 +118,10 @@ func NewTable() *Table {
 		slotOfKey:    map[string]slot{},
 	}
 }
+
+// Seal says that later formulas are about single clients. A witness avoids their texts only
+// where it must, so its own stay short however many clients are asked about.
+func (t *Table) Seal() { t.sealed = len(t.nodes) }
 
 func (t *Table) add(n node) Formula {
 	t.nodes = append(t.nodes, n)

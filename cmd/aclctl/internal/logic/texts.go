@@ -10,8 +10,9 @@ import (
 // trail asks of them.
 type textCheck struct {
 	*Solver
-	slots    []slot // the user name, the client id, and the others that matter
-	finish   bool   // make a witness too
+	slots    []slot      // the user name, the client id, and the others that matter
+	finish   bool        // make a witness too
+	unused   *freshTexts // with finish
 	blame    cause
 	doubted  bool
 	guesses  int // left to make
@@ -48,6 +49,9 @@ func (s *Solver) checkTexts(finish bool) (_ cause, ok bool) {
 				c.include(n.slot)
 			}
 		}
+	}
+	if finish {
+		c.unused = s.freshTexts()
 	}
 	sys, ok := c.system()
 	switch {

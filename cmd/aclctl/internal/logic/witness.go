@@ -1,6 +1,7 @@
 package logic
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 	"strings"
@@ -24,24 +25,39 @@ type Witness struct {
 type freshTexts struct {
 	nodes        int
 	user, client string
-	others       []string
+	others       [3]string
 }
 
+func (f *freshTexts) all() []*string {
+	return []*string{&f.user, &f.client, &f.others[0], &f.others[1], &f.others[2]}
+}
+
+// freshTexts returns texts that neither the table, up to its seal, nor the trail mentions.
 func (s *Solver) freshTexts() *freshTexts {
 	t, f := s.table, &s.fresh
 	if f.nodes == 0 {
-		*f = freshTexts{user: "someone", client: "some-client", others: []string{"x", "y", "z"}}
+		*f = freshTexts{user: "someone", client: "some-client", others: [3]string{"x", "y", "z"}}
 	}
-	texts := []*string{&f.user, &f.client, &f.others[0], &f.others[1], &f.others[2]}
-	for _, n := range t.nodes[f.nodes:] {
-		for _, text := range texts {
+	end := cmp.Or(t.sealed, len(t.nodes))
+	for _, n := range t.nodes[f.nodes:end] {
+		for _, text := range f.all() {
 			if n.kind == equals && n.text == *text {
 				*text = t.Fresh(*text)
 			}
 		}
 	}
-	f.nodes = len(t.nodes)
-	return f
+	f.nodes = end
+	own := *f
+	for _, late := range s.trail {
+		if n := s.nodeOf(late); late.node() >= end && n.kind == equals {
+			for _, text := range own.all() {
+				if n.text == *text {
+					*text = t.Fresh(*text)
+				}
+			}
+		}
+	}
+	return &own
 }
 
 // complete tries texts for the variables of a solved system until they make a witness.
@@ -67,7 +83,7 @@ func (c *textCheck) complete(sys system) bool {
 
 // candidates returns the texts to try for a variable, the plainest first.
 func (c *textCheck) candidates(sys system, variable symbol) []string {
-	fresh := c.freshTexts()
+	fresh := c.unused
 	texts := make([]string, 0, 2+len(fresh.others))
 	switch at := variable.slot(); {
 	case at == userSlot:
@@ -77,7 +93,7 @@ func (c *textCheck) candidates(sys system, variable symbol) []string {
 	case firstAttribute <= at && at < c.table.slots():
 		texts = append(texts, "", "some-"+c.table.attributes[at-firstAttribute])
 	}
-	texts = append(texts, fresh.others...)
+	texts = append(texts, fresh.others[:]...)
 
 	var wanted []*regex
 	var rests []string
@@ -125,7 +141,7 @@ func (c *textCheck) textOf(sys system, at slot) string {
 		text, _ := c.value(sys, at).text()
 		return text
 	}
-	return c.freshTexts().others[0]
+	return c.unused.others[0]
 }
 
 // record makes the witness from the trail and from values without variables. It
