@@ -61,6 +61,11 @@ func start(ctx context.Context, dir, broker, acl, plugin string, w workload) (*p
 	if err != nil {
 		return nil, err
 	}
+	return spawn(ctx, address, command...)
+}
+
+// spawn runs a command, and waits until it listens on the address.
+func spawn(ctx context.Context, address string, command ...string) (*process, error) {
 	cmd, exited := exec.CommandContext(ctx, command[0], command[1:]...), make(chan struct{})
 	var output bytes.Buffer
 	cmd.Stdout, cmd.Stderr = &output, &output
@@ -86,7 +91,7 @@ func start(ctx context.Context, dir, broker, acl, plugin string, w workload) (*p
 		}
 	}
 	p.stop()
-	return nil, fmt.Errorf("the broker did not start:\n%s", &output)
+	return nil, fmt.Errorf("the server did not start:\n%s", &output)
 }
 
 func mosquittoCommand(address, acl, policy, plugin string, w workload) ([]string, error) {

@@ -1,5 +1,6 @@
 // Brokerbench measures the messages per second through mochi-mqtt and Mosquitto with
 // no ACL, with the broker's own, and with topicacl, and prints a Markdown table.
+// "brokerbench http" measures aclserver.
 //
 // Run it from within the broker module, where it builds the Mosquitto plugin.
 package main
@@ -66,7 +67,7 @@ func newCommand() *cobra.Command {
 	set.DurationVar(&p.round, "round", 200*time.Millisecond, "the `length` of a round")
 	set.StringVar(&p.plugin, "plugin", "", "a built Mosquitto plugin's `path`")
 	rootcmd.Setup(cmd)
-	cmd.AddCommand(newMochiCommand())
+	cmd.AddCommand(newMochiCommand(), newHTTPCommand(), newACLServerCommand(), newConstantCommand())
 	return cmd
 }
 

@@ -1,7 +1,10 @@
 package main
 
 import (
+	"net/http"
+	"net/http/httptest"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -10,9 +13,9 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// TestMain lets the test binary stand in for the command when that starts mochi.
+// TestMain lets the test binary stand in for the command when that starts a server.
 func TestMain(m *testing.M) {
-	if len(os.Args) > 1 && os.Args[1] == "mochi" {
+	if len(os.Args) > 1 && slices.Contains([]string{"mochi", "aclserver", "constant"}, os.Args[1]) {
 		main()
 		return
 	}
@@ -26,6 +29,25 @@ func TestShortRun(t *testing.T) {
 	cmd.SetArgs([]string{"--broker=mochi", "--rules=4", "--starts=1", "--rounds=1", "--round=5ms"})
 	require.NoError(t, cmd.Execute())
 	assert.Regexp(t, `^\| Broker .*\n.*\n\| mochi \| per-user \| 4 \| [1-9].*\n\| mochi \| global \| 4 \| [1-9].*\n\| mochi \| fan-out \| 4 \| [1-9].*\n$`, out.String())
+}
+
+func TestShortRunOfHTTP(t *testing.T) {
+	var out strings.Builder
+	cmd := newCommand()
+	cmd.SetOut(&out)
+	cmd.SetArgs([]string{"http", "--rules=50", "--requests=200", "--rounds=1", "--round=5ms", "--token"})
+	require.NoError(t, cmd.Execute())
+	assert.Regexp(t, `^\| Route .*\n.*\n(\| /[a-z1/]+ \| [a-z]+ \| [1-9]\d% \| [1-9].*\n){6}$`, out.String())
+}
+
+func TestAWrongAnswerIsCaught(t *testing.T) {
+	server := httptest.NewServer(http.HandlerFunc(answerConstant))
+	defer server.Close()
+	l := &httpLoad{server: &process{address: server.Listener.Addr().String()}, check: true, ring: []exchange{
+		{request: httpRequest("/emqx", "", "{}"), verdict: []byte(`"deny"`)},
+	}}
+	_, err := l.run(1, time.Millisecond)
+	assert.ErrorContains(t, err, `want "deny"`)
 }
 
 func TestABrokerWithoutItsACLIsCaught(t *testing.T) {

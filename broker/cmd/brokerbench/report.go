@@ -30,10 +30,15 @@ func printRow(out io.Writer, broker string, w workload, samples [][]sample) {
 		}
 		cells, costs = append(cells, grouped(quantile(rates, 0.5))), append(costs, grouped(quantile(cpus, 0.5)))
 		if i > 0 {
-			cells = append(cells, fmt.Sprintf("%.1f%% (%.1f–%.1f)", quantile(shares, 0.5), quantile(shares, 0.25), quantile(shares, 0.75)))
+			cells = append(cells, spread(shares))
 		}
 	}
 	fmt.Fprintf(out, "| %s | %s |\n", strings.Join(cells, " | "), strings.Join(costs, " / "))
+}
+
+// spread gives the median and the quartiles of percentages.
+func spread(shares []float64) string {
+	return fmt.Sprintf("%.1f%% (%.1f–%.1f)", quantile(shares, 0.5), quantile(shares, 0.25), quantile(shares, 0.75))
 }
 
 // quantile interpolates between neighbours.

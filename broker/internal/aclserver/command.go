@@ -14,7 +14,7 @@ import (
 )
 
 // Main runs the command, and returns its exit code.
-func Main() int { return daemon.Main(newCommand()) }
+func Main() int { return daemon.Main(NewCommand()) }
 
 type flags struct {
 	daemon.PolicyFlags
@@ -24,7 +24,8 @@ type flags struct {
 	rabbitmq        rabbitmq.Config
 }
 
-func newCommand() *cobra.Command {
+// NewCommand returns the command.
+func NewCommand() *cobra.Command {
 	var f flags
 	cmd := &cobra.Command{
 		Use:   "aclserver",
