@@ -5,62 +5,14 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"net/http"
-	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/topicacl/topicacl/broker/internal/aclserver/route"
 )
-
-// A listener keeps a bounded number of connections. At the limit it closes an old one, since a
-// broker that waits to be accepted gets no answer, and EMQX may then allow.
-type listener struct {
-	net.Listener
-	server *server
-
-	mu   sync.Mutex
-	open map[*conn]struct{}
-}
-
-func (l *listener) Accept() (net.Conn, error) {
-	raw, err := l.Listener.Accept()
-	if err != nil {
-		return nil, err
-	}
-	c := &conn{Conn: raw, raw: raw, listener: l}
-	if config := l.server.credentials.Load().tls; config != nil {
-		c.Conn = tls.Server(raw, config)
-	}
-	c.standing.Store(int64(time.Since(epoch)))
-
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if len(l.open) >= l.server.limits.connections {
-		l.evict()
-	}
-	l.open[c] = struct{}{}
-	return c, nil
-}
-
-func (l *listener) evict() {
-	var lowest *conn
-	for c := range l.open {
-		if lowest == nil || c.standing.Load() < lowest.standing.Load() {
-			lowest = c
-		}
-	}
-	delete(l.open, lowest)
-	_ = lowest.raw.Close() // Closing TLS could wait for the caller.
-	l.server.faults.evicted(lowest)
-}
-
-func (l *listener) isEmpty() bool {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return len(l.open) == 0
-}
 
 // A conn is one caller's connection, above any TLS.
 type conn struct {
@@ -68,20 +20,42 @@ type conn struct {
 	raw      net.Conn
 	listener *listener
 
-	// standing says who goes first at the limit: those who have never asked with the right
-	// credentials, oldest first, and then those who have asked least lately.
-	standing atomic.Int64
+	entered atomic.Int64 // the time by the clock, with the phase in its lowest bits
+	trusted atomic.Bool  // It has asked with the right credentials.
 
 	// These belong to the goroutine that serves the connection.
-	answering  bool // from the start of the handler until its reply has been sent
+	shaken     bool // The TLS handshake has been tried.
 	verifiedBy *credentials
 	verdict    error
 }
 
+type phase int64
+
+const (
+	opening   phase = iota // until the first header has come
+	answering              // from a header until the reply has been sent
+	idle                   // until the next header has come
+	phaseBits = 3
+)
+
 var epoch = time.Now()
 
-// trust notes a request with the right credentials.
-func (c *conn) trust() { c.standing.Store(1<<62 + int64(time.Since(epoch))) }
+func clock() time.Duration { return time.Since(epoch) }
+
+func (c *conn) enter(p phase) { c.entered.Store(int64(clock())&^phaseBits | int64(p)) }
+
+func (c *conn) state() (_ phase, since time.Duration) {
+	entered := c.entered.Load()
+	return phase(entered & phaseBits), time.Duration(entered)
+}
+
+// standing is higher for a connection that is more worth keeping.
+func (c *conn) standing() int64 {
+	if c.trusted.Load() {
+		return 1<<62 + c.entered.Load()
+	}
+	return c.entered.Load()
+}
 
 type connKey struct{}
 
@@ -93,21 +67,34 @@ func connOf(r *http.Request) *conn { return r.Context().Value(connKey{}).(*conn)
 
 func noteState(c net.Conn, state http.ConnState) {
 	if state == http.StateIdle {
-		c.(*conn).answering = false
+		c.(*conn).enter(idle)
 	}
 }
 
 var errNotHTTP = errors.New("the request is not valid HTTP, or its header is too long")
 
+// Read logs a handshake that fails, as net/http does only for TLS that it can see.
+func (c *conn) Read(p []byte) (int, error) {
+	if secure, ok := c.Conn.(*tls.Conn); ok && !c.shaken {
+		c.shaken = true
+		if err := secure.Handshake(); err != nil && !errors.Is(err, io.EOF) {
+			c.listener.server.faults.warn("the TLS handshake failed", c, "error", err)
+		}
+	}
+	return c.Conn.Read(p)
+}
+
 // Write puts a denial in place of the errors that net/http sends by itself, such as a 431 for a
 // long header, for which it has no hook. It closes the connection after each of them.
 func (c *conn) Write(p []byte) (int, error) {
-	if c.answering {
+	if phase, _ := c.state(); phase == answering {
 		return c.Conn.Write(p)
 	}
-	s := c.listener.server
-	reply := s.refuse(&s.unknown, c, route.Fault{Status: http.StatusBadRequest, Err: errNotHTTP})
-	_ = c.SetWriteDeadline(time.Now().Add(s.limits.request))
+	if secure, ok := c.Conn.(*tls.Conn); ok && !secure.ConnectionState().HandshakeComplete {
+		return 0, net.ErrClosed
+	}
+	s, fault := c.listener.server, route.Fault{Status: http.StatusBadRequest, Err: errNotHTTP}
+	reply := s.refuse(&s.unknown, c, fault)
 	_, err := fmt.Fprintf(c.Conn, "HTTP/1.1 200 OK\r\nContent-Type: %s\r\nContent-Length: %d\r\nConnection: close\r\n\r\n%s",
 		reply.Type, len(reply.Body), reply.Body)
 	return len(p), err

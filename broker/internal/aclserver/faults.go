@@ -27,13 +27,11 @@ func newFaults(log *slog.Logger) faults {
 
 func (f faults) refused(name string, caller *conn, fault route.Fault) {
 	f.count.WithLabelValues(name, strconv.Itoa(fault.Status)).Inc()
-	if f.lines.Admit() {
-		f.log.Warn("request refused", "route", name, "status", fault.Status, "error", fault.Err, "caller", caller.RemoteAddr())
-	}
+	f.warn("request refused", caller, "route", name, "status", fault.Status, "error", fault.Err)
 }
 
-func (f faults) evicted(caller *conn) {
+func (f faults) warn(msg string, caller *conn, args ...any) {
 	if f.lines.Admit() {
-		f.log.Warn("too many connections, so an old one is closed", "caller", caller.RemoteAddr())
+		f.log.Warn(msg, append(args, "caller", caller.RemoteAddr())...)
 	}
 }

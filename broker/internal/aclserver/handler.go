@@ -19,7 +19,7 @@ import (
 // ServeHTTP does without a ServeMux, whose redirects, 404 and 405 are no denials to EMQX.
 func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	caller := connOf(r)
-	caller.answering = true
+	caller.enter(answering)
 	var reply route.Reply
 	if rt := s.find(r); rt == &s.unknown && isProbe(r) {
 		reply = s.probe(r.URL.Path)
@@ -128,7 +128,7 @@ func (s *server) answer(rt *route.Route, caller *conn, r *http.Request) (reply r
 	case r.Method != http.MethodPost:
 		return fail(http.StatusMethodNotAllowed, errNotPost)
 	}
-	caller.trust()
+	caller.trusted.Store(true)
 	if !s.gate.Ready() {
 		return fail(http.StatusServiceUnavailable, errNoPolicy)
 	}

@@ -20,7 +20,7 @@ import (
 // limits bound what a caller can hold.
 type limits struct {
 	connections int
-	request     time.Duration // to send a request, and as long again until the reply is taken
+	request     time.Duration // to send a first header or any body, and as long again to take the reply
 	idle        time.Duration
 	farewell    time.Duration // in which open connections may still ask, once the server is stopping
 }
@@ -65,11 +65,11 @@ func (s *server) run(ctx context.Context, socket net.Listener) error {
 		ConnContext:                  withConn,
 		ConnState:                    noteState,
 		MaxHeaderBytes:               maxHeader,
-		ReadTimeout:                  s.limits.request,
-		WriteTimeout:                 2 * s.limits.request,
-		IdleTimeout:                  s.limits.idle,
 		ErrorLog:                     slog.NewLogLogger(s.log.Handler(), slog.LevelWarn),
 	}
+	watching, stopWatching := context.WithCancel(context.Background())
+	defer stopWatching()
+	go l.watch(watching)
 	defer context.AfterFunc(ctx, func() {
 		s.draining.Store(true)
 		_ = socket.Close()
@@ -84,7 +84,7 @@ func (s *server) run(ctx context.Context, socket net.Listener) error {
 	for end := time.Now().Add(s.limits.farewell); !l.isEmpty() && time.Now().Before(end); {
 		time.Sleep(10 * time.Millisecond)
 	}
-	patience, cancel := context.WithTimeout(context.Background(), web.WriteTimeout+time.Second)
+	patience, cancel := context.WithTimeout(context.Background(), 3*s.limits.request)
 	defer cancel()
 	if err := web.Shutdown(patience); err != nil {
 		return errors.Join(fmt.Errorf("stopped with requests unanswered: %w", err), web.Close())

@@ -1,0 +1,96 @@
+package aclserver
+
+import (
+	"context"
+	"crypto/tls"
+	"net"
+	"sync"
+	"time"
+)
+
+// A listener bounds the number of connections, and how long each may take.
+type listener struct {
+	net.Listener
+	server *server
+
+	mu   sync.Mutex
+	open map[*conn]struct{}
+}
+
+// Accept closes an old connection at the limit, since a broker that waits to be accepted gets
+// no answer, and EMQX may then allow.
+func (l *listener) Accept() (net.Conn, error) {
+	raw, err := l.Listener.Accept()
+	if err != nil {
+		return nil, err
+	}
+	c := &conn{Conn: raw, raw: raw, listener: l}
+	if config := l.server.credentials.Load().tls; config != nil {
+		c.Conn = tls.Server(raw, config)
+	}
+	c.enter(opening)
+
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if len(l.open) >= l.server.limits.connections {
+		l.evict()
+	}
+	l.open[c] = struct{}{}
+	return c, nil
+}
+
+// evict closes the connection that has been still for longest, among those that have never
+// asked with the right credentials if there are any.
+func (l *listener) evict() {
+	var first *conn
+	for c := range l.open {
+		if first == nil || c.standing() < first.standing() {
+			first = c
+		}
+	}
+	l.drop(first)
+	l.server.faults.warn("too many connections, so an old one is closed", first)
+}
+
+func (l *listener) drop(c *conn) {
+	delete(l.open, c)
+	_ = c.raw.Close() // Closing TLS could wait for the caller.
+}
+
+func (l *listener) isEmpty() bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return len(l.open) == 0
+}
+
+// watch enforces the time limits until ctx ends. Those of net/http set five timers for each
+// request, which cost more than the decision.
+func (l *listener) watch(ctx context.Context) {
+	ticks := time.NewTicker(l.server.limits.request / 10)
+	defer ticks.Stop()
+	for {
+		select {
+		case <-ticks.C:
+			l.sweep()
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func (l *listener) sweep() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	limits, now := l.server.limits, clock()
+	for c := range l.open {
+		phase, since := c.state()
+		switch lasted := now - since; {
+		case phase == idle && lasted > limits.idle,
+			phase == opening && lasted > limits.request,
+			phase == answering && lasted > 2*limits.request:
+			l.drop(c)
+		case phase == answering && lasted > limits.request:
+			_ = c.raw.SetReadDeadline(epoch) // The handler gives up on the body, and denies.
+		}
+	}
+}
