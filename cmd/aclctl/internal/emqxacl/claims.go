@@ -1,0 +1,325 @@
+package emqxacl
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/files/textfile"
+	"github.com/topicacl/topicacl/internal/limit"
+)
+
+// A claim is what a rule says about one pattern and one operation. An allow claims no
+// more than its rule does in any of the file's versions, and a deny no less, so the
+// first claim that matches never allows what the first rule would deny.
+type claim struct {
+	pattern
+	rule     *rule
+	at       int
+	priority int32
+	verdict  dsl.Verdict
+	who      *dsl.Cond
+	retain   retain
+	eq       bool   // it is about one filter with wildcards, and not about topics
+	exact    bool   // who is just what the rule says
+	suffix   string // of its rules' names, if it only backs up another claim
+
+	onlyUser, onlyID string   // "" unless who admits just one
+	topics           []string // its LoT patterns, once its rules are written
+}
+
+// meets reports whether c and d can be about the same client and topic.
+func (c *claim) meets(d *claim) bool {
+	differ := func(a, b string) bool { return a != "" && b != "" && a != b }
+	return !differ(c.onlyUser, d.onlyUser) && !differ(c.onlyID, d.onlyID) && c.overlaps(d.pattern)
+}
+
+// EMQX removes these first levels before it asks its rules, and judges the rest of the topic.
+var prefixes = []string{"$share", "$queue", "$exclusive", "$delayed"}
+
+// oddName finds the names that are more than one level's text when they are put into a topic.
+const oddName = `[/+#]`
+
+// claimRule adds the claims of r.
+func (im *importer) claimRule(r *rule) {
+	im.current = r
+	im.priority += priorityStep - im.priority%priorityStep
+	if r.qos == 0 {
+		return
+	}
+	losses, made, unreached := im.losses, im.made, im.unreached
+	base := claim{rule: r, verdict: r.verdict, who: im.clients(r, r.verdict), retain: r.retain}
+	var earlier []dsl.Part // the names in the rule's topics so far
+	for _, t := range r.topics {
+		if im.failed() {
+			return
+		}
+		c := base
+		c.at = t.at
+		template, canMatch := im.readTopic(t, &c)
+		names, all := template.addNames(nil), template.addNames(slices.Clone(earlier))
+		if len(all) > maxNames {
+			im.errorf(t.at, "the rule has more than the limit of %d different placeholders", maxNames)
+			return
+		}
+		im.claimUnfilled(c, all[len(earlier):])
+		if canMatch && c.who != never {
+			c.who, c.exact = and(c.who, im.stillMatching(c, earlier, names)), im.losses == losses
+			im.claimTopic(c, template, names)
+		}
+		if template.unknown() != "" && im.versions.some(missingNameEndsRule) && r.verdict == dsl.Allow {
+			base.who = never // EMQX 4 skips the later topics for a client without that name.
+		}
+		earlier = all
+	}
+	if im.made == made && im.unreached > unreached && r != im.noMatch {
+		im.warnf(r.at, "this rule is never reached, since an earlier one decides for all clients and topics")
+	}
+}
+
+// clients returns the condition of r, erring as befits a verdict.
+func (im *importer) clients(r *rule, v dsl.Verdict) *dsl.Cond {
+	im.denying = v == dsl.Deny
+	who := im.condition(r.who)
+	if who != never && r.qos != everyQoS {
+		return and(who, im.unknown(r.at, "a policy cannot test the QoS"))
+	}
+	return who
+}
+
+// readTopic returns the template of t. If t can have no placeholders, it sets c's pattern instead.
+func (im *importer) readTopic(t topicTerm, c *claim) (_ template, canMatch bool) {
+	if t.kind == atomTerm {
+		if c.pattern = everything; c.rule != im.noMatch {
+			c.pattern = im.reach(c.levels, c.verdict, allReachesDollar)
+		}
+		return nil, true
+	}
+	text, canMatch := im.textOf(t.term)
+	switch eq := versionsOfEq(t.term); {
+	case len(text) > limit.TopicBytes || strings.Count(text, "/") >= limit.Levels:
+		im.errorf(t.at, "the topic is past the limit of %d levels or %d bytes", limit.Levels, limit.TopicBytes)
+		return nil, false
+	case !t.eq && eq != anyVersion && im.versions.all(eq):
+		text = strings.TrimPrefix(text, "eq ")
+	case !t.eq:
+		return im.templateOf(text, t.at), canMatch
+	}
+	if stray := strayForm.FindString(text); stray != "" {
+		im.warnf(t.at, "after eq, EMQX takes %s for plain text, and so does the import", textfile.Quote(stray))
+	}
+	c.levels = plainLevels(text)
+	c.eq = slices.ContainsFunc(c.levels, level.wild)
+	return nil, canMatch
+}
+
+// reach returns the pattern of these levels, given the versions in which a wildcard at
+// its start matches a level that starts with "$".
+func (im *importer) reach(levels []level, v dsl.Verdict, trait Versions) pattern {
+	if !levels[0].wild() {
+		return pattern{levels: levels}
+	}
+	some, all := im.versions.some(trait), im.versions.all(trait)
+	return pattern{levels: levels, dollar: all || some && v == dsl.Deny, unsure: some && !all}
+}
+
+// stillMatching returns the condition that EMQX gets as far as c's topic, past those
+// with the earlier names. The test of a name in that topic itself already says so.
+func (im *importer) stillMatching(c claim, earlier, own []dsl.Part) *dsl.Cond {
+	earlier = slices.DeleteFunc(slices.Clone(earlier), func(name dsl.Part) bool { return slices.Contains(own, name) })
+	const stops = "EMQX 4.3.16 and 4.4.5 began to skip this topic for anonymous clients, as it follows one with %%u; "
+	switch anonymous := slices.Contains(earlier, user) && im.versions.some(missingNameEndsRule); {
+	case anonymous && c.verdict == dsl.Deny:
+		im.losef(c.at, stops+"they are denied it here")
+	case anonymous:
+		if !im.versions.all(missingNameEndsRule) {
+			im.losef(c.at, stops+"they are not granted it here")
+		}
+		return not(is(user, ""))
+	case c.verdict == dsl.Allow && im.versions.some(oddNameEndsRule):
+		return not(anyMatches(earlier, oddName))
+	}
+	return always
+}
+
+// claimUnfilled denies, as the hardened profile does, a client for which these names
+// cannot be put into a topic. It comes between the rule's earlier topics and the rest.
+func (im *importer) claimUnfilled(c claim, names []dsl.Part) {
+	if im.Profile != Hardened || !im.versions.some(oddNameEndsRule) || len(names) == 0 {
+		return
+	}
+	unfilled := anyMatches(names, oddName)
+	for _, name := range names {
+		if name.Who == dsl.Attribute {
+			unfilled = or(unfilled, is(name, ""))
+			if !im.versions.all(oddNameEndsRule) {
+				im.losef(c.at, "from 6.3 the hardened profile denies a client without %s here, and so does the import; "+nameVersion, name)
+			}
+		}
+	}
+	if c.verdict == dsl.Allow {
+		c.who = im.clients(c.rule, dsl.Deny)
+	}
+	c.pattern, c.verdict, c.who, c.suffix = everything, dsl.Deny, and(c.who, unfilled), "Unfilled"
+	im.priority++
+	im.add(c)
+	im.priority++
+}
+
+// claimTopic adds the claims of one topic, whose template has these names.
+func (im *importer) claimTopic(c claim, t template, names []dsl.Part) {
+	if t != nil {
+		c.pattern = im.reach(t.levels(), c.verdict, wildcardsReachDollar)
+	}
+	if unknown := t.unknown(); unknown != "" {
+		if c.verdict == dsl.Allow {
+			im.losef(c.at, "a policy does not know a client's %s, so this is not granted", unknown)
+			return
+		}
+		im.losef(c.at, "a policy does not know a client's %s, so the deny covers anything in its place", unknown)
+		c.dollar, c.exact = c.levels[0].wild(), false
+	}
+	for _, p := range t {
+		if p.variable && p.name.Who == dsl.Attribute {
+			im.usesAttribute(c.at, p.name.Key, !strings.Contains(p.text, "client_attrs."))
+		}
+	}
+	im.warnOfTopic(c)
+	im.addIfSound(c)
+	switch {
+	case len(names) == 0:
+	case c.verdict == dsl.Allow:
+		im.grantsByName = true
+	default:
+		im.warnf(c.at, "a deny by placeholder also covers what EMQX makes of a missing name; "+
+			`and if a name holds "/", "+" or "#" or starts with "$", all that the topic could stand for`)
+		im.claimOddNames(c, t, names)
+		im.claimMissingNames(c, t, names)
+	}
+}
+
+// warnOfTopic tells what addIfSound cannot carry over, and what is hardly meant as it is written.
+func (im *importer) warnOfTopic(c claim) {
+	switch root, topic := c.levels[0], textfile.Quote(c.written()); {
+	case c.hashesAtEnd():
+		im.losef(c.at, `%s is no topic filter, yet EMQX matches it with one that ends in "#"; an allow is left out, and a deny covers all below`, topic)
+	case !c.valid():
+		im.warnf(c.at, `%s matches nothing, here as in EMQX: "+" must be a whole level, and "#" the whole last level`, topic)
+	case root.named() && root.reserved() && c.verdict == dsl.Allow:
+		im.losef(c.at, `no LoT pattern matches a first level that starts with "$" and holds a name, so this is not granted`)
+	case root.named() && root.reserved():
+		im.losef(c.at, `no LoT pattern matches a first level that starts with "$" and holds a name, so the deny covers all below that level`)
+	case c.verdict == dsl.Allow && (root.text == "$queue" && im.versions.some(since("6.0.0")) || root.text == "$delayed" && im.versions.some(version4)):
+		im.losef(c.at, "%s is a feature of EMQX's own, so this is not granted", root.text)
+	case slices.Contains(prefixes, root.text):
+		im.warnf(c.at, "EMQX takes the prefix %s off before it asks these rules, so this is left out; write it for the real topic", root.text)
+	case c.written() == "$all":
+		im.warnf(c.at, `"$all" is one topic of that name, here as in EMQX; every topic is "#"`)
+	case root.text == "$CONTROL" && c.verdict == dsl.Allow:
+		im.warnf(c.at, "to EMQX this is a topic like any other, but in Mosquitto the grant admits commands to its plugins")
+	case c.verdict == dsl.Allow && !c.eq && c.admitsDeeper() && slices.Contains(c.rule.ops, subscribe):
+		im.warnf(c.at, `EMQX lets %s admit a subscription with "#" for the last "+", and delivers all below; here it grants only the topics that it matches`, topic)
+	}
+}
+
+// addIfSound adds c, or what is safe in its place if LoT has no such pattern.
+func (im *importer) addIfSound(c claim) {
+	deny := c.verdict == dsl.Deny
+	if c.hashesAtEnd() && deny {
+		c.levels, c.eq, c.exact = c.levels[:len(c.levels)-1], false, false
+	}
+	switch root := c.levels[0]; {
+	case !c.valid():
+	case slices.Contains(prefixes, root.text):
+	case root.named() && root.reserved():
+		if deny {
+			c.who, c.pattern, c.exact = and(c.who, pattern{levels: c.levels[:1]}.tests()), everything, false
+			im.add(c)
+		}
+	default:
+		im.add(c)
+	}
+}
+
+// claimOddNames backs up a deny for the names that no test of a level can match, which would
+// otherwise slip past it to a grant. It denies them all that the topic could stand for.
+func (im *importer) claimOddNames(c claim, t template, names []dsl.Part) {
+	levels := t.levels()
+	fixed := slices.IndexFunc(levels, func(l level) bool { return l.named() || l.text == "#" })
+	if t.unknown() != "" {
+		fixed = 0
+	}
+	odd := never
+	if im.versions.some(namesSpanLevels) {
+		odd = anyMatches(names, oddName)
+	}
+	c.pattern = im.reach(append(levels[:fixed:fixed], level{text: "#"}), dsl.Deny, wildcardsReachDollar)
+	if fixed == 0 {
+		c.pattern, odd = everything, or(odd, anyMatches(names, `^\$`))
+	}
+	c.who, c.suffix = and(c.who, odd), "OddNames"
+	im.addIfSound(c)
+}
+
+// claimMissingNames backs up a deny for the clients that lack one or more of the names.
+func (im *importer) claimMissingNames(c claim, t template, names []dsl.Part) {
+	for i, name := range names {
+		for _, text := range im.standIns(name) {
+			c, t := c, t.with(name, text)
+			c.who, c.suffix = and(c.who, is(name, "")), "NoName"
+			if dollar := c.dollar; !im.failed() {
+				c.pattern = im.reach(t.levels(), dsl.Deny, wildcardsReachDollar)
+				c.dollar = c.dollar || dollar
+				im.addIfSound(c)
+				im.claimMissingNames(c, t, names[i+1:])
+			}
+		}
+	}
+}
+
+// add puts c at the end of the list of each of its rule's operations.
+func (im *importer) add(c claim) {
+	if im.patterns++; im.patterns > maxPatterns {
+		im.stopf(c.at, "the file has more than the limit of %d topics", maxPatterns)
+	}
+	if c.who == never || im.failed() {
+		return
+	}
+	c.priority, c.onlyUser, c.onlyID = im.priority, onlyName(c.who, dsl.User), onlyName(c.who, dsl.ClientID)
+	for _, op := range c.rule.ops {
+		c, l := c, &im.lists[op]
+		if op == subscribe {
+			c.retain = anyMessage
+		}
+		switch {
+		case c.eq && op == publish: // No message's topic has a wildcard.
+		case l.catchAll != nil && (l.catchAll.dollar || !c.reachesDollar()):
+			im.leaveOut(&c, l.catchAll)
+		default:
+			im.made++
+			l.claims = append(l.claims, &c)
+			if c.exact && c.who == always && c.whole() && !c.eq && c.retain == anyMessage {
+				l.catchAll = &c
+			}
+		}
+	}
+}
+
+// leaveOut notes that c comes after a claim that decides all that c could.
+func (im *importer) leaveOut(c, catchAll *claim) {
+	switch {
+	case catchAll.dollar && !catchAll.unsure || !c.reachesDollar() && !c.unsure:
+		im.unreached++
+	case c.verdict == dsl.Allow && c.unsure:
+		im.warnOnce(c.at, versionsDiffer)
+	default:
+		im.warnIfHidden(catchAll, c)
+	}
+}
+
+// A list is the claims on one operation, in the file's order.
+type list struct {
+	claims     []*claim
+	catchAll   *claim // the last that decides for all clients and topics, those with "$" perhaps aside
+	sysDecided bool   // a rule has been written that decides all of $SYS for all clients
+}

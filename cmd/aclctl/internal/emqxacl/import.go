@@ -1,0 +1,206 @@
+// Package emqxacl turns the acl.conf of EMQX 4 to 6 into LoT rules that never grant more.
+// Where they grant less, a warning says so.
+//
+// The file's terms are read as rules, which also shows the versions of EMQX that it can be
+// for. Each rule makes claims, one for each topic and operation, that are safe in all those
+// versions. The claims become LoT rules, whose priorities keep their order.
+package emqxacl
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"github.com/topicacl/topicacl/cmd/aclctl/internal/imported"
+	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/files/textfile"
+	"github.com/topicacl/topicacl/internal/limit"
+	"github.com/topicacl/topicacl/internal/limit/regex"
+)
+
+const (
+	// maxBytes and maxPatterns bound a file. EMQX tries its rules one by one for each
+	// message, so real files are far smaller; and each deny is compared with each allow.
+	maxBytes    = 8 << 20
+	maxPatterns = 50_000
+	// maxDepth bounds the brackets within each other, and keeps a condition within [limit.Nesting].
+	maxDepth = 64
+	// maxNames bounds the placeholders of a rule, since a deny is repeated for each set that can be missing.
+	maxNames = 8
+	// maxOutput bounds the policy, in which a rule's clients are repeated for each of its topics.
+	maxOutput = 64 << 20
+
+	// priorityStep leaves room for people to put rules in between.
+	priorityStep = 10
+)
+
+// Settings are those of EMQX that the file does not hold.
+type Settings struct {
+	Versions Versions // zero for any that can load the file
+	Profile  Profile  // "" if it is not known
+	// AllowUnmatched is authorization.no_match = allow, or acl_nomatch in EMQX 4.
+	AllowUnmatched bool
+}
+
+// A Profile is a value of EMQX_SECURITY_PROFILE.
+type Profile string
+
+// The profiles.
+const (
+	Legacy   Profile = "legacy"
+	Hardened Profile = "hardened"
+)
+
+// Import translates the acl.conf in data. Its error is a [dsl.ErrorList].
+func Import(name string, data []byte, settings Settings) (*imported.Result, error) {
+	if len(data) > maxBytes {
+		return nil, dsl.ErrorList{{Position: dsl.Position{File: name}, Msg: fmt.Sprintf("the file is larger than the limit of %d MiB", maxBytes>>20)}}
+	}
+	text, _, fault := textfile.Decode(data)
+	im := &importer{
+		Settings: settings, name: name, text: text, index: textfile.NewIndex(text),
+		versions: cmp.Or(settings.Versions, anyVersion), narrowedAt: -1,
+		attributes: map[string]bool{}, said: map[remark]bool{}, written: map[string]bool{}, names: map[string]int{},
+	}
+	var terms []term
+	if fault == nil {
+		terms, fault = scan(text)
+	}
+	if fault != nil {
+		return nil, dsl.ErrorList{im.errorAt(fault.Offset, fault.Msg)}
+	}
+	steps := []func(){
+		func() { im.readRules(terms) }, im.settleVersions, im.claimRules,
+		func() { im.writeGrants(publish) }, func() { im.writeGrants(subscribe) }, im.writeRetained, im.writeFilters,
+	}
+	for _, step := range steps {
+		if step(); im.errs != nil {
+			return nil, inOrder(im.errs)
+		}
+	}
+	policy, err := im.policy()
+	if err != nil {
+		return nil, err
+	}
+	return &imported.Result{Policy: policy, Warnings: inOrder(im.warnings), Lossy: im.losses > 0}, nil
+}
+
+type importer struct {
+	Settings
+	name, text string
+	index      *textfile.Index
+
+	rules   []*rule
+	noMatch *rule // stands for the setting, after the last rule
+	current *rule
+
+	versions      Versions // that the file can be for
+	narrowedAt    int      // the last place that ruled some out, or -1
+	latin1Strings []term   // which are not ASCII, and could be one byte a character
+
+	denying    bool            // the condition at hand must err towards more clients
+	attributes map[string]bool // those in use, and whether each is the certificate's name
+	regexes    regex.Checker
+
+	lists                     [2]list // by operation
+	priority                  int32
+	patterns, made, unreached int // counts of claims
+	grantsByName              bool
+
+	guards  []string        // rules that come before all others
+	written map[string]bool // the rules so far, without their names
+	names   map[string]int  // how often each has been wanted
+	size    int
+
+	errs, warnings dsl.ErrorList
+	said           map[remark]bool
+	losses         int
+	stopped        bool
+}
+
+func (im *importer) readRules(terms []term) {
+	for _, t := range terms {
+		r := im.readRule(t)
+		r.name = fmt.Sprint("Line", im.line(t.at))
+		im.rules = append(im.rules, r)
+	}
+	im.noMatch = &rule{name: "NoMatch", verdict: dsl.Allow, ops: bothOperations, qos: everyQoS}
+	if len(terms) > 0 {
+		im.noMatch.at = terms[len(terms)-1].end
+	}
+	im.noMatch.topics = []topicTerm{{term: term{kind: atomTerm, at: im.noMatch.at}}}
+}
+
+func (im *importer) claimRules() {
+	for _, r := range im.rules {
+		im.claimRule(r)
+	}
+	if im.current = im.noMatch; im.AllowUnmatched {
+		im.claimRule(im.noMatch)
+	} else if !slices.ContainsFunc(im.rules, func(r *rule) bool { return r.verdict == dsl.Allow }) && im.lists[publish].catchAll == nil {
+		im.warnf(im.noMatch.at, "the file allows nothing; if EMQX allowed what no rule matched, add --no-match allow")
+	}
+}
+
+func (im *importer) line(offset int) int { return im.index.Locate(offset).Line }
+
+func (im *importer) errorAt(offset int, msg string) *dsl.Error {
+	at := im.index.Locate(offset)
+	return &dsl.Error{
+		Position: dsl.Position{File: im.name, Line: at.Line, Column: at.Column},
+		Msg:      msg,
+		Excerpt:  textfile.Excerpt(im.text, offset),
+	}
+}
+
+func inOrder(list dsl.ErrorList) dsl.ErrorList {
+	slices.SortStableFunc(list, func(a, b *dsl.Error) int { return cmp.Or(a.Line-b.Line, a.Column-b.Column) })
+	return list
+}
+
+// A remark is an error or a warning, which is made once for a rule, or else for the file.
+type remark struct {
+	rule *rule
+	msg  string
+}
+
+func (im *importer) firstTime(r remark) bool {
+	said := im.said[r]
+	im.said[r] = true
+	return !said
+}
+
+func (im *importer) failed() bool { return im.stopped || len(im.errs) >= limit.Errors }
+
+func (im *importer) errorf(at int, format string, args ...any) {
+	if msg := fmt.Sprintf(format, args...); !im.failed() && im.firstTime(remark{im.current, msg}) {
+		im.errs = append(im.errs, im.errorAt(at, msg))
+	}
+}
+
+// stopf reports an error after which it is no use to go on.
+func (im *importer) stopf(at int, format string, args ...any) {
+	im.errorf(at, format, args...)
+	im.stopped = true
+}
+
+// warnf reports on the current rule, and in the policy too, where it will be found when
+// the terminal has been closed.
+func (im *importer) warnf(at int, format string, args ...any) {
+	if msg := fmt.Sprintf(format, args...); im.firstTime(remark{im.current, msg}) {
+		im.warnings = append(im.warnings, im.errorAt(at, msg))
+		im.current.notes = append(im.current.notes, msg)
+	}
+}
+
+func (im *importer) warnOnce(at int, msg string) {
+	if im.firstTime(remark{msg: msg}) {
+		im.warnf(at, "%s", msg)
+	}
+}
+
+// losef warns that ordinary clients get less than EMQX gave them.
+func (im *importer) losef(at int, format string, args ...any) {
+	im.losses++
+	im.warnf(at, format, args...)
+}

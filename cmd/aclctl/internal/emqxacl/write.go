@@ -1,0 +1,103 @@
+package emqxacl
+
+import (
+	"bytes"
+	"fmt"
+	"strings"
+
+	"github.com/topicacl/topicacl/cmd/aclctl/internal/imported"
+	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/files/textfile"
+)
+
+func ruleOf(scope dsl.Scope, topic string, cond *dsl.Cond, v dsl.Verdict) dsl.Rule {
+	if cond == always {
+		return dsl.Rule{Scope: scope, Topic: topic, Else: v}
+	}
+	return dsl.Rule{Scope: scope, Topic: topic, Branches: []dsl.Branch{{If: cond, Then: v}}}
+}
+
+// write adds a LoT rule for c, unless there is one like it.
+func (im *importer) write(c *claim, scope dsl.Scope, topic string, cond *dsl.Cond, v dsl.Verdict) {
+	if cond == never || im.failed() {
+		return
+	}
+	r := ruleOf(scope, topic, cond, v)
+	r.Priority = c.priority
+	nameless := r.String()
+	if im.size += len(nameless); im.size > maxOutput {
+		im.stopf(c.at, "the policy would be larger than the limit of %d MiB", maxOutput>>20)
+		return
+	}
+	if im.written[nameless] {
+		return
+	}
+	im.written[nameless] = true
+	r.Name = c.rule.name + scope.String() + c.suffix
+	if im.names[r.Name]++; im.names[r.Name] > 1 {
+		r.Name += fmt.Sprint("-", im.names[r.Name])
+	}
+	if err := imported.Check(&r); err != nil {
+		im.errorf(c.at, "%v", err)
+	}
+	c.rule.output = append(c.rule.output, r.String())
+}
+
+type page struct{ bytes.Buffer }
+
+func (p *page) comment(lines ...string) {
+	for _, line := range lines {
+		if line = strings.TrimRight(strings.ReplaceAll(line, "\t", "    "), " \r"); line != "" {
+			p.WriteString("// " + textfile.Printable(line))
+		}
+		p.WriteString("\n")
+	}
+}
+
+func (p *page) rules(r *rule) {
+	for _, note := range r.notes {
+		p.comment("Warning: " + note)
+	}
+	p.WriteString(strings.Join(r.output, "\n\n") + "\n\n")
+}
+
+// policy puts the rules together, each below the text that it came from.
+func (im *importer) policy() ([]byte, error) {
+	var p page
+	p.comment(fmt.Sprintf("Imported from an acl.conf, read as for EMQX %s. The priorities keep the order", im.versions),
+		"of its rules. An IF without ELSE must abstain, as it does by default.")
+	if im.grantsByName && im.versions.some(namesSpanLevels) {
+		p.comment(`A name in a topic is one level's text. One that is empty or holds "/", "+" or "#" gets nothing by it.`)
+	}
+	p.comment("")
+	if im.guards != nil {
+		p.comment("EMQX judged the topic after these prefixes, so they must be no way round a deny.")
+		p.rules(&rule{output: im.guards})
+	}
+	from := 0
+	for _, r := range im.rules {
+		end := r.end
+		if rest := strings.TrimLeft(im.text[end:], " \t"); strings.HasPrefix(rest, "%") {
+			comment, _, _ := strings.Cut(rest, "\n")
+			end = len(im.text) - len(rest) + len(comment)
+		}
+		p.comment(strings.Split(strings.TrimLeft(im.text[from:end], " \t\r\n"), "\n")...)
+		p.rules(r)
+		from = end
+	}
+	if im.noMatch.output != nil || im.noMatch.notes != nil {
+		p.comment("When no rule matches.")
+		p.rules(im.noMatch)
+	}
+	connect := dsl.Rule{Name: "Connect", Priority: im.priority + priorityStep, Scope: dsl.Connect, Else: dsl.Allow}
+	p.comment("EMQX's rules do not decide who may connect. The broker must still authenticate its clients.")
+	p.WriteString(connect.String() + "\n")
+
+	const name = "imported policy"
+	policy, err := dsl.Format(name, p.Bytes())
+	if err != nil {
+		return nil, err
+	}
+	return policy, decide.New().Load(name, policy) // Some limits are on a policy as a whole.
+}
