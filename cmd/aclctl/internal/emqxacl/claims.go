@@ -200,11 +200,14 @@ func (im *importer) claimTopic(c claim, t template, names []dsl.Part) {
 
 // warnOfTopic tells what addIfSound cannot carry over, and what is hardly meant as it is written.
 func (im *importer) warnOfTopic(c claim) {
+	const wholeLevels = `"+" must be a whole level, and "#" the whole last level`
 	switch root, topic := c.levels[0], textfile.Quote(c.written()); {
 	case c.hashesAtEnd():
 		im.losef(c.at, `%s is no topic filter, yet EMQX matches it with one that ends in "#"; an allow is left out, and a deny covers all below`, topic)
+	case !c.valid() && c.hasNames() && c.verdict == dsl.Deny:
+		im.losef(c.at, `%s is no topic filter unless a name is odd or empty, and the deny is for those and for missing names: `+wholeLevels, topic)
 	case !c.valid():
-		im.warnf(c.at, `%s matches nothing, here as in EMQX: "+" must be a whole level, and "#" the whole last level`, topic)
+		im.warnf(c.at, `%s matches nothing, here as in EMQX: `+wholeLevels, topic)
 	case root.named() && root.reserved() && c.verdict == dsl.Allow:
 		im.losef(c.at, `no LoT pattern matches a first level that starts with "$" and holds a name, so this is not granted`)
 	case root.named() && root.reserved():
@@ -233,7 +236,8 @@ func (im *importer) addIfSound(c claim) {
 	case slices.Contains(prefixes, root.text):
 	case root.named() && root.reserved():
 		if deny {
-			c.who, c.pattern, c.exact = and(c.who, pattern{levels: c.levels[:1]}.tests()), everything, false
+			c.pattern = everything
+			c.root, c.exact = root, false
 			im.add(c)
 		}
 	default:

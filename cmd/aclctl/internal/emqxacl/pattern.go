@@ -14,6 +14,8 @@ type pattern struct {
 	dollar bool
 	// unsure says that some versions of EMQX would have dollar the other way.
 	unsure bool
+	// root, if it holds names, is a first level to test for where LoT has no pattern for it.
+	root level
 }
 
 // A level is text, a wildcard, or text with the client's names in it.
@@ -56,6 +58,9 @@ func (p pattern) String() string {
 func (p pattern) tests() *dsl.Cond {
 	var tests []*dsl.Cond
 	for i, l := range p.levels {
+		if i == 0 && p.root.named() {
+			l = p.root
+		}
 		if l.named() {
 			tests = append(tests, &dsl.Cond{Op: dsl.OpPosition, Level: int32(i + 1), Parts: l.parts})
 		}
@@ -63,7 +68,7 @@ func (p pattern) tests() *dsl.Cond {
 	return and(tests...)
 }
 
-func (p pattern) hasNames() bool { return slices.ContainsFunc(p.levels, level.named) }
+func (p pattern) hasNames() bool { return p.root.named() || slices.ContainsFunc(p.levels, level.named) }
 
 // valid reports whether p is a topic filter, whatever the names are.
 func (p pattern) valid() bool {
@@ -144,14 +149,17 @@ func (p pattern) written() string {
 // evades reports whether p, which overlaps deny, admits a filter that reaches
 // topics of deny and that deny does not admit.
 func (p pattern) evades(deny pattern) bool {
-	last := len(p.levels) - 1
+	filter := p.levels
+	if root := deny.levels[0]; root.reserved() && filter[0].wild() { // No wildcard of a filter reaches that level.
+		filter = plainLevels(p.under(root.text))
+	}
 	for i, d := range deny.levels {
-		switch {
-		case d.text == "#":
+		if d.text == "#" {
 			return false
-		case p.levels[min(i, last)].wild() && d.text != "+" && (i > 0 || !d.reserved()):
+		}
+		if i == len(filter) || filter[i].wild() && d.text != "+" {
 			return true
 		}
 	}
-	return p.levels[last].text == "#"
+	return filter[len(filter)-1].text == "#"
 }

@@ -81,8 +81,8 @@ func (im *importer) grantedTopics(c *claim, patternsOnly bool) []string {
 	case c.dollar && c.whole() && !patternsOnly:
 		return []string{"", sysRoot + "/#"}
 	case c.dollar:
-		im.warnOnce(c.at, `in EMQX a wildcard at the start also matches topics that start with "$"; `+
-			`here and below, a policy can grant only those under $SYS that way, so name the others`)
+		im.warnOnce(c.at, `in EMQX this also reaches topics that start with "$"; `+
+			`here and below such an allow grants only those under $SYS, so give the others rules that name them`)
 		return []string{c.String(), c.under(sysRoot)}
 	}
 	return []string{c.String()}

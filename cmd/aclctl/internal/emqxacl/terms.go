@@ -49,12 +49,14 @@ type scanner struct {
 	fault  *textfile.Error
 }
 
-// declaresLatin1 finds the comment, in the first two lines, that makes each byte a character.
-var declaresLatin1 = regexp.MustCompile(`\A(?:.*\n)?[^%\n]*%.*coding *[:=] *(?i:latin-1)\b`)
+// codingComment finds the first comment, in the first two lines, that declares an encoding, and
+// captures that if it is Latin-1.
+var codingComment = regexp.MustCompile(`\A(?:.*\n)??[^%\n]*%.*?coding *[:=] *((?i:latin-1)\b)?`)
 
 // scan returns the terms of a file, each of which ends past its full stop.
 func scan(text string) ([]term, *textfile.Error) {
-	s := scanner{text: text, latin1: declaresLatin1.MatchString(text)}
+	coding := codingComment.FindStringSubmatch(text)
+	s := scanner{text: text, latin1: coding != nil && coding[1] != ""}
 	var terms []term
 	for s.skipBlanks(); s.pos < len(text); s.skipBlanks() {
 		t := s.term(0)

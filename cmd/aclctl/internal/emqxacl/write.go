@@ -68,7 +68,7 @@ func (im *importer) policy() ([]byte, error) {
 	p.comment(fmt.Sprintf("Imported from an acl.conf, read as for EMQX %s. The priorities keep the order", im.versions),
 		"of its rules. An IF without ELSE must abstain, as it does by default.")
 	if im.grantsByName && im.versions.some(namesSpanLevels) {
-		p.comment(`A name in a topic is one level's text. One that is empty or holds "/", "+" or "#" gets nothing by it.`)
+		p.comment(`Note: a name in a topic is one level's text. One that is empty or holds "/", "+" or "#" gets nothing by it.`)
 	}
 	p.comment("")
 	if im.guards != nil {
