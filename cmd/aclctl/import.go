@@ -20,6 +20,7 @@ func newImportCommand() *cobra.Command {
 	formats := []importFormat{
 		corefluxFormat(),
 		mosquittoFormat(),
+		emqxFormat(),
 	}
 	cmd := &cobra.Command{
 		Use:   "import FORMAT FILE...",
