@@ -39,7 +39,7 @@ type importer struct {
 	errs dsl.ErrorList
 
 	files   []*file
-	byName  map[string]*rule // those that are kept
+	byName  map[string]*rule // the first of each name
 	kept    []*rule
 	matcher analysis.Matcher // of those
 	added   []addition
@@ -82,7 +82,10 @@ func (im *importer) read(given imported.File) {
 			r.Otherwise = analysis.Opposite(r.Branches[len(r.Branches)-1].Then)
 		}
 		if r.leftOut = !im.admits(r); !r.leftOut {
-			im.kept, im.byName[r.Name] = append(im.kept, r), r
+			im.kept = append(im.kept, r)
+		}
+		if im.byName[r.Name] == nil {
+			im.byName[r.Name] = r
 		}
 	}
 }

@@ -80,6 +80,7 @@ func TestWarnings(t *testing.T) {
 func TestErrors(t *testing.T) {
 	for _, c := range [][]string{
 		{"2.lot:1:13: another rule is called Plain, at 1.lot:1:13", plain, `Plain 100 Connect DENY`},
+		{"another rule is called Plain", `Plain 100 Publish TO TOPIC "$SYS/a" DENY`, plain},
 		{"refuses the priority 99", `A 99 Connect DENY`},
 		{"refuses the priority 1000001", `A 1000001 Connect DENY`},
 		{"without TO TOPIC", `A 100 Subscribe DENY`},

@@ -58,7 +58,8 @@ type importer struct {
 }
 
 func (im *importer) findOddUsers() {
-	for text, rest := "", im.text; rest != ""; {
+	for rest := im.text; rest != ""; {
+		var text string
 		text, rest, _ = strings.Cut(rest, "\n")
 		kind, name := cutWord(text)
 		if kind == userLine && strings.Contains(name, "/") {
