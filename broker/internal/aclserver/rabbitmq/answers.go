@@ -50,7 +50,7 @@ func (b *Backend) objection(r *request) string {
 	case r.vhost != b.config.Vhost:
 		return fmt.Sprintf("the vhost %.100q is not that of --rabbitmq-vhost", r.vhost)
 	case len(b.limits.faults) > 0:
-		return "RabbitMQ cannot enforce the policy; see " + b.limits.faults[0].Position.String()
+		return fmt.Sprintf("RabbitMQ cannot enforce the policy; see %s", b.limits.faults[0].Position)
 	}
 	return b.limits.names.objection(r.user, r.id)
 }

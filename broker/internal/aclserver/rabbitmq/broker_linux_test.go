@@ -29,30 +29,23 @@ DEFINE RULE Own WITH PRIORITY 100 FOR Subscribe TO TOPIC "inbox/+" IF USER IS TO
 
 func TestRealBroker(t *testing.T) {
 	b := startBroker(t)
-	for _, test := range []struct {
-		name string
-		run  func(*testing.T)
-	}{
-		{"listens on loopback only", b.testLoopback},
-		{"publish and subscribe", b.testTopics},
-		{"dots that cannot be seen", b.testUnseenDots},
-		{"$ topics", b.testDollars},
-		{"Sparkplug", b.testSparkplug},
-		{"names at positions", b.testNames},
-		{"passwords", b.testPasswords},
-		{"anonymous clients", b.testAnonymous},
-		{"virtual hosts", b.testVhosts},
-		{"addresses", b.testAddresses},
-		{"AMQP", b.testAMQP},
-		{"sessions", b.testSessions},
-		{"wills", b.testWills},
-		{"retained messages", b.testRetained},
-		{"revocation", b.testRevocation},
-		{"a reload that cannot be enforced", b.testUnenforceable},
-		{"failures", b.testFailures},
-	} {
-		t.Run(test.name, test.run)
-	}
+	t.Run("listens on loopback only", b.testLoopback)
+	t.Run("publish and subscribe", b.testTopics)
+	t.Run("dots that cannot be seen", b.testUnseenDots)
+	t.Run("$ topics", b.testDollars)
+	t.Run("Sparkplug", b.testSparkplug)
+	t.Run("names at positions", b.testNames)
+	t.Run("passwords", b.testPasswords)
+	t.Run("anonymous clients", b.testAnonymous)
+	t.Run("virtual hosts", b.testVhosts)
+	t.Run("addresses", b.testAddresses)
+	t.Run("AMQP", b.testAMQP)
+	t.Run("sessions", b.testSessions)
+	t.Run("wills", b.testWills)
+	t.Run("retained messages", b.testRetained)
+	t.Run("revocation", b.testRevocation)
+	t.Run("a reload that cannot be enforced", b.testUnenforceable)
+	t.Run("failures", b.testFailures)
 }
 
 func (b *broker) testLoopback(t *testing.T) {

@@ -158,15 +158,13 @@ func documented(t *testing.T, language string) string {
 }
 
 // eval has the node evaluate an Erlang expression, which is far quicker than rabbitmqctl.
-func (b *broker) eval(t *testing.T, expression string) string {
+func (b *broker) eval(t *testing.T, expression string) {
 	t.Helper()
 	call := exec.Command("erl_call", "-address", b.distribution, "-c", b.cookie, "-R", "-e")
 	call.Stdin = strings.NewReader(expression + ".\n")
 	out, err := call.CombinedOutput()
 	require.NoError(t, err, "%s", out)
-	value, ok := strings.CutPrefix(strings.TrimSpace(string(out)), "{ok, ")
-	require.True(t, ok, "%s", out)
-	return strings.TrimSuffix(value, "}")
+	require.Regexp(t, `^\{ok, `, string(out))
 }
 
 // set changes one of RabbitMQ's settings for the length of a test.

@@ -297,7 +297,7 @@ func TestWhatIsRoutedMayBeReceived(t *testing.T) {
 	pick := func(from ...string) string { return from[random.IntN(len(from))] }
 	deliveries, dollarsByWildcard := 0, 0
 	for range 60 {
-		policy := open
+		policy := strings.Replace(open, "Subscribe", pick("Subscribe", `Subscribe TO TOPIC "#"`), 1)
 		for i := range 3 {
 			policy += fmt.Sprintf("DEFINE RULE R%d WITH PRIORITY %d FOR %s TO TOPIC %q %s\n", i, random.IntN(3),
 				pick("Publish", "Subscribe"), pick("a", "+", "$x", "$SYS")+pick("", "/a", "/+", "/#", "/+/a"),
