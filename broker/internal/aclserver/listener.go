@@ -3,8 +3,10 @@ package aclserver
 import (
 	"context"
 	"crypto/tls"
+	"errors"
 	"net"
 	"sync"
+	"syscall"
 	"time"
 )
 
@@ -21,6 +23,9 @@ type listener struct {
 // no answer, and EMQX may then allow.
 func (l *listener) Accept() (net.Conn, error) {
 	raw, err := l.Listener.Accept()
+	for errors.Is(err, syscall.EMFILE) && l.makeRoom(1) { // The system's limit is the lower.
+		raw, err = l.Listener.Accept()
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -30,18 +35,21 @@ func (l *listener) Accept() (net.Conn, error) {
 	}
 	c.enter(opening)
 
+	l.makeRoom(l.server.limits.connections)
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if len(l.open) >= l.server.limits.connections {
-		l.evict()
-	}
 	l.open[c] = struct{}{}
 	return c, nil
 }
 
-// evict closes the connection that has been still for longest, among those that have never
-// asked with the right credentials if there are any.
-func (l *listener) evict() {
+// makeRoom closes a connection if that many are open, and reports whether it did. It takes the
+// one that has been still for longest, among those without the right credentials if there are any.
+func (l *listener) makeRoom(limit int) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if len(l.open) < limit {
+		return false
+	}
 	var first *conn
 	for c := range l.open {
 		if first == nil || c.standing() < first.standing() {
@@ -50,6 +58,7 @@ func (l *listener) evict() {
 	}
 	l.drop(first)
 	l.server.faults.warn("too many connections, so an old one is closed", first)
+	return true
 }
 
 func (l *listener) drop(c *conn) {

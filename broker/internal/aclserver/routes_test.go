@@ -287,6 +287,7 @@ func TestCheck(t *testing.T) {
 	assert.Equal(t, http.StatusBadRequest, c.ask(post("/v1/check", " \n")).status)
 	assert.Equal(t, http.StatusOK, c.ask(post("/v1/check", line+strings.Repeat("\n", 9_999))).status)
 	assert.Equal(t, http.StatusBadRequest, c.ask(post("/v1/check", line+strings.Repeat("\n", 10_000))).status)
+	assert.Contains(t, c.ask(post("/v1/check", "\xff\xfe{\x00")).body, "UTF-16")
 
 	late, err := check.Route(0).Answers["/v1/check"](r.server.gate, nil, line+line)
 	require.NoError(t, err)

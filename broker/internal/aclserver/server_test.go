@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"runtime"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -201,6 +202,31 @@ func TestStrangersCannotCrowdOutABroker(t *testing.T) {
 	}
 	assert.Equal(t, emqxAllow, first.ask(request).verdict())
 	broker() // Nor does a broker wait when all the others are brokers.
+}
+
+// A fullListener has no file descriptor for a connection until one is closed.
+type fullListener struct {
+	net.Listener
+	holder net.Conn
+}
+
+func (l fullListener) Accept() (net.Conn, error) {
+	if l.holder.SetDeadline(time.Time{}) == nil {
+		return nil, &net.OpError{Op: "accept", Err: syscall.EMFILE}
+	}
+	fresh, _ := net.Pipe()
+	return fresh, nil
+}
+
+func TestOutOfFileDescriptors(t *testing.T) {
+	t.Parallel()
+	old, _ := net.Pipe()
+	l := &listener{Listener: fullListener{holder: old}, server: start(t, allowAll).server, open: map[*conn]struct{}{}}
+	_, err := l.Accept()
+	assert.ErrorIs(t, err, syscall.EMFILE, "with nothing to close")
+	l.open[&conn{Conn: old, raw: old}] = struct{}{}
+	_, err = l.Accept()
+	assert.NoError(t, err)
 }
 
 func TestDrain(t *testing.T) {

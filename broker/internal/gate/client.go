@@ -50,12 +50,16 @@ func (g *Gate) newClient(who Identity) *Client {
 	return &Client{gate: g, decider: g.engine.Client(identity), who: who}
 }
 
+// parseAddress avoids the errors that it can, since each allocates.
 func parseAddress(text string) netip.Addr {
-	if peer, err := netip.ParseAddrPort(text); err == nil {
-		return peer.Addr()
+	if text == "" {
+		return netip.Addr{}
 	}
-	address, _ := netip.ParseAddr(text)
-	return address
+	if address, err := netip.ParseAddr(text); err == nil {
+		return address
+	}
+	peer, _ := netip.ParseAddrPort(text)
+	return peer.Addr()
 }
 
 // Identity returns who the client is, in strings that may be kept.

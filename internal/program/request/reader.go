@@ -2,7 +2,6 @@ package request
 
 import (
 	"bufio"
-	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -49,8 +48,10 @@ func (r *Reader) Read() (Request, error) {
 		if err := r.readLine(); err != nil {
 			return Request{}, err
 		}
-		if r.line == 1 && (bytes.HasPrefix(r.buf, []byte("\xff\xfe")) || bytes.HasPrefix(r.buf, []byte("\xfe\xff"))) {
-			return Request{}, errors.New("the requests are in UTF-16; send them as UTF-8")
+		if r.line == 1 {
+			if err := CheckEncoding(string(r.buf[:min(len(r.buf), 2)])); err != nil {
+				return Request{}, err
+			}
 		}
 		if len(r.buf) > maxLine {
 			return Request{}, &LineError{r.line, 1, fmt.Sprintf("the line is longer than the limit of %d MiB", maxLine>>20)}
@@ -59,6 +60,14 @@ func (r *Reader) Read() (Request, error) {
 			return req, err
 		}
 	}
+}
+
+// CheckEncoding returns an error if input that starts so cannot be read as lines.
+func CheckEncoding(start string) error {
+	if strings.HasPrefix(start, "\xff\xfe") || strings.HasPrefix(start, "\xfe\xff") {
+		return errors.New("the requests are in UTF-16; send them as UTF-8")
+	}
+	return nil
 }
 
 // ParseLine is [Reader.Read] for one line, which has the given number.

@@ -37,6 +37,9 @@ var errOverBudget = errors.New("the lines before this one took too long; send it
 
 // answer answers bad lines too, so that the nth answer is to the nth request.
 func answer(g *gate.Gate, body string, budget time.Duration) (route.Reply, error) {
+	if err := request.CheckEncoding(body); err != nil {
+		return route.Reply{}, err
+	}
 	if strings.Count(strings.TrimSuffix(body, "\n"), "\n") >= maxLines {
 		return route.Reply{}, fmt.Errorf("the body has more than %d lines", maxLines)
 	}
