@@ -54,4 +54,19 @@ for _ in {1..300}; do
 	sleep 0.1
 done
 [[ -z $(publish plant/1/temp) && $(publish plant/2/temp) == *"Not authorized"* ]] || fail "aclbroker does not enforce the example"
+
+# aclserver likewise, on a socket. It must stop cleanly, or systemd would call the unit failed.
+# shellcheck source=/dev/null
+read -ra flags < <(. /etc/default/aclserver && echo "${OPTIONS/127.0.0.1:8181/unix:socket}")
+/usr/bin/aclserver "${flags[@]}" &
+server=$!
+ask() { curl -fsS --noproxy '*' --unix-socket socket "http://localhost$1" "${@:2}"; }
+for _ in {1..300}; do
+	ask /readyz &>/dev/null && break
+	sleep 0.1
+done
+emqx() { ask /emqx -H 'Content-Type: application/json' -d '{"username":"ana","clientid":"c","action":"publish","topic":"'"$1"'"}'; }
+[[ $(emqx plant/1/temp) == '{"result":"allow"}' && $(emqx plant/2/temp) == '{"result":"deny"}' ]] || fail "aclserver does not enforce the example"
+kill "$server"
+wait "$server" || fail "aclserver does not stop cleanly"
 echo "the packages are reproducible, and work"
