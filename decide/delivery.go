@@ -21,10 +21,11 @@ import (
 // and to the last policy that it met, which it keeps in memory. So call Reset("") before
 // leaving it idle. It keeps nothing of a client.
 type Delivery struct {
-	policy *compile.Snapshot // of the last call to To, or nil
-	asked  int               // the calls since then that have met it, until there is a screen
-	plain  bool              // the topic is invalid, or its lists do not fit
-	newer  bool              // some are not of the policy's base
+	policy   *compile.Snapshot // of the last call to To, or nil
+	asked    int               // the calls since then that have met it, up to screenAt+1
+	plain    bool              // the topic is invalid, or its lists do not fit
+	newer    bool              // some are not of the policy's base
+	screened bool              // there is a screen
 
 	screen guard.Screen // of lists[0]
 	lists  [rank.Layers]guard.Shortlist
@@ -36,7 +37,11 @@ type Delivery struct {
 const listAt, screenAt = 1, 12
 
 // Reset turns to a message on another topic, which it does not copy.
-func (d *Delivery) Reset(topic string) { d.topic.Text, d.policy = topic, nil }
+func (d *Delivery) Reset(topic string) {
+	if d.topic.Text, d.policy = topic, nil; d.screened {
+		d.screen, d.screened = guard.Screen{}, false
+	}
+}
 
 // To decides whether the message may be delivered to c. Clients may be of different
 // engines. While those alternate, or where dozens of rules that no index helps with match
@@ -49,18 +54,18 @@ func (d *Delivery) To(c *Client) Decision {
 	}
 	found, listed := c.listing.Load(), (*guard.Listing)(nil)
 	st := c.engine.state.Load()
-	if st.policy != d.policy {
-		d.policy, d.asked = st.policy, 1
-		return c.Receive(d.topic.Text)
-	}
 	if st.users != nil {
 		if found.holdsIn(st.users) { // as in withUsers, without the call
 			listed = &found.listing
-		} else if st, listed = c.withUsers(); st.policy != d.policy {
-			return c.Receive(d.topic.Text)
+		} else {
+			st, listed = c.withUsers()
 		}
 	}
-	if d.asked > screenAt && !d.newer {
+	if st.policy != d.policy {
+		d.Reset(d.topic.Text)
+		return d.To(c)
+	}
+	if d.screened {
 		if r, ok := d.screen.Judge(&c.subject, listed); ok {
 			return decision(d.policy, r)
 		}
@@ -79,10 +84,9 @@ func (d *Delivery) judge(c *Client, listed *guard.Listing) Decision {
 		return c.Receive(d.topic.Text)
 	}
 	e := guard.Eval{Code: &x.Base.Code, Subject: &c.subject, Listed: listed, Gone: x.Gone}
-	if d.asked <= screenAt {
-		if d.asked++; d.asked > screenAt {
-			d.screen.Make(&d.lists[0], &e, &d.topic)
-		}
+	if d.asked = min(d.asked+1, screenAt+1); d.asked > screenAt && !d.screened && !d.newer {
+		d.screen.Make(&d.lists[0], &e, &d.topic)
+		d.screened = true
 	}
 	best := d.lists[0].Judge(&e, &d.topic)
 	if d.newer {

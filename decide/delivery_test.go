@@ -95,3 +95,19 @@ func TestDeliveryDoesNotAllocate(t *testing.T) {
 	}))
 	assert.Equal(t, 16*11, allowed)
 }
+
+// A client remembers which of a policy's first tags it has, by their places.
+func TestDeliveryForgetsTheTagsOfAnotherPolicy(t *testing.T) {
+	eng := load(t, rule("Grant 5 Subscribe", "a", "IF USER HAS Operator OR USER HAS Night THEN ALLOW"))
+	eng.SetUser("listed", decide.User{Tags: []string{"Operator"}})
+	clients := []*decide.Client{eng.Client(ana), eng.Client(decide.Identity{User: "listed"})}
+	var d decide.Delivery
+	d.Reset("a")
+	for _, c := range clients {
+		delivers(t, &d, c, "allow (rule Grant)")
+	}
+	require.NoError(t, eng.Load("p.lot", text(rule("Grant 5 Subscribe", "a", "IF USER HAS Night THEN ALLOW"))))
+	for _, c := range clients {
+		delivers(t, &d, c, "deny (default)")
+	}
+}

@@ -99,7 +99,9 @@ func newDirectory(users map[string]usersfile.User) *directory {
 }
 
 func (d *directory) newRecord(u User) *record {
-	return &record{directory: d.id, listing: guard.NewListing(u.Tags, u.Groups, u.Attributes)}
+	r := &record{directory: d.id}
+	r.listing.Init(u.Tags, u.Groups, u.Attributes)
+	return r
 }
 
 // withUsers returns the engine's state and the client's listing in its directory, as

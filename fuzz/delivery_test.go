@@ -160,6 +160,11 @@ func TestResetDeliveryHoldsNoOldSnapshot(t *testing.T) {
 // With no hash to tell names apart, each has to be compared in every byte and in length.
 func TestDeliveryComparesWholeNames(t *testing.T) {
 	defer hash.Weaken(0)()
+	manyTags := "Tags 1 Publish x IF USER HAS T" // so that the rule's name is not among those that a client remembers
+	for i := range 30 {
+		manyTags += fmt.Sprint(" OR USER HAS T", i)
+	}
+	manyTags += " THEN ALLOW"
 	for size := 1; size <= 40; size++ {
 		name := strings.Repeat("a", size)
 		others := []string{name[1:], name + "a", name + "\x00", ""}
@@ -170,8 +175,10 @@ func TestDeliveryComparesWholeNames(t *testing.T) {
 			`USER IS "NAME"`, `CLIENTID IS "NAME"`, `USER HAS NAME`, `USER IN GROUP "NAME"`,
 			`USER IS TOPIC POSITION 2`, `CLIENTID IS TOPIC POSITION 2`, `USER IN GROUP TOPIC POSITION 2`,
 		} {
-			eng := loadEngine(t, policy(`R 1 Subscribe x/+ IF `+strings.ReplaceAll(test, "NAME", name)+` THEN ALLOW`))
-			for _, level := range []string{name, ""} {
+			rule := `R 1 Subscribe x/+ IF ` + strings.ReplaceAll(test, "NAME", name) + ` THEN ALLOW`
+			plain, crowded := loadEngine(t, policy(rule)), loadEngine(t, policy(manyTags, rule))
+			for i, level := range []string{name, name, ""} {
+				eng := []*decide.Engine{plain, crowded, plain}[i]
 				var d decide.Delivery
 				d.Reset("x/" + level)
 				for _, n := range slices.Concat(slices.Repeat([]string{name}, manySubscribers), others) {

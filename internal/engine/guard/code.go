@@ -15,6 +15,7 @@ type Code struct {
 	layer   int    // of the policy; a client has a memo for each
 	depth   int
 	widths  []width // of the networks in its tests
+	common  []keyed // its common traits
 }
 
 // Depth returns the number of topic levels that the tests look at.

@@ -137,7 +137,9 @@ func TestEachRuleOfACrowdIsFound(t *testing.T) {
 			var own, bare Subject
 			own.Init(names[IsUser], names[IsClient], tags, groups, nil, netip.Addr{})
 			bare.Init(names[IsUser], names[IsClient], nil, nil, nil, netip.Addr{})
-			listing, gone := NewListing(tags, groups, nil), (*rank.Set)(nil).Draft()
+			var listing Listing
+			listing.Init(tags, groups, nil)
+			gone := (*rank.Set)(nil).Draft()
 			for _, e := range []Eval{{Code: &code, Subject: &own}, {Code: &code, Subject: &bare, Listed: &listing}} {
 				require.Equal(t, allow(i), e.Judge(new(Topic), list, rank.None), "rule %d of %d", i, n)
 			}

@@ -1,7 +1,8 @@
 package guard
 
 import (
-	"math/bits"
+	"encoding/binary"
+	"slices"
 
 	"github.com/topicacl/topicacl/internal/engine/arena"
 	"github.com/topicacl/topicacl/internal/engine/rank"
@@ -9,27 +10,63 @@ import (
 
 // A Screen settles a [Shortlist] for most clients without running it. It has a cue for each
 // name test that a client meets, in turn, if it fails them all, with the verdict for one that
-// passes that test first. Keys and filters tell the tests that a client surely fails. If its
-// text then confirms the next, the verdict is known. Otherwise the shortlist has to be run.
+// passes that test first. Which test that is differs from one subscriber to the next, so
+// the usual cues are tried without a branch on the result.
 type Screen struct {
-	n    int
-	last rank.Rank // for those who fail all the tests, or unsettled
-	cues [8]cue
+	code  *Code
+	turns int
+	last  outcome // for those who fail all the tests
+
+	user    userCue // for the first short user name
+	commons int
+	common  [maxCues]commonCue
+	others  int
+	other   [maxCues]nameCue
 }
 
-type cue struct {
-	bit     uint64 // of a tag or group in a filter, or else 0
-	word    uint8  // that has the bit
-	key     key
-	verdict rank.Rank // or unsettled, and then there may be no name
-	name    shortName
-}
+const maxCues = 8
+
+// An outcome has a test's turn above its verdict, so the least is the one that counts.
+type outcome uint64
 
 const unsettled = ^rank.Rank(0)
 
-// Make makes the screen of a shortlist for the topic name t. The Code of e must be its own.
+func (o outcome) verdict() (r rank.Rank, ok bool) { return rank.Rank(o), rank.Rank(o) != unsettled }
+
+// A userCue has a name as the first words of [Subject.names] would.
+type userCue struct {
+	text, mask [3]uint64
+	size       uint8
+	outcome    outcome // 0 if the cue is not in use
+}
+
+// A commonCue is for one of the code's common traits.
+type commonCue struct {
+	bit     uint64
+	outcome outcome
+}
+
+// A nameCue is for any other name.
+type nameCue struct {
+	keyed
+	outcome outcome
+}
+
+// Make fills a zero screen from a shortlist for the topic name t. The Code of e must be the
+// shortlist's. The screen refers to that and to the text of t.
 func (s *Screen) Make(list *Shortlist, e *Eval, t *Topic) {
-	s.n, s.last = 0, unsettled
+	s.code = e.Code
+	s.last = s.next(s.follow(list, e, t))
+}
+
+// next returns the outcome of the next turn.
+func (s *Screen) next(verdict rank.Rank) outcome {
+	s.turns++
+	return outcome(s.turns)<<32 | outcome(verdict)
+}
+
+// follow adds the cues, and returns the verdict for a client that fails them all.
+func (s *Screen) follow(list *Shortlist, e *Eval, t *Topic) rank.Rank {
 	better := func(best rank.Rank, end target) rank.Rank {
 		if e.Gone.Has(rank.Rank(end)) {
 			return best
@@ -41,8 +78,8 @@ func (s *Screen) Make(list *Shortlist, e *Eval, t *Topic) {
 		next := entries[0].program
 		for entries = entries[1:]; next.isJump(); next = arena.At[test](e.Code.Mem, next.ref()).orElse {
 			space, name, ok := nameAskedFor(e.Code.Mem, next.ref(), t)
-			if !ok || s.n == len(s.cues) {
-				return
+			if !ok || s.turns == maxCues {
+				return unsettled
 			}
 			verdict := unsettled
 			if then := arena.At[test](e.Code.Mem, next.ref()).then; !then.isJump() {
@@ -50,11 +87,11 @@ func (s *Screen) Make(list *Shortlist, e *Eval, t *Topic) {
 					verdict = r
 				}
 			}
-			s.add(space, name, verdict)
+			s.add(keyed{keyOf(space, name), name}, s.next(verdict))
 		}
 		best = better(best, next)
 	}
-	s.last = best
+	return best
 }
 
 // nameAskedFor reports whether, on t, the instruction at a ref is a test that holds exactly for
@@ -79,85 +116,77 @@ func nameAskedFor(mem arena.Arena, at arena.Ref, t *Topic) (space Op, name strin
 	return space, name, name != "" // An empty level is not the empty name's.
 }
 
-func (s *Screen) add(space Op, name string, verdict rank.Rank) {
-	c := cue{key: keyOf(space, name), verdict: unsettled}
-	if space == HasTag || space == InGroup {
-		c.word, c.bit = uint8(c.key.word()), c.key.bit()
+func (s *Screen) add(name keyed, o outcome) {
+	var text, mask [3 * wordSize]byte
+	if i := slices.Index(s.code.common, name); i >= 0 {
+		s.common[s.commons] = commonCue{1 << i, o}
+		s.commons++
+	} else if name.key.space() != IsUser || s.user.outcome != 0 || len(name.name) > len(text) {
+		s.other[s.others] = nameCue{name, o}
+		s.others++
+	} else {
+		for i := range copy(text[:], name.name) {
+			mask[i] = 0xff
+		}
+		s.user = userCue{words(&text), words(&mask), uint8(len(name.name)), o}
 	}
-	if len(name) <= maxShortName && space != IsClient {
-		c.name, c.verdict = newShortName(name), verdict
+}
+
+func words(b *[3 * wordSize]byte) (w [3]uint64) {
+	for i := range w {
+		w[i] = binary.LittleEndian.Uint64(b[wordSize*i:])
 	}
-	s.cues[s.n] = c
-	s.n++
+	return w
 }
 
 // Judge returns the rank that the shortlist gives a client, if s can tell.
 func (s *Screen) Judge(who *Subject, listed *Listing) (r rank.Rank, ok bool) {
-	own, more := &who.traits, &who.traits
-	if listed != nil {
-		more = &listed.traits
-	}
-	for i := range s.cues[:s.n] {
-		c := &s.cues[i]
-		text, at, size := arena.String(who.names[:]), 0, uint32(who.userLen)
-		switch w := c.word % 4; {
-		case c.key == who.userKey:
-		case c.key == who.clientKey:
-			return 0, false
-		case (own.filter[w]|more.filter[w])&c.bit == 0:
-			continue
-		default:
-			set := more
-			if set.filter[w]&c.bit == 0 {
-				set = own
-			}
-			// Unless several keys share a bit of the filter, the bits below tell a name's place.
-			place := int(set.below[w]) + bits.OnesCount64(set.filter[w]&(c.bit-1))
-			if set.key(place) != c.key {
-				if set, place = locate(c.key, own, more); set == nil {
-					continue
-				}
-			}
-			text, at, size = set.data, set.start(place)+lenSize, uint32(arena.Word(set.data, set.start(place)))
+	first := s.last
+	if s.commons > 0 {
+		own, more := &who.traits, &who.traits
+		if listed != nil {
+			more = &listed.traits
 		}
-		n := &c.name
-		return c.verdict, c.verdict != unsettled && size == uint32(n.size) &&
-			n.differs(text, at, 0)|n.differs(text, at, 1)|n.differs(text, at, 2) == 0
-	}
-	return s.last, s.last != unsettled
-}
-
-// locate returns the first set that has a key, or nil, and the place of the key there.
-func locate(k key, sets ...*traits) (set *traits, place int) {
-	for _, set := range sets {
-		if i := set.search(k); i < set.len() && set.key(i) == k {
-			return set, i
+		a, b := own.common.Load(), more.common.Load()
+		if a>>maxCommon != s.code.serial || b>>maxCommon != s.code.serial {
+			a, b = own.learn(s.code), more.learn(s.code)
+		}
+		for i, has := s.commons-1, a|b; i >= 0; i-- { // backwards, so that the first counts
+			if cue := s.common[i&(maxCues-1)]; has&cue.bit != 0 {
+				first = cue.outcome
+			}
 		}
 	}
-	return nil, 0
-}
-
-// A shortName is a name as three words, which cover it and the zeros that fill its arena.Room.
-type shortName struct {
-	words   [3]uint64
-	offsets [3]uint8
-	size    uint8
-}
-
-const maxShortName = 3 * wordSize
-
-func newShortName(name string) shortName {
-	var padded [maxShortName]byte
-	copy(padded[:], name)
-	last := uint8(arena.Room(len(name))) - wordSize
-	n := shortName{offsets: [...]uint8{0, last / 2, last}, size: uint8(len(name))}
-	for i, at := range n.offsets {
-		n.words[i] = arena.Word(arena.String(padded[:]), int(at))
+	if u := &s.user; u.outcome != 0 {
+		names := arena.String(who.names[:])
+		differs := func(i int) uint64 { return (arena.Word(names, wordSize*i) ^ u.text[i]) & u.mask[i] }
+		if earlier := min(first, u.outcome); differs(0)|differs(1)|differs(2)|uint64(who.userLen^u.size) == 0 {
+			first = earlier
+		}
 	}
-	return n
+	if s.others > 0 {
+		return s.judgeOthers(who, listed, first)
+	}
+	return first.verdict()
 }
 
-// differs returns 0 if word i of n is that of the padded name at an offset, which must be as long.
-func (n *shortName) differs(padded string, at, i int) uint64 {
-	return arena.Word(padded, at+int(n.offsets[i])) ^ n.words[i]
+func (s *Screen) judgeOthers(who *Subject, listed *Listing, first outcome) (r rank.Rank, ok bool) {
+	for i := range s.other[:s.others] {
+		if cue := &s.other[i]; cue.isOf(who, listed) {
+			return min(first, cue.outcome).verdict()
+		}
+	}
+	return first.verdict()
+}
+
+// isOf reports whether a client has the name of c.
+func (c *nameCue) isOf(who *Subject, listed *Listing) bool {
+	switch c.key.space() {
+	case IsUser:
+		return c.key == who.userKey && c.name == who.User()
+	case IsClient:
+		return c.key == who.clientKey && c.name == who.clientID()
+	}
+	return who.traits.mayHave(c.key) && who.traits.contains(c.keyed) ||
+		listed != nil && listed.traits.mayHave(c.key) && listed.traits.contains(c.keyed)
 }

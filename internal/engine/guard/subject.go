@@ -76,10 +76,7 @@ type Subject struct {
 	regexes atomic.Pointer[memos]
 	room    [32]byte // for the data of one trait; that of more is allocated
 
-	// spilt is the user, if names lacks it, and from spiltUser on the client id.
-	spilt     string
-	spiltUser int
-
+	spilt   string // the client id, for when names lacks it
 	details *details
 }
 
@@ -88,16 +85,17 @@ type Subject struct {
 type details struct {
 	address    address
 	attributes attributes
+	user       string // for when names lacks it
 }
 
 var noDetails details
 
 // Init sets up a new subject. It keeps neither the slices nor the map.
 func (s *Subject) Init(user, clientID string, tags, groups []string, attributes map[string]string, addr netip.Addr) {
-	s.userKey, s.clientKey = keyOf(IsUser, user), keyOf(IsClient, clientID)
-	s.traits = newTraits(tags, groups, s.room[:])
-	if s.details = &noDetails; len(attributes) > 0 || addr.IsValid() {
-		s.details = &details{newAddress(addr), newAttributes(attributes)}
+	s.userKey, s.clientKey, s.spilt = keyOf(IsUser, user), keyOf(IsClient, clientID), clientID
+	s.traits.init(tags, groups, s.room[:])
+	if s.details = &noDetails; len(attributes) > 0 || addr.IsValid() || len(user) > len(s.names) {
+		s.details = &details{newAddress(addr), newAttributes(attributes), user}
 	}
 
 	capped := func(n int) uint8 { return uint8(min(n, len(s.names)+1)) }
@@ -107,23 +105,20 @@ func (s *Subject) Init(user, clientID string, tags, groups []string, attributes 
 	if int(s.userLen) <= len(s.names) {
 		copy(s.names[:], user)
 		copy(s.names[s.clientAt:], clientID)
-		s.spilt = clientID
-	} else {
-		s.spilt, s.spiltUser = user+clientID, len(user)
 	}
 }
 
 // User returns the subject's user name.
 func (s *Subject) User() string {
 	if int(s.userLen) > len(s.names) {
-		return s.spilt[:s.spiltUser]
+		return s.details.user
 	}
 	return arena.String(s.names[:s.userLen])
 }
 
 func (s *Subject) clientID() string {
 	if int(s.clientEnd) > len(s.names) {
-		return s.spilt[s.spiltUser:]
+		return s.spilt
 	}
 	return arena.String(s.names[s.clientAt:s.clientEnd])
 }
@@ -134,12 +129,11 @@ type Listing struct {
 	attributes *attributes // or nil
 }
 
-// NewListing returns a listing that keeps neither the slices nor the map.
-func NewListing(tags, groups []string, attributes map[string]string) Listing {
-	l := Listing{traits: newTraits(tags, groups, nil)}
+// Init sets up a new listing. It keeps neither the slices nor the map.
+func (l *Listing) Init(tags, groups []string, attributes map[string]string) {
+	l.traits.init(tags, groups, nil)
 	if len(attributes) > 0 {
 		sorted := newAttributes(attributes)
 		l.attributes = &sorted
 	}
-	return l
 }

@@ -59,6 +59,7 @@ type Writer struct {
 	numbers map[numbered]key
 	depth   int
 	widths  []width
+	common  []keyed
 
 	places []place // of the steps of the program being written
 }
@@ -87,7 +88,7 @@ var serial atomic.Uint64
 
 // Finish finishes the arena and returns the code.
 func (w *Writer) Finish() Code {
-	return Code{Mem: w.mem.Finish(), regexes: w.regexes, serial: serial.Add(1), layer: w.Layer, depth: w.depth, widths: w.widths}
+	return Code{Mem: w.mem.Finish(), regexes: w.regexes, serial: serial.Add(1), layer: w.Layer, depth: w.depth, widths: w.widths, common: w.common}
 }
 
 // List appends the list of programs, which it reorders, and returns it with the
@@ -169,6 +170,10 @@ func (w *Writer) test(s *Step) arena.Ref {
 		t.key = keyOf(s.Op, text)
 		if s.Op == InNetwork && !slices.Contains(w.widths, widthOf(text)) {
 			w.widths = append(w.widths, widthOf(text))
+		}
+		isTrait, name := s.Op == HasTag || s.Op == InGroup, keyed{t.key, text}
+		if isTrait && len(w.common) < maxCommon && !slices.Contains(w.common, name) {
+			w.common = append(w.common, name)
 		}
 	case s.Op == LevelIs, s.Op == LevelInGroups:
 		t.key = w.number(s, len(w.numbers)*rank.Layers+w.Layer) // which no other layer has
