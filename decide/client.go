@@ -91,7 +91,7 @@ func (c *Client) PublishRetained(topic string) Decision {
 // Receive decides whether a message on a topic may be delivered to the client.
 func (c *Client) Receive(topic string) Decision { return c.onTopic(index.Subscribing, topic) }
 
-// onTopic is the hot path. It does what begin and index.Lookup do, without the calls.
+// onTopic is the hot path. It does what begin, withUsers and index.Lookup do, without the calls.
 func (c *Client) onTopic(direction index.Direction, name string) Decision {
 	// Among many clients this one is cold. So all that does not need it is done while it arrives.
 	arena.Prefetch(c)
@@ -99,20 +99,30 @@ func (c *Client) onTopic(direction index.Direction, name string) Decision {
 	if t.Text = name; !t.SplitName() {
 		return invalid
 	}
-	e := guard.Eval{Subject: &c.subject}
+	var e guard.Eval
 	var w trie.Walk // a composite literal would be built aside and copied
+	w.Levels, w.Judge = index.Bind(&e, &t)
 	w.Best = rank.None
+	space := index.SpaceOf(name)
 
+	found := c.listing.Load() // before the state, as in withUsers
 	st := usualEngine.Confirm(c.engine).state.Load()
-	if st.users != nil {
-		st, e.Listed = c.withUsers()
+	if e.Subject = &c.subject; st.users != nil {
+		if found.holdsIn(st.users) {
+			e.Listed = &found.listing
+		} else {
+			st, e.Listed = c.withUsers()
+		}
 	}
 	x := st.policy.Index()
 	if e.Code = &x.Base.Code; x.Gone != nil { // Changes are pending.
 		return decision(st.policy, x.Rules(direction, name).Best(&e, &t))
 	}
-	w.Mem, w.Levels, w.Judge = index.Bind(&e, &t)
-	x.Base.Trie(direction, name).Lookup(&w)
+	w.Mem = e.Code.Mem
+	if needs := x.Base.Everywhere[direction]; needs != nil && space == index.Plain {
+		w.Narrow = e.Lacks(needs)
+	}
+	x.Base.Tries[direction][space].Lookup(&w)
 	return decision(st.policy, w.Best)
 }
 

@@ -108,7 +108,7 @@ func (rs Rules) Depth() (patterns, tests int) {
 // no more, and leaves e at the base.
 func (rs Rules) Best(e *guard.Eval, t *guard.Topic) rank.Rank {
 	var w trie.Walk
-	_, w.Levels, w.Judge = Bind(e, t)
+	w.Levels, w.Judge = Bind(e, t)
 	w.Gone, e.Gone = rs.Gone, rs.Gone
 	best := rank.None
 	for _, l := range rs.Layers {

@@ -15,9 +15,9 @@ import (
 // also has a grid, which finds the patterns that match a topic with next to none.
 //
 // The record is followed by rows with a bit for each pattern, best rank first: a row for each
-// class of each of the first levels, and one for each number of levels. Then comes a column for
-// each pattern. A topic's rows are ANDed, and the patterns that are left are compared with it
-// in full. So like a sieve, a grid only says where to look.
+// class of each of the first levels, and two for each number of levels, with the pattern "#" and
+// without. Then comes a column for each pattern. A topic's rows are ANDed, and the patterns that
+// are left are compared with it in full. So like a sieve, a grid only says where to look.
 type grid struct {
 	words  uint16 // in a row
 	levels uint16 // no pattern has a class at any later one
@@ -26,7 +26,8 @@ type grid struct {
 const (
 	gridLevels  = 6
 	gridClasses = 64
-	gridRows    = gridLevels*gridClasses + limit.Levels + 2
+	gridCounts  = limit.Levels + 2
+	gridRows    = gridLevels*gridClasses + 2*gridCounts
 	maxWords    = 8
 
 	// A grid reads a topic by the word, and at offsets that do not wrap.
@@ -70,10 +71,19 @@ func classAt(l *topic.Levels, level uint8) int {
 // rowOf returns the number of a row. Those for numbers of levels follow the last level's.
 func rowOf(level, class int) int { return level*gridClasses + class }
 
+// countRow returns the row for the number of levels that the topic has.
+func (w *Walk) countRow() int {
+	row := rowOf(gridLevels, 2*int(w.Levels.Count))
+	if w.Narrow {
+		row++
+	}
+	return row
+}
+
 // cross does the work of visit with a grid whose rows are one word.
 func (w *Walk) cross(at arena.Ref, levels uint16) {
 	rows, l := w.Mem.From(at), w.Levels
-	left := arena.Word(rows, 8*rowOf(gridLevels, int(l.Count))) & arena.Word(rows, 8*rowOf(0, classAt(l, 0))) &
+	left := arena.Word(rows, 8*w.countRow()) & arena.Word(rows, 8*rowOf(0, classAt(l, 0))) &
 		arena.Word(rows, 8*rowOf(1, classAt(l, 1))) & arena.Word(rows, 8*rowOf(2, classAt(l, 2)))
 	if levels > 3 {
 		left &= arena.Word(rows, 8*rowOf(3, classAt(l, 3)))
@@ -103,7 +113,7 @@ func (w *Walk) crossWide(at arena.Ref, words int) {
 	var rows [8]arena.Ref // a composite literal would be built aside and copied
 	rows[0], rows[1], rows[2] = row(0, classAt(l, 0)), row(1, classAt(l, 1)), row(2, classAt(l, 2))
 	rows[3], rows[4], rows[5] = row(3, classAt(l, 3)), row(4, classAt(l, 4)), row(5, classAt(l, 5))
-	rows[6] = row(gridLevels, int(l.Count))
+	rows[6] = row(0, w.countRow())
 	rows[7] = rows[6]
 	var left [maxWords]uint64
 	w.Work += words

@@ -9,7 +9,6 @@ import (
 
 	"github.com/topicacl/topicacl/internal/engine/arena"
 	"github.com/topicacl/topicacl/internal/engine/rank"
-	"github.com/topicacl/topicacl/internal/limit"
 )
 
 const (
@@ -106,7 +105,7 @@ func (b *builder) grid(patterns []listed) arena.Ref {
 func fillRows(to []uint8, stride int, outlines []outline) {
 	var rows [gridRows]uint64
 	var everywhere [gridLevels]uint64
-	var opens [limit.Levels + 2]uint64 // by the levels before the "#"
+	var ends, opens [gridCounts]uint64 // by the levels before the end, and before the "#"
 	for i, o := range outlines {
 		for level, class := range o.classes {
 			if class == 0 {
@@ -115,18 +114,20 @@ func fillRows(to []uint8, stride int, outlines []outline) {
 				rows[rowOf(level, int(class-1))] |= 1 << i
 			}
 		}
-		if rows[rowOf(gridLevels, int(o.levels))] |= 1 << i; o.open {
+		if ends[o.levels] |= 1 << i; o.open {
 			opens[o.levels] |= 1 << i
 		}
 	}
 	var open uint64
+	for count, row := range ends {
+		open |= opens[count]
+		rows[rowOf(gridLevels, 2*count)], rows[rowOf(gridLevels, 2*count+1)] = row|open, (row|open)&^opens[0]
+	}
 	for i, row := range rows {
-		if count := i - rowOf(gridLevels, 0); count < 0 {
+		if i < rowOf(gridLevels, 0) {
 			row |= everywhere[i/gridClasses]
-		} else {
-			open |= opens[count]
 		}
-		binary.LittleEndian.PutUint64(to[i*stride:], row|open)
+		binary.LittleEndian.PutUint64(to[i*stride:], row)
 	}
 }
 
