@@ -23,7 +23,7 @@ import (
 	"github.com/topicacl/topicacl/broker/internal/mqtttest"
 )
 
-const allow, deny = `{"result":"allow"}`, `{"result":"deny"}`
+var allow, deny = `{"result":"allow"}`, `{"result":"deny"}`
 
 // A process is aclserver on the socket of a directory, with that directory's files.
 type process struct {

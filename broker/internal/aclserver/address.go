@@ -45,12 +45,12 @@ func listen(address net.Addr) (net.Listener, error) {
 
 // removeStale removes a socket that a killed server has left, and nothing else.
 func removeStale(path string) error {
-	info, err := os.Lstat(path)
-	if errors.Is(err, fs.ErrNotExist) {
+	switch info, err := os.Lstat(path); {
+	case errors.Is(err, fs.ErrNotExist):
 		return nil
-	} else if err != nil {
+	case err != nil:
 		return err
-	} else if info.Mode().Type() != fs.ModeSocket {
+	case info.Mode().Type() != fs.ModeSocket:
 		return fmt.Errorf("%s exists, and is not a socket", path)
 	}
 	probe, err := net.Dial("unix", path)

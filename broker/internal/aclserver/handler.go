@@ -97,40 +97,18 @@ var (
 	errPanic    = errors.New("internal error")
 )
 
+func fail(status int, err error) *route.Fault { return &route.Fault{Status: status, Err: err} }
+
 func (s *server) answer(rt *route.Route, caller *conn, r *http.Request) (reply route.Reply, fault *route.Fault) {
-	fail := func(status int, err error) (route.Reply, *route.Fault) {
-		return route.Reply{}, &route.Fault{Status: status, Err: err}
-	}
 	defer func() {
 		if p := recover(); p != nil {
-			if s.faults.lines.Admit() {
-				s.log.Error("panic", "value", p, "stack", string(debug.Stack()))
-			}
-			reply, fault = fail(http.StatusInternalServerError, errPanic)
+			s.faults.warn("panic", caller, "value", p, "stack", string(debug.Stack()))
+			fault = fail(http.StatusInternalServerError, errPanic)
 		}
 	}()
-	// Any page can have a browser post to a loopback port, and by changing the address of its
-	// own name can read the reply. But a browser names the origin in every POST.
-	if r.Header["Origin"] != nil {
-		return fail(http.StatusForbidden, errBrowser)
-	}
-	credentials := s.credentials.Load()
-	if err := credentials.checkCertificate(caller); err != nil {
-		return fail(http.StatusForbidden, err)
-	}
-	if err := credentials.checkToken(r); err != nil {
-		return fail(http.StatusUnauthorized, err)
-	}
-	answer := rt.Answers[r.URL.Path]
-	switch {
-	case answer == nil:
-		return fail(http.StatusNotFound, fmt.Errorf("no such path: %s", textfile.Quote(r.URL.Path)))
-	case r.Method != http.MethodPost:
-		return fail(http.StatusMethodNotAllowed, errNotPost)
-	}
-	caller.trusted.Store(true)
-	if !s.gate.Ready() {
-		return fail(http.StatusServiceUnavailable, errNoPolicy)
+	answer, fault := s.admit(rt, caller, r)
+	if fault != nil {
+		return reply, fault
 	}
 	body, err := readBody(rt, r)
 	if err == nil {
@@ -140,11 +118,39 @@ func (s *server) answer(rt *route.Route, caller *conn, r *http.Request) (reply r
 	case err == nil:
 		return reply, nil
 	case errors.Is(err, errTooLarge):
-		return fail(http.StatusRequestEntityTooLarge, err)
+		return reply, fail(http.StatusRequestEntityTooLarge, err)
 	case errors.Is(err, os.ErrDeadlineExceeded):
-		return fail(http.StatusRequestTimeout, err)
+		return reply, fail(http.StatusRequestTimeout, err)
 	}
-	return fail(http.StatusBadRequest, err)
+	return reply, fail(http.StatusBadRequest, err)
+}
+
+// admit checks all that comes before the body.
+func (s *server) admit(rt *route.Route, caller *conn, r *http.Request) (route.Answer, *route.Fault) {
+	// Any page can have a browser post to a loopback port, and by changing the address of its
+	// own name can read the reply. But a browser names the origin in every POST.
+	if r.Header["Origin"] != nil {
+		return nil, fail(http.StatusForbidden, errBrowser)
+	}
+	credentials := s.credentials.Load()
+	if err := credentials.checkCertificate(caller); err != nil {
+		return nil, fail(http.StatusForbidden, err)
+	}
+	if err := credentials.checkToken(r); err != nil {
+		return nil, fail(http.StatusUnauthorized, err)
+	}
+	answer := rt.Answers[r.URL.Path]
+	switch {
+	case answer == nil:
+		return nil, fail(http.StatusNotFound, fmt.Errorf("no such path: %s", textfile.Quote(r.URL.Path)))
+	case r.Method != http.MethodPost:
+		return nil, fail(http.StatusMethodNotAllowed, errNotPost)
+	}
+	caller.trusted.Store(true)
+	if !s.gate.Ready() {
+		return nil, fail(http.StatusServiceUnavailable, errNoPolicy)
+	}
+	return answer, nil
 }
 
 const (

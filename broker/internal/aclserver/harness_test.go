@@ -27,12 +27,15 @@ const (
 DEFINE RULE P WITH PRIORITY 100 FOR Publish ALLOW
 DEFINE RULE S WITH PRIORITY 100 FOR Subscribe ALLOW
 `
-	emqxAllow, emqxDeny     = `{"result":"allow"}`, `{"result":"deny"}`
-	hookOK, hookNext        = `{"result":"ok"}`, `{"result":"next"}`
-	hookDeny                = `{"result":{"error":"not_allowed"}}`
 	emqxPublish             = `{"username":"ana","clientid":"c1","action":"publish","topic":"a/b","retain":"false"}`
 	hookPublish             = `{"username":"ana","mountpoint":"","client_id":"c1","qos":1,"topic":"a/b","retain":false}`
 	jsonHeader, publishHook = "Content-Type: application/json", "vernemq-hook: auth_on_publish"
+)
+
+var (
+	emqxAllow, emqxDeny = `{"result":"allow"}`, `{"result":"deny"}`
+	hookOK, hookNext    = `{"result":"ok"}`, `{"result":"next"}`
+	hookDeny            = `{"result":{"error":"not_allowed"}}`
 )
 
 // A rig is a running server on loopback. Its options may set the first fields.

@@ -268,7 +268,7 @@ func TestCheck(t *testing.T) {
 {"op":"ShellCommand"}`))
 	assert.Equal(t, http.StatusOK, reply.status)
 	assert.Equal(t, "application/x-ndjson", reply.header.Get("Content-Type"))
-	assert.Equal(t, `{"allowed":false,"reason":"partial","rule":"Secret","coverage":"partial"}
+	want := `{"allowed":false,"reason":"partial","rule":"Secret","coverage":"partial"}
 {"allowed":false,"reason":"invalid","rule":"","error":"line 3, column 17: unknown key \"User\"; did you mean user?"}
 {"allowed":true,"reason":"rule","rule":"Site"}
 {"allowed":true,"reason":"rule","rule":"Own"}
@@ -277,7 +277,8 @@ func TestCheck(t *testing.T) {
 {"allowed":true,"reason":"rule","rule":"One"}
 {"allowed":false,"reason":"rule","rule":"Banned"}
 {"allowed":false,"reason":"default","rule":""}
-`, reply.body)
+`
+	assert.Equal(t, want, reply.body)
 	counts := r.server.gate.Counts().Operations
 	assert.Equal(t, []gate.Tally{{Allowed: 3, Denied: 1}, {Denied: 1}, {Allowed: 1}, {Denied: 1}},
 		[]gate.Tally{counts["publish"], counts["subscribe"], counts["receive"], counts["connect"]})

@@ -16,8 +16,8 @@ import (
 
 	"github.com/topicacl/topicacl/broker/internal/aclserver/route"
 	"github.com/topicacl/topicacl/broker/internal/gate"
-	"github.com/topicacl/topicacl/broker/internal/launch"
 	"github.com/topicacl/topicacl/fleet"
+	"github.com/topicacl/topicacl/fleet/fleettest"
 )
 
 // The policy allows everything, so each denial is the fault's.
@@ -122,19 +122,29 @@ func TestProbes(t *testing.T) {
 	}
 }
 
-func TestWithoutAPolicy(t *testing.T) {
+func TestReadyOnceTheFleetGivesAPolicy(t *testing.T) {
 	t.Parallel()
-	nobody, err := launch.FreeAddress()
-	require.NoError(t, err)
-	c := start(t, "", func(r *rig) {
-		r.config = gate.Config{Fleet: &fleet.Config{Server: fleet.Server{URL: "nats://" + nobody}, CacheDir: t.TempDir()}}
-	}).dial()
+	store, cache := fleettest.Start(t), t.TempDir()
+	follow := func(r *rig) {
+		r.config = gate.Config{Fleet: &fleet.Config{Server: fleet.Server{URL: store.URL()}, CacheDir: cache}}
+	}
+	r := start(t, "", follow)
+	c := r.dial()
 	for path, want := range map[string]int{"/healthz": 200, "/readyz": 503, "/readyz?verbose": 503} {
 		assert.Equal(t, want, c.ask(get(path)).status, path)
 	}
 	assert.Equal(t, emqxDeny, c.ask(post("/emqx", emqxPublish)).verdict())
 	assert.Equal(t, hookDeny, c.ask(post("/vernemq", hookPublish, "vernemq-hook: auth_on_register")).verdict())
 	assert.Equal(t, http.StatusServiceUnavailable, c.ask(post("/v1/check", `{"op":"Connect"}`)).status)
+
+	store.Push(t, allowAll, `{"users":{}}`)
+	require.Eventually(t, r.server.gate.Ready, patience, time.Millisecond)
+	assert.Equal(t, http.StatusOK, c.ask(get("/readyz")).status)
+	assert.Equal(t, emqxAllow, c.ask(post("/emqx", emqxPublish)).verdict())
+
+	r.server.gate.Close()
+	store.Stop()
+	assert.Equal(t, http.StatusOK, start(t, "", follow).dial().ask(get("/readyz")).status, "from the cache")
 }
 
 // These limits are swept by hand, after moving a connection into the past.
