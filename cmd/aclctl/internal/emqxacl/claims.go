@@ -28,17 +28,20 @@ type claim struct {
 	topics           []string // its LoT patterns, once its rules are written
 }
 
-// meets reports whether c and d can be about the same client and topic.
-func (c *claim) meets(d *claim) bool {
+// meet reports whether c and d can be about the same client and topic.
+func (im *importer) meet(c, d *claim) bool {
 	differ := func(a, b string) bool { return a != "" && b != "" && a != b }
-	return !differ(c.onlyUser, d.onlyUser) && !differ(c.onlyID, d.onlyID) && c.overlaps(d.pattern)
+	if differ(c.onlyUser, d.onlyUser) || differ(c.onlyID, d.onlyID) || im.stopped {
+		return false
+	}
+	if im.work += min(len(c.levels), len(d.levels)); im.work > maxWork {
+		im.stopf(c.at, "comparing the denies with the allows takes more than the limit of %d million steps", maxWork/1_000_000)
+	}
+	return c.overlaps(d.pattern)
 }
 
 // EMQX removes these first levels before it asks its rules, and judges the rest of the topic.
 var prefixes = []string{"$share", "$queue", "$exclusive", "$delayed"}
-
-// oddName finds the names that are more than one level's text when they are put into a topic.
-const oddName = `[/+#]`
 
 // claimRule adds the claims of r.
 func (im *importer) claimRule(r *rule) {
@@ -123,49 +126,6 @@ func (im *importer) reach(levels []level, v dsl.Verdict, trait Versions) pattern
 	return pattern{levels: levels, dollar: all || some && v == dsl.Deny, unsure: some && !all}
 }
 
-// stillMatching returns the condition that EMQX gets as far as c's topic, past those
-// with the earlier names. The test of a name in that topic itself already says so.
-func (im *importer) stillMatching(c claim, earlier, own []dsl.Part) *dsl.Cond {
-	earlier = slices.DeleteFunc(slices.Clone(earlier), func(name dsl.Part) bool { return slices.Contains(own, name) })
-	const stops = "EMQX 4.3.16 and 4.4.5 began to skip this topic for anonymous clients, as it follows one with %%u; "
-	switch anonymous := slices.Contains(earlier, user) && im.versions.some(missingNameEndsRule); {
-	case anonymous && c.verdict == dsl.Deny:
-		im.losef(c.at, stops+"they are denied it here")
-	case anonymous:
-		if !im.versions.all(missingNameEndsRule) {
-			im.losef(c.at, stops+"they are not granted it here")
-		}
-		return not(is(user, ""))
-	case c.verdict == dsl.Allow && im.versions.some(oddNameEndsRule):
-		return not(anyMatches(earlier, oddName))
-	}
-	return always
-}
-
-// claimUnfilled denies, as the hardened profile does, a client for which these names
-// cannot be put into a topic. It comes between the rule's earlier topics and the rest.
-func (im *importer) claimUnfilled(c claim, names []dsl.Part) {
-	if im.Profile != Hardened || !im.versions.some(oddNameEndsRule) || len(names) == 0 {
-		return
-	}
-	unfilled := anyMatches(names, oddName)
-	for _, name := range names {
-		if name.Who == dsl.Attribute {
-			unfilled = or(unfilled, is(name, ""))
-			if !im.versions.all(oddNameEndsRule) {
-				im.losef(c.at, "from 6.3 the hardened profile denies a client without %s here, and so does the import; "+nameVersion, name)
-			}
-		}
-	}
-	if c.verdict == dsl.Allow {
-		c.who = im.clients(c.rule, dsl.Deny)
-	}
-	c.pattern, c.verdict, c.who, c.suffix = everything, dsl.Deny, and(c.who, unfilled), "Unfilled"
-	im.priority++
-	im.add(c)
-	im.priority++
-}
-
 // claimTopic adds the claims of one topic, whose template has these names.
 func (im *importer) claimTopic(c claim, t template, names []dsl.Part) {
 	if t != nil {
@@ -181,7 +141,7 @@ func (im *importer) claimTopic(c claim, t template, names []dsl.Part) {
 	}
 	for _, p := range t {
 		if p.variable && p.name.Who == dsl.Attribute {
-			im.usesAttribute(c.at, p.name.Key, !strings.Contains(p.text, "client_attrs."))
+			im.usesAttribute(c.at, p.name.Key, !p.isClientAttribute())
 		}
 	}
 	im.warnOfTopic(c)
@@ -242,42 +202,6 @@ func (im *importer) addIfSound(c claim) {
 		}
 	default:
 		im.add(c)
-	}
-}
-
-// claimOddNames backs up a deny for the names that no test of a level can match, which would
-// otherwise slip past it to a grant. It denies them all that the topic could stand for.
-func (im *importer) claimOddNames(c claim, t template, names []dsl.Part) {
-	levels := t.levels()
-	fixed := slices.IndexFunc(levels, func(l level) bool { return l.named() || l.text == "#" })
-	if t.unknown() != "" {
-		fixed = 0
-	}
-	odd := never
-	if im.versions.some(namesSpanLevels) {
-		odd = anyMatches(names, oddName)
-	}
-	c.pattern = im.reach(append(levels[:fixed:fixed], level{text: "#"}), dsl.Deny, wildcardsReachDollar)
-	if fixed == 0 {
-		c.pattern, odd = everything, or(odd, anyMatches(names, `^\$`))
-	}
-	c.who, c.suffix = and(c.who, odd), "OddNames"
-	im.addIfSound(c)
-}
-
-// claimMissingNames backs up a deny for the clients that lack one or more of the names.
-func (im *importer) claimMissingNames(c claim, t template, names []dsl.Part) {
-	for i, name := range names {
-		for _, text := range im.standIns(name) {
-			c, t := c, t.with(name, text)
-			c.who, c.suffix = and(c.who, is(name, "")), "NoName"
-			if dollar := c.dollar; !im.failed() {
-				c.pattern = im.reach(t.levels(), dsl.Deny, wildcardsReachDollar)
-				c.dollar = c.dollar || dollar
-				im.addIfSound(c)
-				im.claimMissingNames(c, t, names[i+1:])
-			}
-		}
 	}
 }
 

@@ -54,7 +54,7 @@ func filterIs(c *claim) *dsl.Cond { return &dsl.Cond{Op: dsl.OpFilterIs, Text: c
 func (im *importer) writeFilterGrant(c *claim, earlier, later []*claim) []refusal {
 	conds := []*dsl.Cond{c.who}
 	for _, d := range earlier {
-		if d.verdict == dsl.Deny && d.meets(c) && (d.eq && d.String() == c.String() || !d.eq && d.admits(c.pattern)) {
+		if d.verdict == dsl.Deny && im.meet(d, c) && (d.eq && d.String() == c.String() || !d.eq && d.admits(c.pattern)) {
 			conds = append(conds, not(d.who))
 			if d.hasNames() && d.suffix == "" {
 				im.losef(c.at, "the deny by placeholder of line %d cannot be tried on a filter, so it takes this grant from all its clients", im.line(d.at))
@@ -68,9 +68,9 @@ func (im *importer) writeFilterGrant(c *claim, earlier, later []*claim) []refusa
 
 	others := *c
 	others.priority, others.suffix = im.lastResort().priority, "Others"
-	if i := slices.IndexFunc(later, func(d *claim) bool { return d.verdict == dsl.Deny && !d.eq && d.meets(c) }); i >= 0 {
+	if i := slices.IndexFunc(later, func(d *claim) bool { return d.verdict == dsl.Deny && !d.eq && im.meet(d, c) }); i >= 0 {
 		others.priority = later[i].priority
-		if slices.ContainsFunc(later[i:], func(a *claim) bool { return a.verdict == dsl.Allow && a.meets(c) }) {
+		if slices.ContainsFunc(later[i:], func(a *claim) bool { return a.verdict == dsl.Allow && im.meet(a, c) }) {
 			im.losef(c.at, "to grant this filter alone, others that share a topic with it are refused to these clients, unless allowed before line %d",
 				im.line(later[i].at))
 		}
@@ -82,7 +82,7 @@ func (im *importer) writeFilterGrant(c *claim, earlier, later []*claim) []refusa
 // writeExemption exempts the filters that c allows from the refusals that come after it.
 func (im *importer) writeExemption(c *claim, refusals []refusal) {
 	i := slices.IndexFunc(refusals, func(r refusal) bool {
-		return c.priority < r.priority && c.meets(r.eq) && (r.eq.verdict == dsl.Allow || c.admits(r.eq.pattern))
+		return c.priority < r.priority && im.meet(c, r.eq) && (r.eq.verdict == dsl.Allow || c.admits(r.eq.pattern))
 	})
 	switch {
 	case i < 0:
@@ -95,7 +95,7 @@ func (im *importer) writeExemption(c *claim, refusals []refusal) {
 
 // warnIfEvaded warns if a later allow lets a wider filter past the deny c.
 func (im *importer) warnIfEvaded(c *claim, later []*claim) {
-	i := slices.IndexFunc(later, func(a *claim) bool { return a.verdict == dsl.Allow && a.meets(c) && a.evades(c.pattern) })
+	i := slices.IndexFunc(later, func(a *claim) bool { return a.verdict == dsl.Allow && im.meet(a, c) && a.evades(c.pattern) })
 	if i >= 0 {
 		im.losef(c.at, "in EMQX a wider subscription gets past the deny on %s, and receives its topics; here that subscription is partial, and does not",
 			textfile.Quote(c.written()))

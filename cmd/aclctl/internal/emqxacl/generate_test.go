@@ -170,7 +170,11 @@ func (g *generator) who(depth int) (string, func(client) bool) {
 		if err != nil {
 			network = netip.MustParsePrefix(text + "/32")
 		}
-		return pick(g, `{ipaddr, "`+text+`"}`, `{ipaddrs, ["192.0.2.1", "`+text+`"]}`), func(c client) bool { return network.Contains(c.address) }
+		form := `{ipaddr, "%s"}`
+		if g.release >= 40308 && g.oneIn(2) {
+			form = `{ipaddrs, ["192.0.2.1", "%s"]}`
+		}
+		return fmt.Sprintf(form, text), func(c client) bool { return network.Contains(c.address) }
 	case n == 7 && g.release >= 60202:
 		hardened := g.oneIn(2)
 		return "{security_profile, " + map[bool]string{true: "hardened", false: "legacy"}[hardened] + "}", func(client) bool { return g.hardened == hardened }

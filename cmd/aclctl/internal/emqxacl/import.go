@@ -20,9 +20,11 @@ import (
 
 const (
 	// maxBytes and maxPatterns bound a file. EMQX tries its rules one by one for each
-	// message, so real files are far smaller; and each deny is compared with each allow.
+	// message, so real files are far smaller.
 	maxBytes    = 8 << 20
 	maxPatterns = 50_000
+	// maxWork bounds the levels compared, since each deny is compared with each later allow for the same clients.
+	maxWork = 500_000_000
 	// maxDepth bounds the brackets within each other, and keeps a condition within [limit.Nesting].
 	maxDepth = 64
 	// maxNames bounds the placeholders of a rule, since a deny is repeated for each set that can be missing.
@@ -105,6 +107,7 @@ type importer struct {
 	lists                     [2]list // by operation
 	priority                  int32
 	patterns, made, unreached int // counts of claims
+	work                      int
 	grantsByName              bool
 
 	guards  []string        // rules that come before all others

@@ -70,7 +70,16 @@ func TestMeaning(t *testing.T) {
 			acl:    `{deny, all, subscribe, ["#"]}. {allow, all, subscribe, ["$SYS/#"]}.`,
 			denied: []string{"a get $SYS/x"}, warnings: []string{"here it denies them"}, lossy: true,
 		},
-		"and not since": {
+		"a deny on +/x reaches the $ topics that are granted": {
+			acl:     `{deny, all, pubsub, ["+/x"]}. {allow, all, publish, ["$a/#"]}. {allow, all}.`,
+			allowed: []string{"a pub $a/y", "a pub $SYS/y"}, denied: []string{"a pub $a/x", "a pub $b/x", "a pub $SYS/x"},
+			warnings: []string{"gets past the deny", "only those under $SYS"}, lossy: true,
+		},
+		"PCRE counts bytes": {
+			acl:     `{allow, {user, {re, "^.$"}}, publish, ["a"]}. {deny, {user, {re, "^..$"}}, publish, ["b"]}. {allow, {user, {re, "^.+:.*"}}, publish, ["b", "c"]}.`,
+			allowed: []string{"e pub a", "e:e pub b", "é:é pub c"}, denied: []string{"é pub a", "é:é pub b"}, warnings: []string{"may get less", "counts as matching"},
+		},
+		"a deny on # hides nothing since 5.8.2": {
 			version: "5.8.2", acl: `{deny, all, subscribe, ["#"]}. {allow, all, subscribe, ["$SYS/#"]}.`,
 			allowed: []string{"a get $SYS/x"},
 		},
@@ -97,10 +106,10 @@ func TestMeaning(t *testing.T) {
 			allowed: []string{"a pub d-c1/a.x", "a sub north/cn1", "a pub ${a}/a"}, denied: []string{"- pub d-c1/.x", "a/b pub d-c1/a/b.x", "# pub d-c1/b.x"},
 			warnings: []string{"ATTRIBUTE site", "ATTRIBUTE cert_common_name"},
 		},
-		"an unknown placeholder disables those of attributes": {
-			acl:     `{allow, all, publish, ["${client_attrs.site}/${nope}/${username}"]}.`,
-			denied:  []string{"a pub north/${nope}/a"},
-			allowed: []string{"a pub ${client_attrs.site}/${nope}/a"}, warnings: []string{`"${nope}" is plain text`},
+		"a placeholder that the version lacks": {
+			version: "5.0", acl: `{deny, all, publish, ["x${username}/${zone}"]}. {allow, all, publish, ["+/+"]}.`,
+			allowed: []string{"a pub xa/z"}, denied: []string{"a pub xa/${zone}"},
+			warnings: []string{`"${zone}" is plain text`, "a deny by placeholder", "only those under $SYS"},
 		},
 		"a deny by placeholder": {
 			version: "5.8.4", acl: `{deny, all, publish, ["a/${username}/x"]}. {allow, all}.`,
@@ -146,7 +155,7 @@ func TestMeaning(t *testing.T) {
 			acl:     `{allow, all, pubsub, ["é", <<"ü"/utf8>>, "\xc3\xb6"]}.`,
 			allowed: []string{"a pub ü", "a pub ö"}, denied: []string{"a pub é"}, warnings: []string{"for one byte"},
 		},
-		"a binary is still": {
+		"a binary is Latin-1 in any version": {
 			acl:     `{allow, all, all, ["é", <<"ü">>]}.`,
 			allowed: []string{"a pub é"}, denied: []string{"a pub ü"}, warnings: []string{"for one byte"},
 		},
@@ -226,6 +235,8 @@ func TestErrors(t *testing.T) {
 		`{allow, all, publish, [all]}.`:                                                "1:24: expected a topic",
 		`{allow, all, publish, ["a",]}.`:                                               "1:28: expected a word",
 		`{allow, {username, "a"}, pubsub, ["a"]}.`:                                     `1:26: "pubsub" needs EMQX 4, but line 1 needs EMQX 5.0 or later`,
+		`{deny, all, all, ["${client_attrs.a}/${nope}"]}.`:                             `1:19: "${nope}" is no placeholder, and beside it`,
+		`{deny, all, all, ["${client_attrs.a.b}"]}.`:                                   "names no attribute",
 		`{allow, all, pubsub, ["温度"]}.`:                                                "needs EMQX 5.3.2 or later",
 		`{allow, all, all, ["${cert_common_name}/${client_attrs.cert_common_name}"]}.`: "rename the attribute",
 	} {
@@ -243,6 +254,10 @@ func TestLimits(t *testing.T) {
 	}
 	_, err := importAs(t, "", strings.Replace(nested(15), "all]", `{user, "c"}]`, 1))
 	require.NoError(t, err)
+	deep := func(verdict string) string {
+		topic := `"` + verdict + strings.Repeat("/", 63) + `"`
+		return "{" + verdict + ", all, subscribe, [" + strings.Repeat(topic+",", 2900) + topic + "]}.\n"
+	}
 	var attributes string
 	for i := range 9 {
 		attributes += fmt.Sprintf("/${client_attrs.a%d}", i)
@@ -255,6 +270,7 @@ func TestLimits(t *testing.T) {
 		"limit of 8 different placeholders":  `{deny, all, publish, ["` + attributes + `"]}.`,
 		"limit of 1024 bytes":                `{deny, {user, {re, "` + strings.Repeat("a", 1025) + `"}}, publish, ["a"]}.`,
 		"limit of 64 MiB":                    `{deny, {user, "` + strings.Repeat("a", 60_000) + `"}, publish, [` + strings.Repeat(`"a",`, 1200) + `"a"]}.`,
+		"limit of 500 million steps":         deep("deny") + deep("allow"),
 		"stopped after 50":                   strings.Repeat("{alow, all}.\n", 100),
 	} {
 		_, err := importAs(t, "", acl)

@@ -154,7 +154,7 @@ func (b *broker) fill(t modelTopic, c client) ([]word, outcome) {
 		case !strings.Contains(t.text, placeholder):
 		case !has && variable != "username":
 			lacking = true
-		case !has && b.release >= 50302:
+		case !has:
 			value = "undefined"
 		case b.release >= 60300 && strings.ContainsAny(value, "/+#") && b.hardened:
 			return nil, denyRequest

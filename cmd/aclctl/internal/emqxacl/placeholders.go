@@ -16,7 +16,11 @@ type placeholder struct {
 	versions Versions // that replace it
 }
 
-const commonName = "cert_common_name"
+const (
+	commonName      = "cert_common_name"
+	attributePrefix = "client_attrs."
+	escapedDollar   = "${$}"
+)
 
 var (
 	user     = dsl.Part{Who: dsl.User}
@@ -38,40 +42,31 @@ var (
 	placeholderForm = regexp.MustCompile(`\$\{(?:\.?([a-zA-Z0-9._]*)|\$)\}`)
 )
 
-const escapedDollar = "${$}"
-
-// lookUp returns the placeholder that is written at level[from:to]. If there is none, no version replaces it.
-func lookUp(level string, from, to int) placeholder {
-	written := level[from:to]
-	variable := strings.TrimPrefix(written[2:len(written)-1], ".")
+// lookUp returns what a ${...} in a level stands for. If that is nothing, no version replaces it.
+func lookUp(written, level string) placeholder {
+	variable, dotted := strings.CutPrefix(written[2:len(written)-1], ".")
 	p := placeholders5[variable]
-	if key, ok := strings.CutPrefix(variable, "client_attrs."); ok {
-		if p.versions = since("5.7.0"); key != "" && !strings.Contains(key, ".") {
-			p.name = dsl.Part{Who: dsl.Attribute, Key: key}
-		}
+	if key, ok := strings.CutPrefix(variable, attributePrefix); ok {
+		p = placeholder{dsl.Part{Who: dsl.Attribute, Key: key}, since("5.7.0")}
 	}
-	if written != level {
-		p.versions &= since("5.0.17")
-	}
-	if written[2] == '.' {
+	switch {
+	case written == escapedDollar:
+		p.versions = since("5.3.2")
+	case dotted:
 		p.versions &= since("5.3.2")
+	case written != level:
+		p.versions &= since("5.0.17")
 	}
 	return p
 }
 
-// versionsOfPlaceholders returns the versions that understand the ${...} of a topic.
-func versionsOfPlaceholders(topic string) Versions {
-	v := anyVersion
-	for _, level := range strings.Split(topic, "/") {
-		for _, m := range placeholderForm.FindAllStringIndex(level, -1) {
-			if p := lookUp(level, m[0], m[1]); p.versions != 0 {
-				v &= p.versions
-			} else if level[m[0]:m[1]] == escapedDollar {
-				v &= since("5.3.2")
-			}
+// assumePlaceholders takes the file to be for the versions that understand each ${...} of a topic.
+func (im *importer) assumePlaceholders(t topicTerm) {
+	for _, level := range strings.Split(t.text, "/") {
+		for _, written := range placeholderForm.FindAllString(level, -1) {
+			im.assume(t.term, lookUp(written, level).versions)
 		}
 	}
-	return v
 }
 
 // versionsOfEq returns the versions that understand the "eq " before a topic, if it has one.
@@ -98,7 +93,6 @@ type template []piece
 // templateOf finds the placeholders that the file's versions replace, and warns of those that they do not.
 func (im *importer) templateOf(topic string, at int) template {
 	var t template
-	stray := ""
 	for i, level := range strings.Split(topic, "/") {
 		if i > 0 {
 			t = append(t, piece{text: "/"})
@@ -109,41 +103,46 @@ func (im *importer) templateOf(topic string, at int) template {
 		}
 		from := 0
 		for _, m := range placeholderForm.FindAllStringIndex(level, -1) {
-			p, written := lookUp(level, m[0], m[1]), level[m[0]:m[1]]
-			known := im.versions.all(p.versions)
-			if !known && written != escapedDollar {
-				stray = written
-			}
-			t, from = append(t, piece{text: level[from:m[0]]}, piece{written, known, p.name}), m[1]
+			written := level[m[0]:m[1]]
+			p := lookUp(written, level)
+			t, from = append(t, piece{text: level[from:m[0]]}, piece{written, im.versions.all(p.versions), p.name}), m[1]
 		}
 		t = append(t, piece{text: level[from:]})
 	}
+	im.checkTemplate(t, at)
+	// The escape counts only beside a placeholder.
+	escapes := slices.ContainsFunc(t, func(p piece) bool { return p.variable && p.text != escapedDollar })
 	for i, p := range t {
-		// Beside a placeholder that it does not know, EMQX leaves those for attributes as they are.
-		t[i].variable = p.variable && (stray == "" || !strings.Contains(p.text, "client_attrs."))
-	}
-	if slices.ContainsFunc(t, piece.isVariable) && im.versions.all(since("5.3.2")) {
-		for i, p := range t {
-			if p.text == escapedDollar {
-				t[i].text = "$"
-			}
+		if p.text == escapedDollar && p.variable && escapes {
+			t[i] = piece{text: "$"}
+		} else if p.text == escapedDollar {
+			t[i].variable = false
 		}
-	}
-	for _, p := range t {
-		if m := strayForm.FindString(p.text); !p.variable && stray == "" && m != "" {
-			stray = m
-		}
-	}
-	if stray != "" {
-		im.warnOnce(at, fmt.Sprintf("here and below %s is plain text, as it is to EMQX %s", textfile.Quote(stray), im.versions))
 	}
 	return t
+}
+
+func (im *importer) checkTemplate(t template, at int) {
+	// EMQX disables an unknown placeholder by escaping it and parsing the topic again,
+	// which in some versions changes what these others mean.
+	fragile := slices.IndexFunc(t, func(p piece) bool { return p.variable && (p.text == escapedDollar || p.isClientAttribute()) })
+	for _, p := range t {
+		switch {
+		case p.variable && p.isClientAttribute() && (p.name.Key == "" || strings.Contains(p.name.Key, ".")):
+			im.errorf(at, "%s names no attribute", textfile.Quote(p.text))
+		case p.variable:
+		case fragile >= 0 && placeholderForm.MatchString(p.text):
+			im.errorf(at, "%s is no placeholder, and beside it EMQX's versions differ on %s", textfile.Quote(p.text), textfile.Quote(t[fragile].text))
+		case strayForm.MatchString(p.text):
+			im.warnOnce(at, fmt.Sprintf("here and below %s is plain text, as it is to EMQX %s", textfile.Quote(strayForm.FindString(p.text)), im.versions))
+		}
+	}
 }
 
 // strayForm finds what looks like a placeholder and is none.
 var strayForm = regexp.MustCompile(`%[uc]\b|\$\{[\w.-]+\}`)
 
-func (p piece) isVariable() bool { return p.variable }
+func (p piece) isClientAttribute() bool { return strings.Contains(p.text, attributePrefix) }
 
 // unknown returns a placeholder for which a policy has no name, or "".
 func (t template) unknown() string {

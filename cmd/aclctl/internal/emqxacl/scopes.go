@@ -96,7 +96,7 @@ func (im *importer) deniedTopics(c *claim, later []*claim) []string {
 	}
 	roots := map[string]bool{}
 	for _, grant := range later {
-		if !c.meets(grant) {
+		if !im.meet(c, grant) {
 			continue
 		}
 		im.warnIfHidden(c, grant)
@@ -178,7 +178,7 @@ func (im *importer) writeRetained() {
 			refusals = refusals[1:]
 		case c.retain == onlyUnretained:
 			continue
-		case !again && (c.verdict == dsl.Deny || !slices.ContainsFunc(refusals, c.meets)):
+		case !again && (c.verdict == dsl.Deny || !slices.ContainsFunc(refusals, func(d *claim) bool { return im.meet(c, d) })):
 			continue
 		}
 		im.writeRefusal(c, dsl.PublishRetained)
