@@ -54,7 +54,7 @@ func (t term) written() string {
 	case stringTerm:
 		return "[" + numbers.Replace(fmt.Sprint([]rune(t.text))) + "]"
 	case binaryTerm:
-		return "<<" + numbers.Replace(fmt.Sprint([]byte(t.text))) + ">>"
+		return "<<" + numbers.Replace(fmt.Sprintf("%d", []byte(t.text))) + ">>"
 	case listTerm:
 		return "[" + strings.Join(items, ",") + "]"
 	case tupleTerm:
@@ -68,7 +68,7 @@ func TestScannerAgreesWithErlang(t *testing.T) {
 	r := rand.New(rand.NewPCG(1, 1))
 	text := func() string {
 		return `"` + randomText(r, 4, "a", "1", "8", "é", "温", "\xe9", "%", "'", "\t", "\r", "\n", "{", "}", `\`, `\\`, `\"`, `\x`, `\x4`, `\x{`, `\x{20AC}`,
-			`\1`, `\77`, `\^`, `\d`, `\s`, `\e`, `\b`, `\v`, `\z`, `\.`) + `"`
+			`\1`, `\77`, `\^`, `\^a`, `\d`, `\s`, `\e`, `\b`, `\v`, `\z`, `\.`) + `"`
 	}
 	blank := func() string { return randomText(r, 1, " ", " ", "\n", "\r\n", "\u00a0", "\f", "% \"\n") }
 	files := map[string]string{}
@@ -128,7 +128,7 @@ func TestRewriteAgreesWithPCRE(t *testing.T) {
 			for j, name := range names {
 				ours, theirs := re.MatchString(name), verdicts[i][j] == '1'
 				excused := ours && (w.mayMatchMore || upper && strings.Contains(name, "\n")) || theirs && (w.mayMatchLess || !upper && strings.Contains(name, "\n"))
-				if ours != theirs && !(excused && unusual.MatchString(name)) {
+				if ours != theirs && (!excused || !unusual.MatchString(name)) {
 					require.Failf(t, "they differ", "%q as %q on %q: PCRE says %v", expr, re, name, theirs)
 				}
 			}
