@@ -57,7 +57,7 @@ func (im *importer) writeFilterGrant(c *claim, earlier, later []*claim) []refusa
 		if d.verdict == dsl.Deny && im.meet(d, c) && (d.eq && d.String() == c.String() || !d.eq && d.admits(c.pattern)) {
 			conds = append(conds, not(d.who))
 			if d.hasNames() && d.suffix == "" {
-				im.losef(c.at, "the deny by placeholder of line %d cannot be tried on a filter, so it takes this grant from all its clients", im.line(d.at))
+				im.losef(c.at, "the deny by placeholder of line %d cannot be tried on a filter, so it takes this grant from all its clients", im.Line(d.at))
 			}
 		}
 	}
@@ -72,7 +72,7 @@ func (im *importer) writeFilterGrant(c *claim, earlier, later []*claim) []refusa
 		others.priority = later[i].priority
 		if slices.ContainsFunc(later[i:], func(a *claim) bool { return a.verdict == dsl.Allow && im.meet(a, c) }) {
 			im.losef(c.at, "to grant this filter alone, others that share a topic with it are refused to these clients, unless allowed before line %d",
-				im.line(later[i].at))
+				im.Line(later[i].at))
 		}
 	}
 	im.write(&others, dsl.SubscribeFilter, c.String(), who, dsl.Deny)
@@ -87,7 +87,7 @@ func (im *importer) writeExemption(c *claim, refusals []refusal) {
 	switch {
 	case i < 0:
 	case c.hasNames():
-		im.losef(c.at, "a placeholder cannot be tried on a filter, so the eq of line %d may refuse subscriptions that this allows", im.line(refusals[i].eq.at))
+		im.losef(c.at, "a placeholder cannot be tried on a filter, so the eq of line %d may refuse subscriptions that this allows", im.Line(refusals[i].eq.at))
 	default:
 		im.writeRefusal(c, dsl.SubscribeFilter)
 	}

@@ -60,7 +60,7 @@ func Import(name string, data []byte, settings Settings) (*imported.Result, erro
 	}
 	text, _, fault := textfile.Decode(data)
 	im := &importer{
-		Settings: settings, name: name, text: text, index: textfile.NewIndex(text),
+		Settings: settings, Source: imported.NewSource(name, text), text: text,
 		versions: cmp.Or(settings.Versions, anyVersion), narrowedAt: -1,
 		attributes: map[string]bool{}, said: map[remark]bool{}, written: map[string]bool{}, names: map[string]int{},
 	}
@@ -69,7 +69,7 @@ func Import(name string, data []byte, settings Settings) (*imported.Result, erro
 		terms, fault = scan(text)
 	}
 	if fault != nil {
-		return nil, dsl.ErrorList{im.errorAt(fault.Offset, fault.Msg)}
+		return nil, dsl.ErrorList{im.ErrorAt(fault.Offset, fault.Msg)}
 	}
 	steps := []func(){
 		func() { im.readRules(terms) }, im.settleVersions, im.claimRules,
@@ -89,8 +89,8 @@ func Import(name string, data []byte, settings Settings) (*imported.Result, erro
 
 type importer struct {
 	Settings
-	name, text string
-	index      *textfile.Index
+	imported.Source
+	text string
 
 	rules   []*rule
 	noMatch *rule // stands for the setting, after the last rule
@@ -124,7 +124,7 @@ type importer struct {
 func (im *importer) readRules(terms []term) {
 	for _, t := range terms {
 		r := im.readRule(t)
-		r.name = fmt.Sprint("Line", im.line(t.at))
+		r.name = fmt.Sprint("Line", im.Line(t.at))
 		im.rules = append(im.rules, r)
 	}
 	im.noMatch = &rule{name: "NoMatch", verdict: dsl.Allow, ops: bothOperations, qos: everyQoS}
@@ -142,17 +142,6 @@ func (im *importer) claimRules() {
 		im.claimRule(im.noMatch)
 	} else if !slices.ContainsFunc(im.rules, func(r *rule) bool { return r.verdict == dsl.Allow }) && im.lists[publish].catchAll == nil {
 		im.warnf(im.noMatch.at, "the file allows nothing; if EMQX allowed what no rule matched, add --no-match allow")
-	}
-}
-
-func (im *importer) line(offset int) int { return im.index.Locate(offset).Line }
-
-func (im *importer) errorAt(offset int, msg string) *dsl.Error {
-	at := im.index.Locate(offset)
-	return &dsl.Error{
-		Position: dsl.Position{File: im.name, Line: at.Line, Column: at.Column},
-		Msg:      msg,
-		Excerpt:  textfile.Excerpt(im.text, offset),
 	}
 }
 
@@ -177,7 +166,7 @@ func (im *importer) failed() bool { return im.stopped || len(im.errs) >= limit.E
 
 func (im *importer) errorf(at int, format string, args ...any) {
 	if msg := fmt.Sprintf(format, args...); !im.failed() && im.firstTime(remark{im.current, msg}) {
-		im.errs = append(im.errs, im.errorAt(at, msg))
+		im.errs = append(im.errs, im.ErrorAt(at, msg))
 	}
 }
 
@@ -191,7 +180,7 @@ func (im *importer) stopf(at int, format string, args ...any) {
 // the terminal has been closed.
 func (im *importer) warnf(at int, format string, args ...any) {
 	if msg := fmt.Sprintf(format, args...); im.firstTime(remark{im.current, msg}) {
-		im.warnings = append(im.warnings, im.errorAt(at, msg))
+		im.warnings = append(im.warnings, im.ErrorAt(at, msg))
 		im.current.notes = append(im.current.notes, msg)
 	}
 }

@@ -13,7 +13,7 @@ func (im *importer) needs(t term, v Versions) {
 	case !im.versions.some(v) && im.narrowedAt < 0:
 		im.errorf(t.at, "%s needs EMQX %s, and --emqx-version names another", im.source(t), v)
 	case !im.versions.some(v):
-		im.errorf(t.at, "%s needs EMQX %s, but line %d needs EMQX %s", im.source(t), v, im.line(im.narrowedAt), im.versions)
+		im.errorf(t.at, "%s needs EMQX %s, but line %d needs EMQX %s", im.source(t), v, im.Line(im.narrowedAt), im.versions)
 	default:
 		im.assume(t, v)
 	}

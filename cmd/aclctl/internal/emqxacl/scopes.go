@@ -124,7 +124,7 @@ func (im *importer) warnIfHidden(c, later *claim) {
 		im.warnOnce(c.at, versionsDiffer)
 	default:
 		im.losef(c.at, `in some of EMQX's versions line %d does not reach the topics with "$" that line %d grants, but here it denies them; `+nameVersion,
-			im.line(c.at), im.line(later.at))
+			im.Line(c.at), im.Line(later.at))
 	}
 }
 

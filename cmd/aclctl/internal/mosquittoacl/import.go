@@ -22,9 +22,9 @@ const header = `// Imported from a Mosquitto acl_file. The priorities keep Mosqu
 // Import translates the acl_file in data. Its error is a [dsl.ErrorList].
 func Import(name string, data []byte) (*imported.Result, error) {
 	text, _, fault := textfile.Decode(data)
-	im := importer{name: name, text: text, index: textfile.NewIndex(text), said: map[string]bool{}}
+	im := importer{Source: imported.NewSource(name, text), text: text, said: map[string]bool{}}
 	if fault != nil {
-		return nil, dsl.ErrorList{im.errorAt(fault.Offset, fault.Msg)}
+		return nil, dsl.ErrorList{im.ErrorAt(fault.Offset, fault.Msg)}
 	}
 	im.findOddUsers()
 	im.out.WriteString(header)
@@ -46,8 +46,8 @@ func Import(name string, data []byte) (*imported.Result, error) {
 
 type importer struct {
 	imported.Result
-	name, text string
-	index      *textfile.Index
+	imported.Source
+	text string
 
 	line    line
 	out     bytes.Buffer
@@ -81,25 +81,16 @@ func (im *importer) lines() (errs dsl.ErrorList) {
 			err = im.translate()
 		}
 		if err != nil {
-			errs = append(errs, im.errorAt(im.line.offset, err.Error()))
+			errs = append(errs, im.ErrorAt(im.line.offset, err.Error()))
 		}
 	}
 	return errs
 }
 
-func (im *importer) errorAt(offset int, msg string) *dsl.Error {
-	at := im.index.Locate(offset)
-	return &dsl.Error{
-		Position: dsl.Position{File: im.name, Line: at.Line, Column: at.Column},
-		Msg:      msg,
-		Excerpt:  textfile.Excerpt(im.text, offset),
-	}
-}
-
 // warn reports on the current line, and in the policy too, where it will be found
 // when the terminal has been closed.
 func (im *importer) warn(msg string) {
-	im.Warnings = append(im.Warnings, im.errorAt(im.line.offset, msg))
+	im.Warnings = append(im.Warnings, im.ErrorAt(im.line.offset, msg))
 	im.comment("Warning: " + msg)
 }
 
