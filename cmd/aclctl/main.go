@@ -76,6 +76,7 @@ It exits 0 when all is fine, 1 on a finding such as a deny, and 2 on an error.`,
 		newDiffCommand(),
 		newWhoCommand(),
 		newAccessCommand(),
+		newReportCommand(),
 		newFmtCommand(),
 		newImportCommand(),
 	)

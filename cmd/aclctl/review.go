@@ -16,7 +16,6 @@ import (
 	"github.com/topicacl/topicacl/cmd/aclctl/internal/logic"
 	"github.com/topicacl/topicacl/cmd/aclctl/internal/review"
 	"github.com/topicacl/topicacl/internal/files/textfile"
-	"github.com/topicacl/topicacl/internal/program/request"
 )
 
 // reviewFlags are those of check. An id or an address that is left out is any.
@@ -162,7 +161,7 @@ func userWord(name string) string {
 
 // describeNeeds returns "", or " with" and the fields of a test case.
 func describeNeeds(n review.Needs) string {
-	fields := casefile.Format(request.Request{ClientID: n.ClientID, Address: n.Address, Tags: n.Tags, Groups: n.Groups, Attributes: n.Attributes})
+	fields := casefile.Format(n.Request())
 	if fields == "" {
 		return ""
 	}

@@ -76,6 +76,15 @@ func compileOnce(missingElse decide.MissingElse, sources []*dsl.Source) func() *
 	})
 }
 
+// withoutRosters returns the index of a fresh snapshot without its rosters. They have only the
+// Subscribe rules, and [coverage.Of] would take them for all that there are.
+func withoutRosters(snapshot *compile.Snapshot) *index.Index {
+	x := *snapshot.Index()
+	clear(x.Base.Rosters[:])
+	x.Layers = []*index.Layer{&x.Base}
+	return &x
+}
+
 func (p *Policy) eval(id decide.Identity) *guard.Eval {
 	var subject guard.Subject
 	subject.Init(id.User, id.ClientID, id.Tags, id.Groups, id.Attributes, id.Address)
@@ -103,17 +112,19 @@ type Subject struct {
 func (p *Policy) Subject(id decide.Identity) Subject { return Subject{p, p.eval(id)} }
 
 // Cover is [decide.Client.Subscribe] for publishing too, and without the scopes that can only
-// refuse. It takes a valid filter without "$share", and returns a rule for each verdict that
+// refuse. It takes a filter without "$share", and returns a rule for each verdict that
 // its topics get, or nil for the default. If the engine's work limit cuts it short, it is not sure.
 func (s Subject) Cover(publishing bool, filter string) (_ decide.Coverage, allow, deny *Rule, sure bool) {
 	var t guard.Topic
-	t.Text = filter
-	t.SplitFilter()
-	direction, snapshot, e := index.Subscribing, s.policy.snapshot(), *s.eval
-	if publishing {
-		direction = index.Publishing
+	if t.Text = filter; !t.SplitFilter() {
+		return decide.CoverageNone, nil, nil, true
 	}
-	a := coverage.Of(snapshot.Index().Rules(direction, filter), &e, &t)
+	snapshot, e := s.policy.snapshot(), *s.eval
+	rules := snapshot.Index().Rules(index.Subscribing, filter)
+	if publishing {
+		rules = s.policy.unrostered().Rules(index.Publishing, filter)
+	}
+	a := coverage.Of(rules, &e, &t)
 	if a.Seen[rank.Deny] {
 		deny = s.policy.Rule(snapshot.RuleName(a.Ranks[rank.Deny]))
 	}

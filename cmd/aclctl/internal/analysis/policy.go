@@ -5,10 +5,12 @@ package analysis
 
 import (
 	"errors"
+	"sync"
 
 	"github.com/topicacl/topicacl/compile"
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/engine/index"
 	"github.com/topicacl/topicacl/internal/files/textfile"
 	"github.com/topicacl/topicacl/internal/program/request"
 )
@@ -18,10 +20,11 @@ type Policy struct {
 	Rules    []*Rule // in the order of the files
 	Warnings []*dsl.Error
 
-	engine   *decide.Engine
-	byName   map[string]*Rule
-	scopes   map[dsl.Scope]bool
-	snapshot func() *compile.Snapshot // compiles the rules again, on its first use
+	engine     *decide.Engine
+	byName     map[string]*Rule
+	scopes     map[dsl.Scope]bool
+	snapshot   func() *compile.Snapshot // compiles the rules again, on its first use
+	unrostered func() *index.Index
 }
 
 // A Rule is a rule and the file that it stands in.
@@ -90,6 +93,7 @@ func Load(missingElse decide.MissingElse, files ...File) (*Policy, error) {
 		}
 	}
 	p.snapshot = compileOnce(missingElse, sources)
+	p.unrostered = sync.OnceValue(func() *index.Index { return withoutRosters(p.snapshot()) })
 	return p, nil
 }
 

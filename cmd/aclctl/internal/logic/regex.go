@@ -47,6 +47,64 @@ func prefixOf(source string) (_ string, ok bool) {
 	return text, parts[1].Flags&syntax.FoldCase == 0 && !strings.ContainsRune(text, utf8.RuneError)
 }
 
+// maxNames bounds the texts that a regular expression is read as.
+const maxNames = 128
+
+// namesOf returns all that a regular expression matches, if it is anchored at both ends and that is little.
+func namesOf(source string) (_ []string, ok bool) {
+	re, err := syntax.Parse(source, syntax.Perl)
+	if err != nil || re.Op != syntax.OpConcat || re.Sub[0].Op != syntax.OpBeginText || re.Sub[len(re.Sub)-1].Op != syntax.OpEndText {
+		return nil, false
+	}
+	names := textsOf((&syntax.Regexp{Op: syntax.OpConcat, Sub: re.Sub[1 : len(re.Sub)-1]}).Simplify())
+	// U+FFFD also matches any byte that is not UTF-8, and stands in for a surrogate.
+	return names, names != nil && !slices.ContainsFunc(names, func(name string) bool { return strings.ContainsRune(name, utf8.RuneError) })
+}
+
+// textsOf returns the language of a simplified expression, or nil if that is large or not plain.
+func textsOf(re *syntax.Regexp) (texts []string) {
+	switch re.Op {
+	case syntax.OpEmptyMatch, syntax.OpConcat, syntax.OpQuest:
+		texts = []string{""}
+	case syntax.OpLiteral:
+		if re.Flags&syntax.FoldCase == 0 {
+			return []string{string(re.Rune)}
+		}
+	case syntax.OpCharClass:
+		for i := 0; i < len(re.Rune); i += 2 {
+			for r := re.Rune[i]; r <= re.Rune[i+1]; r++ {
+				if texts = append(texts, string(r)); len(texts) > maxNames {
+					return nil
+				}
+			}
+		}
+	case syntax.OpAlternate, syntax.OpCapture:
+	default:
+		return nil
+	}
+	for _, sub := range re.Sub {
+		more := textsOf(sub)
+		if re.Op == syntax.OpConcat {
+			texts = joinEach(texts, more)
+		} else {
+			texts = append(texts, more...)
+		}
+		if more == nil || len(texts) > maxNames {
+			return nil
+		}
+	}
+	return texts
+}
+
+func joinEach(starts, ends []string) (texts []string) {
+	for _, start := range starts {
+		for _, end := range ends {
+			texts = append(texts, start+end)
+		}
+	}
+	return texts
+}
+
 // oddNames are unlike each other, so that one of them escapes most expressions.
 var oddNames = []string{"0", "A", "_", "?", "Q-7 ?", strings.Repeat("w", 40), ""}
 

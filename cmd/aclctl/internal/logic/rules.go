@@ -53,6 +53,15 @@ func (t *Table) test(c *dsl.Cond) Formula {
 				return t.startsWith(t.nameSlot(c.Who, c.Key), wordOf(prefix))
 			}
 		}
+		if t.ReadLists {
+			if names, ok := namesOf(c.Text); ok {
+				ways := make([]Formula, len(names))
+				for i, name := range names {
+					ways[i] = t.atom(equals, t.nameSlot(c.Who, c.Key), name)
+				}
+				return t.Or(ways...)
+			}
+		}
 		if t.regexes[c.Text] == nil {
 			t.regexes[c.Text] = newRegex(c.Text)
 		}

@@ -93,6 +93,8 @@ type Table struct {
 	// ReadPrefixes has a regular expression such as "^dev-.*" read as the STARTS WITH that
 	// it equals. Set it before the first formula is added.
 	ReadPrefixes bool
+	// ReadLists likewise has one that matches few names, such as "^(ana|bob)$", read as those.
+	ReadLists bool
 
 	nodes        []node
 	atoms        map[atom]Formula

@@ -14,6 +14,7 @@ import (
 	"github.com/topicacl/topicacl/cmd/aclctl/internal/analysis/analysistest"
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/engine/index"
 	"github.com/topicacl/topicacl/internal/engine/topic"
 	"github.com/topicacl/topicacl/internal/files/usersfile"
 	"github.com/topicacl/topicacl/internal/gen"
@@ -45,6 +46,9 @@ func eachWorld(t *testing.T, check func(w *world)) {
 	t.Helper()
 	for seed := range uint64(*seeds) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
+			if seed%3 == 0 { // as in a large policy
+				defer index.ForceRosters(0)()
+			}
 			w := &world{T: t, Case: analysistest.NewCase(seed), users: map[string]usersfile.User{}}
 			text := analysistest.Text(w.Rules)
 			t.Log(text, w.MissingElse)

@@ -7,6 +7,7 @@ import (
 	"github.com/topicacl/topicacl/cmd/aclctl/internal/logic"
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/program/request"
 )
 
 // A person is a client with open parts.
@@ -16,6 +17,7 @@ type person struct {
 	kind Kind
 	// admitted is the formula that it may connect.
 	admitted logic.Formula
+	exempt   bool // from the Connect rules
 	// usual is the plainest of its connections that is admitted, if entry is logic.Found.
 	// Otherwise it is one that is not.
 	usual connection
@@ -40,19 +42,20 @@ func (r *Review) user(name string) *person {
 	p.Client = logic.Client{Identity: r.identity(name), Open: (logic.ID | logic.Address) &^ r.Fixed}
 	p.admitted = r.admits(&p.Client)
 	id := p.Identity
-	if !r.connect(id).Allowed() {
+	for _, clientID := range []string{id.ClientID, r.anyID, name} {
 		if p.Open&logic.ID != 0 {
-			id.ClientID = name
+			id.ClientID = clientID
 		}
-		if !r.connect(id).Allowed() {
-			id, _, p.entry = p.find(p.admitted)
+		if r.connect(id).Allowed() {
+			p.usual = r.connection(id)
+			return p
 		}
-		if p.entry == logic.Found && !r.connect(id).Allowed() {
-			p.entry = logic.Opaque
-		}
-		if p.entry != logic.Found {
-			id = p.Identity
-		}
+	}
+	if id, _, p.entry = p.find(p.admitted); p.entry == logic.Found && !r.connect(id).Allowed() {
+		p.entry = logic.Opaque
+	}
+	if p.entry != logic.Found {
+		id = p.Identity
 	}
 	p.usual = r.connection(id)
 	return p
@@ -129,6 +132,11 @@ type Needs struct {
 	Tags       []string          `json:"tags,omitempty"`
 	Groups     []string          `json:"groups,omitempty"`
 	Attributes map[string]string `json:"attributes,omitempty"`
+}
+
+// Request returns one that has nothing but n.
+func (n Needs) Request() request.Request {
+	return request.Request{ClientID: n.ClientID, Address: n.Address, Tags: n.Tags, Groups: n.Groups, Attributes: n.Attributes}
 }
 
 func (n Needs) hasTraits() bool { return len(n.Tags)+len(n.Groups)+len(n.Attributes) > 0 }

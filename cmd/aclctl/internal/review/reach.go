@@ -96,7 +96,7 @@ func (r *Review) share(q *question, c *connection) (s Share, doubt logic.Answer)
 		}
 		return Share{Deny: r.policy.Rule(d.Rule())}, 0
 	}
-	r.Work -= coverCost
+	r.Work -= coverCost + len(q.granting)
 	var sure bool
 	s.Coverage, s.Allow, s.Deny, sure = c.subject.Cover(q.Op == request.Publish, q.Topic)
 	if sure && (len(q.refusing) == 0 || s.Coverage == decide.CoverageNone) {
@@ -156,7 +156,7 @@ func (p *person) search(q *question, premises ...logic.Formula) (*find, logic.An
 		return nil, answer
 	}
 	d := p.judge(q, id, w.Topic)
-	if !d.Allowed() || !p.connect(id).Allowed() {
+	if !d.Allowed() || !p.exempt && !p.connect(id).Allowed() {
 		return nil, logic.Opaque
 	}
 	return &find{p.connection(id), w.Topic, p.policy.Rule(d.Rule())}, logic.Found

@@ -54,7 +54,8 @@ type Review struct {
 	connects []*outcome
 	named    map[string]bool // users that a rule names, and the file does not list
 	stranger string          // a name that neither has
-	anyLevel string          // a level that no rule mentions
+
+	anyID, anyLevel string // that no rule mentions
 }
 
 // An outcome is a verdict of a rule, with its condition apart from its topics.
@@ -69,7 +70,7 @@ func (o *outcome) allows() bool { return o.Verdict == dsl.Allow }
 // New returns a review of p.
 func New(p *analysis.Policy, opts Options) *Review {
 	t := logic.NewTable()
-	t.ReadPrefixes = true
+	t.ReadPrefixes, t.ReadLists = true, true
 	r := &Review{
 		Options: opts, policy: p, model: analysis.NewModel(t, p), matcher: analysis.NewMatcher(p),
 		table: t, solver: logic.NewSolver(t), outcomes: map[*analysis.Rule][]*outcome{}, named: map[string]bool{},
@@ -91,13 +92,16 @@ func New(p *analysis.Policy, opts Options) *Review {
 		o.rank = i
 	}
 	r.connects = r.candidates(dsl.Connect, "")
-	r.stranger, r.anyLevel = t.Fresh("anyone"), t.Fresh("any")
+	r.stranger, r.anyID, r.anyLevel = t.Fresh("anyone"), t.Fresh("any-id"), t.Fresh("any")
 	for n := 2; r.knows(r.stranger); n++ {
 		r.stranger = t.Fresh("anyone" + strconv.Itoa(n))
 	}
 	t.Seal()
 	return r
 }
+
+// Policy returns the policy under review.
+func (r *Review) Policy() *analysis.Policy { return r.policy }
 
 func eachTest(rule *analysis.Rule, visit func(*dsl.Cond)) {
 	var walk func(*dsl.Cond)

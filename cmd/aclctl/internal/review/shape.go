@@ -99,6 +99,18 @@ func shapeOf(filter string) (s shape) {
 	return s
 }
 
+func (s shape) hasOwn() bool { return slices.ContainsFunc(s, Level.Own) }
+
+// key is the same for shapes that mean the same.
+func (s shape) key() (key string) {
+	for _, level := range s {
+		if key += "/" + level.Text; level.Own() {
+			key += "\x00" + level.test.String()
+		}
+	}
+	return key
+}
+
 // maxShapes bounds the shapes of one rule. Those left out lie within its pattern.
 const maxShapes = 16
 
@@ -138,19 +150,29 @@ const maxFilters = 1000
 
 // filters returns the filters that s is for a client, unless they are too many.
 func (s shape) filters(id *decide.Identity) (filters []string, ok bool) {
-	filters = []string{""}
-	for i, level := range s {
-		texts, slash := level.texts(id), "/"[:min(i, 1)]
-		if len(texts)*len(filters) > maxFilters {
+	stems := [][]byte{make([]byte, 0, 64)}
+	for _, level := range s {
+		if !level.Own() {
+			for i := range stems {
+				stems[i] = append(append(stems[i], '/'), level.Text...)
+			}
+			continue
+		}
+		texts := level.texts(id)
+		if len(texts)*len(stems) > maxFilters {
 			return nil, false
 		}
-		next := make([]string, 0, len(texts)*len(filters))
-		for _, stem := range filters {
+		var next [][]byte
+		for _, stem := range stems {
 			for _, text := range texts {
-				next = append(next, stem+slash+text)
+				next = append(next, append(append(stem, '/'), text...))
+				stem = slices.Clip(stem) // so that the next one is a copy
 			}
 		}
-		filters = next
+		stems = next
+	}
+	for _, stem := range stems {
+		filters = append(filters, string(stem[1:]))
 	}
 	return filters, true
 }
