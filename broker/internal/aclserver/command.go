@@ -36,7 +36,7 @@ own terms, and the log has the cause.
 
   POST /emqx               EMQX's HTTP authorizer
   POST /vernemq            VerneMQ's auth_on_* webhooks
-  POST /rabbitmq/...       RabbitMQ's HTTP backend
+  POST /rabbitmq/...       RabbitMQ's HTTP backend, also by GET
   POST /v1/check           the JSON of "aclctl check --batch"
   GET  /healthz, /readyz   whether it runs, and whether it has a policy
 

@@ -91,7 +91,7 @@ func (s *server) refuse(rt *route.Route, caller *conn, fault route.Fault) route.
 }
 
 var (
-	errBrowser  = errors.New("the request has an Origin header, as a web page's has")
+	errBrowser  = errors.New("the request has an Origin header, or is a GET with Accept-Language, as a web page's would")
 	errNotPost  = errors.New("the method is not POST")
 	errNoPolicy = errors.New("there is no policy yet")
 	errPanic    = errors.New("internal error")
@@ -125,11 +125,16 @@ func (s *server) answer(rt *route.Route, caller *conn, r *http.Request) (reply r
 	return reply, fail(http.StatusBadRequest, err)
 }
 
+// isBrowser keeps web pages out. Any page can have a browser ask a loopback port, and by changing
+// the address of its own name can read the reply. But a browser names the origin in every POST,
+// and the user's languages in every GET.
+func isBrowser(r *http.Request) bool {
+	return r.Header["Origin"] != nil || r.Method == http.MethodGet && r.Header["Accept-Language"] != nil
+}
+
 // admit checks all that comes before the body.
 func (s *server) admit(rt *route.Route, caller *conn, r *http.Request) (route.Answer, *route.Fault) {
-	// Any page can have a browser post to a loopback port, and by changing the address of its
-	// own name can read the reply. But a browser names the origin in every POST.
-	if r.Header["Origin"] != nil {
+	if isBrowser(r) {
 		return nil, fail(http.StatusForbidden, errBrowser)
 	}
 	credentials := s.credentials.Load()
@@ -143,7 +148,7 @@ func (s *server) admit(rt *route.Route, caller *conn, r *http.Request) (route.An
 	switch {
 	case answer == nil:
 		return nil, fail(http.StatusNotFound, fmt.Errorf("no such path: %s", textfile.Quote(r.URL.Path)))
-	case r.Method != http.MethodPost:
+	case r.Method != http.MethodPost && (r.Method != http.MethodGet || !rt.TakesGET):
 		return nil, fail(http.StatusMethodNotAllowed, errNotPost)
 	}
 	caller.trusted.Store(true)
@@ -171,6 +176,9 @@ var bodyBuffers = sync.Pool{New: func() any { return new(bodyBuffer) }}
 
 // readBody takes memory for the bytes that come, and not for those that are announced.
 func readBody(rt *route.Route, r *http.Request) (string, error) {
+	if r.Method == http.MethodGet {
+		return r.URL.RawQuery, nil
+	}
 	var source io.Reader = r.Body
 	if rt.Shrink != nil && (r.ContentLength < 0 || r.ContentLength > maxBody) {
 		source = rt.Shrink(source)

@@ -183,6 +183,41 @@ func TestMalformedBodies(t *testing.T) {
 	}
 }
 
+// An operator who tries a route with "curl -d" must see the policy's answer.
+func TestJSONUnderAnyContentType(t *testing.T) {
+	t.Parallel()
+	c := start(t, allowAll).dial()
+	const curl = "Content-Type: application/x-www-form-urlencoded"
+	assert.Equal(t, emqxAllow, c.ask(post("/emqx", emqxPublish, curl)).verdict())
+	assert.Equal(t, hookOK, c.ask(post("/vernemq", hookPublish, curl, publishHook)).verdict())
+}
+
+func TestRabbitMQMayAskByGET(t *testing.T) {
+	t.Parallel()
+	const ana = "username=ana&vhost=%2F&tags=&client_id=c1&"
+	const publish = "/rabbitmq/topic?" + ana + "resource=topic&name=amq.topic&permission=write&routing_key="
+	r := start(t, allowAll+`DEFINE RULE NoKeys WITH PRIORITY 1 FOR Publish TO TOPIC "keys/#" DENY`)
+	c := r.dial()
+	for request, want := range map[string]string{
+		get("/rabbitmq/user?" + ana + "password=hunter2"):                                      "allow topicacl-unverified",
+		get("/rabbitmq/user?password=hunter2"):                                                 "deny",
+		get("/rabbitmq/users?" + ana + "password=hunter2"):                                     "deny",
+		get("/rabbitmq/vhost?" + ana + "ip=127.0.0.1"):                                         "allow",
+		get("/rabbitmq/resource?" + ana + "resource=exchange&name=amq.topic&permission=write"): "allow",
+		get(publish + "a.b"):                       "allow",
+		get(publish + "keys.b"):                    "deny",
+		get("/rabbitmq/topic"):                     "deny",
+		post(publish+"a.b", ""):                    "deny",
+		message(http.MethodPut, publish+"a.b", ""): "deny",
+		message(http.MethodGet, publish+"a.b", "", "Accept-Language: en"): "deny",
+	} {
+		reply := c.ask(request)
+		assert.Equal(t, http.StatusOK, reply.status, request)
+		assert.Equal(t, want, reply.body, request)
+	}
+	assert.NotContains(t, r.log.String(), "hunter2")
+}
+
 func TestVerneMQNeverVouchesForAPassword(t *testing.T) {
 	t.Parallel()
 	r := start(t, `DEFINE RULE Lan WITH PRIORITY 1 FOR Connect IF ADDRESS IN "192.0.2.0/24" AND ATTRIBUTE mountpoint IS "" THEN ALLOW`)

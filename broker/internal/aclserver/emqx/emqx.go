@@ -34,10 +34,7 @@ type question struct {
 	retain    bool
 }
 
-func answer(g *gate.Gate, header http.Header, body string) (route.Reply, error) {
-	if err := route.WantJSON(header); err != nil {
-		return deny, err
-	}
+func answer(g *gate.Gate, _ http.Header, body string) (route.Reply, error) {
 	q, err := parse(body)
 	if err != nil {
 		return deny, err

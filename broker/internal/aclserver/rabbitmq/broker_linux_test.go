@@ -375,7 +375,10 @@ func (b *broker) testFailures(t *testing.T) {
 
 	t.Run("GET", func(t *testing.T) {
 		b.set(t, "rabbitmq_auth_backend_http", "http_method", "get")
-		assert.False(t, g.admits(as("ana")))
+		assert.True(t, g.publishes("ana", "plant/2/ü &=%;?"))
+		assert.True(t, g.subscribes("ana", "plant/2/#"))
+		assert.False(t, g.publishes("ana", "plant/1/valve"))
+		assert.False(t, g.subscribes("ana", "plant/1/+"))
 		assert.NotContains(t, g.log.String(), "horse")
 	})
 	g.stop()

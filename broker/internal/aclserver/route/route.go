@@ -18,11 +18,13 @@ type Route struct {
 	Answers map[string]Answer // by whole path
 	Deny    func(Fault) Reply
 
+	// TakesGET lets a GET's query stand for the body of a POST.
+	TakesGET bool
 	// Shrink, if set, takes what no answer needs out of a body that may be too long.
 	Shrink func(io.Reader) io.Reader
 }
 
-// An Answer replies to a POST. It keeps nothing of a client: see [gate.Gate.Stranger]. An
+// An Answer replies to one request. It keeps nothing of a client: see [gate.Gate.Stranger]. An
 // error means that the request is malformed. It is logged, so it must hold no password.
 type Answer func(g *gate.Gate, header http.Header, body string) (Reply, error)
 

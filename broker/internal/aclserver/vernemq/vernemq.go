@@ -45,9 +45,6 @@ func answer(g *gate.Gate, header http.Header, body string) (route.Reply, error) 
 		return deny, fmt.Errorf("the header vernemq-hook is %s; want %s, %s or %s, with or without _m5",
 			textfile.Quote(name), onRegister, onPublish, onSubscribe)
 	}
-	if err := route.WantJSON(header); err != nil {
-		return deny, err
-	}
 	q, err := parse(hook, body)
 	if err != nil {
 		return deny, err
