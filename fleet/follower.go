@@ -51,9 +51,6 @@ type Config struct {
 	// OnApply, if set, is called after each revision from the store has come into
 	// force. The follower waits for it, so it must not call Close or Wait.
 	OnApply func(revision uint64)
-	// Vet is for aclserver, which refuses a revision that its broker cannot enforce. Its
-	// type is internal to this project.
-	Vet program.Vet
 }
 
 // Status is the state of a [Follower].
@@ -74,6 +71,7 @@ type Status struct {
 // safe for concurrent use.
 type Follower struct {
 	config   Config
+	vet      program.Vet // or nil
 	engine   *decide.Engine
 	cache    cache
 	instance string
@@ -112,7 +110,11 @@ var (
 // Follow puts the cached revision in force, if there is a good one, and follows
 // the fleet from then on. It does not wait for the store, and fails only for a
 // fault in config. Use [Follower.Wait] to hold a broker back until it has a policy.
-func Follow(config Config) (*Follower, error) {
+func Follow(config Config) (*Follower, error) { return FollowWith(config, nil) }
+
+// FollowWith is [Follow] for aclserver, whose vet refuses a revision that its broker cannot
+// enforce. That type is internal to this project, so other programs must not rely on it.
+func FollowWith(config Config, vet program.Vet) (*Follower, error) {
 	if err := config.complete(); err != nil {
 		return nil, fmt.Errorf("fleet: %w", err)
 	}
@@ -122,7 +124,7 @@ func Follow(config Config) (*Follower, error) {
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	f := &Follower{
-		config: config, engine: decide.New(), cache: cache, instance: rand.Text(),
+		config: config, vet: vet, engine: decide.New(), cache: cache, instance: rand.Text(),
 		stop: stop, stopped: ctx.Done(),
 		state: state{followErr: errNoContact}, changed: make(chan struct{}),
 	}

@@ -32,9 +32,6 @@ func (g *Gate) openFleet(config Config) (source, error) {
 	}
 	follow, opened := *config.Fleet, make(chan struct{})
 	follow.Logger = cmp.Or(follow.Logger, g.log)
-	if config.Vet != nil {
-		follow.Vet = config.Vet
-	}
 	onApply := follow.OnApply
 	follow.OnApply = func(revision uint64) {
 		<-opened
@@ -44,7 +41,7 @@ func (g *Gate) openFleet(config Config) (source, error) {
 			onApply(revision)
 		}
 	}
-	follower, err := fleet.Follow(follow)
+	follower, err := fleet.FollowWith(follow, config.Vet)
 	if err != nil {
 		return nil, err
 	}

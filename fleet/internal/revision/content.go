@@ -18,11 +18,8 @@ type File struct {
 	Data []byte
 }
 
-// ApplyTo replaces the policy and the users of eng as one, or changes nothing.
-func (c *Content) ApplyTo(eng *decide.Engine) error { return c.ApplyVetted(eng, nil) }
-
-// ApplyVetted is [Content.ApplyTo], unless vet refuses.
-func (c *Content) ApplyVetted(eng *decide.Engine, vet program.Vet) error {
+// ApplyTo replaces the policy and the users of eng as one, or changes nothing. The vet may be nil.
+func (c *Content) ApplyTo(eng *decide.Engine, vet program.Vet) error {
 	if len(c.Policies) == 0 {
 		return errNoPolicy
 	}

@@ -31,7 +31,7 @@ type Draft struct {
 // NewDraft compiles c, and passes its warnings to warn, which may be nil.
 func NewDraft(c *revision.Content, warn func(*dsl.Error)) (*Draft, error) {
 	eng := decide.New(decide.WithWarnings(warn))
-	if err := c.ApplyTo(eng); err != nil {
+	if err := c.ApplyTo(eng, nil); err != nil {
 		return nil, err
 	}
 	stats := eng.Stats()
