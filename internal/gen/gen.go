@@ -23,6 +23,7 @@ type Gen struct {
 	rules    int        // how many were named so far
 
 	keys []string // of attributes; nil unless the generator is extended
+	site bool     // see [Gen.Sites]
 }
 
 // New returns a generator that takes its first choices from script, a byte at a

@@ -46,7 +46,11 @@ func (g *Gen) Name() string {
 // Labels returns tags or groups, perhaps with repeats and ones that no rule uses.
 func (g *Gen) Labels() []string {
 	var labels []string
-	for range g.Intn(min(len(g.labels), 200)) {
+	most := 200
+	if g.site {
+		most = 4
+	}
+	for range g.Intn(min(len(g.labels), most)) {
 		labels = append(labels, Pick(g, g.labels...))
 	}
 	if g.OneIn(12) { // enough to fill any filter in front of the exact test

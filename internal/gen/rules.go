@@ -16,6 +16,9 @@ var PlainScopes = []dsl.Scope{dsl.Connect, dsl.UserManagementCreation, dsl.Shell
 // Policy returns valid rules with distinct names. Most are in the topic scopes
 // that go with base, which is [dsl.Publish] or [dsl.Subscribe].
 func (g *Gen) Policy(base dsl.Scope) []*dsl.Rule {
+	if g.site {
+		return g.sitePolicy(base)
+	}
 	var rules []*dsl.Rule
 	for range 1 + g.Intn(Pick(g, 3, 8, 8, 20, 60)) {
 		r := g.Rule(base)
