@@ -23,9 +23,10 @@ var allows = []dsl.Rule{
 	{Name: "AllowSubscribeTopic", Scope: dsl.Subscribe, Topic: "#", Else: dsl.Allow},
 }
 
-// isOpen reports whether the built-in allows cover the requests that r is about.
-func isOpen(r *dsl.Rule) bool {
-	return !strings.HasPrefix(r.Topic, "$") && slices.ContainsFunc(allows, func(a dsl.Rule) bool { return a.Scope == r.Scope })
+// isOpen reports whether a built-in allow that is written out covers the requests that r is about.
+func (im *importer) isOpen(r *rule) bool {
+	return !strings.HasPrefix(r.Topic, "$") &&
+		slices.ContainsFunc(allows, func(a dsl.Rule) bool { return a.Scope == r.Scope && im.byName[a.Name] == nil })
 }
 
 // flags are all that USER HAS can find from 2.14.

@@ -111,7 +111,7 @@ func (im *importer) checkImplied(r *rule) {
 	const what = "rule %s has no ELSE, so Coreflux allows everyone else, "
 	if weaker := im.rival(r.Scope, r.Topic, func(o *analysis.Rule) bool { return o.Priority > r.Priority && o.CanGive(dsl.Deny) }); weaker != nil {
 		r.warnf(r.NamePos, what+"ahead of the DENY of rule %s (%s); so does this policy", r.Name, weaker.Name, weaker.Position())
-	} else if r.HasBranch(dsl.Allow) || !isOpen(r.Rule.Rule) {
+	} else if r.HasBranch(dsl.Allow) || !im.isOpen(r) {
 		r.warnf(r.NamePos, what+"as its last verdict is DENY; so does this policy", r.Name)
 	}
 }
@@ -130,21 +130,36 @@ func (im *importer) checkFilters(r *rule) {
 		return
 	}
 	if stem, ok := strings.CutSuffix(r.Topic, "+"); ok {
-		im.Lossy = im.Lossy || r.CanGive(dsl.Allow)
+		guards := func(o *analysis.Rule) bool { return o.Topic != r.Topic && o.CanGive(dsl.Deny) }
+		im.Lossy = im.Lossy || r.CanGive(dsl.Allow) && (!im.isOpen(r) || im.rival(r.Scope, stem+"#", guards) != nil)
 		r.warnf(r.NamePos, "in Coreflux the pattern %s also decides a subscription to %s, and all that it delivers; "+
 			"here it neither grants nor guards the levels below, so write %[2]s if they are meant too", textfile.Quote(r.Topic), textfile.Quote(stem+"#"))
 	}
 	if r.Scope == dsl.SubscribeSys && !im.Before214 {
 		return // The rule judged no filter.
 	}
-	if r.Topic != "" && r.Topic != "#" && r.CanGive(dsl.Deny) && im.first("wider") {
-		r.warnf(r.NamePos, `in Coreflux a wider filter, such as "#", gets past the DENY of rule %s and of later ones; `+
-			"here it is only partly covered, so a broker withholds the denied topics or refuses the filter", r.Name)
+	if wider := widerFilter(r); wider != "" && r.CanGive(dsl.Deny) && im.first("wider") {
+		r.warnf(r.NamePos, "in Coreflux a wider filter, such as %s, gets past the DENY of rule %s and of later ones; "+
+			"here it is only partly covered, so a broker withholds the denied topics or refuses the filter", textfile.Quote(wider), r.Name)
 	}
 	if slices.ContainsFunc(r.Branches, func(b dsl.Branch) bool { return deniesByLevel(b.If, b.Then == dsl.Deny) }) && im.first("level") {
 		r.warnf(r.NamePos, "in Coreflux TOPIC POSITION reads a filter's wildcard as text, so in rule %s and later ones it equals no name; "+
 			"here it stands for every level, and the filter is only partly covered", r.Name)
 	}
+}
+
+// widerFilter returns a filter that has the topics of r and more, or "".
+func widerFilter(r *rule) string {
+	root, rest, _ := strings.Cut(r.Topic, "/")
+	switch dollar := strings.HasPrefix(root, "$"); {
+	case r.Topic == "", r.Topic == "#", rest == "#" && (root == "+" || dollar):
+		return ""
+	case r.Scope == dsl.SubscribeSys:
+		return "$SYS/#"
+	case dollar:
+		return root + "/#"
+	}
+	return "#"
 }
 
 // deniesByLevel reports whether a position test in c can count against a client by holding,

@@ -126,10 +126,15 @@ func splitGap(gap string) (before, entities, after string) {
 	for rest := entities; rest != ""; rest = skipComments(after, isBlank) {
 		after = rest[lineLength(rest):]
 	}
+	after = after[len(entityTail.FindString(after)):]
 	if _, err := dsl.Parse("", []byte(after)); err != nil {
-		after = "" // It only looked like comments, inside a long string.
+		after = "" // It only looked like comments.
 	}
 	return gap[:len(gap)-len(entities)], entities[:len(entities)-len(after)], after
 }
+
+// entityTail matches the comments after an entity that are still its own, and may hold an old
+// password: what turns out to be inside a long string, and then the indented lines.
+var entityTail = regexp.MustCompile(`^(?:(?s:.*)(?:"""|''')[^\r\n]*)?(?:(?:\r\n?|\n)[\pZ\t]+[^\pZ\s][^\r\n]*)*`)
 
 var entityHead = regexp.MustCompile(`(?i)(?:^|[\r\n])[\pZ\t]*(DEFINE[\pZ\t]+\w+(?:[\pZ\t]+[\pL\pN_.-]+)?)`)

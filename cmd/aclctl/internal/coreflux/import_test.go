@@ -47,8 +47,12 @@ func TestWarnings(t *testing.T) {
 		{"", false, []string{`AllowConnect 1000000 Connect ALLOW`}},
 		{"2.lot:1:13: rule Plain is left out: it repeats the one at 1.lot:1:13", false, []string{plain, plain}},
 		{"Coreflux judges $SYS by SubscribeSys", false, []string{plain, `B 100 Subscribe TO TOPIC "$SYS/#" ALLOW`}},
-		{`pattern "a/+" also decides a subscription to "a/#"`, true, []string{`A 100 Subscribe TO TOPIC "a/+" ALLOW`}},
+		{`pattern "a/+" also decides a subscription to "a/#"`, false, []string{`A 100 Subscribe TO TOPIC "a/+" ALLOW`}},
+		{`"a/+" also decides`, true, []string{`A 100 Subscribe TO TOPIC "a/+" ALLOW`, `B 200 Subscribe TO TOPIC "#" DENY`}},
+		{`"$x/+" also decides`, true, []string{`A 100 Subscribe TO TOPIC "$x/+" ALLOW`}},
 		{"gets past the DENY of rule A", false, []string{`A 100 Subscribe TO TOPIC "a/#" DENY`, `B 100 Subscribe TO TOPIC "b" DENY`}},
+		{`such as "#", gets past the DENY of rule B`, false, []string{`A 100 Subscribe TO TOPIC "+/#" DENY`, `B 100 Subscribe TO TOPIC "b" DENY`}},
+		{`such as "$x/#", gets past the DENY of rule B`, false, []string{`A 100 Subscribe TO TOPIC "$x/#" DENY`, `B 100 Subscribe TO TOPIC "$x/b" DENY`}},
 		{"wildcard as text", false, []string{`A 100 Subscribe TO TOPIC "#" IF USER IS TOPIC POSITION 2 THEN DENY`}},
 		{"", false, []string{`A 100 Subscribe TO TOPIC "#" IF USER IS TOPIC POSITION 2 THEN ALLOW`}},
 		{"ahead of the DENY of rule B", false, []string{`A 100 Publish TO TOPIC "#" IF USER IS "x" THEN DENY`, `B 200 Publish TO TOPIC "a" DENY`}},
@@ -105,6 +109,26 @@ func TestNamesOfAddedRules(t *testing.T) {
 	assert.Equal(t, "LockedShellCommand2", ana.Can(dsl.ShellCommand).Rule())
 	assert.False(t, ana.Publish("b").Allowed(), "the built-in allow was replaced")
 	assert.False(t, root.Can(dsl.RuleManagementCreation).Allowed(), "root gets only what the files give")
+}
+
+func TestPlusLosesLevelsWithoutTheBuiltInAllow(t *testing.T) {
+	result, err := importRules(`AllowSubscribeTopic 100 Subscribe TO TOPIC "a/+" ALLOW`)
+	require.NoError(t, err)
+	assert.True(t, result.Lossy)
+}
+
+func TestNoLineOfAnotherEntityIsCopied(t *testing.T) {
+	for _, entity := range []string{
+		"DEFINE ROUTE R\n  WITH PORT 1\n  // WITH PASSWORD \"secret\"\n\t# secret\n",
+		"DEFINE ROUTE R\r\n  WITH PORT 1\r\n  /* secret\r\n  secret */\r\n\r\n",
+		"DEFINE ROUTE R\n  WITH KEY \"\"\"\n#secret\n\n#secret\"\"\"\n",
+	} {
+		text := entity + "// Kept.\nDEFINE RULE A WITH PRIORITY 100 FOR Connect ALLOW"
+		result, err := coreflux.Import([]imported.File{{Name: "a.lot", Data: []byte(text)}}, coreflux.Options{})
+		require.NoError(t, err)
+		assert.NotContains(t, string(result.Policy), "secret")
+		assert.Contains(t, string(result.Policy), "// Kept.\nDEFINE RULE A ")
+	}
 }
 
 func TestOlderBrokerTakesAnyPriority(t *testing.T) {
