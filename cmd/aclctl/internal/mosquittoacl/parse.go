@@ -114,7 +114,7 @@ func (l *line) surprise() string {
 	case l.kind == userLine && (l.user == "+" || l.user == "#" || strings.Contains(l.user, "*") || hasPlaceholder(l.user)):
 		return fmt.Sprintf("a user line has no wildcards or placeholders, so the lines below are only for a user called %s", textfile.Quote(l.user))
 	case l.kind == patternLine && !hasPlaceholder(l.topic) && l.user != "":
-		return fmt.Sprintf("a pattern line is for every client, anonymous ones too, and not only for the user %s; a topic line would be", textfile.Quote(l.user))
+		return fmt.Sprintf("a pattern line is for every client, anonymous ones too, and not only for the user %s; for that user alone, write topic in place of pattern", textfile.Quote(l.user))
 	case l.kind == patternLine && !hasPlaceholder(l.topic):
 		return "a pattern line without %u or %c is the same for every client, anonymous ones too"
 	}
