@@ -58,13 +58,6 @@ exits 0 with no finding, 1 with some and 2 on an error.`,
 				return err
 			}
 			r := newLintReport(lint.Run(p, lint.Options{Users: users, Skip: checks, Strict: strict}))
-			if len(p.Rules) == 0 && !slices.Contains(checks, lint.EmptyPolicy) {
-				r.Findings = append(r.Findings, finding{
-					ruleRef: ruleRef{place: place{File: policy.policies[0], Line: 1, Column: 1}},
-					Check:   lint.EmptyPolicy,
-					Message: "the policy has no rules, so every topic is denied",
-				})
-			}
 			if err := writeReport(cmd, r, asJSON, nil); err != nil {
 				return err
 			}
@@ -112,7 +105,10 @@ type finding struct {
 func newFindings(found []lint.Finding) []finding {
 	out := make([]finding, len(found))
 	for i, f := range found {
-		at := ruleRef{f.Rule.Name, place(f.Rule.Source.Position(f.Pos))}
+		at := ruleRef{place: place(f.Place)}
+		if f.Rule != nil {
+			at.Rule = f.Rule.Name
+		}
 		out[i] = finding{ruleRef: at, Check: f.Check, Message: f.Message, Example: f.Example}
 		for _, other := range f.Others {
 			out[i].Others = append(out[i].Others, refTo(other))

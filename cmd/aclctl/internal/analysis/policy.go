@@ -17,7 +17,8 @@ import (
 
 // A Policy is a set of rules, and an engine that holds them and no users.
 type Policy struct {
-	Rules    []*Rule // in the order of the files
+	Rules    []*Rule      // in the order of the files
+	Start    dsl.Position // of the first file
 	Warnings []*dsl.Error
 
 	engine     *decide.Engine
@@ -65,7 +66,7 @@ func Load(missingElse decide.MissingElse, files ...File) (*Policy, error) {
 	if len(files) == 0 {
 		return nil, errors.New("no policy file to load")
 	}
-	p := &Policy{byName: map[string]*Rule{}, scopes: map[dsl.Scope]bool{}}
+	p := &Policy{Start: dsl.Position{File: files[0].Name, Line: 1, Column: 1}, byName: map[string]*Rule{}, scopes: map[dsl.Scope]bool{}}
 	p.engine = decide.New(decide.WithMissingElse(missingElse),
 		decide.WithWarnings(func(w *dsl.Error) { p.Warnings = append(p.Warnings, w) }))
 	var batch decide.Batch

@@ -9,8 +9,8 @@ import (
 // A grouping is a way to split outcomes, beyond their scope and verdict, so that a
 // search meets few that cannot apply together with the one that it is about.
 type grouping struct {
-	byPriority bool
-	byName     dsl.Who // or 0
+	tiersOf dsl.Verdict // if set, it has only this verdict, and splits that by priority
+	byName  dsl.Who     // or 0
 }
 
 type group struct {
@@ -24,7 +24,7 @@ type group struct {
 // groupOf returns the group, without a name, of the outcomes of rules like r that give v.
 func (g grouping) groupOf(r *Rule, v dsl.Verdict) group {
 	key := group{scope: r.EffectiveScope(), verdict: v}
-	if g.byPriority {
+	if g.tiersOf != dsl.NoVerdict {
 		key.priority = r.Priority
 	}
 	return key
@@ -42,8 +42,8 @@ func (m *Model) index(g grouping) *patternIndex[group, *Outcome] {
 	groups := map[group][]*Outcome{}
 	for _, outcomes := range m.outcomes {
 		for _, o := range outcomes {
-			if g.byPriority && o.Verdict == dsl.Allow {
-				continue // only a DENY wins a tie
+			if g.tiersOf != dsl.NoVerdict && o.Verdict != g.tiersOf {
+				continue
 			}
 			key := g.groupOf(o.Rule, o.Verdict)
 			var names []string
@@ -78,10 +78,10 @@ func (o *Outcome) reachesBeyond() bool {
 	return o.Rule.Scope == dsl.SubscribeFilter && o.Verdict == dsl.Deny && o.Rule.Topic != ""
 }
 
-// TiedDenies is like [Searcher.Rivals], for the DENY outcomes at the priority of an ALLOW.
-func (s *Searcher) TiedDenies(m *Model, allow *Outcome, visit func(*Outcome) bool) bool {
-	g := grouping{byPriority: true}
-	return s.rivals(m, g, allow, g.groupOf(allow.Rule, dsl.Deny), allow.Rule.Topic, visit)
+// Tied is like [Searcher.Rivals], for the outcomes at o's priority whose patterns share a topic with o's.
+func (s *Searcher) Tied(m *Model, o *Outcome, v dsl.Verdict, visit func(*Outcome) bool) bool {
+	g := grouping{tiersOf: v}
+	return s.rivals(m, g, o, g.groupOf(o.Rule, v), o.Rule.Topic, visit)
 }
 
 // grants is like [Searcher.Rivals], for the ALLOW outcomes that may let a request come

@@ -35,7 +35,7 @@ const (
 	OpenAll           Check = "open-all"
 	Placeholder       Check = "placeholder"
 	OnlyRestricts     Check = "only-restricts"
-	EmptyPolicy       Check = "empty-policy" // is left to the caller, as a Finding has a rule
+	EmptyPolicy       Check = "empty-policy"
 )
 
 // Checks lists all the checks.
@@ -47,8 +47,9 @@ var Checks = []Check{
 // A Finding is a likely mistake.
 type Finding struct {
 	Check   Check
-	Rule    *analysis.Rule
-	Pos     dsl.Pos // in the rule's source
+	Rule    *analysis.Rule // nil for EmptyPolicy
+	Pos     dsl.Pos        // in the rule's source
+	Place   dsl.Position   // the same, with its file
 	Message string
 	Others  []*analysis.Rule // that shadow the rule, or beat it in a tie
 	Example *request.Request // or nil
@@ -91,6 +92,8 @@ type linter struct {
 	untied     *untied  // or nil, once there is no more to say
 	admissions []admission
 	idle       map[*analysis.Outcome]bool // those that a finding says can go
+	sole       map[*analysis.Outcome]bool // those seen to decide a request with no peer behind them
+	mirror     func() mirror              // of the policy, made on first use
 
 	named, anonymous stranger
 	anyTopic         string // that no rule mentions
@@ -102,6 +105,7 @@ type linter struct {
 func Run(p *analysis.Policy, opts Options) Report {
 	t := logic.NewTable()
 	l := linter{Options: opts, table: t, model: analysis.NewModel(t, p), holders: newHolders(opts.Users), idle: map[*analysis.Outcome]bool{}}
+	l.sole, l.mirror = map[*analysis.Outcome]bool{}, sync.OnceValue(func() mirror { return newMirror(p) })
 	l.control = sync.OnceValue(l.model.Control)
 	work := cmp.Or(opts.Work, defaultWork)
 	l.searcher = analysis.NewSearcher(t, work)
@@ -117,13 +121,18 @@ func Run(p *analysis.Policy, opts Options) Report {
 		l.checkPattern()
 		for c := range l.rule.Tests() {
 			l.checkTest(c)
-			l.checkPlaceholders(c)
+		}
+		for _, b := range l.rule.Branches {
+			l.checkPlaceholders(b.If, false)
 		}
 	}
 	if l.wants(NeverDecides) {
 		l.checkPeers(work / 16)
 	}
 	l.checkOnlyRestricts()
+	if len(p.Rules) == 0 {
+		l.report(Finding{Check: EmptyPolicy}, "the policy has no rules, so every topic is denied")
+	}
 	for _, list := range [][]Finding{l.Findings, l.Advice} {
 		slices.SortStableFunc(list, func(a, b Finding) int { return cmp.Or(order[a.Rule]-order[b.Rule], cmp.Compare(a.Pos, b.Pos)) })
 	}
@@ -137,7 +146,10 @@ func (l *linter) advises(c Check) bool { return c == OnlyRestricts || c == Untie
 // report adds a finding about the rule being checked, whose message is formatted.
 func (l *linter) report(f Finding, format string, args ...any) {
 	if l.wants(f.Check) {
-		f.Rule, f.Message = l.rule, fmt.Sprintf(format, args...)
+		f.Rule, f.Place, f.Message = l.rule, l.model.Start, fmt.Sprintf(format, args...)
+		if l.rule != nil {
+			f.Place = l.rule.Source.Position(f.Pos)
+		}
 		if l.advises(f.Check) {
 			l.Advice = append(l.Advice, f)
 		} else {

@@ -212,6 +212,22 @@ func TestPeers(t *testing.T) {
 	}
 }
 
+// Rules of other priorities are no peers, and must not use up the work.
+func TestPeersAmongManyPriorities(t *testing.T) {
+	var rules []string
+	for i := range 500 {
+		rules = append(rules, fmt.Sprintf(`%d Publish TO TOPIC "a/b" IF USER HAS T%[1]d THEN ALLOW`, 2+i))
+	}
+	rules = append(rules, `1 Publish TO TOPIC "a/+" IF USER HAS T THEN ALLOW`, `1 Publish TO TOPIC "a/#" IF USER HAS T THEN ALLOW`)
+	assert.Equal(t, "R501 never-decides R502", summary(run(t, lint.Options{Work: 1}, rules...)))
+}
+
+func TestEmptyPolicy(t *testing.T) {
+	if r := runAll(t, lint.Options{}); assert.Len(t, r.Findings, 1) {
+		assert.Equal(t, lint.EmptyPolicy, r.Findings[0].Check)
+	}
+}
+
 func TestOpenAll(t *testing.T) {
 	const all = `9 Publish TO TOPIC "#" ALLOW`
 	for _, c := range [][]string{
@@ -246,26 +262,29 @@ func TestOnlyRestricts(t *testing.T) {
 
 func TestPlaceholders(t *testing.T) {
 	for rule, form := range map[string]string{ // "" for no finding
-		`TO TOPIC "in/%c/#" ALLOW`:                      `TO TOPIC "in/+/#" and IF CLIENTID IS TOPIC POSITION 2`,
-		`TO TOPIC "%u/gw-${clientid}" ALLOW`:            `TO TOPIC "+/+" and IF USER IS TOPIC POSITION 1 AND TOPIC POSITION 2 IS "gw-" + CLIENTID`,
-		`TO TOPIC "in/${username}" DENY`:                `IF USER IS TOPIC POSITION 2`,
-		`TO TOPIC "in/{{ client_id }}" ALLOW`:           `IF CLIENTID IS TOPIC POSITION 2`,
-		`TO TOPIC "in/${{username}}" ALLOW`:             `IF USER IS TOPIC POSITION 2`,
-		`TO TOPIC "in/{client_id}" ALLOW`:               `IF CLIENTID IS TOPIC POSITION 2`,
-		`TO TOPIC "in/${client_attrs.site}" ALLOW`:      `IF ATTRIBUTE site IS TOPIC POSITION 2`,
-		`TO TOPIC "in/*/log/*" DENY`:                    `TO TOPIC "in/+/log/#"`,
-		`TO TOPIC "in/pump*" DENY`:                      `TO TOPIC "in/+"`,
-		`IF USER IS "*" THEN ALLOW`:                     `USER IS NOT ""`,
-		`IF USER IS NOT "gw-*" THEN ALLOW`:              `USER STARTS WITH "gw-"`,
-		`IF USER IS "*-gw" THEN DENY`:                   `MATCHES REGEX`,
-		`IF CLIENTID IS "%u-1" THEN DENY`:               `CLIENTID IS USER + "-1"`,
-		`IF CLIENTID STARTS WITH "%u:" THEN DENY`:       `CLIENTID STARTS WITH USER + ":"`,
-		`IF TOPIC POSITION 2 IS "%u" THEN ALLOW`:        `USER IS TOPIC POSITION 2`,
-		`IF TOPIC POSITION 2 IS "*" THEN ALLOW`:         `"+" for that level`,
-		`IF CLIENTID MATCHES REGEX "^%u-.*" THEN DENY`:  `a test that joins names`,
-		`IF USER MATCHES REGEX "^a{2}b*$" THEN DENY`:    "",
-		`TO TOPIC "caf%c3%a9/100%/{a}/$aws/+" ALLOW`:    "",
-		`IF CLIENTID STARTS WITH USER + ":" THEN ALLOW`: "",
+		`TO TOPIC "in/%c/#" ALLOW`:                        `TO TOPIC "in/+/#" and IF CLIENTID IS TOPIC POSITION 2`,
+		`TO TOPIC "%u/gw-${clientid}" ALLOW`:              `TO TOPIC "+/+" and IF USER IS TOPIC POSITION 1 AND TOPIC POSITION 2 IS "gw-" + CLIENTID`,
+		`TO TOPIC "in/${username}" DENY`:                  `IF USER IS TOPIC POSITION 2`,
+		`TO TOPIC "in/{{ client_id }}" ALLOW`:             `IF CLIENTID IS TOPIC POSITION 2`,
+		`TO TOPIC "in/${{username}}" ALLOW`:               `IF USER IS TOPIC POSITION 2`,
+		`TO TOPIC "in/{client_id}" ALLOW`:                 `IF CLIENTID IS TOPIC POSITION 2`,
+		`TO TOPIC "in/${client_attrs.site}" ALLOW`:        `IF ATTRIBUTE site IS TOPIC POSITION 2`,
+		`TO TOPIC "in/*/log/*" DENY`:                      `TO TOPIC "in/+/log/#"`,
+		`TO TOPIC "in/pump*" DENY`:                        `TO TOPIC "in/+", where "+" is any one level and "#" all that remain; that covers more`,
+		`IF USER IS "*" THEN ALLOW`:                       `USER IS NOT ""`,
+		`IF USER IS NOT "gw-*" THEN ALLOW`:                `in USER IS NOT "gw-*"; write USER NOT STARTS WITH "gw-"`,
+		`IF USER IS NOT "*" THEN DENY`:                    `write USER IS ""`,
+		`IF CLIENTID IS NOT "%u" THEN DENY`:               `write CLIENTID IS NOT USER`,
+		`IF NOT (USER HAS T OR USER IS "gw-*") THEN DENY`: `write USER STARTS WITH "gw-"`,
+		`IF USER IS "*-gw" THEN DENY`:                     `MATCHES REGEX`,
+		`IF CLIENTID IS "%u-1" THEN DENY`:                 `CLIENTID IS USER + "-1"`,
+		`IF CLIENTID STARTS WITH "%u:" THEN DENY`:         `CLIENTID STARTS WITH USER + ":"`,
+		`IF TOPIC POSITION 2 IS "%u" THEN ALLOW`:          `USER IS TOPIC POSITION 2`,
+		`IF TOPIC POSITION 2 IS "*" THEN ALLOW`:           `"+" for that level`,
+		`IF CLIENTID MATCHES REGEX "^%u-.*" THEN DENY`:    `a test that joins names`,
+		`IF USER MATCHES REGEX "^a{2}b*$" THEN DENY`:      "",
+		`TO TOPIC "caf%c3%a9/100%/{a}/$aws/+" ALLOW`:      "",
+		`IF CLIENTID STARTS WITH USER + ":" THEN ALLOW`:   "",
 	} {
 		r := run(t, lint.Options{}, "1 Publish "+rule)
 		if form == "" {

@@ -62,6 +62,9 @@ func (l *linter) checkShadows() (outranked bool) {
 	var answers []logic.Answer
 	for _, o := range l.model.Outcomes(l.rule) {
 		r := l.findDecided(o)
+		if r.Answer == logic.Found && l.wants(NeverDecides) && l.mirror().picks(l.rule, r.Request) {
+			l.sole[o] = true
+		}
 		if answers = append(answers, r.Answer); r.Answer == logic.None {
 			dead, blockers = append(dead, o), append(blockers, r.Blockers...)
 			l.idle[o] = true
@@ -147,7 +150,7 @@ func describe(outcomes []*analysis.Outcome) string {
 func (l *linter) checkTie(allow *analysis.Outcome) {
 	l.searcher.NextQuestion()
 	found, doubt := false, logic.None
-	finished := l.searcher.TiedDenies(l.model, allow, func(deny *analysis.Outcome) bool {
+	finished := l.searcher.Tied(l.model, allow, dsl.Deny, func(deny *analysis.Outcome) bool {
 		if deny.Rule == l.rule {
 			return true
 		}

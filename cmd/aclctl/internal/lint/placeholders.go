@@ -57,6 +57,7 @@ func (l *linter) checkPattern() {
 		return
 	}
 	var found, tests []string
+	widened := false
 	levels := strings.Split(l.rule.Topic, "/")
 	for i, level := range levels {
 		switch parts, first := splitPlaceholders(level); {
@@ -65,7 +66,9 @@ func (l *linter) checkPattern() {
 			levels[i], found, tests = "+", append(found, first), append(tests, test.String())
 		case strings.Contains(level, "*"):
 			levels[i], found = "+", append(found, "*")
-			if i == len(levels)-1 && strings.Trim(level, "*") == "" {
+			if strings.Trim(level, "*") != "" {
+				widened = true
+			} else if i == len(levels)-1 {
 				levels[i] = "#"
 			}
 		}
@@ -80,28 +83,43 @@ func (l *linter) checkPattern() {
 	if slices.Contains(found, "*") {
 		form += `, where "+" is any one level and "#" all that remain`
 	}
+	if widened {
+		form += "; that covers more, as no wildcard stands for a part of a level"
+	}
 	l.report(Finding{Check: Placeholder, Pos: l.rule.NamePos},
 		"%s is plain text in the pattern of rule %s; write %s", textfile.Quote(found[0]), l.rule.Name, textfile.Printable(form))
 }
 
-// checkPlaceholders is checkPattern for the strings of a test.
-func (l *linter) checkPlaceholders(c *dsl.Cond) {
+// checkPlaceholders is checkPattern for the strings of a condition. A test is quoted and
+// rewritten with the NOT directly before it, which may be written inside it.
+func (l *linter) checkPlaceholders(c *dsl.Cond, negated bool) {
+	for _, arg := range c.Args {
+		l.checkPlaceholders(arg, c.Op == dsl.OpNot)
+	}
 	var found, form string
 	switch c.Op {
 	case dsl.OpIs, dsl.OpEquals, dsl.OpStartsWith, dsl.OpPosition:
-		found, form = rewriteValue(c)
+		found, form = rewriteValue(c, negated)
 	case dsl.OpRegex, dsl.OpHas, dsl.OpInGroup:
 		_, found = splitPlaceholders(c.Text)
 		form = `a test that joins names, such as CLIENTID STARTS WITH USER + ":"`
 	}
 	if found != "" {
-		l.report(Finding{Check: Placeholder, Pos: c.Pos}, "%s is plain text in a test; write %s", textfile.Quote(found), textfile.Printable(form))
+		l.report(Finding{Check: Placeholder, Pos: c.Pos}, "%s is plain text in %s; write %s",
+			textfile.Quote(found), textfile.Printable(written(*c, negated)), textfile.Printable(form))
 	}
+}
+
+func written(test dsl.Cond, negated bool) string {
+	if negated {
+		return (&dsl.Cond{Op: dsl.OpNot, Args: []*dsl.Cond{&test}}).String()
+	}
+	return test.String()
 }
 
 // rewriteValue returns the first placeholder or "*" in the value of a test, or "", and
 // what to write in place of the test.
-func rewriteValue(c *dsl.Cond) (found, form string) {
+func rewriteValue(c *dsl.Cond, negated bool) (found, form string) {
 	meant, value := *c, c.Parts
 	if meant.Parts = nil; c.Op == dsl.OpIs {
 		meant.Op, value = dsl.OpEquals, []dsl.Part{{Text: c.Text}}
@@ -116,19 +134,18 @@ func rewriteValue(c *dsl.Cond) (found, form string) {
 		meant.Parts = append(meant.Parts, parts...)
 	}
 	if found != "" {
-		return found, meant.String()
+		return found, written(meant, negated)
 	}
 	if !slices.ContainsFunc(value, func(p dsl.Part) bool { return strings.Contains(p.Text, "*") }) {
 		return "", ""
 	}
-	who := dsl.Part{Who: c.Who, Key: c.Key}
 	switch stem, _, _ := strings.Cut(c.Text, "*"); {
 	case c.Op == dsl.OpPosition:
 		return "*", `"+" for that level in the pattern`
 	case c.Text == "*":
-		return "*", fmt.Sprintf(`%s IS NOT "" for any name`, who)
+		return "*", written(dsl.Cond{Op: dsl.OpIs, Who: c.Who, Key: c.Key}, !negated) + ` if it stands for any name`
 	case c.Text == stem+"*":
-		return "*", fmt.Sprintf("%s STARTS WITH %s", who, dsl.Part{Text: stem})
+		return "*", written(dsl.Cond{Op: dsl.OpStartsWith, Who: c.Who, Key: c.Key, Parts: []dsl.Part{{Text: stem}}}, negated)
 	}
-	return "*", fmt.Sprintf("%s STARTS WITH or MATCHES REGEX", who)
+	return "*", "a test with STARTS WITH or MATCHES REGEX"
 }
