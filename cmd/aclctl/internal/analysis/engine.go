@@ -91,17 +91,6 @@ func (p *Policy) eval(id decide.Identity) *guard.Eval {
 	return &guard.Eval{Code: &p.snapshot().Index().Base.Code, Subject: &subject}
 }
 
-// Examples returns an allowed and a denied topic of a filter without "$share", or ""
-// where it finds none. A level "+" in them stands for text that no rule mentions.
-func (p *Policy) Examples(id decide.Identity, filter string) (allowed, denied string) {
-	var t guard.Topic
-	if t.Text = filter; !t.SplitFilter() {
-		return "", ""
-	}
-	_, topics := coverage.Examples(p.snapshot().Index().Rules(index.Subscribing, filter), p.eval(id), &t)
-	return topics[rank.Allow], topics[rank.Deny]
-}
-
 // A Subject is a client, for questions about whole filters.
 type Subject struct {
 	policy *Policy
@@ -110,6 +99,25 @@ type Subject struct {
 
 // Subject returns the subject with an identity.
 func (p *Policy) Subject(id decide.Identity) Subject { return Subject{p, p.eval(id)} }
+
+func (s Subject) rules(publishing bool, filter string) index.Rules {
+	if publishing {
+		return s.policy.unrostered().Rules(index.Publishing, filter)
+	}
+	return s.policy.snapshot().Index().Rules(index.Subscribing, filter)
+}
+
+// Examples returns an allowed and a denied topic of a filter without "$share", or ""
+// where it finds none. A level "+" in them stands for text that no rule mentions.
+func (s Subject) Examples(publishing bool, filter string) (allowed, denied string) {
+	var t guard.Topic
+	if t.Text = filter; !t.SplitFilter() {
+		return "", ""
+	}
+	e := *s.eval
+	_, topics := coverage.Examples(s.rules(publishing, filter), &e, &t)
+	return topics[rank.Allow], topics[rank.Deny]
+}
 
 // Cover is [decide.Client.Subscribe] for publishing too, and without the scopes that can only
 // refuse. It takes a filter without "$share", and returns a rule for each verdict that
@@ -120,11 +128,7 @@ func (s Subject) Cover(publishing bool, filter string) (_ decide.Coverage, allow
 		return decide.CoverageNone, nil, nil, true
 	}
 	snapshot, e := s.policy.snapshot(), *s.eval
-	rules := snapshot.Index().Rules(index.Subscribing, filter)
-	if publishing {
-		rules = s.policy.unrostered().Rules(index.Publishing, filter)
-	}
-	a := coverage.Of(rules, &e, &t)
+	a := coverage.Of(s.rules(publishing, filter), &e, &t)
 	if a.Seen[rank.Deny] {
 		deny = s.policy.Rule(snapshot.RuleName(a.Ranks[rank.Deny]))
 	}

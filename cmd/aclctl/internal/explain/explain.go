@@ -151,7 +151,7 @@ func (x *Explainer) reviewed(e Explanation) bool {
 
 // examples returns an allowed and a denied topic of a filter, if the engine confirms them.
 func (x *Explainer) examples(req request.Request, filter string) (topics []string) {
-	allowed, denied := x.policy.Examples(req.Identity(), filter)
+	allowed, denied := x.policy.Subject(req.Identity()).Examples(false, filter)
 	for i, probe := range []string{allowed, denied} {
 		// Nearly always the first text is one that no rule mentions. Each rule and
 		// name can spoil only a few.

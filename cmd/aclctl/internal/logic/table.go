@@ -121,6 +121,9 @@ func NewTable() *Table {
 	}
 }
 
+// Len returns the number of formulas so far.
+func (t *Table) Len() int { return len(t.nodes) }
+
 // Seal says that later formulas are about single clients. A witness avoids their texts only
 // where it must, so its own stay short however many clients are asked about.
 func (t *Table) Seal() { t.sealed = len(t.nodes) }

@@ -85,7 +85,6 @@ func (r *Review) Matrix(limits Limits) *Matrix {
 	t.addWhole(unlisted.supplied())
 	names := r.names()
 	names = names[:len(names)-1] // without the anonymous client
-	slices.SortFunc(names, compareNames)
 	for i, name := range names {
 		if i >= limits.Users || r.Work < 0 || !t.addUser(r.user(name)) {
 			m.UsersLeftOut = append(m.UsersLeftOut, name)

@@ -79,6 +79,24 @@ func (p *person) supplied() *person {
 	return &more
 }
 
+// narrow rules out the ids that p cannot connect with, which spares a search for each rule
+// that names one.
+func (p *person) narrow() {
+	if !p.byID || p.entry != logic.Found || p.table.Mentions(p.admitted)&logic.ID == 0 {
+		return
+	}
+	if _, _, other := p.find(p.admitted, p.table.Named(dsl.ClientID, p.usual.ClientID).Not()); other == logic.None {
+		p.ClientID, p.Open = p.usual.ClientID, p.Open&^logic.ID
+		return
+	}
+	with := logic.Client{Identity: p.Identity, Open: p.Open &^ logic.ID}
+	p.Excludes = func(_ logic.Parts, id string) bool {
+		p.Work -= 10
+		with.ClientID = id
+		return p.table.Bind(p.admitted, &with) == logic.False
+	}
+}
+
 // find looks for a client that p may be, and a request of it, that satisfy formulas which
 // were filled in for p. The engine has yet to confirm them.
 func (p *person) find(premises ...logic.Formula) (decide.Identity, logic.Witness, logic.Answer) {

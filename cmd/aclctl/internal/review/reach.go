@@ -117,9 +117,22 @@ func (r *Review) share(q *question, c *connection) (s Share, doubt logic.Answer)
 	return s, 0
 }
 
+const fewRules = 12
+
 // example looks for a topic of q that c is allowed, or denied, and returns it with its rule.
 func (r *Review) example(q *question, c *connection, allowed bool) (string, *analysis.Rule, logic.Answer) {
 	name := q.Topic
+	if hasWildcard(name) && len(q.granting) > fewRules { // the solver's examples are plainer, but cost more
+		r.Work -= searchCost + len(q.granting)
+		guess, denied := c.subject.Examples(q.Op == request.Publish, q.Topic)
+		if !allowed {
+			guess = denied
+		}
+		guess = strings.ReplaceAll(guess, "+", r.anyLevel)
+		if d := r.judge(q, c.Identity, guess); d.Reason() != decide.ReasonInvalid && d.Allowed() == allowed {
+			return guess, r.policy.Rule(d.Rule()), logic.Found
+		}
+	}
 	if hasWildcard(name) {
 		wanted := r.allows(q, &c.Client)
 		if !allowed {

@@ -37,6 +37,7 @@ const (
 	defaultWork = 2_000_000_000
 	searchWork  = 5_000_000 // at most, for one search
 	searchCost  = 200       // of setting one up
+	nodeCost    = 400       // of a formula that the table must keep, so that the limit bounds memory too
 	coverCost   = 25        // of a question to the engine
 )
 
@@ -52,6 +53,7 @@ type Review struct {
 	outcomes map[*analysis.Rule][]*outcome
 	all      []*outcome // strongest first
 	connects []*outcome
+	byID     bool            // some rule outside Connect looks at the client id
 	named    map[string]bool // users that a rule names, and the file does not list
 	stranger string          // a name that neither has
 
@@ -90,6 +92,7 @@ func New(p *analysis.Policy, opts Options) *Review {
 	slices.SortFunc(r.all, func(a, b *outcome) int { return analysis.Compare(a.Outcome, b.Outcome) })
 	for i, o := range r.all {
 		o.rank = i
+		r.byID = r.byID || o.Rule.Scope != dsl.Connect && t.Mentions(o.cond)&logic.ID != 0
 	}
 	r.connects = r.candidates(dsl.Connect, "")
 	r.stranger, r.anyID, r.anyLevel = t.Fresh("anyone"), t.Fresh("any-id"), t.Fresh("any")
@@ -147,8 +150,8 @@ func (r *Review) knows(name string) bool { return r.KindOf(name) != Unlisted }
 
 // names returns those of the users that are reviewed one by one.
 func (r *Review) names() []string {
-	listed := slices.DeleteFunc(slices.Sorted(maps.Keys(r.Users)), func(name string) bool { return name == "" })
-	return slices.Concat(listed, slices.Sorted(maps.Keys(r.named)), []string{""})
+	listed := slices.DeleteFunc(slices.SortedFunc(maps.Keys(r.Users), compareNames), func(name string) bool { return name == "" })
+	return slices.Concat(listed, slices.SortedFunc(maps.Keys(r.named), compareNames), []string{""})
 }
 
 // identity returns a user with its traits. As in the engine, the file's attributes win.
@@ -187,13 +190,12 @@ func (r *Review) candidates(scope dsl.Scope, filter string) (list []*outcome) {
 
 // applies returns the formula that o gives its verdict to c.
 func (r *Review) applies(o *outcome, c *logic.Client) logic.Formula {
-	r.Work -= 2
-	cond := r.table.Fill(o.cond, c)
-	if cond == logic.False {
-		return cond
+	nodes, f := r.table.Len(), r.table.Fill(o.cond, c)
+	if r.Work -= 2; f != logic.False {
+		f = r.table.And(o.topics, f)
+		r.Work -= 10 + nodeCost*(r.table.Len()-nodes)
 	}
-	r.Work -= 10
-	return r.table.And(o.topics, cond)
+	return f
 }
 
 // allowedBy returns the formula that outcomes of one question let a request of c through.

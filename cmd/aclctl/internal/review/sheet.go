@@ -26,7 +26,6 @@ type sheet struct {
 	questions []*question // by slot, or nil; those of own rows have "+" for own levels
 	reached   [][]int32   // by rank: the slots in which an outcome is a candidate
 	own       []int32     // the slots of own rows that have a candidate
-	byID      bool        // some rule outside Connect looks at the client id
 	indexes   map[Cell]uint32
 
 	base         []uint32
@@ -72,7 +71,6 @@ func (r *Review) newSheet(m *Matrix) *sheet {
 	base.exempt, base.admitted, base.entry, base.usual = true, logic.True, logic.Found, r.connection(base.Identity)
 	for _, o := range r.all {
 		s.baseConds[o.rank] = r.table.Bind(o.cond, &base.Client)
-		s.byID = s.byID || o.Rule.Scope != dsl.Connect && r.table.Mentions(o.cond)&logic.ID != 0
 	}
 	s.fillAll(base)
 	s.base, s.baseExamples = slices.Clone(s.cells), s.examples
@@ -86,7 +84,7 @@ func (s *sheet) classify(p *person) (class, conditions string) {
 	if p.entry != logic.Found {
 		return p.usualKey(), string(appendNumbers(nil, nil))
 	}
-	p.narrow(s.byID)
+	p.narrow()
 	const ownNames, chosen = logic.Name | logic.Traits, logic.ID | logic.Address
 	var byConnection mark
 	if s.table.Mentions(p.admitted)&ownNames != 0 || p.usual.ClientID == p.User {
@@ -136,24 +134,6 @@ func (p *person) usualKey() string {
 		return "\x00" + string(rune(p.entry)) + p.connect(p.Identity).Rule()
 	}
 	return p.usual.Address.String() + " " + p.usual.ClientID
-}
-
-// narrow rules out the ids that p cannot connect with, which spares a search for each rule
-// that names one.
-func (p *person) narrow(byID bool) {
-	if !byID || p.table.Mentions(p.admitted)&logic.ID == 0 {
-		return
-	}
-	if _, _, other := p.find(p.admitted, p.table.Named(dsl.ClientID, p.usual.ClientID).Not()); other == logic.None {
-		p.ClientID, p.Open = p.usual.ClientID, p.Open&^logic.ID
-		return
-	}
-	with := logic.Client{Identity: p.Identity, Open: p.Open &^ logic.ID}
-	p.Excludes = func(_ logic.Parts, id string) bool {
-		p.Work -= 10
-		with.ClientID = id
-		return p.table.Bind(p.admitted, &with) == logic.False
-	}
 }
 
 func (s *sheet) mark(slots []int32, m mark) {

@@ -68,7 +68,7 @@ func (r *Review) Who(req request.Request) (Holders, error) {
 	unlisted := r.unlisted()
 	before := len(w.Holders.Holders) + len(w.Doubts)
 	if w.strangers(unlisted); len(w.Holders.Holders)+len(w.Doubts) == before {
-		w.explainStop(unlisted)
+		w.explainStop(unlisted, unlisted)
 	}
 	w.supplied(unlisted.supplied())
 	return w.Holders, nil
@@ -97,6 +97,8 @@ type who struct {
 }
 
 func (w *who) user(p *person) {
+	free := *p
+	p.narrow()
 	before, r := len(w.Holders.Holders), p.reach(w.q, p.varies(w.q))
 	doubt := max(r.doubt, w.addUsual(p, r.usual))
 	if r.other != nil {
@@ -105,7 +107,7 @@ func (w *who) user(p *person) {
 	if doubt != 0 {
 		w.Doubts = append(w.Doubts, Doubt{Kind: p.kind, User: p.User, Why: doubt})
 	} else if len(w.Holders.Holders) == before {
-		w.explainStop(p)
+		w.explainStop(p, &free)
 	}
 }
 
@@ -131,11 +133,11 @@ func (w *who) add(kind Kind, f *find, s Share) {
 }
 
 // explainStop looks for what keeps p, which gets nothing, from a request that the ordinary rules allow.
-func (w *who) explainStop(p *person) {
-	granted := w.allowedBy(w.q.granting, dsl.Deny, &p.Client)
-	id, witness, answer := p.find(w.asks(w.q), granted, p.admitted)
+// It also takes p as it was before it was narrowed.
+func (w *who) explainStop(p, free *person) {
+	id, witness, answer := p.find(w.asks(w.q), w.allowedBy(w.q.granting, dsl.Deny, &p.Client), p.admitted)
 	if answer != logic.Found {
-		id, witness, answer = p.find(w.asks(w.q), granted)
+		id, witness, answer = free.find(w.asks(w.q), w.allowedBy(w.q.granting, dsl.Deny, &free.Client))
 	}
 	if answer != logic.Found {
 		return
