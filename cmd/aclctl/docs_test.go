@@ -15,15 +15,18 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-var updateDocs = flag.Bool("update-docs", false, "write the output of the worked example into docs/aclctl.md")
+var updateDocs = flag.Bool("update-docs", false, "write the output of the examples into docs/aclctl.md and docs/review.md")
 
 // A fenced block, and the name of a file if one ends the paragraph before it.
 var fencedBlock = regexp.MustCompile("(?s)(?:`([\\w.]+)`:\n\n)?```(\\w+)\n(.*?)```\n")
 
-// TestWorkedExample follows docs/aclctl.md: it writes the files, applies the patch, runs
-// the commands, and compares what they print with the page.
-func TestWorkedExample(t *testing.T) {
-	const path = "../../docs/aclctl.md"
+func TestWorkedExample(t *testing.T) { followPage(t, "../../docs/aclctl.md") }
+func TestReviewExample(t *testing.T) { followPage(t, "../../docs/review.md") }
+
+// followPage writes a page's files, applies its patch, runs its commands, and compares what
+// they print with the page.
+func followPage(t *testing.T, path string) {
+	t.Helper()
 	page, err := os.ReadFile(path)
 	require.NoError(t, err)
 	dir, sessions := t.TempDir(), 0

@@ -149,10 +149,10 @@ func printHolders(w io.Writer, holders []holder) {
 		}
 		fmt.Fprintf(table, "  %s\t%s\t%s%s", userWord(h.User), h.Coverage, why, describeNeeds(h.Needs))
 		if h.Coverage != decide.CoverageFull.String() {
-			fmt.Fprintf(table, ": %s", casefile.Word(h.Example.Topic))
+			fmt.Fprintf(table, ": such as %s", casefile.Word(h.Example.Topic))
 		}
 		if h.Denied != nil {
-			fmt.Fprintf(table, " but not %s (%s)", casefile.Word(h.Denied.Topic), nameOrDefault(h.Denied.Rule))
+			fmt.Fprintf(table, ", but not %s (%s)", casefile.Word(h.Denied.Topic), nameOrDefault(h.Denied.Rule))
 		}
 		fmt.Fprintln(table)
 	}

@@ -33,7 +33,7 @@ func newBrowser(tb testing.TB) *browser {
 	tb.Helper()
 	path, err := exec.LookPath("chromium")
 	if (err != nil || runtime.GOOS == "windows") && os.Getenv("CI") == "" {
-		tb.Skip("this needs chromium on the PATH, and a system that passes it pipes")
+		tb.Skip("this needs chromium on the PATH (apt-get install chromium), and not Windows")
 	}
 	require.NoError(tb, err)
 	if testing.Short() {

@@ -90,13 +90,13 @@ function overlaps(row, filter) {
 // holds reports whether a row has every topic of a filter that it overlaps.
 function holds(row, filter) {
   const end = row.levels.findIndex((level, i) => level === "#" || filter[i] === "#" || level !== filter[i] && level !== "+");
-  return !row.own && (end < 0 || row.levels[end] === "#");
+  return !row.own && (end < 0 ? filter.length === row.levels.length : row.levels[end] === "#");
 }
 
 // matchTopic returns the rows that have a term in their text or share a topic with it as a filter,
 // and a test that is false only for a group with no access to any of that.
 function matchTopic(term) {
-  const lower = term.toLowerCase(), filter = /[/+#]/.test(term) ? term.split("/") : [term, "#"];
+  const lower = term.toLowerCase(), filter = /[/+#]/.test(term) ? term.replace(/^\$share\/[^/]+\//, "").split("/") : [term, "#"];
   const spelt = rows.filter(row => row.key.includes(lower));
   let shared = rows.filter(row => overlaps(row, filter));
   if (spelt.length > 0 && shared.every(row => row === rows[0])) shared = []; // it is a piece of text, and no topic

@@ -14,6 +14,7 @@ import (
 	"github.com/topicacl/topicacl/cmd/aclctl/internal/review"
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/internal/files/usersfile"
+	"github.com/topicacl/topicacl/internal/program/request"
 )
 
 // A site is a way to write a large policy. In its texts, N is the number of a rule, S is that
@@ -110,6 +111,20 @@ func BenchmarkPage(b *testing.B) {
 			}
 			tab.picture(s.name)
 			require.Empty(b, tab.errors)
+		})
+	}
+}
+
+// BenchmarkWho times the broadest question about the same policies.
+func BenchmarkWho(b *testing.B) {
+	for _, s := range sites {
+		b.Run(s.name, func(b *testing.B) {
+			for range b.N {
+				found, err := s.review(b, 10_000, 1_000).Who(request.Request{Op: request.Publish, Topic: "#"})
+				require.NoError(b, err)
+				require.NotEmpty(b, found.Holders)
+				require.Zero(b, len(found.Doubts)) //nolint:testifylint // Empty would print them all
+			}
 		})
 	}
 }

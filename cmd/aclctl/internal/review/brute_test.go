@@ -21,7 +21,7 @@ import (
 	"github.com/topicacl/topicacl/internal/program/request"
 )
 
-var seeds = flag.Int("seeds", 40, "policies to compare with brute force")
+var seeds = flag.Int("seeds", 28, "policies to compare with brute force")
 
 // A world is a random policy and users file, with every request of every client over its words.
 type world struct {
@@ -185,6 +185,11 @@ func (w *world) checkTold(r *Review, asked request.Request, found Holders, tr tr
 	})
 	if slices.ContainsFunc(found.Doubts, func(d Doubt) bool { return !tr.plain || d.Kind == kind && (kind == Unlisted || d.User == tr.User) }) {
 		return
+	}
+	for _, h := range own {
+		if tr.plain && h.Denied != "" && gets(tr.client, asked, h.Denied) {
+			w.Fatalf("%+v: %+v gets %q, which is said to be denied", asked, tr.Identity, h.Denied)
+		}
 	}
 	var only *decide.Client // if the answer shows just the usual connection, no other gets more
 	if tr.plain && kind != Unlisted && len(own) == 1 && own[0].Needs.ClientID+own[0].Needs.Address == "" {

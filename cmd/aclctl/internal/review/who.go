@@ -22,7 +22,8 @@ type Holder struct {
 	Needs Needs
 	// Example is allowed, and its client may connect.
 	Example request.Request
-	// Denied is a topic that this client is denied, by Share.Deny, or "".
+	// Denied is a topic that the user is denied with every connection, by Share.Deny with this
+	// one. It is "" where there is none, or another connection may get it.
 	Denied string
 }
 
@@ -103,6 +104,9 @@ func (w *who) user(p *person) {
 	doubt := max(r.doubt, w.addUsual(p, r.usual))
 	if r.other != nil {
 		w.add(p.kind, r.other, r.otherShare)
+	} else if doubt == 0 && r.usual.Coverage == decide.CoveragePartial {
+		h := &w.Holders.Holders[before]
+		h.Denied, h.Deny, _ = w.example(w.q, &p.usual, false)
 	}
 	if doubt != 0 {
 		w.Doubts = append(w.Doubts, Doubt{Kind: p.kind, User: p.User, Why: doubt})
@@ -126,9 +130,7 @@ func (w *who) addUsual(p *person, s Share) logic.Answer {
 
 func (w *who) add(kind Kind, f *find, s Share) {
 	h := Holder{Kind: kind, Share: s, Needs: w.needs(f.Identity), Example: w.q.about(f.Identity, f.topic)}
-	if h.Allow, w.shown[f.rule] = f.rule, true; s.Coverage == decide.CoveragePartial {
-		h.Denied, h.Deny, _ = w.example(w.q, &f.connection, false)
-	}
+	h.Allow, w.shown[f.rule] = f.rule, true
 	w.Holders.Holders = append(w.Holders.Holders, h)
 }
 
