@@ -1,6 +1,6 @@
 package report
 
-// The JSON that page.js reads. It is no interface, and may change with the script.
+// The JSON that review.js reads. It is no interface, and may change with the script.
 
 import (
 	"fmt"

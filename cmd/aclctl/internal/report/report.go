@@ -21,8 +21,10 @@ var (
 	skeleton string
 	//go:embed page.css
 	style string
+	//go:embed review.js
+	searching string
 	//go:embed page.js
-	script string
+	showing string
 )
 
 // Limits keep the page small enough to open. It says what they leave out.
@@ -62,7 +64,7 @@ func (rep Report) Write(w io.Writer, r *review.Review, limits Limits) (gaps []st
 	}
 	// A checkout may have changed the line endings, and a browser hashes the text with its own.
 	lines := strings.NewReplacer("\r\n", "\n")
-	css, js := lines.Replace(style), lines.Replace(script)
+	css, js := lines.Replace(style), lines.Replace(searching+showing)
 	_, err = strings.NewReplacer(
 		"{{style-hash}}", hashOf(css), "{{script-hash}}", hashOf(js), "{{style}}", css, "{{script}}", js, "{{data}}", string(data),
 	).WriteString(w, skeleton)

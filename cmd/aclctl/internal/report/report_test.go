@@ -123,10 +123,10 @@ func testSearch(t *testing.T, b *browser) {
 	assert.Contains(t, b.text("status"), "No user matches")
 
 	html, _ := write(t, Report{}, review.New(analysistest.Load(t, decide.Abstain, `
-		DEFINE RULE Top WITH PRIORITY 1 FOR Publish TO TOPIC "t" IF USER IS "ana" THEN ALLOW
+		DEFINE RULE Top WITH PRIORITY 1 FOR Publish TO TOPIC "+" IF USER IS "ana" THEN ALLOW
 		DEFINE RULE Below WITH PRIORITY 1 FOR Subscribe TO TOPIC "t/+" IF USER IS "bob" THEN ALLOW`), review.Options{}), DefaultLimits)
 	b.open(html)
-	for query, users := range map[string]string{"+/#": "ana|bob", "+": "ana", "t/x": "bob", "$share/g/t/x": "bob"} {
+	for query, users := range map[string]string{"t/#": "ana|bob", "t/+": "bob", "t/x": "bob", "$share/g/t/x": "bob"} {
 		b.search(query)
 		assert.Equal(t, "Topics|Via broker|"+users, b.table()[0], query)
 	}

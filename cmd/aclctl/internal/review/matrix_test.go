@@ -100,7 +100,7 @@ func (w *world) checkColumn(r *Review, m *Matrix, kind Kind, c Column, seen map[
 			require.Equal(w, want.Usual.Coverage, got.Usual.Coverage, "%q %v", name, m.RowOf(slot))
 			// For a filter with a position test, the engine may name either of two rules that agree.
 			if q := s.questions[slot]; q != nil && !slices.ContainsFunc(q.granting, testsPosition) {
-				require.True(w, want.Usual == got.Usual, "%q %v", name, m.RowOf(slot))
+				require.Equal(w, want.Usual, got.Usual, "%q %v", name, m.RowOf(slot))
 			}
 			if want.Doubt+got.Doubt == 0 {
 				require.Equal(w, want.Other.Coverage == decide.CoverageNone, got.Other.Coverage == decide.CoverageNone, "%q %v", name, m.RowOf(slot))
