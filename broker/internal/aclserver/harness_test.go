@@ -44,7 +44,7 @@ type rig struct {
 	files  credentialFiles
 	adjust func(*server)
 
-	t       *testing.T
+	t       testing.TB
 	server  *server
 	address string
 	log     mqtttest.Log
@@ -52,14 +52,14 @@ type rig struct {
 	ended   chan struct{}
 }
 
-func writeFile(t *testing.T, text string) string {
+func writeFile(t testing.TB, text string) string {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "file")
 	require.NoError(t, os.WriteFile(path, []byte(text), 0o600))
 	return path
 }
 
-func start(t *testing.T, policy string, options ...func(*rig)) *rig {
+func start(t testing.TB, policy string, options ...func(*rig)) *rig {
 	t.Helper()
 	r := &rig{t: t, config: gate.Config{Policy: writeFile(t, policy), Count: true}, adjust: func(*server) {}, ended: make(chan struct{})}
 	for _, option := range options {
@@ -96,11 +96,11 @@ func start(t *testing.T, policy string, options ...func(*rig)) *rig {
 // A caller sends bytes as they are, which an HTTP client would correct.
 type caller struct {
 	net.Conn
-	t  *testing.T
+	t  testing.TB
 	in *bufio.Reader
 }
 
-func newCaller(t *testing.T, conn net.Conn) *caller {
+func newCaller(t testing.TB, conn net.Conn) *caller {
 	t.Helper()
 	t.Cleanup(func() { _ = conn.Close() })
 	require.NoError(t, conn.SetDeadline(time.Now().Add(patience)))

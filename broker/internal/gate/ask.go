@@ -8,7 +8,7 @@ import (
 // Ask answers as "aclctl check" does: by the rules of the request's scope alone, without
 // asking whether the client may connect. What a broker might ask is logged and counted.
 func (g *Gate) Ask(req request.Request) request.Answer {
-	c := g.newClient(Identity{req.User, req.ClientID, req.Address, &Claims{req.Tags, req.Groups, req.Attributes}})
+	c := Client{gate: g, decider: g.engine.Client(req.Identity()), who: Identity{User: req.User, ID: req.ClientID, Address: req.Address}}
 	var d decide.Decision
 	if !c.tooLong() {
 		d = req.Ask(c.decider)

@@ -43,11 +43,15 @@ func (g *Gate) newClient(who Identity) *Client {
 	// One copy for all three texts keeps them together.
 	texts, id, address := strings.Clone(who.User+who.ID+who.Address), len(who.User), len(who.User)+len(who.ID)
 	who.User, who.ID, who.Address = texts[:id], texts[id:address], texts[address:]
+	return g.Visitor(who)
+}
+
+func (g *Gate) deciderOf(who *Identity) *decide.Client {
 	identity := decide.Identity{User: who.User, ClientID: who.ID, Address: parseAddress(who.Address)}
 	if c := who.Claims; c != nil {
 		identity.Tags, identity.Groups, identity.Attributes = c.Tags, c.Groups, c.Attributes
 	}
-	return &Client{gate: g, decider: g.engine.Client(identity), who: who}
+	return g.engine.Client(identity)
 }
 
 // parseAddress avoids the errors that it can, since each allocates.

@@ -2,12 +2,18 @@ package gate
 
 import "github.com/topicacl/topicacl/decide"
 
-// Admitted is like [Gate.Stranger] for a broker that gave the address when it asked whether
+// Visitor is like [Gate.Stranger] for strings that never change, and so need no copy. It is
+// small enough to be inlined, which keeps the client of one request off the heap.
+func (g *Gate) Visitor(who Identity) *Client {
+	return &Client{gate: g, decider: g.deciderOf(&who), who: who}
+}
+
+// Admitted is like [Gate.Visitor] for a broker that gave the address when it asked whether
 // the client may connect, and does not give it again. The client's other checks still start
 // with that question, but pass over a denial if needsAddress says that it may be for want of
 // the address. It is given the denying rule, or "" for none.
 func (g *Gate) Admitted(who Identity, needsAddress func(rule string) bool) *Client {
-	c := g.newClient(who)
+	c := g.Visitor(who)
 	if !c.tooLong() {
 		d := c.connect()
 		c.admitted = d.Allowed() || needsAddress(d.Rule())

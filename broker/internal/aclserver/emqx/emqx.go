@@ -43,7 +43,7 @@ func answer(g *gate.Gate, _ http.Header, body string) (route.Reply, error) {
 	if err != nil {
 		return deny, err
 	}
-	if c := g.Stranger(q.who); q.allows(c, q.topic) && (!wrapped || q.allows(c, inner)) {
+	if c := g.Visitor(q.who); q.allows(c, q.topic) && (!wrapped || q.allows(c, inner)) {
 		return allow, nil
 	}
 	return deny, nil

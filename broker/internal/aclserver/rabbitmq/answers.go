@@ -30,7 +30,7 @@ func user(g *gate.Gate, _ http.Header, body string) (route.Reply, error) {
 	}
 	// Of a login by certificate, RabbitMQ 3.10 sends only the name, whatever the protocol.
 	if r.id == "" && r.hasPassword {
-		g.Stranger(r.identity()).RefuseConnect(notMQTT)
+		g.Visitor(r.identity()).RefuseConnect(notMQTT)
 		return deny, nil
 	}
 	return route.Text("allow " + unverified), nil
@@ -67,15 +67,15 @@ func (r *request) passes(check func(gate.Identity) bool) bool {
 
 func (b *Backend) vhost(g *gate.Gate, r *request) (bool, error) {
 	if reason := b.objection(r); reason != "" {
-		return g.Stranger(r.identity()).RefuseConnect(reason), nil
+		return g.Visitor(r.identity()).RefuseConnect(reason), nil
 	}
-	return r.passes(func(who gate.Identity) bool { return g.Stranger(who).Connect() }), nil
+	return r.passes(func(who gate.Identity) bool { return g.Visitor(who).Connect() }), nil
 }
 
 // resource opens what a session needs. None of that carries a message until the topic path agrees.
 func (b *Backend) resource(g *gate.Gate, r *request) (bool, error) {
 	if reason := b.objection(r); reason != "" {
-		return g.Stranger(r.identity()).RefuseConnect(reason), nil
+		return g.Visitor(r.identity()).RefuseConnect(reason), nil
 	}
 	if !b.sessionNeeds(r) {
 		return false, fmt.Errorf("the session %.100q needs no %.20q on the %.20q named %.200q; if that is mqtt.exchange, give --rabbitmq-exchange",
@@ -117,7 +117,7 @@ func (b *Backend) topic(g *gate.Gate, r *request) (bool, error) {
 		reason = objection
 	}
 	if reason != "" {
-		return refuse(g.Stranger(r.identity()), topic, reason), nil
+		return refuse(g.Visitor(r.identity()), topic, reason), nil
 	}
 	return r.passes(func(who gate.Identity) bool {
 		return judge(g.Admitted(who, b.limits.connect.needsAddress), topic)

@@ -24,7 +24,7 @@ type Route struct {
 	Shrink func(io.Reader) io.Reader
 }
 
-// An Answer replies to one request. It keeps nothing of a client: see [gate.Gate.Stranger]. An
+// An Answer replies to one request. It keeps nothing of a client: see [gate.Gate.Visitor]. An
 // error means that the request is malformed. It is logged, so it must hold no password.
 type Answer func(g *gate.Gate, header http.Header, body string) (Reply, error)
 

@@ -49,7 +49,7 @@ func answer(g *gate.Gate, header http.Header, body string) (route.Reply, error) 
 	if err != nil {
 		return deny, err
 	}
-	switch c := g.Stranger(q.who); {
+	switch c := g.Visitor(q.who); {
 	case hook == onSubscribe:
 		return subscribe(c, q.filters, mqtt5)
 	case hook == onPublish && c.Publish(q.topic, q.retain):
