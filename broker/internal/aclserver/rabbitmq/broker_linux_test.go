@@ -165,6 +165,9 @@ func (b *broker) testPasswords(t *testing.T) {
 	g := b.guard(t, plant)
 	wrong, unknown := as("ana"), as("nobody")
 	wrong.Password = "wrong horse"
+	owner := wrong
+	owner.Password = password
+	connected := g.connect(owner)
 	for backends, admitsAna := range map[string]bool{
 		"[{rabbit_auth_backend_internal, rabbit_auth_backend_http}]":                           true,
 		"[{rabbit_auth_backend_internal, rabbit_auth_backend_http}, rabbit_auth_backend_http]": true,
@@ -179,6 +182,7 @@ func (b *broker) testPasswords(t *testing.T) {
 			assert.False(t, g.admits(unknown))
 		})
 	}
+	assert.NoError(t, connected.Try(message("plant/2/x", "")), "a wrong password takes over no session")
 	g.logs("nothing has checked the password")
 	assert.NotContains(t, g.log.String(), "horse")
 }
