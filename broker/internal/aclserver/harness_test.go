@@ -52,16 +52,16 @@ type rig struct {
 	ended   chan struct{}
 }
 
-func writeFile(t testing.TB, text string) string {
-	t.Helper()
-	path := filepath.Join(t.TempDir(), "file")
-	require.NoError(t, os.WriteFile(path, []byte(text), 0o600))
+func writeFile(tb testing.TB, text string) string {
+	tb.Helper()
+	path := filepath.Join(tb.TempDir(), "file")
+	require.NoError(tb, os.WriteFile(path, []byte(text), 0o600))
 	return path
 }
 
-func start(t testing.TB, policy string, options ...func(*rig)) *rig {
-	t.Helper()
-	r := &rig{t: t, config: gate.Config{Policy: writeFile(t, policy), Count: true}, adjust: func(*server) {}, ended: make(chan struct{})}
+func start(tb testing.TB, policy string, options ...func(*rig)) *rig {
+	tb.Helper()
+	r := &rig{t: tb, config: gate.Config{Policy: writeFile(tb, policy), Count: true}, adjust: func(*server) {}, ended: make(chan struct{})}
 	for _, option := range options {
 		option(r)
 	}
@@ -69,24 +69,24 @@ func start(t testing.TB, policy string, options ...func(*rig)) *rig {
 	rabbit := rabbitmq.New(rabbitmq.Config{}, log)
 	r.config.Vet = rabbit.Vet
 	g, err := gate.Open(r.config, gate.Topics{}, log)
-	require.NoError(t, err)
-	t.Cleanup(g.Close)
+	require.NoError(tb, err)
+	tb.Cleanup(g.Close)
 	credentials, err := r.files.load()
-	require.NoError(t, err)
+	require.NoError(tb, err)
 	r.server = newServer(g, rabbit.Route(), credentials, log)
 	r.server.limits.request = patience
 	r.adjust(r.server)
 
 	socket, err := net.Listen("tcp", "127.0.0.1:0")
-	require.NoError(t, err)
+	require.NoError(tb, err)
 	r.address = socket.Addr().String()
 	var ctx context.Context
 	ctx, r.stop = context.WithCancel(context.Background())
 	go func() {
 		defer close(r.ended)
-		assert.NoError(t, r.server.run(ctx, socket))
+		assert.NoError(tb, r.server.run(ctx, socket))
 	}()
-	t.Cleanup(func() {
+	tb.Cleanup(func() {
 		r.stop()
 		<-r.ended
 	})
@@ -100,11 +100,11 @@ type caller struct {
 	in *bufio.Reader
 }
 
-func newCaller(t testing.TB, conn net.Conn) *caller {
-	t.Helper()
-	t.Cleanup(func() { _ = conn.Close() })
-	require.NoError(t, conn.SetDeadline(time.Now().Add(patience)))
-	return &caller{conn, t, bufio.NewReader(conn)}
+func newCaller(tb testing.TB, conn net.Conn) *caller {
+	tb.Helper()
+	tb.Cleanup(func() { _ = conn.Close() })
+	require.NoError(tb, conn.SetDeadline(time.Now().Add(patience)))
+	return &caller{conn, tb, bufio.NewReader(conn)}
 }
 
 func (r *rig) dial() *caller {
