@@ -289,6 +289,15 @@ func TestVerneMQPacketOfCostlyFiltersIsCutShort(t *testing.T) {
 	assert.Equal(t, hookOK, c.ask(post("/vernemq", subscription(filter), hook)).verdict())
 }
 
+func TestCheckSaysWhenItDidNotAsk(t *testing.T) {
+	t.Parallel()
+	r := start(t, `DEFINE RULE R WITH PRIORITY 1 FOR Connect IF USER MATCHES REGEX "^a{1,500}$" THEN ALLOW`)
+	reply := r.dial().ask(post("/v1/check", `{"op":"Connect","user":"a","client_id":"`+strings.Repeat("c", 60_000)+`"}`))
+	assert.JSONEq(t, `{"allowed":false,"reason":"invalid","rule":"",
+		"error":"the user name and client id are too long for the policy's regular expressions"}`, reply.verdict())
+	assert.Contains(t, r.log.String(), "reason=too-costly")
+}
+
 func TestCheck(t *testing.T) {
 	t.Parallel()
 	r := start(t, policy)
