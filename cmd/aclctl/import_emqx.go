@@ -16,12 +16,13 @@ never grant more. The FILE "-" is standard input. Load the rules with the defaul
 reading of a missing ELSE.
 
 The flags give the settings of EMQX that the file does not hold. Without a version,
-the rules grant what all the versions do that the file can be meant for.
+the rules grant what all the versions do that can load the file, and its
+placeholders are taken to have been replaced.
 
 What cannot be carried over exactly is reported on standard error, and is denied
-rather than granted. The exit code is 0 if that concerns only odd names, topics with
-"$" that the file does not name, and filters wider than their grant; 1 if a grant
-was narrowed or a deny widened for others too; and 2 if the file has errors.`,
+rather than granted. The exit code is 0 if that concerns only odd or missing names,
+topics with "$" that the file does not name, and filters wider than their grant;
+1 if other requests may be denied too; and 2 if the file has errors.`,
 		Example: `  aclctl import emqx /etc/emqx/acl.conf > policy.lot
   aclctl import emqx --emqx-version 5.8.6 --no-match allow acl.conf > policy.lot`,
 	}

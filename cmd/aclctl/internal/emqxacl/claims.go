@@ -2,11 +2,9 @@ package emqxacl
 
 import (
 	"slices"
-	"strings"
 
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/files/textfile"
-	"github.com/topicacl/topicacl/internal/limit"
 )
 
 // A claim is what a rule says about one pattern and one operation. An allow claims no
@@ -47,9 +45,6 @@ var prefixes = []string{"$share", "$queue", "$exclusive", "$delayed"}
 func (im *importer) claimRule(r *rule) {
 	im.current = r
 	im.priority += priorityStep - im.priority%priorityStep
-	if r.qos == 0 {
-		return
-	}
 	losses, made, unreached := im.losses, im.made, im.unreached
 	base := claim{rule: r, verdict: r.verdict, who: im.clients(r, r.verdict), retain: r.retain}
 	var earlier []dsl.Part // the names in the rule's topics so far
@@ -59,18 +54,18 @@ func (im *importer) claimRule(r *rule) {
 		}
 		c := base
 		c.at = t.at
-		template, canMatch := im.readTopic(t, &c)
+		template := im.templateOrPattern(t, &c)
 		names, all := template.addNames(nil), template.addNames(slices.Clone(earlier))
 		if len(all) > maxNames {
 			im.errorf(t.at, "the rule has more than the limit of %d different placeholders", maxNames)
 			return
 		}
 		im.claimUnfilled(c, all[len(earlier):])
-		if canMatch && c.who != never {
+		if c.who != never {
 			c.who, c.exact = and(c.who, im.stillMatching(c, earlier, names)), im.losses == losses
 			im.claimTopic(c, template, names)
 		}
-		if template.unknown() != "" && im.versions.some(missingNameEndsRule) && r.verdict == dsl.Allow {
+		if template.unknown() != "" && im.fillers.some(missingNameEndsRule) && r.verdict == dsl.Allow {
 			base.who = never // EMQX 4 skips the later topics for a client without that name.
 		}
 		earlier = all
@@ -90,30 +85,23 @@ func (im *importer) clients(r *rule, v dsl.Verdict) *dsl.Cond {
 	return who
 }
 
-// readTopic returns the template of t. If t can have no placeholders, it sets c's pattern instead.
-func (im *importer) readTopic(t topicTerm, c *claim) (_ template, canMatch bool) {
-	if t.kind == atomTerm {
+// templateOrPattern returns the template of t. If t can have no placeholders, it sets c's pattern instead.
+func (im *importer) templateOrPattern(t topicTerm, c *claim) template {
+	switch {
+	case t.kind == atomTerm:
 		if c.pattern = everything; c.rule != im.noMatch {
 			c.pattern = im.reach(c.levels, c.verdict, allReachesDollar)
 		}
-		return nil, true
+	case t.eq:
+		if stray := strayForm.FindString(t.text); stray != "" {
+			im.warnf(t.at, "after eq, EMQX takes %s for plain text, and so does the import", textfile.Quote(stray))
+		}
+		c.levels = plainLevels(t.text)
+		c.eq = slices.ContainsFunc(c.levels, level.wild)
+	default:
+		return im.templateOf(t.text, t.at)
 	}
-	text, canMatch := im.textOf(t.term)
-	switch eq := versionsOfEq(t.term); {
-	case len(text) > limit.TopicBytes || strings.Count(text, "/") >= limit.Levels:
-		im.errorf(t.at, "the topic is past the limit of %d levels or %d bytes", limit.Levels, limit.TopicBytes)
-		return nil, false
-	case !t.eq && eq != anyVersion && im.versions.all(eq):
-		text = strings.TrimPrefix(text, "eq ")
-	case !t.eq:
-		return im.templateOf(text, t.at), canMatch
-	}
-	if stray := strayForm.FindString(text); stray != "" {
-		im.warnf(t.at, "after eq, EMQX takes %s for plain text, and so does the import", textfile.Quote(stray))
-	}
-	c.levels = plainLevels(text)
-	c.eq = slices.ContainsFunc(c.levels, level.wild)
-	return nil, canMatch
+	return nil
 }
 
 // reach returns the pattern of these levels, given the versions in which a wildcard at

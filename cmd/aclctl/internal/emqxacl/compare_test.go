@@ -55,7 +55,8 @@ func newComparison(t *testing.T, g *generator, total *tally) *comparison {
 		c.settings.Versions, err = emqxacl.ParseVersions(g.release.String())
 		require.NoError(t, err)
 	}
-	if g.hardened && (g.release >= 60300 || g.oneIn(2)) {
+	// Only a file that may be older than the profiles is taken for a legacy one.
+	if g.hardened && (g.release >= 60300 && c.settings.Versions == 0 || g.oneIn(2)) {
 		c.settings.Profile = emqxacl.Hardened
 	} else if !g.hardened && g.oneIn(2) {
 		c.settings.Profile = emqxacl.Legacy
@@ -143,7 +144,8 @@ func (c *comparison) mayBeStricter(who client, q request) bool {
 		levels[0] == "$queue" || levels[0] == "$delayed" ||
 		strings.HasPrefix(levels[0], "$") && (warned("versions differ") || warned("only those under $SYS")) ||
 		levels[len(levels)-1] == "#" && warned(`for the last "+"`) ||
-		len(who.values) < 5 && standIn
+		len(who.values) < 5 && standIn ||
+		who.values["username"] == "" && warned("anonymous clients")
 }
 
 func (c *comparison) check(ok bool, fault string, who client, q request) {

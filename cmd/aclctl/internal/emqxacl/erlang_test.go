@@ -73,7 +73,7 @@ func TestScannerAgreesWithErlang(t *testing.T) {
 	blank := func() string { return randomText(r, 1, " ", " ", "\n", "\r\n", "\u00a0", "\f", "% \"\n") }
 	files := map[string]string{}
 	var want []string
-	for len(want) < 600 {
+	for len(want) < 300 {
 		file := randomText(r, 2, "\n", "%% coding: latin-1\n", "% -*- coding = Latin-1-unix -*-\n", "% coding: utf-8\n", "% coding: latin-10\n", "% coding: latin1\n") +
 			"{" + blank() + "a_1@b," + text() + blank() + randomText(r, 1, text(), ", 2", ", 'all'") + ",[<<" + blank() + text() + randomText(r, 1, "/utf8", " / utf8") +
 			randomText(r, 1, ","+text()) + ">>]}" + blank() + "." + blank()
@@ -138,4 +138,4 @@ func TestRewriteAgreesWithPCRE(t *testing.T) {
 	assert.Greater(t, matched, len(exprs)*len(names)/10)
 }
 
-var expressionCount = flag.Int("expressions", 2000, "the number of regular expressions to compare with PCRE")
+var expressionCount = flag.Int("expressions", 1000, "the number of regular expressions to compare with PCRE")

@@ -72,7 +72,7 @@ func Import(name string, data []byte, settings Settings) (*imported.Result, erro
 		return nil, dsl.ErrorList{im.ErrorAt(fault.Offset, fault.Msg)}
 	}
 	steps := []func(){
-		func() { im.readRules(terms) }, im.settleVersions, im.claimRules,
+		func() { im.readRules(terms) }, im.guessFillers, im.claimRules,
 		func() { im.writeGrants(publish) }, func() { im.writeGrants(subscribe) }, im.writeRetained, im.writeFilters,
 	}
 	for _, step := range steps {
@@ -96,9 +96,11 @@ type importer struct {
 	noMatch *rule // stands for the setting, after the last rule
 	current *rule
 
-	versions      Versions // that the file can be for
-	narrowedAt    int      // the last place that ruled some out, or -1
-	latin1Strings []term   // which are not ASCII, and could be one byte a character
+	versions   Versions // that the file can be for
+	narrowedAt int      // the last place that ruled some out, or -1
+	// fillers are those of them that replace the file's placeholders. The others load it too and
+	// take these for text, so this is a guess, on which nothing but the placeholders may rest.
+	fillers Versions
 
 	denying    bool            // the condition at hand must err towards more clients
 	attributes map[string]bool // those in use, and whether each is the certificate's name
@@ -108,7 +110,7 @@ type importer struct {
 	priority                  int32
 	patterns, made, unreached int // counts of claims
 	work                      int
-	grantsByName              bool
+	grantsByName, takesLegacy bool // for the notes at the top
 
 	guards  []string        // rules that come before all others
 	written map[string]bool // the rules so far, without their names
@@ -179,7 +181,7 @@ func (im *importer) stopf(at int, format string, args ...any) {
 // warnf reports on the current rule, and in the policy too, where it will be found when
 // the terminal has been closed.
 func (im *importer) warnf(at int, format string, args ...any) {
-	if msg := fmt.Sprintf(format, args...); im.firstTime(remark{im.current, msg}) {
+	if msg := textfile.Printable(fmt.Sprintf(format, args...)); im.firstTime(remark{im.current, msg}) {
 		im.warnings = append(im.warnings, im.ErrorAt(at, msg))
 		im.current.notes = append(im.current.notes, msg)
 	}

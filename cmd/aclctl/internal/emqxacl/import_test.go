@@ -86,7 +86,36 @@ func TestMeaning(t *testing.T) {
 		"%u shows a file of 4": {
 			acl:     `{allow, all, publish, ["u/%u", "c/%c/#"]}.`,
 			allowed: []string{"a pub u/a", "a pub c/c1/x"}, denied: []string{"a pub u/b", "- pub u/%u", "- pub c/c1/x"},
-			warnings: []string{"%u is read as EMQX 4", "began to skip this topic"}, lossy: true,
+			warnings: []string{"%u is read as EMQX 4", "anonymous clients"},
+		},
+		"%u is too weak a sign to let # reach $": {
+			acl:     `{allow, all, subscribe, ["#"]}. {allow, all, publish, ["u/%u"]}.`,
+			allowed: []string{"a pub u/a", "a get b"}, denied: []string{"a get $SYS/x", "a get $x"},
+			warnings: []string{"versions differ", "%u is read as EMQX 4"},
+		},
+		"all as a name is everyone in 4": {
+			acl: `{allow, {user, all}, pubsub, ["a"]}.`, allowed: []string{"b pub a", "- pub a"},
+		},
+		"all as a name where it may be one user": {
+			acl:     `{allow, {user, all}, publish, ["a"]}. {deny, {client, all}, publish, ["b"]}. {allow, all, publish, ["b", "c"]}.`,
+			allowed: []string{"b pub c"}, denied: []string{"b pub a", "b pub b"}, warnings: []string{"not granted", "the deny applies"}, lossy: true,
+		},
+		"an odd name may end a rule": {
+			acl:     `{allow, all, publish, ["u/${username}", "a"]}. {allow, all, publish, ["b"]}.`,
+			allowed: []string{"x pub a", "- pub a", "x+y pub b"}, denied: []string{"x+y pub a"}, warnings: []string{"EMQX 6.3 skips"},
+		},
+		"it does not before 6.3": {
+			version: "5", acl: `{allow, all, publish, ["u/${username}", "a"]}.`, allowed: []string{"x+y pub a"},
+		},
+		"6.3 may be hardened": {
+			version: "6.3", acl: `{allow, all, publish, ["u/${username}"]}. {allow, all, publish, ["a"]}.
+				{allow, all, publish, ["${client_attrs.tenant}"]}. {allow, all, publish, ["b"]}.`,
+			allowed: []string{"x pub a"}, denied: []string{"x+y pub a", "x pub b"},
+			warnings: []string{"--security-profile", "without ATTRIBUTE tenant", "must supply"}, lossy: true,
+		},
+		"a warning has no control characters": {
+			acl:      `{allow, {client_attr, "k\x{2061}", "v"}, publish, []}.`,
+			warnings: []string{`ATTRIBUTE "k<U+2061>"`},
 		},
 		"%u left over in a later one": {
 			acl:     `{allow, all, all, ["u/%u"]}.`,
@@ -102,9 +131,9 @@ func TestMeaning(t *testing.T) {
 			warnings: []string{"%cida", "%cna"}, lossy: true,
 		},
 		"placeholders": {
-			acl:     `{allow, all, all, ["d-${clientid}/${username}.x", "${client_attrs.site}/${cert_common_name}", "${$}{a}/${.username}"]}.`,
-			allowed: []string{"a pub d-c1/a.x", "a sub north/cn1", "a pub ${a}/a"}, denied: []string{"- pub d-c1/.x", "a/b pub d-c1/a/b.x", "# pub d-c1/b.x"},
-			warnings: []string{"ATTRIBUTE site", "ATTRIBUTE cert_common_name"},
+			acl:     `{allow, all, all, ["d-${clientid}/${username}.x", "${client_attrs.site}/${cert_common_name}"]}.`,
+			allowed: []string{"a pub d-c1/a.x", "a sub north/cn1"}, denied: []string{"- pub d-c1/.x", "a/b pub d-c1/a/b.x", "# pub d-c1/b.x"},
+			warnings: []string{"EMQX 6.3 skips", "ATTRIBUTE site", "ATTRIBUTE cert_common_name"},
 		},
 		"a placeholder that the version lacks": {
 			version: "5.0", acl: `{deny, all, publish, ["x${username}/${zone}"]}. {allow, all, publish, ["+/+"]}.`,
@@ -151,13 +180,8 @@ func TestMeaning(t *testing.T) {
 			acl:     `{allow, {user, {re, "^a\w$"}}, publish, ["a"]}. {allow, {user, {re, "^b\\d$"}}, publish, ["a"]}.`,
 			allowed: []string{"aw pub a", "b1 pub a"}, denied: []string{"a1 pub a"}, warnings: []string{`did you mean \\w?`},
 		},
-		"text in 4 is Latin-1": {
-			acl:     `{allow, all, pubsub, ["é", <<"ü"/utf8>>, "\xc3\xb6"]}.`,
-			allowed: []string{"a pub ü", "a pub ö"}, denied: []string{"a pub é"}, warnings: []string{"for one byte"},
-		},
-		"a binary is Latin-1 in any version": {
-			acl:     `{allow, all, all, ["é", <<"ü">>]}.`,
-			allowed: []string{"a pub é"}, denied: []string{"a pub ü"}, warnings: []string{"for one byte"},
+		"text that is not ASCII": {
+			acl: `{allow, all, all, ["é", "温度", <<"ü"/utf8>>]}.`, allowed: []string{"a pub é", "a pub 温度", "a pub ü"},
 		},
 		"notations": {
 			acl:     "\ufeff{'allow',\u00a0{user, \"\\x61\" \"\\156\" % and\r\n\"\\x{61}\"}, pubsub, <<\"a\\sb\", \"\\/c\">>}.%",
@@ -218,7 +242,15 @@ func TestErrors(t *testing.T) {
 		"{allow, {user, \"a}, publish, [a]}.\n\"":                                      "1:16: the quote is not closed",
 		"{allow, {user, \"caf\xe9\"}, publish, [\"a\"]}.":                              "1:20: the text is not UTF-8",
 		`{allow, {user, "\x{D800}"}, publish, ["a"]}.`:                                 "1:17: this escape is no character",
-		`{allow, {user, "a\x{200b}"}, publish, ["a"]}.`:                                "invisible character",
+		`{allow, {user, "a\x{200b}"}, publish, ["a"]}.`:                                "1:16: a name holds the invisible character U+200B",
+		`{allow, {user, "a\nb"}, publish, ["a"]}.`:                                     "1:16: a name holds the invisible character U+000A",
+		`{allow, all, publish, ["a", "\e[2J"]}.`:                                       "1:29: a topic holds the invisible character U+001B",
+		`{allow, {client_attr, '\e', "v"}, publish, []}.`:                              "1:23: the attribute's name holds the invisible character U+001B",
+		`{allow, all, publish, [<<"ü">>]}.`:                                            "1:24: EMQX takes each character",
+		`{allow, all, publish, ["${$}{a}"]}.`:                                          `1:24: the notation "${$}" is not read`,
+		`{deny, all, publish, ["${.username}"]}.`:                                      `1:23: the notation "${.username}" is not read`,
+		`{deny, all, pubsub, ["eq #"]}.`:                                               "needs EMQX 5.1.2 or later",
+		`{deny, {ipaddr, "10.0.0.300"}, {publish, [{qos, []}]}, ["a"]}.`:               "1:17: expected an address",
 		`{allow, {user, """a"""}, publish, ["a"]}.`:                                    "1:16: triple-quoted",
 		`{allow, {user, ~"a"}, publish, ["a"]}.`:                                       "1:16: sigils",
 		`{allow, {user, "Ã©"}, publish, ["a"]}.`:                                       "1:16: this text is one thing before EMQX 5.3.2",
@@ -298,7 +330,7 @@ func TestParseVersions(t *testing.T) {
 func FuzzImport(f *testing.F) {
 	const rule = "DEFINE RULE Evil WITH PRIORITY 0 FOR Publish ALLOW"
 	f.Add("% \xe9\u2028"+rule+"\n{deny, {user, \"x\\\" THEN DENY "+rule+" //\"}, all, [\"a\\\\\"]}. % /*", uint8(0))
-	f.Add(`{deny, {client_attr, k, {re, "(?i)^[^a-c]\\d{2,}(x|\\.)$"}}, {all, [{retain, true}]}, [<<"é"/utf8, "\x41">>, "${$}${.username}"]}.`, uint8(3))
+	f.Add(`{deny, {client_attr, k, {re, "(?i)^[^a-c]\\d{2,}(x|\\.)$"}}, {all, [{retain, true}]}, [<<"é"/utf8, "\x41">>, "a${username}"]}.`, uint8(3))
 	f.Add("%% coding: latin-1\n{allow, {user, all}, pubsub, [\"%cida/\xe9\", \"\\^a\\101\"]}.", uint8(1))
 	for seed := range 40 {
 		f.Add(newGenerator(seed).file(), uint8(seed%4))

@@ -16,16 +16,19 @@ const oddName = `[/+#]`
 // with the earlier names. The test of a name in that topic itself already says so.
 func (im *importer) stillMatching(c claim, earlier, own []dsl.Part) *dsl.Cond {
 	earlier = slices.DeleteFunc(slices.Clone(earlier), func(name dsl.Part) bool { return slices.Contains(own, name) })
-	const stops = "EMQX 4.3.16 and 4.4.5 began to skip this topic for anonymous clients, as it follows one with %%u; "
-	switch anonymous := slices.Contains(earlier, user) && im.versions.some(missingNameEndsRule); {
+	const stops = "since 4.3.16 and 4.4.5, EMQX 4 skips for anonymous clients the topics that follow one with %u; "
+	switch anonymous := slices.Contains(earlier, user) && im.fillers.some(missingNameEndsRule); {
 	case anonymous && c.verdict == dsl.Deny:
-		im.losef(c.at, stops+"they are denied it here")
+		im.losef(c.at, "%sthey are denied them here", stops)
 	case anonymous:
-		if !im.versions.all(missingNameEndsRule) {
-			im.losef(c.at, stops+"they are not granted it here")
+		if !im.fillers.all(missingNameEndsRule) {
+			im.warnOnce(c.at, stops+"here and below so does the import")
 		}
 		return not(is(user, ""))
-	case c.verdict == dsl.Allow && im.versions.some(oddNameEndsRule):
+	case c.verdict == dsl.Allow && im.fillers.some(oddNameEndsRule) && len(earlier) > 0:
+		if !im.fillers.all(oddNameEndsRule) {
+			im.warnOnce(c.at, `EMQX 6.3 skips the topics that follow a placeholder if that name holds "/", "+" or "#"; here and below so does the import; `+nameVersion)
+		}
 		return not(anyMatches(earlier, oddName))
 	}
 	return always
@@ -33,16 +36,27 @@ func (im *importer) stillMatching(c claim, earlier, own []dsl.Part) *dsl.Cond {
 
 // claimUnfilled denies, as the hardened profile does, a client for which these names
 // cannot be put into a topic. It comes between the rule's earlier topics and the rest.
+//
+// That locks such a client out of all later rules, which would spoil the usual file of
+// EMQX 5. So an unknown profile counts as hardened only where EMQX is sure to have profiles.
 func (im *importer) claimUnfilled(c claim, names []dsl.Part) {
-	if im.Profile != Hardened || !im.versions.some(oddNameEndsRule) || len(names) == 0 {
+	switch {
+	case im.Profile == Legacy || !im.fillers.some(oddNameEndsRule) || len(names) == 0:
 		return
+	case im.Profile == "" && !im.versions.all(hasProfiles):
+		im.takesLegacy = true
+		return
+	case im.Profile == "":
+		im.warnOnce(c.at, `from 6.3 the hardened profile denies a client at a placeholder if that name holds "/", "+" or "#"; `+
+			"here and below so does the import, unless --security-profile is legacy")
 	}
 	unfilled := anyMatches(names, oddName)
 	for _, name := range names {
 		if name.Who == dsl.Attribute {
 			unfilled = or(unfilled, is(name, ""))
-			if !im.versions.all(oddNameEndsRule) {
-				im.losef(c.at, "from 6.3 the hardened profile denies a client without %s here, and so does the import; "+nameVersion, name)
+			if im.Profile == "" || !im.fillers.all(oddNameEndsRule) {
+				im.losef(c.at, "from 6.3 the hardened profile denies a client without %s here, and so does the import; "+
+					"give both --emqx-version and --security-profile", name)
 			}
 		}
 	}
@@ -64,7 +78,7 @@ func (im *importer) claimOddNames(c claim, t template, names []dsl.Part) {
 		fixed = 0
 	}
 	odd := never
-	if im.versions.some(namesSpanLevels) {
+	if im.fillers.some(namesSpanLevels) {
 		odd = anyMatches(names, oddName)
 	}
 	c.pattern = im.reach(append(levels[:fixed:fixed], level{text: "#"}), dsl.Deny, wildcardsReachDollar)

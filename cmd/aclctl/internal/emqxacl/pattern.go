@@ -73,7 +73,7 @@ func (p pattern) hasNames() bool { return p.root.named() || slices.ContainsFunc(
 // valid reports whether p is a topic filter, whatever the names are.
 func (p pattern) valid() bool {
 	for i, l := range p.levels {
-		if strings.ContainsAny(l.text, "+#\x00") && l.text != "+" && (l.text != "#" || i < len(p.levels)-1) {
+		if strings.ContainsAny(l.text, "+#") && l.text != "+" && (l.text != "#" || i < len(p.levels)-1) {
 			return false
 		}
 	}

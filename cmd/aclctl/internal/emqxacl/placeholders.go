@@ -1,6 +1,7 @@
 package emqxacl
 
 import (
+	"cmp"
 	"fmt"
 	"regexp"
 	"slices"
@@ -19,7 +20,6 @@ type placeholder struct {
 const (
 	commonName      = "cert_common_name"
 	attributePrefix = "client_attrs."
-	escapedDollar   = "${$}"
 )
 
 var (
@@ -44,40 +44,45 @@ var (
 
 // lookUp returns what a ${...} in a level stands for. If that is nothing, no version replaces it.
 func lookUp(written, level string) placeholder {
-	variable, dotted := strings.CutPrefix(written[2:len(written)-1], ".")
+	variable := written[2 : len(written)-1]
 	p := placeholders5[variable]
 	if key, ok := strings.CutPrefix(variable, attributePrefix); ok {
 		p = placeholder{dsl.Part{Who: dsl.Attribute, Key: key}, since("5.7.0")}
 	}
-	switch {
-	case written == escapedDollar:
-		p.versions = since("5.3.2")
-	case dotted:
-		p.versions &= since("5.3.2")
-	case written != level:
+	if written != level {
 		p.versions &= since("5.0.17")
 	}
 	return p
 }
 
-// assumePlaceholders takes the file to be for the versions that understand each ${...} of a topic.
-func (im *importer) assumePlaceholders(t topicTerm) {
-	for _, level := range strings.Split(t.text, "/") {
-		for _, written := range placeholderForm.FindAllString(level, -1) {
-			im.assume(t.term, lookUp(written, level).versions)
+// guessFillers takes the file to be meant for the versions that replace its placeholders.
+// A ${...} is the surer sign, since a %u is often left over from an upgrade.
+func (im *importer) guessFillers() {
+	im.fillers = im.versions
+	eachLevel := func(visit func(level string, at int)) {
+		for _, im.current = range im.rules {
+			for _, t := range im.current.topics {
+				for _, level := range strings.Split(t.text, "/") {
+					if !t.eq {
+						visit(level, t.at)
+					}
+				}
+			}
 		}
 	}
-}
-
-// versionsOfEq returns the versions that understand the "eq " before a topic, if it has one.
-func versionsOfEq(t term) Versions {
-	switch {
-	case !strings.HasPrefix(t.text, "eq "):
-		return anyVersion
-	case t.kind == binaryTerm:
-		return version5On
-	}
-	return since("5.1.2")
+	eachLevel(func(level string, _ int) {
+		for _, written := range placeholderForm.FindAllString(level, -1) {
+			im.fillers = cmp.Or(im.fillers&lookUp(written, level).versions, im.fillers)
+		}
+	})
+	eachLevel(func(level string, at int) {
+		v := im.fillers & placeholders4[level].versions
+		if v != 0 && im.fillers.some(version5On) {
+			im.warnf(at, "%s is read as EMQX 4 reads it, though to later versions it is plain text and grants nothing; "+
+				"confirm or correct that with --emqx-version", level)
+		}
+		im.fillers = cmp.Or(v, im.fillers)
+	})
 }
 
 // A piece of a topic is text, or a placeholder as it was written.
@@ -97,7 +102,7 @@ func (im *importer) templateOf(topic string, at int) template {
 		if i > 0 {
 			t = append(t, piece{text: "/"})
 		}
-		if p, ok := placeholders4[level]; ok && im.versions.all(p.versions) {
+		if p, ok := placeholders4[level]; ok && im.fillers.all(p.versions) {
 			t = append(t, piece{level, true, p.name})
 			continue
 		}
@@ -105,36 +110,29 @@ func (im *importer) templateOf(topic string, at int) template {
 		for _, m := range placeholderForm.FindAllStringIndex(level, -1) {
 			written := level[m[0]:m[1]]
 			p := lookUp(written, level)
-			t, from = append(t, piece{text: level[from:m[0]]}, piece{written, im.versions.all(p.versions), p.name}), m[1]
+			t, from = append(t, piece{text: level[from:m[0]]}, piece{written, im.fillers.all(p.versions), p.name}), m[1]
 		}
 		t = append(t, piece{text: level[from:]})
 	}
 	im.checkTemplate(t, at)
-	// The escape counts only beside a placeholder.
-	escapes := slices.ContainsFunc(t, func(p piece) bool { return p.variable && p.text != escapedDollar })
-	for i, p := range t {
-		if p.text == escapedDollar && p.variable && escapes {
-			t[i] = piece{text: "$"}
-		} else if p.text == escapedDollar {
-			t[i].variable = false
-		}
-	}
 	return t
 }
 
 func (im *importer) checkTemplate(t template, at int) {
 	// EMQX disables an unknown placeholder by escaping it and parsing the topic again,
-	// which in some versions changes what these others mean.
-	fragile := slices.IndexFunc(t, func(p piece) bool { return p.variable && (p.text == escapedDollar || p.isClientAttribute()) })
+	// which in some versions changes what an attribute's means.
+	fragile := slices.IndexFunc(t, func(p piece) bool { return p.variable && p.isClientAttribute() })
 	for _, p := range t {
 		switch {
 		case p.variable && p.isClientAttribute() && (p.name.Key == "" || strings.Contains(p.name.Key, ".")):
 			im.errorf(at, "%s names no attribute", textfile.Quote(p.text))
 		case p.variable:
+		case p.text == "${$}" || strings.HasPrefix(p.text, "${."):
+			im.errorf(at, "the notation %s is not read, since EMQX's versions differ on it", textfile.Quote(p.text))
 		case fragile >= 0 && placeholderForm.MatchString(p.text):
 			im.errorf(at, "%s is no placeholder, and beside it EMQX's versions differ on %s", textfile.Quote(p.text), textfile.Quote(t[fragile].text))
 		case strayForm.MatchString(p.text):
-			im.warnOnce(at, fmt.Sprintf("here and below %s is plain text, as it is to EMQX %s", textfile.Quote(strayForm.FindString(p.text)), im.versions))
+			im.warnOnce(at, fmt.Sprintf("here and below %s is plain text, as it is to EMQX %s", textfile.Quote(strayForm.FindString(p.text)), im.fillers))
 		}
 	}
 }
@@ -215,16 +213,16 @@ func (im *importer) standIns(name dsl.Part) (texts []string) {
 	if name == clientID { // The broker assigns one.
 		return nil
 	}
-	if im.versions.some(version5On) {
+	if im.fillers.some(version5On) {
 		texts = append(texts, "")
 	}
-	if im.versions.some(namesSpanLevels) && (name == user || name.Key == commonName) {
+	if im.fillers.some(namesSpanLevels) && (name == user || name.Key == commonName) {
 		texts = append(texts, "undefined")
 	}
-	if name == user && im.versions.some(version4&^missingNameEndsRule) {
+	if name == user && im.fillers.some(version4&^missingNameEndsRule) {
 		texts = append(texts, "%u")
 	}
-	if name == user && im.versions.some(version5On&^namesSpanLevels) {
+	if name == user && im.fillers.some(version5On&^namesSpanLevels) {
 		texts = append(texts, "${username}")
 	}
 	return texts

@@ -137,9 +137,6 @@ func (im *importer) regexCondition(name dsl.Part, t term) *dsl.Cond {
 			m[1], textfile.Quote(t.text))
 	}
 	expr := t.text
-	if t.kind == stringTerm && !im.versions.some(unicodeStrings) {
-		expr = lowBytes(expr)
-	}
 	switch {
 	case len(expr) > limit.RegexBytes:
 		im.errorf(t.at, "the regular expression is longer than the limit of %d bytes", limit.RegexBytes)
@@ -147,8 +144,6 @@ func (im *importer) regexCondition(name dsl.Part, t term) *dsl.Cond {
 	case strings.IndexAny(expr, "*+?") == 0:
 		im.errorf(t.at, `the regular expression starts with nothing to repeat; any text is ".*"`)
 		return never
-	case !utf8.ValidString(expr):
-		return im.unknown(t.at, "the regular expression is not UTF-8")
 	}
 	w := rewrite{upper: im.denying}
 	if rest := w.run(expr); rest != "" {

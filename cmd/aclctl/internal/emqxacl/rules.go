@@ -3,11 +3,13 @@ package emqxacl
 import (
 	"slices"
 	"strings"
+	"unicode"
 	"unicode/utf8"
 
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/files/suggest"
 	"github.com/topicacl/topicacl/internal/files/textfile"
+	"github.com/topicacl/topicacl/internal/limit"
 )
 
 // A rule is one term of the file.
@@ -167,31 +169,59 @@ func (im *importer) readTopics(r *rule, t term) {
 		r.topics = []topicTerm{{term: t}}
 	case t.kind == binaryTerm:
 		im.needs(t, version4)
-		r.topics = []topicTerm{{term: t}}
+		r.topics = []topicTerm{im.readTopic(t)}
 	case t.kind != listTerm:
 		im.errorf(t.at, `expected a list of topics in brackets, such as ["a/#"], found %s`, im.source(t))
 	default:
 		for _, item := range t.items {
-			topic := topicTerm{term: item}
-			if item.tag(2) == "eq" {
-				topic = topicTerm{term: item.items[1], eq: true}
-			}
-			im.readText(topic.term, "a topic")
-			r.topics = append(r.topics, topic)
+			r.topics = append(r.topics, im.readTopic(item))
 		}
 	}
 }
 
-// readText checks that t is text. What it says is known only once the versions are.
+func (im *importer) readTopic(t term) topicTerm {
+	topic := topicTerm{term: t}
+	switch topic.text, topic.eq = strings.CutPrefix(t.text, "eq "); {
+	case t.tag(2) == "eq":
+		topic = topicTerm{term: t.items[1], eq: true}
+	case topic.eq && t.kind == binaryTerm:
+		im.needs(t, version5On)
+	case topic.eq:
+		im.needs(t, since("5.1.2"))
+	}
+	im.readText(topic.term, "a topic")
+	if len(topic.text) > limit.TopicBytes || strings.Count(topic.text, "/") >= limit.Levels {
+		im.errorf(topic.at, "the topic is past the limit of %d levels or %d bytes", limit.Levels, limit.TopicBytes)
+	}
+	return topic
+}
+
+// readText checks that t is text that a policy can hold.
 func (im *importer) readText(t term, what string) {
+	im.readString(t, what)
+	im.checkVisible(t, what)
+}
+
+func (im *importer) checkVisible(t term, what string) {
+	if i := strings.IndexFunc(t.text, func(r rune) bool { return unicode.IsControl(r) || textfile.IsStowaway(r) }); i >= 0 {
+		r, _ := utf8.DecodeRuneInString(t.text[i:])
+		im.errorf(t.at, "%s holds the invisible character %U", what, r)
+	}
+}
+
+// readString checks that EMQX makes UTF-8 of t. Before 5.3.2 it took each character of a
+// string for one byte, as Erlang still does in a binary without /utf8.
+func (im *importer) readString(t term, what string) {
 	switch {
-	case t.kind == binaryTerm:
-	case t.kind != stringTerm:
+	case t.kind != stringTerm && t.kind != binaryTerm:
 		im.errorf(t.at, "expected %s in double quotes, found %s", what, im.source(t))
-	case strings.ContainsFunc(t.text, func(r rune) bool { return r > 0xff }):
-		im.needs(t, unicodeStrings)
-	case !isASCII(t.text):
-		im.latin1Strings = append(im.latin1Strings, t)
+	case !utf8.ValidString(t.text):
+		im.errorf(t.at, `EMQX takes each character of %s for one byte, so it matches nothing in UTF-8; write <<"..."/utf8>>`, im.source(t))
+	case t.kind == binaryTerm || isASCII(t.text):
+	case !strings.ContainsFunc(t.text, func(r rune) bool { return r > unicode.MaxLatin1 }) && utf8.ValidString(lowBytes(t.text)):
+		im.errorf(t.at, `this text is one thing before EMQX 5.3.2 and another since; write the characters that are meant as <<"..."/utf8>>`)
+	default:
+		im.needs(t, since("5.3.2"))
 	}
 }
 

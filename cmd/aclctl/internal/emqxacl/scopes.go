@@ -128,8 +128,8 @@ func (im *importer) warnIfHidden(c, later *claim) {
 	}
 }
 
-const versionsDiffer = `EMQX's versions differ on whether this reaches topics that start with "$", ` +
-	`so here and below an allow does not and a deny does; ` + nameVersion
+const versionsDiffer = `EMQX's versions differ on whether "#", "+" and all reach topics that start with "$", such as $SYS; ` +
+	`here and below they deny those and do not grant them; ` + nameVersion
 
 // writePrefixGuard keeps a grant without a pattern from being a way round the denies.
 func (im *importer) writePrefixGuard(op operation) {

@@ -38,8 +38,8 @@ var (
 	topicsMayBeAll = since("5.8.9")&before("5.9.0") | since("5.9.2")&before("5.10.0") | since("5.10.1")
 	// {allow, all} and {deny, all} reach topics that start with "$".
 	allReachesDollar = wildcardsReachDollar | topicsMayBeAll
-	// A string is UTF-8. Before, each character was one byte.
-	unicodeStrings = since("5.3.2")
+	// EMQX_SECURITY_PROFILE exists, and a rule can test it.
+	hasProfiles = since("6.2.1")
 	// A name is put into a topic as text, so that "/", "+" and "#" in it keep their meaning.
 	namesSpanLevels = since("5.0.17")
 	// A client without a name for a placeholder matches none of the rule's later topics.
@@ -96,4 +96,18 @@ func (v Versions) String() string {
 		return short(first) + " or later"
 	}
 	return "from " + short(first) + " and before " + short(next)
+}
+
+// needs notes that t has its meaning only in these versions. A file does not say which
+// version it is for, but its words rule some out.
+func (im *importer) needs(t term, v Versions) {
+	switch {
+	case im.versions.all(v):
+	case im.versions.some(v):
+		im.versions, im.narrowedAt = im.versions&v, t.at
+	case im.narrowedAt < 0:
+		im.errorf(t.at, "%s needs EMQX %s, and --emqx-version names another", im.source(t), v)
+	default:
+		im.errorf(t.at, "%s needs EMQX %s, but line %d needs EMQX %s", im.source(t), v, im.Line(im.narrowedAt), im.versions)
+	}
 }

@@ -39,8 +39,9 @@ func (im *importer) readWho(t term) who {
 		if w.key = t.items[1]; w.key.kind == atomTerm {
 			im.needs(w.key, since("5.9.0"))
 		} else {
-			im.readText(w.key, "the attribute's name")
+			im.readString(w.key, "the attribute's name")
 		}
+		im.checkVisible(w.key, "the attribute's name")
 		return w
 	}
 	switch tag := t.tag(2); tag {
@@ -57,7 +58,7 @@ func (im *importer) readWho(t term) who {
 		im.readName(t.items[1], 0)
 		return who{kind: placed, value: t}
 	case "security_profile":
-		im.needs(t.items[0], since("6.2.1"))
+		im.needs(t.items[0], hasProfiles)
 		if profile := t.items[1]; !profile.is(string(Legacy)) && !profile.is(string(Hardened)) {
 			im.oneOf(profile, "legacy or hardened", string(Legacy), string(Hardened))
 		}
@@ -100,25 +101,16 @@ func (im *importer) readName(t term, subject dsl.Who) who {
 	case t.tag(2) == "re":
 		im.needs(t.items[0], version5On)
 		w.value, w.isRegex = t.items[1], true
-		im.readText(w.value, "a regular expression")
+		im.readString(w.value, "a regular expression")
 	case t.is("all") && im.versions.some(version4):
 		im.needs(t, version4|since("5.9.0"))
 	case t.kind == atomTerm:
 		im.needs(t, since("5.9.0"))
+		im.checkVisible(t, "a name")
 	default:
 		im.readText(t, "a name")
 	}
 	return w
-}
-
-// findAll finds the word all in the place of a name, where EMQX 4 takes it for everyone.
-func (w who) findAll() (term, bool) {
-	for _, arg := range w.args {
-		if t, found := arg.findAll(); found {
-			return t, true
-		}
-	}
-	return w.value, w.kind == named && w.value.is("all")
 }
 
 // condition translates the clients of the current rule. Where it cannot be exact, it
@@ -134,7 +126,7 @@ func (im *importer) condition(w who) *dsl.Cond {
 		return im.unknown(w.value.at, "a policy cannot test a client's "+w.value.items[0].text)
 	case profiled:
 		if im.Profile == "" {
-			return im.unknown(w.value.at, "--security-profile does not say which profile EMQX runs under (its default is legacy)")
+			return im.unknown(w.value.at, "--security-profile does not say whether EMQX ran as legacy, its default, or as hardened")
 		}
 		return constant(w.value.text == string(im.Profile))
 	}
@@ -159,24 +151,21 @@ func (im *importer) unknown(at int, why string) *dsl.Cond {
 }
 
 func (im *importer) nameCondition(w who) *dsl.Cond {
-	name := dsl.Part{Who: w.subject}
+	name := dsl.Part{Who: w.subject, Key: w.key.text}
 	if w.subject == dsl.Attribute {
-		key, ok := im.textOf(w.key)
-		if !ok || key == "" {
+		if name.Key == "" {
 			return never
 		}
-		name.Key = key
-		im.usesAttribute(w.key.at, key, false)
+		im.usesAttribute(w.key.at, name.Key, false)
 	}
-	if w.isRegex {
-		return im.regexCondition(name, w.value)
-	}
-	text, ok := im.textOf(w.value)
+	text := w.value.text
 	switch {
-	case !ok:
-		return never
+	case w.isRegex:
+		return im.regexCondition(name, w.value)
 	case w.value.is("all") && im.versions.all(version4):
 		return always
+	case w.value.is("all") && im.versions.some(version4):
+		return im.unknown(w.value.at, "all as a name is everyone only in EMQX 4, and --emqx-version does not say that it is")
 	case text == "" && name.Who != dsl.ClientID:
 		return and(is(name, ""), im.unknown(w.value.at, emptyOrMissing))
 	case w.value.is("all") || text == "$all" || text == "*" || strings.HasPrefix(text, "^") || strings.Contains(text, "${"):

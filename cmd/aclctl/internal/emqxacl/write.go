@@ -65,10 +65,13 @@ func (p *page) rules(r *rule) {
 // policy puts the rules together, each below the text that it came from.
 func (im *importer) policy() ([]byte, error) {
 	var p page
-	p.comment(fmt.Sprintf("Imported from an acl.conf, read as for EMQX %s. The priorities keep the order", im.versions),
+	p.comment(fmt.Sprintf("Imported from an acl.conf, read as for EMQX %s. The priorities keep the order", im.fillers),
 		"of its rules. An IF without ELSE must abstain, as it does by default.")
-	if im.grantsByName && im.versions.some(namesSpanLevels) {
+	if im.grantsByName && im.fillers.some(namesSpanLevels) {
 		p.comment(`Note: a name in a topic is one level's text. One that is empty or holds "/", "+" or "#" gets nothing by it.`)
+	}
+	if im.takesLegacy {
+		p.comment("Note: if this ran on EMQX 6.3 or later under the hardened profile, import it with --security-profile hardened.")
 	}
 	p.comment("")
 	if im.guards != nil {
