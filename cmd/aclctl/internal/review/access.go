@@ -115,7 +115,7 @@ func (a *access) addGrants(o *outcome, more *person) {
 		a.addGrant(o, Stopped, e, &a.usual.Client)
 	}
 	// The same connection with fewer traits must not do, or the grant would be listed twice.
-	enough := a.table.And(a.allows(q, &a.person.Client), a.admitted)
+	enough := a.pinned(a.table.And(a.allows(q, &a.person.Client), a.admitted), &a.person.Client)
 	beyond := a.beyondUsual(q)
 	for _, try := range []struct {
 		when    Needing

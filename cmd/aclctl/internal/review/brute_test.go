@@ -191,6 +191,15 @@ func (w *world) checkTold(r *Review, asked request.Request, found Holders, tr tr
 			w.Fatalf("%+v: %+v gets %q, which is said to be denied", asked, tr.Identity, h.Denied)
 		}
 	}
+	if bare := tr.Identity; !tr.plain && kind == Unlisted && !slices.ContainsFunc(own, func(h Holder) bool { return h.Kind == Supplied }) {
+		bare.Tags, bare.Groups, bare.Attributes = nil, nil, nil
+		c := w.engine.Client(bare)
+		for _, name := range tr.topics(asked.Topic) {
+			if gets(tr.client, asked, name) && (!c.Connect().Allowed() || !gets(c, asked, name)) {
+				w.Fatalf("%+v: %+v gets %q by its traits, but the answer is %+v", asked, tr.Identity, name, found)
+			}
+		}
+	}
 	var only *decide.Client // if the answer shows just the usual connection, no other gets more
 	if tr.plain && kind != Unlisted && len(own) == 1 && own[0].Needs.ClientID+own[0].Needs.Address == "" {
 		only = w.engine.Client(own[0].Example.Identity())

@@ -219,3 +219,23 @@ func TestPublishingBesideARoster(t *testing.T) {
 		assert.Equal(t, 200, len(found.Holders), op) //nolint:testifylint // Len would print them all
 	}
 }
+
+// A rule by client id is the same for all users, and the Connect rules alone tell them apart.
+func TestConnectRulesLimitTheChoice(t *testing.T) {
+	for connect, want := range map[string][]string{
+		`CLIENTID STARTS WITH USER`:             {"pan"},
+		`CLIENTID IS NOT "panel" OR USER HAS T`: {"tagged"},
+		`ADDRESS NOT IN "10.0.0.0/8"`:           nil,
+	} {
+		m := New(analysistest.Load(t, decide.Abstain, `DEFINE RULE Admit WITH PRIORITY 1 FOR Connect IF `+connect+` THEN ALLOW
+			DEFINE RULE Panel WITH PRIORITY 1 FOR Publish IF CLIENTID MATCHES REGEX "^panel$|^panel$" AND ADDRESS IN "10.0.0.0/8" THEN ALLOW`),
+			Options{Users: map[string]usersfile.User{"ana": {}, "pan": {}, "tagged": {Tags: []string{"T"}}, "zed": {}}}).Matrix(roomy)
+		var got []string
+		for _, name := range []string{"ana", "pan", "tagged", "zed"} {
+			if m.cellsOf(m.columnOf(Listed, name))[0].Other.Coverage == decide.CoverageFull {
+				got = append(got, name)
+			}
+		}
+		assert.Equal(t, want, got, connect)
+	}
+}

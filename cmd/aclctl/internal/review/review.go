@@ -243,6 +243,15 @@ func (r *Review) admits(c *logic.Client) logic.Formula {
 	return r.allowedBy(r.connects, dsl.Deny, c)
 }
 
+// pinned takes a formula that was filled in for c, for a search among clients with more traits.
+// A test that joins an attribute with an open name is still in it, and must not see those.
+func (r *Review) pinned(f logic.Formula, c *logic.Client) logic.Formula {
+	if r.table.Mentions(f)&logic.Traits == 0 {
+		return f
+	}
+	return r.table.And(f, r.table.Is(c))
+}
+
 func (r *Review) solve(premises ...logic.Formula) logic.Answer {
 	if slices.Contains(premises, logic.False) {
 		return logic.None

@@ -184,7 +184,9 @@ func (w *who) supplied(p *person) {
 	as := func(name string, open logic.Parts) *logic.Client {
 		return &logic.Client{Identity: w.identity(name), Open: p.Open &^ open}
 	}
-	works := func(o *outcome, c *logic.Client) logic.Formula { return w.table.And(w.grants(o, c), w.admits(c)) }
+	works := func(o *outcome, c *logic.Client) logic.Formula {
+		return w.pinned(w.table.And(w.grants(o, c), w.admits(c)), c)
+	}
 	search := func(o *outcome, premises ...logic.Formula) (*find, logic.Answer) {
 		for premises = append(premises, w.grants(o, &p.Client)); ; {
 			f, answer := p.search(w.q, premises...)
