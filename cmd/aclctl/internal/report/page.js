@@ -85,7 +85,9 @@ function statusOf(first, page) {
     topic.length > 0 ? " matching" : "", quoted(topic), "."];
   if (view.hidden > 0) parts.push(` Not shown: ${count(view.hidden, "group")} with no access there.`);
   if (view.idle > 0) parts.push(` Not shown: ${count(view.idle, "row")} with no access.`);
-  if (topic.length > 0 && user.length === 0 && !/[/+#]/.test(topic[0])) parts.push(" No user matches; for one that the file lacks, see Unlisted.");
+  if (topic.length > 0 && user.length === 0 && !/[/+#]/.test(topic[0])) {
+    parts.push(data.leftOut ? " No user on this page matches, but some are left out." : " No user matches; for one that the file lacks, see Unlisted.");
+  }
   const leftOut = user.length > 0 ? data.leftOut?.filter(name => user.every(term => name.toLowerCase().includes(term.toLowerCase()))) : null;
   if (leftOut?.length > 0) parts.push(el("strong", "", ` Left out of this page: ${count(leftOut.length, "matching user")}, such as `, text(leftOut[0]), "."));
   if (user.length === 1 && topic.length === 0 && rows.some(row => row.key.includes(user[0].toLowerCase()))) {

@@ -87,7 +87,7 @@ func testTable(t *testing.T, b *browser) {
 	assert.Contains(t, b.text("detail"), "dev-200")
 	assert.Equal(t, []string{address}, b.requests)
 
-	b.resize(1350, 660)
+	b.resize(1380, 660)
 	b.call("Emulation.setScrollbarsHidden", `{"hidden":true}`)
 	b.open(example(t))
 	b.click(`[data-at="` + row + ` 11"]`)
@@ -258,6 +258,7 @@ func testLarge(t *testing.T, b *browser) {
 	assert.Contains(t, b.table()[3], "devices/#|–|–|part*|–|part*|part*|part|–|part|–|part|part|part|–")
 	b.click("#unfold")
 	b.picture("large")
+	assert.Equal(t, "true", b.eval(`$("frame").scrollWidth <= $("frame").clientWidth`), "the groups in view fit")
 	b.click("#more")
 	assert.Greater(t, len(b.table()), 200)
 	b.click("#later")
@@ -281,6 +282,8 @@ func testLimits(t *testing.T, b *browser) {
 	assert.Regexp(t, `and \d+ more bytes`, b.text("detail"))
 	b.search("dev-29")
 	assert.Contains(t, b.text("status"), "Left out of this page: 1 matching user")
+	b.search("nobody")
+	assert.Contains(t, b.text("status"), "some are left out")
 }
 
 func TestRoomRunsOut(t *testing.T) {

@@ -147,7 +147,7 @@ const view = {
 };
 
 function groupsThatFit() {
-  return Math.min(Math.max(Math.floor(($("review").clientWidth - 262) / 96), 4), MOST_GROUPS);
+  return Math.min(Math.max(Math.floor(($("review").clientWidth - 280) / 96), 4), MOST_GROUPS);
 }
 
 function search() {
