@@ -25,8 +25,8 @@ const rosterWork = limit.SubscribeWork / 8
 func rivals(rules index.Rules, e *guard.Eval, filter *guard.Topic, s *trie.Search, found func(l *index.Layer, pattern string) bool) bool {
 	return rules.Search(e, s, func(l *index.Layer) bool {
 		found := func(pattern string) bool { return found(l, pattern) }
-		all, roster := rules.Trie(l), &l.Rosters[rules.Space][s.Verdict]
-		if roster.Named == 0 {
+		all, roster := rules.Trie(l), rules.Roster(l, s.Verdict)
+		if roster == nil {
 			return walk(all, e, filter, s, s.Budget, found) == complete
 		}
 		if end := walk(all, e, filter, s, index.Rosters.Walk, found); end != tired {

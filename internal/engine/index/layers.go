@@ -95,6 +95,14 @@ func (x *Index) Rules(d Direction, text string) Rules { return Rules{x, d, Space
 // Trie returns the part of rs that is in l.
 func (rs Rules) Trie(l *Layer) trie.Trie { return l.Tries[rs.Direction][rs.Space] }
 
+// Roster returns the roster of l for a verdict, or nil. Only Subscribing has any.
+func (rs Rules) Roster(l *Layer, v rank.Verdict) *Roster {
+	if r := &l.Rosters[rs.Space][v]; r.Named != 0 && rs.Direction == Subscribing {
+		return r
+	}
+	return nil
+}
+
 // Depth returns a number of levels past which adding one to a topic changes no pattern's
 // match, and the number of levels that tests look at.
 func (rs Rules) Depth() (patterns, tests int) {

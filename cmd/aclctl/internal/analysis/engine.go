@@ -76,15 +76,6 @@ func compileOnce(missingElse decide.MissingElse, sources []*dsl.Source) func() *
 	})
 }
 
-// withoutRosters returns the index of a fresh snapshot without its rosters. They have only the
-// Subscribe rules, and [coverage.Of] would take them for all that there are.
-func withoutRosters(snapshot *compile.Snapshot) *index.Index {
-	x := *snapshot.Index()
-	clear(x.Base.Rosters[:])
-	x.Layers = []*index.Layer{&x.Base}
-	return &x
-}
-
 func (p *Policy) eval(id decide.Identity) *guard.Eval {
 	var subject guard.Subject
 	subject.Init(id.User, id.ClientID, id.Tags, id.Groups, id.Attributes, id.Address)
@@ -101,10 +92,11 @@ type Subject struct {
 func (p *Policy) Subject(id decide.Identity) Subject { return Subject{p, p.eval(id)} }
 
 func (s Subject) rules(publishing bool, filter string) index.Rules {
+	direction := index.Subscribing
 	if publishing {
-		return s.policy.unrostered().Rules(index.Publishing, filter)
+		direction = index.Publishing
 	}
-	return s.policy.snapshot().Index().Rules(index.Subscribing, filter)
+	return s.policy.snapshot().Index().Rules(direction, filter)
 }
 
 // Examples returns an allowed and a denied topic of a filter without "$share", or ""

@@ -5,12 +5,10 @@ package analysis
 
 import (
 	"errors"
-	"sync"
 
 	"github.com/topicacl/topicacl/compile"
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
-	"github.com/topicacl/topicacl/internal/engine/index"
 	"github.com/topicacl/topicacl/internal/files/textfile"
 	"github.com/topicacl/topicacl/internal/program/request"
 )
@@ -21,11 +19,10 @@ type Policy struct {
 	Start    dsl.Position // of the first file
 	Warnings []*dsl.Error
 
-	engine     *decide.Engine
-	byName     map[string]*Rule
-	scopes     map[dsl.Scope]bool
-	snapshot   func() *compile.Snapshot // compiles the rules again, on its first use
-	unrostered func() *index.Index
+	engine   *decide.Engine
+	byName   map[string]*Rule
+	scopes   map[dsl.Scope]bool
+	snapshot func() *compile.Snapshot // compiles the rules again, on its first use
 }
 
 // A Rule is a rule and the file that it stands in.
@@ -94,7 +91,6 @@ func Load(missingElse decide.MissingElse, files ...File) (*Policy, error) {
 		}
 	}
 	p.snapshot = compileOnce(missingElse, sources)
-	p.unrostered = sync.OnceValue(func() *index.Index { return withoutRosters(p.snapshot()) })
 	return p, nil
 }
 
