@@ -41,8 +41,13 @@ func other(c *cluster.Cluster, n *cluster.Node) *cluster.Node {
 // requireKept checks that the history is the acknowledged pushes, all readable.
 func requireKept(t *testing.T, a *admin, acknowledged ...revision.Head) {
 	t.Helper()
+	var history []store.Entry
+	cluster.Await(t, "no deposed leader answers with its old history", func() bool {
+		history = a.history()
+		return len(history) >= len(acknowledged)
+	})
 	var kept []revision.Head
-	for _, e := range a.history() {
+	for _, e := range history {
 		_, err := a.store.Content(cluster.Context(t), e.Head)
 		require.NoError(t, err)
 		kept = append(kept, e.Head)
