@@ -1,13 +1,14 @@
 GO      ?= go
-MODULES := . bench/peers broker fleet
+MODULES := fleet . broker bench/peers
 FUZZTIME ?= 1m
 TARGETS ?= $(foreach os,linux darwin windows,$(os)/amd64 $(os)/arm64)
 
 .PHONY: test test-portable lint fuzz benchmarks mosquitto-plugin dist deb pins
 
 # make test TESTFLAGS=-race runs under the race detector, which needs a C compiler.
+# The fleet's tests mostly wait for elections, so they go first and have a place of their own.
 test:
-	set -e; for module in $(MODULES); do $(GO) test -C $$module $(TESTFLAGS) ./...; done
+	$(GO) test -p $$(($$(getconf _NPROCESSORS_ONLN) + 1)) $(TESTFLAGS) $(MODULES:%=./%/...)
 
 # The engine without its assembly, and on 32 bits, which has none either. A kernel that
 # does not execute 386 programs runs fewer tests instead, as 32-bit ARM under Debian's qemu-user.
