@@ -83,11 +83,11 @@ func New(p *analysis.Policy, opts Options) *Review {
 			own := &outcome{Outcome: o, topics: t.Topics(rule.Rule, o.Verdict), cond: r.model.Gives(rule.Branches, rule.Otherwise, o.Verdict)}
 			r.all, r.outcomes[rule] = append(r.all, own), append(r.outcomes[rule], own)
 		}
-		eachTest(rule, func(c *dsl.Cond) {
+		for c := range rule.Tests() {
 			if (c.Op == dsl.OpIs || c.Op == dsl.OpMatches) && c.Who == dsl.User && !r.knows(c.Text) {
 				r.named[c.Text] = true
 			}
-		})
+		}
 	}
 	slices.SortFunc(r.all, func(a, b *outcome) int { return analysis.Compare(a.Outcome, b.Outcome) })
 	for i, o := range r.all {
@@ -105,21 +105,6 @@ func New(p *analysis.Policy, opts Options) *Review {
 
 // Policy returns the policy under review.
 func (r *Review) Policy() *analysis.Policy { return r.policy }
-
-func eachTest(rule *analysis.Rule, visit func(*dsl.Cond)) {
-	var walk func(*dsl.Cond)
-	walk = func(c *dsl.Cond) {
-		if len(c.Args) == 0 {
-			visit(c)
-		}
-		for _, arg := range c.Args {
-			walk(arg)
-		}
-	}
-	for _, b := range rule.Branches {
-		walk(b.If)
-	}
-}
 
 // A Kind says how a client is known.
 type Kind string

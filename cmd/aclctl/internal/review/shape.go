@@ -118,9 +118,9 @@ const maxShapes = 16
 // The pattern itself comes first.
 func shapes(r *analysis.Rule) []shape {
 	all := []shape{shapeOf(patternOf(r))}
-	eachTest(r, func(test *dsl.Cond) {
+	for test := range r.Tests() {
 		if test.Op != dsl.OpPosition && test.Op != dsl.OpInGroupAt {
-			return
+			continue
 		}
 		level := levelOf(test)
 		for _, s := range all {
@@ -128,7 +128,7 @@ func shapes(r *analysis.Rule) []shape {
 				all = append(all, next)
 			}
 		}
-	})
+	}
 	return all
 }
 
