@@ -45,6 +45,7 @@ var sites = []site{
 			return u
 		}},
 	{name: "own-names", rule: `OP TO TOPIC "apps/S/app-N/+/#" IF USER IS TOPIC POSITION 4 THEN ALLOW`},
+	{name: "own-ids", rule: `OP TO TOPIC "apps/S/app-N/+/#" IF CLIENTID IS TOPIC POSITION 4 THEN ALLOW`},
 	{name: "free-ids", rule: byID, common: ownTopics},
 	{name: "tied-ids", rule: byID,
 		common: `DEFINE RULE OwnId WITH PRIORITY 1 FOR Connect IF CLIENTID IS USER OR CLIENTID STARTS WITH USER + ":" THEN ALLOW`},

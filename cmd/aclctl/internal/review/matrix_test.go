@@ -114,6 +114,7 @@ func testsPosition(o *outcome) bool { return strings.Contains(o.Rule.String(), "
 // checkShown fails if a client gets a topic in a row that is shown as none, or that no row has.
 func (w *world) checkShown(m *Matrix, cells []Cell, tr trial, kind Kind) {
 	id := (&Review{Options: Options{Users: w.users}}).identity(tr.User)
+	id.ClientID = tr.ClientID
 	for slot, cell := range cells {
 		asked, filters := request.Request{Op: m.Operation(slot)}, []string{""}
 		if levels := shape(m.RowOf(slot).Levels); levels != nil {
@@ -123,7 +124,7 @@ func (w *world) checkShown(m *Matrix, cells []Cell, tr trial, kind Kind) {
 			continue
 		}
 		for _, filter := range filters {
-			if (kind == Unlisted || kind == Supplied) && filter != "" && filter[0] == '$' && m.RowOf(slot).Levels[0].Own() {
+			if first := shape(m.RowOf(slot).Levels); strings.HasPrefix(filter, "$") && first[0].Own() && (kind == Unlisted || kind == Supplied || first[:1].hasID()) {
 				continue // the rows for "$" have it
 			}
 			for _, name := range tr.topics(filter) {
@@ -156,6 +157,23 @@ func TestOwnNamesMakeNoGroups(t *testing.T) {
 	assert.Len(t, m.Groups[3].Columns[0].Users, 49)
 	assert.Equal(t, []string{"dev-7"}, m.Groups[4].Columns[0].Users, "the one whose own topics a rule names")
 	assert.Zero(t, m.Doubts)
+}
+
+// The usual connection has no id, but the row of each client's own id is still about it.
+func TestOwnIDIsForEveryUser(t *testing.T) {
+	m := New(analysistest.Load(t, decide.Abstain, `
+		DEFINE RULE Id WITH PRIORITY 5 FOR Publish TO TOPIC "ids/+/#" IF CLIENTID IS TOPIC POSITION 2 AND NOT USER HAS Barred THEN ALLOW
+		DEFINE RULE All WITH PRIORITY 5 FOR Publish TO TOPIC "ids/#" IF USER IS "root" THEN ALLOW`),
+		Options{Users: map[string]usersfile.User{"ana": {}, "eve": {Tags: []string{"Barred"}}}}).Matrix(roomy)
+	slot := slices.IndexFunc(m.Rows, func(r Row) bool { return shape(r.Levels).hasOwn() })
+	for name, want := range map[string][2]decide.Coverage{
+		"ana": {decide.CoverageNone, decide.CoverageFull}, "eve": {decide.CoverageNone, decide.CoverageNone}, "root": {decide.CoverageFull, decide.CoverageNone},
+	} {
+		cell := m.cellsOf(m.columnOf(Listed, name))[slot]
+		assert.Equal(t, want, [2]decide.Coverage{cell.Usual.Coverage, cell.Other.Coverage}, name)
+		assert.False(t, cell.Absent, name)
+	}
+	assert.Equal(t, decide.CoverageFull, m.cellsOf(m.columnOf(Anonymous, ""))[slot].Other.Coverage)
 }
 
 func TestEqualAccessByDifferentRulesIsOneGroup(t *testing.T) {

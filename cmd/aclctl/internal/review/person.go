@@ -85,7 +85,7 @@ func (p *person) narrow() {
 	if !p.byID || p.entry != logic.Found || p.table.Mentions(p.admitted)&logic.ID == 0 {
 		return
 	}
-	if _, _, other := p.find(p.admitted, p.table.Named(dsl.ClientID, p.usual.ClientID).Not()); other == logic.None {
+	if p.hasOneID() {
 		p.ClientID, p.Open = p.usual.ClientID, p.Open&^logic.ID
 		return
 	}
@@ -95,6 +95,12 @@ func (p *person) narrow() {
 		with.ClientID = id
 		return p.table.Bind(p.admitted, &with) == logic.False
 	}
+}
+
+// hasOneID reports whether p is admitted with no id but its usual one.
+func (p *person) hasOneID() bool {
+	_, _, other := p.find(p.admitted, p.table.Named(dsl.ClientID, p.usual.ClientID).Not())
+	return other == logic.None
 }
 
 // find looks for a client that p may be, and a request of it, that satisfy formulas which

@@ -38,6 +38,10 @@ type Level struct {
 // Own reports whether the level is made of the client's names, or is one of its groups.
 func (l Level) Own() bool { return l.test != nil }
 
+func (l Level) has(who dsl.Who) bool {
+	return l.Own() && slices.ContainsFunc(l.test.Parts, func(part dsl.Part) bool { return part.Who == who })
+}
+
 func levelOf(test *dsl.Cond) Level {
 	if test.Op == dsl.OpInGroupAt {
 		return Level{"{group}", test}
@@ -100,6 +104,19 @@ func shapeOf(filter string) (s shape) {
 }
 
 func (s shape) hasOwn() bool { return slices.ContainsFunc(s, Level.Own) }
+
+// hasID reports whether a level is made of the client id.
+func (s shape) hasID() bool {
+	return slices.ContainsFunc(s, func(l Level) bool { return l.has(dsl.ClientID) })
+}
+
+// isPersonal reports whether s may differ between two users with the same client id. So may
+// the rules that judge it, if its first level could start with "$".
+func (s shape) isPersonal() bool {
+	return s[0].Own() || slices.ContainsFunc(s, func(l Level) bool {
+		return l.Own() && (l.test.Op == dsl.OpInGroupAt || l.has(dsl.User) || l.has(dsl.Attribute))
+	})
+}
 
 // key is the same for shapes that mean the same.
 func (s shape) key() (key string) {

@@ -25,7 +25,8 @@ type sheet struct {
 	*Matrix
 	questions []*question // by slot, or nil; those of own rows have "+" for own levels
 	reached   [][]int32   // by rank: the slots in which an outcome is a candidate
-	own       []int32     // the slots of own rows that have a candidate
+	own       []int32     // the slots of own rows that have a candidate, and are personal
+	ownID     []int32     // and of those that are not
 	indexes   map[Cell]uint32
 
 	base         []uint32
@@ -61,8 +62,12 @@ func (r *Review) newSheet(m *Matrix) *sheet {
 		for _, o := range q.granting {
 			s.reached[o.rank] = append(s.reached[o.rank], int32(slot))
 		}
-		if levels.hasOwn() && len(q.granting) > 0 {
+		switch {
+		case !levels.hasOwn() || len(q.granting) == 0:
+		case levels.isPersonal():
 			s.own = append(s.own, int32(slot))
+		default:
+			s.ownID = append(s.ownID, int32(slot))
 		}
 	}
 
@@ -120,6 +125,7 @@ func (s *sheet) classify(p *person) (class, conditions string) {
 		}
 	}
 	s.mark(s.own, changed|personal)
+	s.mark(s.ownID, byConnection)
 	slices.Sort(open)
 	key := appendNumbers(nil, append(differing, uint32(byConnection), uint32(p.admitted), uint32(p.Open)))
 	if byConnection&personal == 0 {
@@ -234,10 +240,10 @@ func (p *person) ownCell(widest *question, levels shape, varies bool) (all Cell,
 		}
 		all = cell
 	}
-	if p.Open&logic.Name == 0 || all.Usual.Coverage == decide.CoverageFull {
+	if all.Usual.Coverage == decide.CoverageFull || !p.chooses(levels) {
 		return all, other
 	}
-	// Another name has other topics here.
+	// Another name or id has other topics here.
 	cell, f := p.cell(widest, true)
 	if f == nil {
 		cell.Other, f = all.Other, other
@@ -250,6 +256,20 @@ func (p *person) ownCell(widest *question, levels shape, varies bool) (all Cell,
 		all.Usual = cell.Usual
 	}
 	return Cell{Usual: all.Usual, Other: cell.Other, Doubt: max(all.Doubt, cell.Doubt)}, f
+}
+
+// chooses reports whether p has other filters for a shape, under another name or client id.
+func (p *person) chooses(levels shape) bool {
+	if p.Open&logic.Name != 0 {
+		return true
+	}
+	if p.Open&logic.ID == 0 || !levels.hasID() {
+		return false
+	}
+	id := p.Identity
+	id.ClientID = p.anyID
+	filters, ok := levels.filters(&id)
+	return (!ok || len(filters) > 0) && !p.hasOneID()
 }
 
 // ownQuestions returns one for each filter that a shape is for c, unless they are too many.
