@@ -45,6 +45,7 @@ without more from a broker, and 2 on an error or when it cannot tell for some ru
 			}
 			name := flags.asked.user.value
 			out := newAccessReport(r.KindOf(name), r.Access(name))
+			out.hasFile = r.Users != nil
 			return writeReport(cmd, out, asJSON, out.Result.outcome())
 		},
 	}
@@ -63,6 +64,8 @@ type accessReport struct {
 	Refusals  []extent      `json:"refusals"`
 	Undecided []reviewDoubt `json:"undecided"`
 	Notes     []string      `json:"notes,omitempty"`
+
+	hasFile bool // of users
 }
 
 type entry struct {
@@ -79,6 +82,7 @@ type extent struct {
 	Dollar  bool            `json:"dollar,omitempty"`
 	Rule    *ruleRef        `json:"rule"`
 	Example request.Request `json:"example"`
+	Other   *review.Other   `json:"other,omitempty"`
 }
 
 type grant struct {
@@ -92,7 +96,7 @@ func newExtents(found ...review.Extent) []extent {
 	out := make([]extent, len(found))
 	for i, e := range found {
 		dollar := e.Example.HasTopic() && e.Rule.Topic == "" && e.Rule.Scope != dsl.PublishSys && e.Rule.Scope != dsl.SubscribeSys
-		out[i] = extent{e.Example.Op, e.Filters, e.Partial, dollar, optionalRef(e.Rule), e.Example}
+		out[i] = extent{e.Example.Op, e.Filters, e.Partial, dollar, optionalRef(e.Rule), e.Example, e.Other}
 	}
 	return out
 }
@@ -101,23 +105,13 @@ func newAccessReport(kind review.Kind, a review.Access) accessReport {
 	out := accessReport{
 		Kind: kind, User: a.Client.User, Connect: entry{unknown, optionalRef(a.EntryRule), a.Needs, a.Client},
 		Grants: []grant{}, Refusals: newExtents(a.Refusals...), Undecided: newReviewDoubts(a.Doubts),
+		Result: resultOf(slices.ContainsFunc(a.Grants, review.Grant.Held), a.Doubts), Notes: a.Notes,
 	}
 	if a.Entry == logic.Found || a.Entry == logic.None {
 		out.Connect.Result = resultOf(a.Entry == logic.Found, nil)
 	}
-	some, control, commands := false, false, false
 	for _, g := range a.Grants {
 		out.Grants = append(out.Grants, grant{newExtents(g.Extent)[0], g.When, g.Needs, newExtents(g.Except...)})
-		if g.When == review.Usual || g.When == review.Chosen {
-			some, control = true, control || g.Rule.ReachesControl()
-			commands = commands || g.Rule.Scope == dsl.RuleManagementCreation || g.Rule.Scope == dsl.RuleManagementRemove
-		}
-	}
-	if out.Result = resultOf(some, a.Doubts); control {
-		out.Notes = append(out.Notes, review.NoteControl)
-	}
-	if commands {
-		out.Notes = append(out.Notes, review.NoteCommands)
 	}
 	return out
 }
@@ -125,7 +119,7 @@ func newAccessReport(kind review.Kind, a review.Access) accessReport {
 func (r accessReport) print(w io.Writer) {
 	c := r.Connect.Example
 	fmt.Fprint(w, userWord(r.User), casefile.Format(request.Request{Tags: c.Tags, Groups: c.Groups, Attributes: c.Attributes}))
-	if r.Kind == review.Named || r.Kind == review.Unlisted {
+	if r.hasFile && (r.Kind == review.Named || r.Kind == review.Unlisted) {
 		fmt.Fprint(w, " (not in the users file)")
 	}
 	switch {
@@ -172,6 +166,9 @@ func (r accessReport) print(w io.Writer) {
 		} else {
 			fmt.Fprintf(w, "  retained messages on%s: %s\n", e.where(), e.Rule.describe())
 		}
+		if o := e.Other; o != nil {
+			fmt.Fprintf(w, "      but not with every client id or address: %s passes%s\n", casefile.Word(o.Example.Topic), describeNeeds(o.Needs))
+		}
 	}
 	printReviewEnd(w, r.Undecided, r.Notes)
 }
@@ -186,6 +183,9 @@ func (g grant) describe() string {
 	text += ": " + g.Rule.describe()
 	for _, e := range g.Except {
 		text += "\n      except" + e.where() + ": " + e.Rule.describe()
+	}
+	if o := g.Other; o != nil {
+		text += "\n      and more with others, such as " + casefile.Word(o.Example.Topic) + describeNeeds(o.Needs)
 	}
 	return text
 }

@@ -116,7 +116,7 @@ func printReviewEnd(w io.Writer, doubts []reviewDoubt, notes []string) {
 	}
 }
 
-func printFirst[T stop | reviewDoubt | grant](w io.Writer, items []T, describe func(T) string) {
+func printFirst[T string | reviewDoubt | grant](w io.Writer, items []T, describe func(T) string) {
 	const most = 20
 	for _, item := range items[:min(len(items), most)] {
 		fmt.Fprintf(w, "  %s\n", describe(item))

@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"io"
+	"maps"
 	"slices"
 	"strings"
 	"text/tabwriter"
@@ -52,7 +53,7 @@ when it cannot tell for some client.`,
 			if err != nil {
 				return err
 			}
-			out := newWhoReport(req, found, r.Notes(req))
+			out := newWhoReport(req, found, r.Users != nil)
 			return writeReport(cmd, out, asJSON, out.Result.outcome())
 		},
 	}
@@ -68,6 +69,8 @@ type whoReport struct {
 	Stopped   []stop          `json:"stopped"`
 	Undecided []reviewDoubt   `json:"undecided"`
 	Notes     []string        `json:"notes,omitempty"`
+
+	hasFile bool // of users
 }
 
 type holder struct {
@@ -94,8 +97,8 @@ type stop struct {
 	Example request.Request `json:"example"`
 }
 
-func newWhoReport(req request.Request, found review.Holders, notes []string) whoReport {
-	out := whoReport{req, resultOf(len(found.Holders) > 0, found.Doubts), []holder{}, []stop{}, newReviewDoubts(found.Doubts), notes}
+func newWhoReport(req request.Request, found review.Holders, hasFile bool) whoReport {
+	out := whoReport{req, resultOf(len(found.Holders) > 0, found.Doubts), []holder{}, []stop{}, newReviewDoubts(found.Doubts), found.Notes, hasFile}
 	for _, h := range found.Holders {
 		c := holder{h.Kind, h.Example.User, h.Coverage.String(), optionalRef(h.Allow), h.Needs, h.Example, nil}
 		if h.Denied != "" {
@@ -116,7 +119,7 @@ func (r whoReport) print(w io.Writer) {
 		title    string
 		optional bool
 	}{
-		{review.Listed, "Users of the users file", false},
+		{review.Listed, "Users of the users file", !r.hasFile},
 		{review.Named, "Users that only the rules name", true},
 		{review.Anonymous, "Anonymous clients", false},
 		{review.Unlisted, "Other users, by example", false},
@@ -133,10 +136,7 @@ func (r whoReport) print(w io.Writer) {
 			fmt.Fprintf(w, "\n%s: none\n", strings.TrimSuffix(section.title, ", by example"))
 		}
 	}
-	if len(r.Stopped) > 0 {
-		fmt.Fprintln(w, "\nGranted, but stopped:")
-		printFirst(w, r.Stopped, stop.describe)
-	}
+	printStopped(w, r.Stopped)
 	printReviewEnd(w, r.Undecided, r.Notes)
 }
 
@@ -159,11 +159,20 @@ func printHolders(w io.Writer, holders []holder) {
 	_ = table.Flush() // w keeps the error
 }
 
-func (s stop) describe() string {
-	what := map[string]string{
+// printStopped gives no names, so that a search of the text finds no user who is refused.
+func printStopped(w io.Writer, stopped []stop) {
+	if len(stopped) == 0 {
+		return
+	}
+	cannot := map[string]string{
 		dsl.Connect.String():         "cannot connect",
 		dsl.PublishRetained.String(): "cannot retain",
 		dsl.SubscribeFilter.String(): "cannot use this filter",
-	}[s.Scope]
-	return fmt.Sprintf("%s %s%s: %s", userWord(s.User), what, describeNeeds(s.Needs), s.Rule.describe())
+	}
+	counts := map[string]int{}
+	for _, s := range stopped {
+		counts[cannot[s.Scope]+": "+s.Rule.describe()]++
+	}
+	fmt.Fprintln(w, "\nGranted, but stopped (--json has their names):")
+	printFirst(w, slices.Sorted(maps.Keys(counts)), func(why string) string { return count(counts[why], "client") + " " + why })
 }

@@ -18,6 +18,15 @@ type Extent struct {
 	Partial bool
 	// Example is a request that the rule decides.
 	Example request.Request
+	// Other is set for a Chosen grant that gives yet another connection more, and for a refusal
+	// that some connection escapes.
+	Other *Other
+}
+
+// An Other is a request that gets through with another client id or address.
+type Other struct {
+	Needs   Needs           `json:"needs"`
+	Example request.Request `json:"example"`
 }
 
 // Needing says what it takes for a user to get a grant.
@@ -39,6 +48,9 @@ type Grant struct {
 	Except []Extent // the stronger rules that deny a part of it to the same connection
 }
 
+// Held reports whether the user can have the grant by its own choice of connection.
+func (g Grant) Held() bool { return g.When == Usual || g.When == Chosen }
+
 // Access is the answer to [Review.Access]. Unless there are doubts, each request that the user
 // can get through is decided by the rule of some grant, or is allowed by a grant that needs less.
 type Access struct {
@@ -52,6 +64,7 @@ type Access struct {
 	// connection something which it is granted.
 	Refusals []Extent
 	Doubts   []Doubt
+	Notes    []string // what a reader should know
 }
 
 // Access finds all that a user may do.
@@ -76,6 +89,7 @@ func (r *Review) Access(name string) Access {
 			}
 		}
 	}
+	a.Access.Notes = r.accessNotes(a.Grants)
 	return a.Access
 }
 
@@ -126,6 +140,9 @@ func (a *access) addGrants(o *outcome, more *person) {
 		if answer == logic.Found {
 			c := &logic.Client{Identity: id}
 			if e, ok := a.confirm(o, c, w); ok && a.connect(id).Allowed() {
+				if try.when == Chosen {
+					e.Other = a.other(o, a.decides(o, &a.person.Client), beyond, a.allows(q, c).Not())
+				}
 				a.addGrant(o, try.when, e, c)
 				continue
 			}
@@ -153,14 +170,42 @@ func (a *access) addRefusal(o *outcome) {
 	if a.entry != logic.Found {
 		return
 	}
-	c := &a.usual.Client
-	var granted []logic.Formula
-	for _, scope := range analysis.Granting(o.Rule.Scope) {
-		granted = append(granted, a.allowedBy(a.candidates(scope, ""), dsl.Deny, c))
+	granted := func(c *logic.Client) logic.Formula {
+		var each []logic.Formula
+		for _, scope := range analysis.Granting(o.Rule.Scope) {
+			each = append(each, a.allowedBy(a.candidates(scope, ""), dsl.Deny, c))
+		}
+		return a.table.Or(each...)
 	}
-	if e, ok := a.decided(o, c, a.table.Or(granted...)); ok {
+	usual, open := &a.usual.Client, &a.person.Client
+	if e, ok := a.decided(o, usual, granted(usual)); ok {
+		e.Other = a.other(o, a.decides(o, usual), granted(open), a.allowedBy(a.candidates(o.Rule.Scope, ""), dsl.Allow, open))
 		a.Refusals = append(a.Refusals, e)
 	}
+}
+
+// other looks for a connection, and a request of o's kind that gets through, which suit the premises.
+func (a *access) other(o *outcome, premises ...logic.Formula) *Other {
+	id, w, answer := a.find(append(premises, a.admitted)...)
+	if answer == logic.Found {
+		if req := exampleOf(o, id, w); a.connect(id).Allowed() && a.ask(req).Coverage() != decide.CoverageNone {
+			return &Other{a.needs(id), req}
+		}
+		answer = logic.Opaque
+	}
+	a.note(o.Rule, answer)
+	return nil
+}
+
+// exampleOf returns the request of a witness, of the kind that o decides.
+func exampleOf(o *outcome, id decide.Identity, w logic.Witness) request.Request {
+	req := requestOf(id, operationOf(o))
+	if req.Op == request.Subscribe {
+		req.Topic = w.Filter
+	} else if req.HasTopic() {
+		req.Topic = w.Topic
+	}
+	return req
 }
 
 // decided looks for a request of a connection that o decides.
@@ -178,11 +223,10 @@ func (a *access) decided(o *outcome, c *logic.Client, premises ...logic.Formula)
 
 // confirm asks the engine whether o decides the request of a witness.
 func (a *access) confirm(o *outcome, c *logic.Client, w logic.Witness) (Extent, bool) {
-	e := Extent{Rule: o.Rule, Example: requestOf(c.Identity, operationOf(o))}
+	e := Extent{Rule: o.Rule, Example: exampleOf(o, c.Identity, w)}
 	if e.Example.Op == request.Subscribe {
-		e.Example.Topic, e.Filters = w.Filter, []string{patternOf(o.Rule)}
+		e.Filters = []string{patternOf(o.Rule)}
 	} else if e.Example.HasTopic() {
-		e.Example.Topic = w.Topic
 		e.Filters, e.Partial = a.extent(o, c)
 	}
 	d := a.ask(e.Example)

@@ -228,6 +228,10 @@ func TestAccessAgainstBruteForce(t *testing.T) {
 					}
 					require.Equal(w, g.When == Traited, g.Needs.hasTraits(), "%+v", g)
 					seen["except"] += len(g.Except)
+					if g.Other != nil {
+						seen["more"]++
+						w.works(g.Other.Example)
+					}
 				}
 				seen["refusal"] += len(a.Refusals)
 			}
@@ -237,7 +241,7 @@ func TestAccessAgainstBruteForce(t *testing.T) {
 		}
 	})
 	t.Log(seen)
-	for _, key := range []Needing{Usual, Chosen, Traited, "except", "refusal"} {
+	for _, key := range []Needing{Usual, Chosen, Traited, "except", "refusal", "more"} {
 		assert.Positive(t, seen[key], key)
 	}
 }
@@ -270,7 +274,10 @@ func (w *world) checkListed(a Access, tr trial) {
 			w.Fatalf("%+v is allowed to %+v, but is not in %+v", req, a.Client, a.Grants)
 		}
 		if d = req.Ask(tr.client); d.Allowed() && !allowed && !slices.ContainsFunc(a.Grants, func(g Grant) bool {
-			return g.When == Chosen && (!tr.plain || g.Rule.Name == d.Rule()) || g.When == Traited && !tr.plain && g.Rule.Name == d.Rule()
+			if !tr.plain {
+				return g.When == Chosen || g.When == Traited && g.Rule.Name == d.Rule()
+			}
+			return g.When == Chosen && g.Rule.Name == d.Rule() && (g.Other != nil || req.Ask(w.engine.Client(g.Example.Identity())).Allowed())
 		}) {
 			w.Fatalf("%+v is allowed to %+v, but is not in %+v", req, tr.Identity, a.Grants)
 		}

@@ -4,62 +4,84 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/topicacl/topicacl/cmd/aclctl/internal/analysis"
+	"github.com/topicacl/topicacl/cmd/aclctl/internal/logic"
+	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/engine/topic"
 	"github.com/topicacl/topicacl/internal/program/request"
 )
 
-// What brokers do that the rules for a request do not show.
+// What an answer does not show, and a reader might miss.
 const (
-	NoteControl = "Under $CONTROL/, Mosquitto's plugin grants only by rules that name $CONTROL. " +
+	noteControl = "Under $CONTROL/, Mosquitto's plugin grants only by rules that name $CONTROL. " +
 		"What no rule denies it leaves to the other plugins, which may allow it."
-	NoteCommands = "Where a broker takes rule commands, whoever may add or remove rules can give themselves more. " +
+	noteCommands = "Where a broker takes rule commands, whoever may add or remove rules can give themselves more. " +
 		"See RuleManagementCreation and RuleManagementRemove."
 	noteNoConnect = "The policy has no Connect rule, so the broker alone says who connects, and with which client id."
 
 	noteDollar       = `A filter that starts with a wildcard has no topic that starts with "$". Ask about $SYS/# and the like apart.`
 	noteCommandTopic = "A broker's command topic is opened by RuleManagementCreation and RuleManagementRemove, and not by the rules for topics."
 	noteSubscribe    = "A user whose filter is refused may still get the same messages through another. Ask about receive for those."
+	noteShare        = "$share/GROUP/ is part of a subscription, and not of the topics that it gets. Ask about the filter that follows it."
+	noteOneChoice    = "Each client id or address shown is one example. Others may reach other topics of the filter, or all of them."
+	noteNoUsers      = "No users file was given, so no user has the tags, groups or attributes that the rules test. Give it with --users."
 )
 
-// Notes returns what a reader of the answer to req should know.
-func (r *Review) Notes(req request.Request) (notes []string) {
+// A note is a sentence, and whether it applies.
+type note struct {
+	text    string
+	applies bool
+}
+
+// notes returns the sentences that apply, after those that do to every answer.
+func (r *Review) notes(all ...note) (texts []string) {
+	testsTraits := slices.ContainsFunc(r.all, func(o *outcome) bool { return r.table.Mentions(o.cond)&logic.Traits != 0 })
+	for _, n := range slices.Insert(all, 0, note{noteNoUsers, r.Users == nil && testsTraits}) {
+		if n.applies {
+			texts = append(texts, n.text)
+		}
+	}
+	return texts
+}
+
+func (r *Review) whoNotes(req request.Request, holders []Holder) []string {
 	filter := req.Topic
 	if req.Op == request.Subscribe {
 		filter = topic.Unshare(filter)
 	}
-	for _, n := range []struct {
-		text    string
-		applies bool
-	}{
-		{noteDollar, strings.IndexAny(filter, "+#") == 0},
-		{NoteControl, topic.HasRoot(filter, "$CONTROL")},
-		{noteCommandTopic, strings.HasPrefix(filter, "$") && (covers(filter, "$SYS/Coreflux/Command") || covers(filter, "$CONTROL/topicacl/v1"))},
-		{noteSubscribe, req.Op == request.Subscribe && r.policy.Has(dsl.SubscribeFilter)},
-		{noteNoConnect, req.Op == dsl.Connect.String() && len(r.connects) == 0},
-		{NoteCommands, req.HasTopic() && r.takesCommands()},
-	} {
-		if n.applies {
-			notes = append(notes, n.text)
-		}
+	return r.notes(
+		note{noteOneChoice, slices.ContainsFunc(holders, func(h Holder) bool {
+			return h.Coverage == decide.CoveragePartial && h.Needs.ClientID+h.Needs.Address != ""
+		})},
+		note{noteShare, req.Op == request.Receive && topic.HasRoot(filter, "$share")},
+		note{noteDollar, strings.IndexAny(filter, "+#") == 0},
+		note{noteControl, topic.HasRoot(filter, "$CONTROL")},
+		note{noteCommandTopic, strings.HasPrefix(filter, "$") && (covers(filter, "$SYS/Coreflux/Command") || covers(filter, "$CONTROL/topicacl/v1"))},
+		note{noteSubscribe, req.Op == request.Subscribe && r.policy.Has(dsl.SubscribeFilter)},
+		note{noteNoConnect, req.Op == dsl.Connect.String() && len(r.connects) == 0},
+		note{noteCommands, req.HasTopic() && r.takesCommands()},
+	)
+}
+
+func (r *Review) accessNotes(grants []Grant) []string {
+	holds := func(test func(*analysis.Rule) bool) bool {
+		return slices.ContainsFunc(grants, func(g Grant) bool { return g.Held() && test(g.Rule) })
 	}
-	return notes
+	return r.notes(note{noteControl, holds((*analysis.Rule).ReachesControl)}, note{noteCommands, holds(changesRules)})
 }
 
 // GeneralNotes returns what a reader of the whole matrix should know.
-func (r *Review) GeneralNotes() (notes []string) {
-	if len(r.connects) == 0 {
-		notes = append(notes, noteNoConnect)
-	}
-	if r.takesCommands() {
-		notes = append(notes, NoteCommands, noteCommandTopic)
-	}
-	return append(notes, NoteControl)
+func (r *Review) GeneralNotes() []string {
+	commands := r.takesCommands()
+	return r.notes(note{noteNoConnect, len(r.connects) == 0}, note{noteCommands, commands}, note{noteCommandTopic, commands}, note{noteControl, true})
 }
 
 // takesCommands reports whether some rule allows changing the rules.
 func (r *Review) takesCommands() bool {
-	return slices.ContainsFunc(r.all, func(o *outcome) bool {
-		return o.allows() && (o.Rule.Scope == dsl.RuleManagementCreation || o.Rule.Scope == dsl.RuleManagementRemove)
-	})
+	return slices.ContainsFunc(r.all, func(o *outcome) bool { return o.allows() && changesRules(o.Rule) })
+}
+
+func changesRules(r *analysis.Rule) bool {
+	return r.Scope == dsl.RuleManagementCreation || r.Scope == dsl.RuleManagementRemove
 }

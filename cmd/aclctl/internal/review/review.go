@@ -24,7 +24,7 @@ import (
 
 // Options describe the clients.
 type Options struct {
-	Users map[string]usersfile.User
+	Users map[string]usersfile.User // nil if there is no users file
 	// Given has the tags, groups and attributes that the broker gives every client, and the
 	// id and address of each if Fixed says so.
 	Given request.Request

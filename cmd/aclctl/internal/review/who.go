@@ -51,6 +51,7 @@ type Holders struct {
 	Holders []Holder
 	Stops   []Stop
 	Doubts  []Doubt
+	Notes   []string // what a reader should know
 }
 
 // Who finds the clients that may do what req asks, on any topic of its filter.
@@ -72,6 +73,7 @@ func (r *Review) Who(req request.Request) (Holders, error) {
 		w.explainStop(unlisted, unlisted)
 	}
 	w.supplied(unlisted.supplied())
+	w.Notes = r.whoNotes(req, w.Holders.Holders)
 	return w.Holders, nil
 }
 
