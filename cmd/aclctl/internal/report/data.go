@@ -12,6 +12,7 @@ import (
 	"github.com/topicacl/topicacl/cmd/aclctl/internal/logic"
 	"github.com/topicacl/topicacl/cmd/aclctl/internal/review"
 	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/files/textfile"
 )
 
@@ -22,7 +23,7 @@ type page struct {
 	Base     column      `json:"base"`
 	Groups   []group     `json:"groups,omitempty"`
 	Rules    []rule      `json:"rules"` // from index 1 on
-	Refusing []int       `json:"refusing,omitempty"`
+	Refusing []refusal   `json:"refusing,omitempty"`
 	Findings []finding   `json:"findings,omitempty"`
 	// MoreFindings counts those that are left out.
 	MoreFindings int      `json:"moreFindings"`
@@ -71,6 +72,13 @@ type rule struct {
 	Source string `json:"source"`
 }
 
+// A refusal is a rule that can only refuse, which the cells do not apply.
+type refusal struct {
+	Rule     int      `json:"rule"`
+	Retained bool     `json:"retained"`         // or else it judges filters
+	Levels   []string `json:"levels,omitempty"` // of its pattern, if it has one
+}
+
 type finding struct {
 	Place   string `json:"place"`
 	Check   string `json:"check"`
@@ -104,7 +112,7 @@ func newPage(rep Report, r *review.Review, limits Limits) *page {
 	for _, rule := range r.Policy().Rules {
 		if analysis.Refuses(rule.Scope) {
 			if refusing++; refusing <= limits.Findings {
-				p.Refusing = append(p.Refusing, p.rule(rule))
+				p.Refusing = append(p.Refusing, p.refusal(rule))
 			}
 		}
 	}
@@ -147,6 +155,16 @@ func newRow(from review.Row) row {
 		}
 	}
 	return r
+}
+
+func (p *page) refusal(r *analysis.Rule) refusal {
+	out := refusal{Rule: p.rule(r), Retained: r.Scope == dsl.PublishRetained}
+	if r.Topic != "" {
+		for _, level := range strings.Split(r.Topic, "/") {
+			out.Levels = append(out.Levels, show(level))
+		}
+	}
+	return out
 }
 
 func (p *page) share(s review.Share) share {

@@ -7,7 +7,7 @@ function topicOf(row) {
   const shared = row.parent && !row.own ? row.parent.levels.length - 1 : 0;
   return el("code", "", row.levels.map((level, i) => {
     const style = row.own?.includes(i) ? "own" : i < shared ? "faint" : "";
-    return [i > 0 ? el("span", i <= shared ? "faint" : "", "/") : null, text(level, style)];
+    return [i > 0 ? el("span", i <= shared ? "faint" : "", "/", el("wbr")) : null, text(level, style)];
   }));
 }
 
@@ -137,6 +137,8 @@ function cellBlock(column, slot) {
     const [fields, topic] = column.examples?.[slot] ?? data.base.examples[slot];
     blocks.push(el("h3", "", `With a certain connection: ${WORDS[cell.other[0]]}`),
       el("p", "", "For example ", who, fields ? ["with ", text(fields)] : "with no client id", row.scope ? "" : [" gets ", text(topic)], "."),
+      cell.other[0] === PARTIAL ? el("p", "", el("b", "", "That is one choice. Others may reach other topics of this row, or all of them."),
+        " Ask ", el("code", "", "aclctl who"), " about a topic to be sure.") : null,
       ...shareBlock(cell.other, row));
     if (entry.usual[0] === NONE) return blocks;
     blocks.push(el("h3", "", `Otherwise: ${WORDS[cell.usual[0]]}`));
@@ -145,6 +147,17 @@ function cellBlock(column, slot) {
   if (column.needs) blocks.push(el("p", "faint", "The Connect rules admit only some connections, such as ", who, "with ", text(column.needs), "."));
   if (cell.doubt) blocks.push(el("h3", "", "There may be more"), el("p", "", DOUBTS[cell.doubt]));
   return blocks;
+}
+
+// refusalBlock names the rules that may refuse some of what a slot shows as allowed.
+function refusalBlock(slot) {
+  const retained = slot < rows.length, row = rowOf(slot);
+  const found = refusing.filter(r => r.retained === retained && row.levels && (!r.levels || overlaps(row, r.levels)));
+  if (found.length === 0) return null;
+  return [el("h3", "", "May still be refused"),
+    el("p", "", `The cell does not apply the rules for ${retained ? "retained messages" : "the form of a subscription's filter"}.`),
+    found.slice(0, VARIANTS).map(r => ruleBlock("", r.rule)),
+    found.length > VARIANTS ? el("p", "faint", `${count(found.length - VARIANTS, "more rule")} below the table.`) : null];
 }
 
 function memberList(users, step = NAMES_A_STEP) {
@@ -177,6 +190,7 @@ function cellDetail(group, slot) {
       cellBlock(firstOf(columns), slot),
     ]),
     all.length > VARIANTS ? el("p", "faint", `Other users of the group have other rules, in ${count(all.length - VARIANTS, "more way")}. Search for one.`) : null,
+    opens(cells[cellAt(firstOf(all[0]), slot)]) ? refusalBlock(slot) : null,
   ];
 }
 
@@ -303,8 +317,9 @@ $("facts").append(...(data.facts ?? []).map(([name, value]) => el("div", "", el(
 $("gaps").hidden = !data.gaps;
 $("gaps").lastChild.append(...(data.gaps ?? []).map(gap => el("li", "", gap)));
 $("notes").append(...(data.notes ?? []).map(note => el("li", "", note)));
-$("refusing").hidden = !data.refusing;
-$("refusing").append(...(data.refusing ?? []).flatMap(rule => ruleBlock("", rule)));
+$("refusing").hidden = $("unapplied").hidden = refusing.length === 0;
+$("unapplied").append(`Not applied: ${count(refusing.length, "rule")} on retained messages or filters`);
+$("refusing").append(...refusing.flatMap(({ rule }) => ruleBlock("", rule)));
 
 const findings = data.findings ?? [], noted = findings.filter(finding => finding.note).length;
 $("to-findings").append(`Lint: ${count(findings.length - noted, "finding")}`, noted > 0 ? `, ${count(noted, "note")}` : "", data.moreFindings > 0 ? " and more" : "");

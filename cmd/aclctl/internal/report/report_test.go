@@ -130,6 +130,16 @@ func testSearch(t *testing.T, b *browser) {
 		b.search(query)
 		assert.Equal(t, "Topics|Via broker|"+users, b.table()[0], query)
 	}
+
+	// A topic that only "#" has may be spelt like a piece of a row, or like one in another case.
+	html, _ = write(t, Report{}, review.New(analysistest.Load(t, decide.Abstain, `
+		DEFINE RULE All WITH PRIORITY 2 FOR Publish TO TOPIC "#" IF USER IS "ana" THEN ALLOW
+		DEFINE RULE Shut WITH PRIORITY 1 FOR Publish TO TOPIC "plant/valves/1" DENY`), review.Options{}), DefaultLimits)
+	b.open(html)
+	for _, query := range []string{"valves/1", "Plant/valves/1"} {
+		b.search(query)
+		assert.Equal(t, "Topics|Via broker|ana", b.table()[0], query)
+	}
 }
 
 func testKeyboard(t *testing.T, b *browser) {
@@ -175,6 +185,9 @@ func testLooks(t *testing.T, b *browser) {
 		b.picture(scheme)
 	}
 	assert.Len(t, backgrounds, 2)
+	b.call("Emulation.setEmulatedVisionDeficiency", `{"type":"achromatopsia"}`)
+	b.picture("grey")
+	b.call("Emulation.setEmulatedVisionDeficiency", `{"type":"none"}`)
 
 	pdf := b.call("Page.printToPDF", `{"preferCSSPageSize":true}`).Data
 	assert.Regexp(t, `(?s)dashboard.*lab.*dev-199, dev-200.*DEFINE RULE SecretRecipes`, b.eval(`$("printed").textContent`))
@@ -184,7 +197,9 @@ func testLooks(t *testing.T, b *browser) {
 
 	b.resize(400, 800)
 	defer b.resize(1440, 900)
-	assert.Equal(t, "true", b.eval("document.documentElement.scrollWidth <= innerWidth"), "only the table scrolls sideways")
+	b.open(example(t))
+	assert.Equal(t, "true", b.eval("document.documentElement.scrollWidth <= innerWidth"), "the page does not scroll sideways")
+	assert.Equal(t, "Topics|Anonymous|Unlisted", b.table()[0], "turning the page skips no group that is out of sight")
 	b.picture("narrow")
 }
 
@@ -196,7 +211,8 @@ func testChoices(t *testing.T, b *browser) {
 		DEFINE RULE Bob WITH PRIORITY 1 FOR Publish TO TOPIC "t" IF USER IS "bob" THEN ALLOW
 		DEFINE RULE Panel WITH PRIORITY 1 FOR Publish TO TOPIC "valves/#" IF CLIENTID IS "panel" THEN ALLOW
 		DEFINE RULE Odd WITH PRIORITY 1 FOR Subscribe TO TOPIC "x" IF CLIENTID MATCHES REGEX "^[a-f]+$" AND CLIENTID MATCHES REGEX "^\d+$" THEN ALLOW
-		DEFINE RULE Fleeting WITH PRIORITY 1 FOR PublishRetained DENY`), review.Options{}), DefaultLimits)
+		DEFINE RULE Fleeting WITH PRIORITY 1 FOR PublishRetained TO TOPIC "valves/+" DENY
+		DEFINE RULE Narrow WITH PRIORITY 1 FOR SubscribeFilter IF FILTER HAS WILDCARD THEN DENY`), review.Options{}), DefaultLimits)
 	require.Len(t, gaps, 1)
 	b.open(html)
 	assert.Contains(t, b.table(), "valves/#|full*|–|full*|–|full*|–|full*|–")
@@ -204,9 +220,16 @@ func testChoices(t *testing.T, b *browser) {
 	assert.Contains(t, b.text("gaps"), gaps[0])
 	b.click(`[data-at="1 6"]`)
 	assert.Regexp(t, `(?s)For\s+ana.*Allowed by Ana.*For\s+bob.*Allowed by Bob`, b.text("detail"))
+	assert.NotContains(t, b.text("detail"), "refused", "no such rule shares a topic with this row")
 	b.click(`[data-at="2 6"]`)
 	assert.Regexp(t, `(?s)For example ana with client-id=panel gets valves/.*Allowed by Panel.*Otherwise: none`, b.text("detail"))
+	assert.Contains(t, b.text("detail"), "May still be refused")
+	assert.Contains(t, b.text("detail"), "Fleeting")
+	assert.NotContains(t, b.text("detail"), "Narrow", "it is about subscribing")
 	b.picture("choices")
+	b.click(`[data-at="0 0"]`)
+	assert.Contains(t, b.text("detail"), "Others may reach other topics of this row, or all of them")
+	assert.Contains(t, b.text("unapplied"), "2 rules")
 	b.click(`[data-at="3 7"]`)
 	assert.Contains(t, b.text("detail"), "what a regular expression matches")
 	assert.Contains(t, b.text("refusing"), "DEFINE RULE Fleeting")

@@ -4,7 +4,7 @@
 
 const $ = id => document.getElementById(id);
 const data = JSON.parse($("data").textContent);
-const { rows, cells, rules, groups } = data;
+const { rows, cells, rules, groups, refusing = [] } = data;
 
 // The table shows a window of the review, so its cost does not grow with that.
 const MOST_GROUPS = 10, FEW_GROUPS = 20, PRINTED_GROUPS = 100, PRINTED_ACROSS = 8;
@@ -99,7 +99,8 @@ function matchTopic(term) {
   const lower = term.toLowerCase(), filter = /[/+#]/.test(term) ? term.replace(/^\$share\/[^/]+\//, "").split("/") : [term, "#"];
   const spelt = rows.filter(row => row.key.includes(lower));
   let shared = rows.filter(row => overlaps(row, filter));
-  if (spelt.length > 0 && shared.every(row => row === rows[0])) shared = []; // it is a piece of text, and no topic
+  const likeTopic = /^[^/].*\/.*[^/]$/s.test(term);
+  if (!likeTopic && spelt.length > 0 && shared.every(row => row === rows[0])) shared = []; // it is a piece of text
   const inSpelt = reaches(spelt), inShared = reaches(shared);
   const inEach = shared.filter(row => holds(row, filter)).map(row => ({ columns: [column] }) =>
     [0, 1].some(side => opens(cells[cellAt(column, slotOf(row, side))])));
@@ -147,7 +148,8 @@ const view = {
 };
 
 function groupsThatFit() {
-  return Math.min(Math.max(Math.floor(($("review").clientWidth - 280) / 96), 4), MOST_GROUPS);
+  const labels = matchMedia("(max-width: 900px)").matches ? 170 : 280; // as in page.css
+  return Math.min(Math.max(Math.floor(($("review").clientWidth - labels) / 96), 2), MOST_GROUPS);
 }
 
 function search() {
