@@ -87,7 +87,7 @@ func pageFindings(r *review.Review) (all []page.Finding) {
 		})
 	}
 	for _, w := range r.Policy().Warnings {
-		all = append(all, page.Finding{Place: w.Position.String(), Check: "warning", Message: w.Msg, Note: true})
+		all = append(all, page.Finding{Place: fmt.Sprint(w.Position), Check: "warning", Message: w.Msg, Note: true})
 	}
 	for _, d := range found.Undecided {
 		message := fmt.Sprintf("cannot tell whether this applies to rule %s: %s", d.Rule, d.because())

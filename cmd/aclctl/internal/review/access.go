@@ -89,7 +89,7 @@ func (r *Review) Access(name string) Access {
 			}
 		}
 	}
-	a.Access.Notes = r.accessNotes(a.Grants)
+	a.Notes = r.accessNotes(a.Grants)
 	return a.Access
 }
 
