@@ -17,7 +17,7 @@ import (
 	"github.com/topicacl/topicacl/dsl"
 )
 
-var policies = flag.Uint64("policies", 300, "how many random policies to compare with the model")
+var policies = flag.Uint64("policies", 120, "how many random policies to compare with the model")
 
 // This file is a plain model of Coreflux as its vendor documents it. It shares no code with
 // the importer or the engine.

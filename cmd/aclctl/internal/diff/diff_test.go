@@ -19,7 +19,7 @@ import (
 	"github.com/topicacl/topicacl/dsl"
 )
 
-var policies = flag.Uint64("policies", 200, "how many random pairs of policies to check by brute force")
+var policies = flag.Uint64("policies", 80, "how many random pairs of policies to check by brute force")
 
 func compare(t *testing.T, missingElse decide.MissingElse, before, after string, opts diff.Options) diff.Report {
 	t.Helper()

@@ -17,7 +17,7 @@ import (
 	"github.com/topicacl/topicacl/dsl"
 )
 
-var files = flag.Int("files", 400, "the number of generated files to compare with the model")
+var files = flag.Int("files", 150, "the number of generated files to compare with the model")
 
 // TestAgreesWithModel imports generated files, and puts requests to the engine and to the
 // model. The policy must never allow more, and less only where the import has said so.

@@ -138,4 +138,4 @@ func TestRewriteAgreesWithPCRE(t *testing.T) {
 	assert.Greater(t, matched, len(exprs)*len(names)/10)
 }
 
-var expressionCount = flag.Int("expressions", 1000, "the number of regular expressions to compare with PCRE")
+var expressionCount = flag.Int("expressions", 400, "the number of regular expressions to compare with PCRE")

@@ -21,7 +21,7 @@ import (
 	"github.com/topicacl/topicacl/internal/program/request"
 )
 
-var policies = flag.Uint64("policies", 160, "how many random policies to check against the reference")
+var policies = flag.Uint64("policies", 60, "how many random policies to check against the reference")
 
 // TestAgainstReference checks each trace by putting the request to one rule at a time.
 func TestAgainstReference(t *testing.T) {

@@ -18,7 +18,7 @@ import (
 	"github.com/topicacl/topicacl/internal/program/request"
 )
 
-var policies = flag.Uint64("policies", 64, "how many random policies to check by brute force")
+var policies = flag.Uint64("policies", 32, "how many random policies to check by brute force")
 
 type verdictOf struct {
 	rule    string

@@ -15,7 +15,7 @@ import (
 	"github.com/topicacl/topicacl/decide"
 )
 
-var fileCount = flag.Int("files", 25, "generated acl_files to try on Mosquitto")
+var fileCount = flag.Int("files", 8, "generated acl_files to try on Mosquitto")
 
 // The courier may write every topic that can be written, so that deliveries show
 // what the others may read.

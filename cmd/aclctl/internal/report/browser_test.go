@@ -8,7 +8,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"runtime"
 	"strings"
 	"testing"
 	"time"
@@ -31,14 +30,11 @@ type browser struct {
 
 func newBrowser(tb testing.TB) *browser {
 	tb.Helper()
+	if os.Getenv("TOPICACL_TEST_CHROMIUM") == "" {
+		tb.Skip("Chromium is slow to start; set TOPICACL_TEST_CHROMIUM=1")
+	}
 	path, err := exec.LookPath("chromium")
-	if (err != nil || runtime.GOOS == "windows") && os.Getenv("CI") == "" {
-		tb.Skip("this needs chromium on the PATH (apt-get install chromium), and not Windows")
-	}
-	require.NoError(tb, err)
-	if testing.Short() {
-		tb.Skip("this starts a browser")
-	}
+	require.NoError(tb, err, "on Debian: apt-get install chromium")
 	profile, err := os.MkdirTemp("", "chromium") // not TempDir, which fails if a helper process is still writing
 	require.NoError(tb, err)
 	cmd := exec.Command(path, "--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking",

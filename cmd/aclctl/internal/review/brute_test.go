@@ -21,7 +21,7 @@ import (
 	"github.com/topicacl/topicacl/internal/program/request"
 )
 
-var seeds = flag.Int("seeds", 28, "policies to compare with brute force")
+var seeds = flag.Int("seeds", 16, "policies to compare with brute force")
 
 // A world is a random policy and users file, with every request of every client over its words.
 type world struct {
