@@ -105,6 +105,7 @@ func (c churn) asker(e *decide.Engine) func() []time.Duration {
 	clients, err := c.w.Connect(e)
 	require.NoError(c, err)
 	return func() (took []time.Duration) {
+		e.Client(decide.Identity{}) // The last engine to make a client has a head start.
 		for requests := range slices.Chunk(c.w.Rings[0].Requests, part) {
 			start, allowed := time.Now(), 0
 			for _, r := range requests {

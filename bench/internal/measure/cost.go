@@ -62,6 +62,7 @@ type team struct {
 
 // turn runs all the team's goroutines for d and records one sample.
 func (t *team) turn(d time.Duration) error {
+	t.trial.resume()
 	laps := make([]lap, len(t.cursors))
 	var wg sync.WaitGroup
 	gate := make(chan struct{})

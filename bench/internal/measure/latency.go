@@ -89,6 +89,7 @@ func latencies(trials []*Trial, o *Options) error {
 	for round := range o.Rounds {
 		o.Progress(fmt.Sprintf("latency, round %d of %d", round+1, o.Rounds))
 		for _, r := range runners {
+			r.trial.resume()
 			var err error
 			labelled("latency", r.Contender, func() { err = r.sample(o.turn(), nil) })
 			if err != nil {

@@ -99,6 +99,7 @@ func decisions(series []*workload.Workload, contenders []Contender, o *Options, 
 // changes measures reloads and loads, which uses t up.
 func (t *Trial) changes(o *Options) (err error) {
 	if o.Reload {
+		t.resume()
 		for _, e := range t.Entries {
 			r, err := reload(e, t.engine, o)
 			if err != nil {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/topicacl/topicacl/bench/internal/oracle"
+	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/fuzz"
 	"github.com/topicacl/topicacl/internal/workload"
 )
@@ -22,6 +23,14 @@ type Trial struct {
 	result  Result
 	engine  *engine // nil if it does not take part
 	editors []editor
+}
+
+// resume has the engine make a client. The last engine to do so has a head start on cold
+// clients, which in a broker is the only engine, and here should be the one whose turn it is.
+func (t *Trial) resume() {
+	if t.engine != nil {
+		t.engine.Client(decide.Identity{})
+	}
 }
 
 // failed says which size of a series an error is about.
