@@ -42,9 +42,6 @@ func (a Arena) Text(r Ref, n uint16) string {
 	return unsafe.String((*byte)(inside(a.data, int(r), int(n))), n)
 }
 
-// From returns the bytes from r on.
-func (a Arena) From(r Ref) string { return a.data[r:] }
-
 // At returns the record at r.
 func At[Record comparable](a Arena, r Ref) *Record { return (*Record)(inside(a.data, int(r), 1)) }
 

@@ -80,15 +80,26 @@ func (w *Walk) countRow() int {
 	return row
 }
 
-// cross does the work of visit with a grid whose rows are one word.
-func (w *Walk) cross(at arena.Ref, levels uint16) {
-	rows, l := w.Mem.From(at), w.Levels
+// Lookup runs w. A grid whose rows are one word is crossed here, without a call.
+func (t Trie) Lookup(w *Walk) {
+	l := w.Levels
+	// A grid does not say why it drops a pattern, which Deeper needs for a filter with a "#".
+	if size := len(l.Text); t.grid == 0 || l.Open || size < minGridText || size > maxGridText {
+		w.visit(t.first, t.end)
+		return
+	}
+	g, at := arena.At[grid](w.Mem, t.grid), t.grid+gridSize
+	if g.words > 1 {
+		w.crossWide(at, int(g.words))
+		return
+	}
+	rows := w.Mem.Text(at, 8*gridRows)
 	left := arena.Word(rows, 8*w.countRow()) & arena.Word(rows, 8*rowOf(0, classAt(l, 0))) &
 		arena.Word(rows, 8*rowOf(1, classAt(l, 1))) & arena.Word(rows, 8*rowOf(2, classAt(l, 2)))
-	if levels > 3 {
+	if g.levels > 3 {
 		left &= arena.Word(rows, 8*rowOf(3, classAt(l, 3)))
 	}
-	if levels > 4 {
+	if g.levels > 4 {
 		left &= arena.Word(rows, 8*rowOf(4, classAt(l, 4))) & arena.Word(rows, 8*rowOf(5, classAt(l, 5)))
 	}
 	for columns := at + 8*gridRows; left != 0; left &= left - 1 {
@@ -105,7 +116,7 @@ func (w *Walk) cross(at arena.Ref, levels uint16) {
 	}
 }
 
-// crossWide is cross for longer rows. It takes the bits of all their words in one loop, so
+// crossWide crosses a grid with longer rows. It takes the bits of all their words in one loop, so
 // that where they lie is nothing to guess.
 func (w *Walk) crossWide(at arena.Ref, words int) {
 	l, size := w.Levels, arena.Ref(8*words)

@@ -30,18 +30,6 @@ type Walk struct {
 	classes topic.Classes // of Levels, from the first sieve on
 }
 
-// Lookup runs w.
-func (t Trie) Lookup(w *Walk) {
-	// A grid does not say why it drops a pattern, which Deeper needs for a filter with a "#".
-	if size := len(w.Levels.Text); t.grid == 0 || w.Levels.Open || size < minGridText || size > maxGridText {
-		w.visit(t.first, t.end)
-	} else if g := arena.At[grid](w.Mem, t.grid); g.words == 1 {
-		w.cross(t.grid+gridSize, g.levels)
-	} else {
-		w.crossWide(t.grid+gridSize, int(g.words))
-	}
-}
-
 // visit tries a run of edges.
 func (w *Walk) visit(at, end arena.Ref) {
 	for at != end {
