@@ -11,7 +11,7 @@ require (
 	github.com/spf13/cobra v1.10.2
 	github.com/spf13/pflag v1.0.9
 	github.com/stretchr/testify v1.12.1
-	github.com/topicacl/topicacl v0.0.0-20261221060124-0ac85a657db7
+	github.com/topicacl/topicacl v0.0.0-20261221085227-5af79d2b911d
 	golang.org/x/sync v0.19.0
 )
 

@@ -7,7 +7,7 @@ require (
 	github.com/mochi-mqtt/server/v2 v2.7.9
 	github.com/nats-io/nats-server/v2 v2.15.3
 	github.com/stretchr/testify v1.12.1
-	github.com/topicacl/topicacl v0.0.0-20261221060124-0ac85a657db7
+	github.com/topicacl/topicacl v0.0.0-20261221085227-5af79d2b911d
 )
 
 require (
