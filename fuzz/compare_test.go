@@ -192,7 +192,8 @@ func (c *comparison) subscribe(filter string) {
 }
 
 // manyWays reports whether USER IN GROUP TOPIC POSITION tests may use up a subscription's work.
-// The engine tries each group at each such level, where the reference needs one of a kind.
+// The engine tries each group at each such level, where the reference needs one of a kind, and
+// each try may look up all the client's tags and groups.
 func (c *comparison) manyWays() bool {
 	levels := map[string]bool{}
 	for _, r := range slices.Concat(c.ref.scopes[dsl.Subscribe], c.ref.scopes[dsl.SubscribeSys]) {
@@ -200,7 +201,7 @@ func (c *comparison) manyWays() bool {
 			levels[test] = true
 		}
 	}
-	return len(levels) > 0 && math.Pow(float64(len(c.id.Groups)), float64(len(levels)+1)) > 1024
+	return len(levels) > 0 && math.Pow(float64(len(c.id.Groups)), float64(len(levels)))*float64(len(c.id.Groups)+len(c.id.Tags)) > 1024
 }
 
 var groupAt = regexp.MustCompile(`IN GROUP TOPIC POSITION \d+`)
