@@ -113,14 +113,7 @@ type doubt struct {
 }
 
 func doubtAbout(r *analysis.Rule, why logic.Answer) doubt {
-	return doubt{ruleRef: refTo(r), Reason: reasonOf(why)}
-}
-
-func reasonOf(why logic.Answer) string {
-	if why == logic.OutOfWork {
-		return "work-limit"
-	}
-	return "opaque"
+	return doubt{ruleRef: refTo(r), Reason: why.Reason()}
 }
 
 func (d doubt) because() string {

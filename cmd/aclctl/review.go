@@ -88,7 +88,7 @@ type reviewDoubt struct {
 func newReviewDoubts(doubts []review.Doubt) []reviewDoubt {
 	out := make([]reviewDoubt, len(doubts))
 	for i, d := range doubts {
-		out[i] = reviewDoubt{d.Kind, d.User, optionalRef(d.Rule), reasonOf(d.Why)}
+		out[i] = reviewDoubt{d.Kind, d.User, optionalRef(d.Rule), d.Why.Reason()}
 	}
 	return out
 }

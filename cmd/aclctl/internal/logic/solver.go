@@ -13,6 +13,17 @@ const (
 	OutOfWork        // the work ran out
 )
 
+// Reason returns the word in reports for an answer that leaves a question open, and "" for any other.
+func (a Answer) Reason() string {
+	switch a {
+	case Opaque:
+		return "opaque"
+	case OutOfWork:
+		return "work-limit"
+	}
+	return ""
+}
+
 // A Solver answers questions about the formulas of a table, which may grow between
 // the questions. It is not safe for concurrent use.
 type Solver struct {

@@ -9,9 +9,7 @@ import (
 
 	"github.com/topicacl/topicacl/cmd/aclctl/internal/analysis"
 	"github.com/topicacl/topicacl/cmd/aclctl/internal/casefile"
-	"github.com/topicacl/topicacl/cmd/aclctl/internal/logic"
 	"github.com/topicacl/topicacl/cmd/aclctl/internal/review"
-	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/files/textfile"
 )
@@ -97,8 +95,7 @@ func newPage(rep Report, r *review.Review, limits Limits) *page {
 		p.Rows = append(p.Rows, newRow(from))
 	}
 	for _, c := range m.Cells {
-		doubt := map[logic.Answer]string{logic.Opaque: "opaque", logic.OutOfWork: "work-limit"}[c.Doubt]
-		p.Cells = append(p.Cells, cell{p.share(c.Usual), p.share(c.Other), doubt, c.Absent})
+		p.Cells = append(p.Cells, cell{p.share(c.Usual), p.share(c.Other), c.Doubt.Reason(), c.Absent})
 	}
 	p.Base = p.column(m.Base)
 	for _, g := range m.Groups {
@@ -168,7 +165,7 @@ func (p *page) refusal(r *analysis.Rule) refusal {
 }
 
 func (p *page) share(s review.Share) share {
-	return share{map[decide.Coverage]int{decide.CoveragePartial: 1, decide.CoverageFull: 2}[s.Coverage], p.rule(s.Allow), p.rule(s.Deny)}
+	return share{int(s.Coverage), p.rule(s.Allow), p.rule(s.Deny)}
 }
 
 func (p *page) column(from review.Column) column {

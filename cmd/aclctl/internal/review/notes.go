@@ -45,22 +45,19 @@ func (r *Review) notes(all ...note) (texts []string) {
 	return texts
 }
 
-func (r *Review) whoNotes(req request.Request, holders []Holder) []string {
-	filter := req.Topic
-	if req.Op == request.Subscribe {
-		filter = topic.Unshare(filter)
-	}
+func (r *Review) whoNotes(q *question, holders []Holder) []string {
+	filter := q.Topic
 	return r.notes(
 		note{noteOneChoice, slices.ContainsFunc(holders, func(h Holder) bool {
 			return h.Coverage == decide.CoveragePartial && h.Needs.ClientID+h.Needs.Address != ""
 		})},
-		note{noteShare, req.Op == request.Receive && topic.HasRoot(filter, "$share")},
+		note{noteShare, q.Op == request.Receive && topic.HasRoot(filter, "$share")},
 		note{noteDollar, strings.IndexAny(filter, "+#") == 0},
 		note{noteControl, topic.HasRoot(filter, "$CONTROL")},
 		note{noteCommandTopic, strings.HasPrefix(filter, "$") && (covers(filter, "$SYS/Coreflux/Command") || covers(filter, "$CONTROL/topicacl/v1"))},
-		note{noteSubscribe, req.Op == request.Subscribe && r.policy.Has(dsl.SubscribeFilter)},
-		note{noteNoConnect, req.Op == dsl.Connect.String() && len(r.connects) == 0},
-		note{noteCommands, req.HasTopic() && r.takesCommands()},
+		note{noteSubscribe, q.Op == request.Subscribe && r.policy.Has(dsl.SubscribeFilter)},
+		note{noteNoConnect, q.Op == dsl.Connect.String() && len(r.connects) == 0},
+		note{noteCommands, q.HasTopic() && r.takesCommands()},
 	)
 }
 

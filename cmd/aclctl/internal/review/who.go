@@ -73,7 +73,7 @@ func (r *Review) Who(req request.Request) (Holders, error) {
 		w.explainStop(unlisted, unlisted)
 	}
 	w.supplied(unlisted.supplied())
-	w.Notes = r.whoNotes(req, w.Holders.Holders)
+	w.Notes = r.whoNotes(w.q, w.Holders.Holders)
 	return w.Holders, nil
 }
 
