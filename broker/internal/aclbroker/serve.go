@@ -48,7 +48,7 @@ func serve(ctx context.Context, f *flags, log *slog.Logger) (err error) {
 		return err
 	}
 	if f.Metrics != "" {
-		stopMetrics, err := metrics.Serve(f.Metrics, hook.Collector(), log)
+		stopMetrics, err := metrics.Serve(f.Metrics, log, hook.Collector())
 		if err != nil {
 			return err
 		}

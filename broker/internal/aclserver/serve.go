@@ -37,7 +37,7 @@ func serve(ctx context.Context, f *flags, address net.Addr, log *slog.Logger) er
 	defer g.Close()
 	s := newServer(g, rabbit.Route(), credentials, log)
 	if f.Metrics != "" {
-		stop, err := metrics.Serve(f.Metrics, metrics.Collector{Gate: g}, log, s.faults.count)
+		stop, err := metrics.Serve(f.Metrics, log, metrics.Collector{Gate: g}, s.faults.count)
 		if err != nil {
 			return err
 		}

@@ -53,9 +53,9 @@ func (c Collector) Collect(out chan<- prometheus.Metric) {
 }
 
 // Serve answers GET /metrics on a TCP address until stop is called.
-func Serve(address string, collector prometheus.Collector, log *slog.Logger, more ...prometheus.Collector) (stop func(), err error) {
+func Serve(address string, log *slog.Logger, collectors ...prometheus.Collector) (stop func(), err error) {
 	registry := prometheus.NewRegistry()
-	for _, c := range append(more, collector) {
+	for _, c := range collectors {
 		if err := registry.Register(c); err != nil {
 			return nil, err
 		}

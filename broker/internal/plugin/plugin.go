@@ -56,7 +56,7 @@ func (is *Instances) Open(options []Option, log *slog.Logger) (Handle, error) {
 		return 0, err
 	}
 	if s.metrics != "" {
-		if in.stopMetrics, err = metrics.Serve(s.metrics, metrics.Collector{Gate: in.gate}, log); err != nil {
+		if in.stopMetrics, err = metrics.Serve(s.metrics, log, metrics.Collector{Gate: in.gate}); err != nil {
 			in.gate.Close()
 			return 0, err
 		}
