@@ -1,8 +1,8 @@
 package aclbroker
 
 import (
+	"errors"
 	"fmt"
-	"log/slog"
 	"runtime"
 	"sync"
 	"sync/atomic"
@@ -11,6 +11,7 @@ import (
 	"github.com/mochi-mqtt/server/v2/packets"
 
 	"github.com/topicacl/topicacl/broker/internal/passwd"
+	"github.com/topicacl/topicacl/broker/internal/watch"
 	"github.com/topicacl/topicacl/internal/files/textfile"
 )
 
@@ -27,12 +28,32 @@ type passwordHook struct {
 	turns    chan struct{}
 	stopping <-chan struct{}
 
+	watcher *watch.Watcher // or nil
 	loading sync.Mutex
 	file    atomic.Pointer[passwd.File]
 }
 
 func newPasswordHook(path string, anonymous bool, stopping <-chan struct{}) *passwordHook {
 	return &passwordHook{path: path, anonymous: anonymous, turns: make(chan struct{}, runtime.GOMAXPROCS(0)), stopping: stopping}
+}
+
+// addPasswords loads the password file, and has the server ask it until close.
+func addPasswords(server *mqtt.Server, f *flags, stopping <-chan struct{}) (*passwordHook, error) {
+	h := newPasswordHook(f.passwords, f.anonymous, stopping)
+	err := errors.Join(h.load(nil), server.AddHook(h, nil))
+	if err == nil && f.Gate.Watch && h.path != "" {
+		h.watcher, err = watch.Start([]string{h.path}, watch.Usual, h.loadOrLog)
+	}
+	return h, err
+}
+
+// reload reads the file again, as SIGHUP asks.
+func (h *passwordHook) reload() { _ = h.loadOrLog(nil) }
+
+func (h *passwordHook) close() {
+	if h.watcher != nil {
+		h.watcher.Close()
+	}
 }
 
 func (h *passwordHook) ID() string { return "passwords" }
@@ -77,10 +98,10 @@ func (h *passwordHook) load(intact func() bool) error {
 	return err
 }
 
-func (h *passwordHook) reload(log *slog.Logger, intact func() bool) error {
+func (h *passwordHook) loadOrLog(intact func() bool) error {
 	err := h.load(intact)
 	if err != nil {
-		log.Error("reload refused, the old passwords stay in force", "error", err)
+		h.Log.Error("reload refused, the old passwords stay in force", "error", err)
 	}
 	return err
 }

@@ -12,7 +12,6 @@ import (
 
 	"github.com/topicacl/topicacl/broker/internal/daemon"
 	"github.com/topicacl/topicacl/broker/internal/metrics"
-	"github.com/topicacl/topicacl/broker/internal/watch"
 	"github.com/topicacl/topicacl/broker/mochi"
 )
 
@@ -30,18 +29,13 @@ func serve(ctx context.Context, f *flags, log *slog.Logger) (err error) {
 	server := mqtt.New(&mqtt.Options{Logger: log, Capabilities: capabilities})
 	defer func() { err = errors.Join(err, server.Close()) }()
 
-	passwords := newPasswordHook(f.passwords, f.anonymous, ctx.Done())
-	if err := errors.Join(passwords.load(nil), server.AddHook(passwords, nil), server.AddHook(new(dropHook), nil)); err != nil {
+	passwords, err := addPasswords(server, f, ctx.Done())
+	if err != nil {
 		return err
 	}
-	if f.Gate.Watch && f.passwords != "" {
-		watcher, err := watch.Start([]string{f.passwords}, watch.Usual, func(intact func() bool) error {
-			return passwords.reload(log, intact)
-		})
-		if err != nil {
-			return err
-		}
-		defer watcher.Close()
+	defer passwords.close()
+	if err := server.AddHook(new(dropHook), nil); err != nil {
+		return err
 	}
 	hook, err := mochi.Add(server, f.hookOptions())
 	if err != nil {
@@ -60,7 +54,8 @@ func serve(ctx context.Context, f *flags, log *slog.Logger) (err error) {
 	for {
 		select {
 		case <-hangups:
-			_, _ = passwords.reload(log, nil), hook.Reload() // They log their errors.
+			passwords.reload()
+			_ = hook.Reload() // It logs its error.
 		case <-ctx.Done():
 			return nil
 		}
