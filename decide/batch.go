@@ -14,6 +14,11 @@ import (
 // ErrNoRule is the cause of the error for removing a rule that is not there.
 var ErrNoRule = errors.New("no such rule")
 
+// ErrLastConnect is the error for puts and removes that would leave no Connect rule where there
+// was one. Only a load can do that, since [Client.Connect] then admits everyone.
+var ErrLastConnect = errors.New("without its last Connect rule the policy would admit everyone; " +
+	"to do that, replace the rule with one that says ALLOW")
+
 // Load replaces the policy with the rules in src. Errors quote name as the file's
 // name, and a name that ends in ".lotnb" means a notebook. Errors in the rules come
 // as a [dsl.ErrorList]. Load keeps nothing of src.
@@ -53,7 +58,8 @@ func (e *Engine) Put(name string, src []byte) error {
 	return e.Apply(&b)
 }
 
-// Remove removes a rule. The error wraps [ErrNoRule] if there is none of that name.
+// Remove removes a rule. The error wraps [ErrNoRule] if there is none of that name, and is
+// [ErrLastConnect] for the last Connect rule.
 func (e *Engine) Remove(rule string) error {
 	var b Batch
 	b.Remove(rule)
@@ -157,6 +163,9 @@ func (e *Engine) commit(c *change, b *Batch) error {
 		policy, err := c.policy(next.policy, b)
 		if err != nil {
 			return err
+		}
+		if len(b.loads) == 0 && policy.Index().Connects == 0 && next.policy.Index().Connects > 0 {
+			return ErrLastConnect
 		}
 		next.policy, next.loaded = policy, true
 	}
