@@ -85,6 +85,15 @@ func (c *Client) connect() decide.Decision {
 // CouldConnect is [Client.Connect], neither logged nor counted.
 func (c *Client) CouldConnect() bool { return c.connect().Allowed() }
 
+// Take reports whether the client may take up, or end, the session that a user has made
+// under its id.
+func (c *Client) Take(owner string) bool {
+	return c.CouldTake(owner) || c.RefuseConnect("another-users-session")
+}
+
+// CouldTake is [Client.Take], neither logged nor counted.
+func (c *Client) CouldTake(owner string) bool { return owner == c.who.User || c.gate.allowTakeover }
+
 // Publish reports whether the client may send a message to a topic. Anyone who may
 // connect may send to the command topic, since [Client.Command] does its own checks.
 func (c *Client) Publish(topic string, retain bool) bool {

@@ -136,6 +136,9 @@ func (c *Client) addRule(text string, r *reply) error {
 				return lotedit.Change{}, fmt.Errorf("the rule exists, and replacing it removes it: %w", err)
 			}
 		}
+		if err := c.gate.labels.checkRule(parsed.Rules[0], text); err != nil {
+			return lotedit.Change{}, err
+		}
 		return lotedit.Put(text)
 	})
 }

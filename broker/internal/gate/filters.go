@@ -30,7 +30,7 @@ func (c *Client) admit(filter string, d decide.Decision, acceptPartial bool) boo
 func (c *Client) subscribe(filter string) (_ decide.Decision, judged bool) {
 	started := clock()
 	if c.filters.spent(started) {
-		return decide.Decision{}, c.overspent(filter)
+		return decide.Decision{}, c.RefuseSubscribe(filter, tooCostly)
 	}
 	defer func() { c.filters.charge(started, clock()) }()
 	if d := c.connect(); !d.Allowed() && !c.admitted {
@@ -51,26 +51,19 @@ func (c *Client) subscribe(filter string) (_ decide.Decision, judged bool) {
 // Refused yields those of a session's subscriptions that the client may not keep. Deliveries
 // are not judged by SubscribeFilter rules, so an adapter asks after a change of the policy or
 // of the session's user. Only a refusal is logged and counted.
+//
+// No allowance limits it, so call it where other clients do not wait.
 func (c *Client) Refused(filters iter.Seq[string]) iter.Seq[string] {
 	return func(yield func(string) bool) {
-		var m meter
 		for filter := range filters {
-			if !c.keeps(filter, &m) && !yield(filter) {
+			if d, refused := c.refuses(filter); refused && !c.record(opSubscribe, filter, false, d) && !yield(filter) {
 				return
 			}
 		}
 	}
 }
 
-func (c *Client) keeps(filter string, m *meter) bool {
-	started := clock()
-	if m.spent(started) {
-		return c.overspent(filter)
-	}
+func (c *Client) refuses(filter string) (decide.Decision, bool) {
 	d, refused := c.decider.RefusesFilter(filter)
-	m.charge(started, clock())
-	return !refused || isTopic(filter, c.gate.topics.Reply) && c.MayCommand() || c.record(opSubscribe, filter, false, d)
+	return d, refused && (!isTopic(filter, c.gate.topics.Reply) || !c.MayCommand())
 }
-
-// overspent refuses a filter without judging it.
-func (c *Client) overspent(filter string) bool { return c.RefuseSubscribe(filter, tooCostly) }

@@ -28,7 +28,11 @@ type Config struct {
 	MissingElse   decide.MissingElse
 	RefusePartial bool
 	Count         bool
+	AllowTakeover bool // lets one user take another's session
 
+	// Claims, if set, reports whether the broker may itself give clients tags, groups and
+	// attributes. If not, and there is no users file, a denial that needs one is refused.
+	Claims func() bool
 	// Changed, if set, is called after each change to the policy or the users, the first
 	// load included, and on any goroutine.
 	Changed func()
@@ -55,6 +59,8 @@ type Gate struct {
 	engine        *decide.Engine
 	topics        Topics
 	refusePartial bool
+	allowTakeover bool
+	labels        labelSources
 	counters      *counters // nil unless asked for
 	source        source
 	onChange      func()
@@ -70,7 +76,7 @@ type Gate struct {
 
 // Open loads the policy. If it fails, the broker must not start.
 func Open(config Config, topics Topics, log *slog.Logger) (*Gate, error) {
-	g := &Gate{topics: topics, refusePartial: config.RefusePartial, onChange: config.Changed, log: log}
+	g := &Gate{topics: topics, refusePartial: config.RefusePartial, allowTakeover: config.AllowTakeover, onChange: config.Changed, log: log}
 	g.clients.byID = xsync.NewMapOf[string, *Client]()
 	if config.Count {
 		g.counters = newCounters()
@@ -96,9 +102,10 @@ func (g *Gate) openFiles(config Config) (source, error) {
 	g.engine = decide.New(decide.WithMissingElse(config.MissingElse), decide.WithWarnings(func(w *dsl.Error) {
 		g.log.Warn("policy warning", "warning", store.Faults(w)[0])
 	}))
+	g.labels.users, g.labels.claims = config.Users, config.Claims
 	files := &store.Files{
 		Policy: config.Policy, Users: config.Users, Engine: g.engine, Log: g.log, Applied: g.changed,
-		Vet: config.Vet, MissingElse: config.MissingElse,
+		Vet: g.labels.before(config.Vet), MissingElse: config.MissingElse,
 	}
 	err := files.Reload()
 	g.ready.Store(true)

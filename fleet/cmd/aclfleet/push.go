@@ -13,6 +13,7 @@ import (
 	"github.com/topicacl/topicacl/fleet/internal/revision"
 	"github.com/topicacl/topicacl/fleet/internal/store"
 	"github.com/topicacl/topicacl/internal/files/textfile"
+	"github.com/topicacl/topicacl/internal/labels"
 	"github.com/topicacl/topicacl/internal/program"
 )
 
@@ -96,7 +97,8 @@ func (f *pushFlags) draft(cmd *cobra.Command, paths []string) (*store.Draft, err
 	if draft.Rules == 0 && !f.allowEmpty {
 		return nil, errors.New("the policy has no rules, so every broker would deny every topic; if that is meant, add --allow-empty")
 	}
-	return draft, warnOfCase(content, warn)
+	missing, err := labels.Check(content.Load())
+	return draft, errors.Join(err, missing.Unless(nil))
 }
 
 func (f *pushFlags) push(ctx context.Context, cmd *cobra.Command, st *store.Store, draft *store.Draft) error {

@@ -13,10 +13,10 @@ type Content struct {
 }
 
 // A File is a policy, a notebook or a users file, byte for byte.
-type File struct {
-	Name string
-	Data []byte
-}
+type File = program.File
+
+// Load returns the content as a vet sees it.
+func (c *Content) Load() program.Load { return program.Load(*c) }
 
 // ApplyTo replaces the policy and the users of eng as one, or changes nothing. The vet may be nil.
 func (c *Content) ApplyTo(eng *decide.Engine, vet program.Vet) error {
@@ -25,15 +25,13 @@ func (c *Content) ApplyTo(eng *decide.Engine, vet program.Vet) error {
 	}
 	var b decide.Batch
 	b.SetMissingElse(c.MissingElse)
-	load := program.Load{Users: (*program.File)(c.Users), MissingElse: c.MissingElse}
 	for _, f := range c.Policies {
 		b.Load(f.Name, f.Data)
-		load.Policies = append(load.Policies, program.File(f))
 	}
 	users := c.Users
 	if users == nil {
 		users = &File{Name: "users.json", Data: []byte(`{"users": {}}`)}
 	}
 	b.LoadUsers(users.Name, users.Data)
-	return vet.Apply(eng, &b, load)
+	return vet.Apply(eng, &b, c.Load())
 }
