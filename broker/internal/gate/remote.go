@@ -21,6 +21,15 @@ func (g *Gate) Admitted(who Identity, needsAddress func(rule string) bool) *Clie
 	return c
 }
 
+// Decider returns the rules' own view of the client, for an adapter that must know which rule
+// decides, or nil if its names are too long to be judged.
+func (c *Client) Decider() *decide.Client {
+	if c.tooLong() {
+		return nil
+	}
+	return c.decider
+}
+
 // CouldSubscribeWhole is [Client.SubscribeWhole], neither logged nor counted.
 func (c *Client) CouldSubscribeWhole(filter string) bool {
 	if c.filters.spent(clock()) {

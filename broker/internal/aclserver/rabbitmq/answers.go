@@ -129,6 +129,9 @@ func (l *limits) publish(c *gate.Client, topic string) bool {
 	if root := dollarRoot(topic); root != "" && !l.roots[root] && c.CouldPublish(topic, false) {
 		return c.RefusePublish(topic, "RabbitMQ's wildcards match $ topics, so one needs a rule whose pattern names its first level")
 	}
+	if objection := l.wide.publishObjection(c, topic); objection != "" && c.CouldPublish(topic, false) {
+		return c.RefusePublish(topic, objection)
+	}
 	return c.Publish(topic, false)
 }
 
@@ -136,9 +139,13 @@ func (l *limits) subscribe(c *gate.Client, filter string) bool {
 	if strings.EqualFold(dollarRoot(filter), "$share") {
 		return c.RefuseSubscribe(filter, "RabbitMQ has no shared subscriptions")
 	}
+	objection := l.wide.subscribeObjection(c, filter)
 	if reach := l.deniedReach(c, filter); reach != "" {
+		objection = fmt.Sprintf("on RabbitMQ it also matches %.200s, which is not allowed", reach)
+	}
+	if objection != "" {
 		if c.CouldSubscribeWhole(filter) {
-			return c.RefuseSubscribe(filter, fmt.Sprintf("on RabbitMQ it also matches %.200s, which is not allowed", reach))
+			return c.RefuseSubscribe(filter, objection)
 		}
 		c.SubscribeWhole(filter) // for the plainer reason that it logs
 		return false
@@ -155,7 +162,7 @@ func (l *limits) deniedReach(c *gate.Client, filter string) string {
 	}
 	if wild {
 		for root := range l.roots {
-			if !c.CouldSubscribeWhole(root + rest) {
+			if !c.CouldSubscribeWhole(root+rest) || l.wide.subscribeObjection(c, root+rest) != "" {
 				return root + rest
 			}
 		}

@@ -103,16 +103,21 @@ func (b *broker) testTopics(t *testing.T) {
 	star.Expect("plant/3/temp")
 }
 
-// This is a limit that the manual states.
 func (b *broker) testUnseenDots(t *testing.T) {
-	g := b.guard(t, plant+`DEFINE RULE NoStops WITH PRIORITY 50 FOR Publish TO TOPIC "plant/+/stop" DENY`, "--rabbitmq")
-	g.logs("keep dots out of the topics that NoStops")
-	exact, all := g.connect(as("admin")).Listen("plant/+/stop"), g.connect(as("admin")).Listen("plant/#")
-	assert.False(t, g.publishes("ana", "plant/ab/stop"))
-	require.True(t, g.publishes("ana", "plant/a.b/stop"))
-	assert.Equal(t, "plant/a/b/stop", all.Next().Topic)
-	require.True(t, g.publishes("admin", "plant/1/stop"))
-	exact.Expect("plant/1/stop")
+	g := b.guard(t, plant+`DEFINE RULE NoStops WITH PRIORITY 50 FOR Publish TO TOPIC "plant/+/stop" DENY
+		DEFINE RULE NoRecipes WITH PRIORITY 50 FOR Subscribe TO TOPIC "plant/+/recipes" DENY`, "--rabbitmq")
+	all := g.connect(as("admin")).Listen("plant/#")
+	for _, topic := range []string{"plant/ab/stop", "plant/a.b/stop", "plant.a.b.stop", "plant/a/b/c/stop"} {
+		assert.False(t, g.publishes("ana", topic), topic)
+	}
+	g.logs("rule NoStops denies it")
+	for _, filter := range []string{"plant/a.b/recipes", "plant.a.b.recipes", "plant/a/b/+", "plant/a/b/c/#"} {
+		assert.False(t, g.subscribes("ana", filter), filter)
+	}
+	assert.True(t, g.subscribes("ana", "plant/a.b/temp"))
+	require.True(t, g.publishes("ana", "plant/a.b/start"))
+	require.True(t, g.publishes("admin", "plant/a.b/stop"))
+	all.Expect("plant/a.b/start", "plant/a.b/stop")
 }
 
 func (b *broker) testDollars(t *testing.T) {

@@ -2,11 +2,11 @@ package rabbitmq
 
 import (
 	"fmt"
-	"math"
 	"strings"
 
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/files/usersfile"
 	"github.com/topicacl/topicacl/internal/limit"
 	"github.com/topicacl/topicacl/internal/program"
 )
@@ -24,6 +24,7 @@ type limits struct {
 
 	names   soughtNames
 	connect connectRules
+	wide    wideDenials
 }
 
 // connectRules tell which denials of a connection might not be so if the address were known.
@@ -31,8 +32,6 @@ type connectRules struct {
 	byAddress int64            // the strongest priority of those that test it, or noPriority
 	others    map[string]int32 // the priorities of the rest that can deny
 }
-
-const noPriority = math.MaxInt64
 
 func (c *connectRules) needsAddress(rule string) bool {
 	priority, other := c.others[rule]
@@ -44,7 +43,6 @@ type inspector struct {
 	*limits
 	opposite bool // is the reading of a missing ELSE
 	tiesIDs  bool // some Connect rule tests the client id
-	shifts   bool // there is a warning about a dot in the place of a "+"
 
 	source *dsl.Source
 	rule   *dsl.Rule
@@ -54,13 +52,13 @@ func inspect(load program.Load) (*limits, error) {
 	in := inspector{opposite: load.MissingElse == decide.Opposite, limits: &limits{
 		roots:   map[string]bool{},
 		connect: connectRules{byAddress: noPriority, others: map[string]int32{}},
+		wide:    wideDenials{grants: map[string]grant{}},
 	}}
-	for _, file := range load.Policies {
-		var err error
-		if in.source, err = dsl.NewSource(file.Name, file.Data); err != nil {
-			return nil, err
-		}
-		if _, err = in.source.Scan(in.add); err != nil {
+	if err := in.scan(load.Policies, in.add); err != nil {
+		return nil, err
+	}
+	if in.wide.weakest > 0 {
+		if err := in.scan(load.Policies, in.addGrant); err != nil {
 			return nil, err
 		}
 	}
@@ -71,7 +69,36 @@ func inspect(load program.Load) (*limits, error) {
 		in.warnings = append(in.warnings, &dsl.Error{Position: dsl.Position{File: in.source.Name()},
 			Msg: "no Connect rule ties client ids to users, so on RabbitMQ one user can take over another's session and read its subscriptions"})
 	}
-	return in.limits, in.names.findInDirectory(load.Users)
+	// The users file is the only source of tags, groups and attributes here.
+	if load.Users != nil && (len(in.names.rules) > 0 || in.wide.needsUsers) {
+		users, err := usersfile.Parse(load.Users.Name, load.Users.Data)
+		if err != nil {
+			return nil, err
+		}
+		if in.names.findAmong(users); in.wide.needsUsers {
+			in.wide.users = users
+		}
+	}
+	return in.limits, nil
+}
+
+func (in *inspector) scan(files []program.File, each func(*dsl.Rule) bool) (err error) {
+	for _, file := range files {
+		if in.source, err = dsl.NewSource(file.Name, file.Data); err != nil {
+			return err
+		}
+		if _, err = in.source.Scan(each); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (in *inspector) addGrant(r *dsl.Rule) bool {
+	if in.rule = r; r.Scope.HasTopics() && in.gives(dsl.Allow) {
+		in.wide.addGrant(r)
+	}
+	return true
 }
 
 func (in *inspector) add(r *dsl.Rule) bool {
@@ -137,10 +164,8 @@ func (in *inspector) addPattern() {
 	if flaw := leadingFlaw(r.Topic); flaw != "" {
 		in.note(r.NamePos, denies, "its pattern has "+flaw)
 	}
-	if denies && !in.shifts && countsLevels(r.Topic) {
-		in.shifts = true
-		in.warnings = append(in.warnings, in.errorAt(r.NamePos, fmt.Sprintf(
-			`on RabbitMQ a level with a dot is two levels, which a "+" does not match: keep dots out of the topics that %s and rules like it deny`, r.Name)))
+	if denies {
+		in.wide.addDenial(r, in.opposite)
 	}
 	root := dollarRoot(r.Topic)
 	if r.Scope == dsl.PublishSys || r.Scope == dsl.SubscribeSys {
@@ -153,12 +178,6 @@ func (in *inspector) addPattern() {
 	if root != "" && opens && !in.roots[root] {
 		in.roots[strings.Clone(root)] = true
 	}
-}
-
-// countsLevels reports whether a pattern could miss a topic if a level for its "+" became two.
-func countsLevels(pattern string) bool {
-	_, rest, found := strings.Cut(pattern, "+")
-	return found && strings.ReplaceAll(rest, "/+", "") != "/#"
 }
 
 func (in *inspector) addTest(test *dsl.Cond, denies bool) {

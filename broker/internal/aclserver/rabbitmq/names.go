@@ -7,7 +7,6 @@ import (
 
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/files/usersfile"
-	"github.com/topicacl/topicacl/internal/program"
 )
 
 // soughtNames are the kinds of name that some rule looks for in a topic in order to deny. A
@@ -47,12 +46,8 @@ func (s *soughtNames) seek(kind nameKind, rule string) {
 	}
 }
 
-// findInDirectory reads the users file, which is the only source of groups and attributes here.
-func (s *soughtNames) findInDirectory(file *program.File) error {
-	if file == nil || len(s.rules) == 0 {
-		return nil
-	}
-	users, err := usersfile.Parse(file.Name, file.Data)
+// findAmong looks at the groups and attributes of the users file.
+func (s *soughtNames) findAmong(users map[string]usersfile.User) {
 	s.listed = map[string]string{}
 	for name, user := range users {
 		objection := ""
@@ -66,7 +61,6 @@ func (s *soughtNames) findInDirectory(file *program.File) error {
 			s.listed[name] = objection
 		}
 	}
-	return err
 }
 
 // objection returns why a client is shut out, or "".

@@ -2,6 +2,7 @@
 //
 // RabbitMQ turns a topic into a routing key, and that loses information. What is judged is
 // the topic that the key stands for, which is the one that subscribers are told (keys.go).
+// A dot may have been within a level, so denials are also tried on those readings (search.go).
 // That is safe only for some policies and some names, so each load is inspected (limits.go).
 // docs/rabbitmq.md has the configuration, and what does not hold.
 package rabbitmq

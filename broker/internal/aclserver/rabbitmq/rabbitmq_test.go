@@ -168,7 +168,7 @@ func TestForms(t *testing.T) {
 }
 
 func TestInspection(t *testing.T) {
-	const refused, warned, shifts, fine = "cannot be enforced", "allows less", "keep dots out", ""
+	const refused, warned, fine = "cannot be enforced", "allows less", ""
 	for rule, want := range map[string]string{
 		`Publish TO TOPIC "a/v1.2" DENY`:                                 refused,
 		`Subscribe TO TOPIC "a/*" IF USER IS "x" THEN ALLOW ELSE DENY`:   refused,
@@ -180,9 +180,7 @@ func TestInspection(t *testing.T) {
 		`Publish TO TOPIC "spBv1.0.1/#" DENY`:                            refused,
 		`Publish TO TOPIC "a/spBv1.0" DENY`:                              refused,
 		`Publish TO TOPIC "spBv1___0/#" DENY`:                            refused,
-		`Publish TO TOPIC "a/+/b" DENY`:                                  shifts,
-		`Publish TO TOPIC "a/+" DENY`:                                    shifts,
-		`Publish TO TOPIC "a/+/+/#" DENY`:                                fine,
+		`Publish TO TOPIC "a/+/b" DENY`:                                  fine,
 		`PublishRetained TO TOPIC "a" DENY`:                              refused,
 		`PublishRetained TO TOPIC "a" ALLOW`:                             fine,
 		`Publish IF TOPIC POSITION 2 IS "v1.2" THEN DENY`:                refused,
