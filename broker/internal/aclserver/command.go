@@ -34,7 +34,7 @@ func NewCommand() *cobra.Command {
 authenticates no MQTT client. Whatever goes wrong, a broker gets a denial in its
 own terms, and the log has the cause.
 
-  POST /emqx               EMQX's HTTP authorizer
+  POST /emqx               EMQX's HTTP authorizer and authenticator
   POST /vernemq            VerneMQ's auth_on_* webhooks
   POST /rabbitmq/...       RabbitMQ's HTTP backend, also by GET
   POST /v1/check           the JSON of "aclctl check --batch"

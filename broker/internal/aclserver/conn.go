@@ -1,6 +1,7 @@
 package aclserver
 
 import (
+	"bytes"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -19,12 +20,16 @@ type conn struct {
 	net.Conn
 	raw      net.Conn
 	listener *listener
+	dropped  chan struct{} // closed when the listener closes the connection
 
-	entered atomic.Int64 // the time by the clock, with the phase in its lowest bits
-	trusted atomic.Bool  // It has asked with the right credentials.
+	entered    atomic.Int64 // the time by the clock, with the phase in its lowest bits
+	trusted    atomic.Bool  // It has asked with the right credentials.
+	unanswered atomic.Bool  // Something has come since the last write.
+	seated     [rooms]atomic.Bool
 
 	// These belong to the goroutine that serves the connection.
 	shaken     bool // The TLS handshake has been tried.
+	header     int  // what the header that is coming costs so far
 	verifiedBy *credentials
 	verdict    error
 }
@@ -66,8 +71,10 @@ func withConn(ctx context.Context, c net.Conn) context.Context {
 func connOf(r *http.Request) *conn { return r.Context().Value(connKey{}).(*conn) }
 
 func noteState(c net.Conn, state http.ConnState) {
-	if state == http.StateIdle {
-		c.(*conn).enter(idle)
+	if caller := c.(*conn); state == http.StateIdle {
+		caller.leave()
+		caller.header = 0
+		caller.enter(idle)
 	}
 }
 
@@ -81,12 +88,39 @@ func (c *conn) Read(p []byte) (int, error) {
 			c.listener.server.faults.warn("the TLS handshake failed", c, "error", err)
 		}
 	}
-	return c.Conn.Read(p)
+	// With Nagle's algorithm a caller holds back the rest of a request until its start is
+	// acknowledged, which the system would put off for 40 ms. A read of one byte awaits
+	// nothing: with it net/http watches for a close while a request is answered.
+	if len(p) > 1 && c.unanswered.Swap(false) {
+		c.listener.server.acknowledge(c.raw)
+	}
+	read := c.readHeader
+	if phase, _ := c.state(); phase == answering || len(p) == 1 {
+		read = c.Conn.Read
+	}
+	n, err := read(p)
+	if n > 0 && len(p) > 1 {
+		c.unanswered.Store(true)
+	}
+	return n, err
+}
+
+// readHeader reads a little at a time, since net/http keeps a field in many times its length.
+func (c *conn) readHeader(p []byte) (int, error) {
+	if c.header > usualHeader {
+		if err := c.sit(longHeaders); err != nil {
+			return 0, err
+		}
+	}
+	n, err := c.Conn.Read(p[:min(len(p), 1<<10)])
+	c.header += n + perLine*bytes.Count(p[:n], []byte("\n"))
+	return n, err
 }
 
 // Write puts a denial in place of the errors that net/http sends by itself, such as a 431 for a
 // long header, for which it has no hook. It closes the connection after each of them.
 func (c *conn) Write(p []byte) (int, error) {
+	c.unanswered.Store(false)
 	if phase, _ := c.state(); phase == answering {
 		return c.Conn.Write(p)
 	}
@@ -110,6 +144,7 @@ func (c *conn) CloseWrite() error {
 
 func (c *conn) Close() error {
 	err := c.Conn.Close()
+	c.leave()
 	c.listener.mu.Lock()
 	defer c.listener.mu.Unlock()
 	delete(c.listener.open, c)

@@ -31,6 +31,11 @@ func TestDocumentedConfigurations(t *testing.T) {
 		assert.Equal(t, emqxAllow, c.ask(post(path, "{"+strings.Join(members, ",")+"}")).verdict(), topic)
 	}
 
+	connect := strings.NewReplacer("${username}", "ana", "${clientid}", "c1", "${peerhost}", "198.51.100.7").Replace(find(`body (\{ action = "connect".*)`)[0][1])
+	connect = regexp.MustCompile(`(\w+) =`).ReplaceAllString(connect, `"$1":`)
+	assert.JSONEq(t, `{"result":"ignore"}`, c.ask(post(path, connect)).verdict())
+	assert.Equal(t, emqxDeny, c.ask(post(path, strings.Replace(connect, "ana", "mallory", 1))).verdict())
+
 	hooks := find(`\.hook = (\w+)\n.*\.endpoint = http://127.0.0.1:8181(.*)`)
 	assert.Len(t, hooks, 6)
 	for _, m := range hooks {

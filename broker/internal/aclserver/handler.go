@@ -1,7 +1,6 @@
 package aclserver
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -9,7 +8,6 @@ import (
 	"os"
 	"runtime/debug"
 	"strings"
-	"sync"
 
 	"github.com/topicacl/topicacl/broker/internal/aclserver/route"
 	"github.com/topicacl/topicacl/broker/internal/aclserver/vernemq"
@@ -20,19 +18,33 @@ import (
 func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	caller := connOf(r)
 	caller.enter(answering)
-	var reply route.Reply
-	if rt := s.find(r); rt == &s.unknown && isProbe(r) {
-		reply = s.probe(r.URL.Path)
-	} else if answer, fault := s.answer(rt, caller, r); fault == nil {
-		reply = answer
-	} else {
-		reply = s.refuse(rt, caller, *fault)
-		// A broker reads the reply only when it has sent all of its request.
-		if _, err := io.Copy(io.Discard, r.Body); err != nil {
-			w.Header().Set("Connection", "close")
-		}
+	reply := s.reply(caller, r)
+	if s.draining.Load() {
+		s.finish(w, caller, r, reply)
+		return
 	}
-	header := w.Header()
+	// A broker reads the reply only when it has sent all of its request.
+	if _, err := io.Copy(io.Discard, r.Body); err != nil {
+		w.Header().Set("Connection", "close")
+	}
+	describe(reply, w.Header())
+	w.WriteHeader(reply.Status)
+	_, _ = io.WriteString(w, reply.Body)
+}
+
+func (s *server) reply(caller *conn, r *http.Request) route.Reply {
+	rt := s.find(r)
+	if rt == &s.unknown && isProbe(r) {
+		return s.probe(r.URL.Path)
+	}
+	reply, fault := s.answer(rt, caller, r)
+	if fault != nil {
+		return s.refuse(rt, caller, *fault)
+	}
+	return reply
+}
+
+func describe(reply route.Reply, header http.Header) {
 	header["Content-Type"] = []string{reply.Type}
 	switch reply.Status {
 	case http.StatusUnauthorized:
@@ -40,11 +52,6 @@ func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	case http.StatusMethodNotAllowed:
 		header.Set("Allow", http.MethodPost)
 	}
-	if s.draining.Load() {
-		header.Set("Connection", "close")
-	}
-	w.WriteHeader(reply.Status)
-	_, _ = io.WriteString(w, reply.Body)
 }
 
 // find returns the route in whose terms to reply, even if the path is wrong.
@@ -110,7 +117,7 @@ func (s *server) answer(rt *route.Route, caller *conn, r *http.Request) (reply r
 	if fault != nil {
 		return reply, fault
 	}
-	body, err := readBody(rt, r)
+	body, err := readBody(rt, caller, r)
 	if err == nil {
 		reply, err = answer(s.gate, r.Header, body)
 	}
@@ -119,6 +126,8 @@ func (s *server) answer(rt *route.Route, caller *conn, r *http.Request) (reply r
 		return reply, nil
 	case errors.Is(err, errTooLarge):
 		return reply, fail(http.StatusRequestEntityTooLarge, err)
+	case errors.Is(err, errBusy):
+		return reply, fail(http.StatusServiceUnavailable, err)
 	case errors.Is(err, os.ErrDeadlineExceeded):
 		return reply, fail(http.StatusRequestTimeout, err)
 	}
@@ -156,47 +165,4 @@ func (s *server) admit(rt *route.Route, caller *conn, r *http.Request) (route.An
 		return nil, fail(http.StatusServiceUnavailable, errNoPolicy)
 	}
 	return answer, nil
-}
-
-const (
-	// maxBody has room for five names or topics of MQTT's full length, with every byte escaped.
-	maxBody = 2 << 20
-	// usualBody is the largest buffer that is kept for another request.
-	usualBody = 16 << 10
-)
-
-var errTooLarge = fmt.Errorf("the body is longer than %d MiB", maxBody>>20)
-
-type bodyBuffer struct {
-	bytes.Buffer
-	source io.LimitedReader
-}
-
-var bodyBuffers = sync.Pool{New: func() any { return new(bodyBuffer) }}
-
-// readBody takes memory for the bytes that come, and not for those that are announced.
-func readBody(rt *route.Route, r *http.Request) (string, error) {
-	if r.Method == http.MethodGet {
-		return r.URL.RawQuery, nil
-	}
-	var source io.Reader = r.Body
-	if rt.Shrink != nil && (r.ContentLength < 0 || r.ContentLength > maxBody) {
-		source = rt.Shrink(source)
-	} else if r.ContentLength > maxBody {
-		return "", errTooLarge
-	}
-	b := bodyBuffers.Get().(*bodyBuffer)
-	defer func() {
-		if b.source.R = nil; b.Cap() <= usualBody {
-			b.Reset()
-			bodyBuffers.Put(b)
-		}
-	}()
-	b.source = io.LimitedReader{R: source, N: maxBody + 1}
-	if _, err := b.ReadFrom(&b.source); err != nil {
-		return "", fmt.Errorf("read the body: %w", err)
-	} else if b.Len() > maxBody {
-		return "", errTooLarge
-	}
-	return b.String(), nil
 }

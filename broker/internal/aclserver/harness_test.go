@@ -62,12 +62,13 @@ func writeFile(tb testing.TB, text string) string {
 func start(tb testing.TB, policy string, options ...func(*rig)) *rig {
 	tb.Helper()
 	r := &rig{t: tb, config: gate.Config{Policy: writeFile(tb, policy), Count: true}, adjust: func(*server) {}, ended: make(chan struct{})}
+	r.config.Users = writeFile(tb, `{"users":{}}`)
 	for _, option := range options {
 		option(r)
 	}
 	log := slog.New(slog.NewTextHandler(&r.log, nil))
 	rabbit := rabbitmq.New(rabbitmq.Config{}, log)
-	r.config.Vet = rabbit.Vet
+	r.config.Vet, r.config.Claims = rabbit.Vet, func() bool { return true }
 	g, err := gate.Open(r.config, gate.Topics{}, log)
 	require.NoError(tb, err)
 	tb.Cleanup(g.Close)

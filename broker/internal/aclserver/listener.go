@@ -5,6 +5,7 @@ import (
 	"crypto/tls"
 	"errors"
 	"net"
+	"os"
 	"sync"
 	"syscall"
 	"time"
@@ -26,10 +27,12 @@ func (l *listener) Accept() (net.Conn, error) {
 	for errors.Is(err, syscall.EMFILE) && l.makeRoom(1) { // The system's limit is the lower.
 		raw, err = l.Listener.Accept()
 	}
-	if err != nil {
+	if errors.Is(err, os.ErrDeadlineExceeded) { // See stop.
+		return nil, net.ErrClosed
+	} else if err != nil {
 		return nil, err
 	}
-	c := &conn{Conn: raw, raw: raw, listener: l}
+	c := &conn{Conn: raw, raw: raw, listener: l, dropped: make(chan struct{})}
 	if config := l.server.credentials.Load().tls; config != nil {
 		c.Conn = tls.Server(raw, config)
 	}
@@ -40,6 +43,13 @@ func (l *listener) Accept() (net.Conn, error) {
 	defer l.mu.Unlock()
 	l.open[c] = struct{}{}
 	return c, nil
+}
+
+// stop ends Accept once it has taken the connections that wait, which a close would reset.
+func (l *listener) stop() {
+	if socket, ok := l.Listener.(interface{ SetDeadline(time.Time) error }); !ok || socket.SetDeadline(time.Now().Add(quiet)) != nil {
+		_ = l.Close()
+	}
 }
 
 // makeRoom closes a connection if that many are open, and reports whether it did. It takes the
@@ -63,6 +73,7 @@ func (l *listener) makeRoom(limit int) bool {
 
 func (l *listener) drop(c *conn) {
 	delete(l.open, c)
+	close(c.dropped)
 	_ = c.raw.Close() // Closing TLS could wait for the caller.
 }
 
@@ -80,22 +91,22 @@ func (l *listener) watch(ctx context.Context) {
 	for {
 		select {
 		case <-ticks.C:
-			l.sweep()
+			l.sweep(l.server.limits)
 		case <-ctx.Done():
 			return
 		}
 	}
 }
 
-func (l *listener) sweep() {
+func (l *listener) sweep(limits limits) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	limits, now := l.server.limits, clock()
+	now := clock()
 	for c := range l.open {
 		phase, since := c.state()
 		switch lasted := now - since; {
 		case phase == idle && lasted > limits.idle,
-			phase == opening && lasted > limits.request,
+			phase == opening && lasted > min(limits.request, limits.idle),
 			phase == answering && lasted > 2*limits.request:
 			l.drop(c)
 		case phase == answering && lasted > limits.request:

@@ -22,6 +22,7 @@ DEFINE RULE Site WITH PRIORITY 10 FOR Publish TO TOPIC "site/+" IF ATTRIBUTE sit
 DEFINE RULE Lan WITH PRIORITY 10 FOR Publish TO TOPIC "lan" IF ADDRESS IN "192.0.2.0/24" THEN DENY ELSE ALLOW
 DEFINE RULE Live WITH PRIORITY 10 FOR PublishRetained TO TOPIC "own/+/live" DENY
 DEFINE RULE Root WITH PRIORITY 100 FOR Publish IF USER IS "root" THEN ALLOW
+DEFINE RULE Files WITH PRIORITY 10 FOR Publish TO TOPIC "$file/#" ALLOW
 DEFINE RULE NoKeys WITH PRIORITY 1 FOR Publish TO TOPIC "keys/#" DENY
 DEFINE RULE One WITH PRIORITY 10 FOR Subscribe TO TOPIC "one/+" ALLOW
 DEFINE RULE News WITH PRIORITY 10 FOR Subscribe TO TOPIC "news/#" ALLOW
@@ -30,7 +31,7 @@ DEFINE RULE Secret WITH PRIORITY 1 FOR Subscribe TO TOPIC "news/secret" DENY
 DEFINE RULE Admin WITH PRIORITY 1 FOR RuleManagementCreation ALLOW
 `
 
-// Both brokers must give these answers, each in its own way.
+// Every route must give these answers, each in its own way.
 var questions = []struct {
 	user, action, topic string
 	retain, allowed     bool
@@ -71,6 +72,9 @@ func TestQuestions(t *testing.T) {
 		emqx := fmt.Sprintf(`{"username":%q,"topic":%q,"retain":"%t","qos":"1","peerhost":"","clientid":"c1","action":%q}`, q.user, q.topic, q.retain, q.action)
 		assert.Equal(t, map[bool]string{true: emqxAllow, false: emqxDeny}[q.allowed], c.ask(post("/emqx", emqx, jsonHeader)).verdict(), q)
 
+		line := fmt.Sprintf(`{"op":%q,"user":%q,"client_id":"c1","topic":%q,"retain":%t}`, q.action, q.user, q.topic, q.retain)
+		assert.Contains(t, c.ask(post("/v1/check", line)).verdict(), fmt.Sprintf(`{"allowed":%t`, q.allowed), q)
+
 		user := fmt.Sprintf("%q", q.user)
 		if q.user == "" {
 			user = "null"
@@ -109,6 +113,15 @@ func TestEMQXFields(t *testing.T) {
 		ana + `"topic":"own/ana/x","mountpoint":"closed/"`:         emqxDeny,
 		ana + `"topic":"own/ana/x","access":"2","proto_name":"mq"`: emqxAllow,
 		ana + `"topic":"$delayed/5/own/ana/x"`:                     emqxDeny,
+
+		root + `"action":"connect"`:                        `{"result":"ignore"}`,
+		root + `"action":"connect","mountpoint":"closed/"`: emqxDeny,
+		root + `"action":"connect","topic":"a"`:            emqxDeny,
+
+		writer + `"topic":"$LINK/cluster/msg/x"`: emqxDeny,
+		reader + `"topic":"$LINK/#"`:             emqxDeny,
+		writer + `"topic":"$file-async/1/init"`:  emqxDeny,
+		writer + `"topic":"$file/1/init"`:        emqxAllow,
 
 		writer + `"topic":"$delayed/5/x"`:            emqxAllow,
 		writer + `"topic":"$delayed/5/keys/x"`:       emqxDeny,
@@ -298,6 +311,22 @@ func TestCheckSaysWhenItDidNotAsk(t *testing.T) {
 	assert.Contains(t, r.log.String(), "reason=too-costly")
 }
 
+func TestCheckAsksWhetherTheClientMayConnect(t *testing.T) {
+	t.Parallel()
+	c := start(t, policy).dial()
+	for _, asked := range []string{`"Connect"`, `"receive","topic":"one/x"`, `"subscribe","topic":"one/x"`, `"RuleManagementCreation"`} {
+		assert.Contains(t, c.ask(post("/v1/check", `{"user":"ana","op":`+asked+"}")).verdict(), `"allowed":true`)
+		assert.Contains(t, c.ask(post("/v1/check", `{"user":"mallory","op":`+asked+"}")).verdict(), `"allowed":false,"reason":"rule","rule":"Banned"`)
+	}
+	assert.JSONEq(t, `{"allowed":true,"reason":"default","rule":""}`, start(t, allowAll).dial().ask(post("/v1/check", `{"op":"Connect"}`)).verdict())
+}
+
+func TestCheckTakesAnObjectOnSeveralLines(t *testing.T) {
+	t.Parallel()
+	reply := start(t, allowAll).dial().ask(post("/v1/check", "{\n  \"op\": \"publish\",\n  \"topic\": \"a\"\n}\n"))
+	assert.JSONEq(t, `{"allowed":true,"reason":"rule","rule":"P"}`, reply.verdict())
+}
+
 func TestCheck(t *testing.T) {
 	t.Parallel()
 	r := start(t, policy)
@@ -315,7 +344,7 @@ func TestCheck(t *testing.T) {
 	want := `{"allowed":false,"reason":"partial","rule":"Secret","coverage":"partial"}
 {"allowed":false,"reason":"invalid","rule":"","error":"line 3, column 17: unknown key \"User\"; did you mean user?"}
 {"allowed":true,"reason":"rule","rule":"Site"}
-{"allowed":true,"reason":"rule","rule":"Own"}
+{"allowed":false,"reason":"rule","rule":"Banned"}
 {"allowed":false,"reason":"rule","rule":"Live"}
 {"allowed":true,"reason":"rule","rule":"Lan"}
 {"allowed":true,"reason":"rule","rule":"One"}
@@ -324,7 +353,7 @@ func TestCheck(t *testing.T) {
 `
 	assert.Equal(t, want, reply.body)
 	counts := r.server.gate.Counts().Operations
-	assert.Equal(t, []gate.Tally{{Allowed: 3, Denied: 1}, {Denied: 1}, {Allowed: 1}, {Denied: 1}},
+	assert.Equal(t, []gate.Tally{{Allowed: 2, Denied: 2}, {Denied: 1}, {Allowed: 1}, {Denied: 1}},
 		[]gate.Tally{counts["publish"], counts["subscribe"], counts["receive"], counts["connect"]})
 
 	const line = `{"op":"Connect"}` + "\n"

@@ -30,6 +30,7 @@ func serve(ctx context.Context, f *flags, address net.Addr, log *slog.Logger) er
 	f.Gate.RefusePartial = true // None of these brokers asks about deliveries.
 	rabbit := rabbitmq.New(f.rabbitmq, log)
 	f.Gate.Vet = rabbit.Vet
+	f.Gate.Claims = func() bool { return !f.rabbitmq.Expected } // Each route asks what its request gives.
 	g, err := gate.Open(f.Gate, gate.Topics{}, log)
 	if err != nil {
 		return err

@@ -3,7 +3,6 @@ package aclserver
 import (
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"net"
 	"net/http"
@@ -41,16 +40,21 @@ type server struct {
 	faults      faults
 	log         *slog.Logger
 	draining    atomic.Bool
+	seats       [rooms]chan struct{} // with a value for each that is taken
+	acknowledge func(net.Conn)
 }
 
 func newServer(g *gate.Gate, rabbit route.Route, c *credentials, log *slog.Logger) *server {
 	s := &server{
-		gate: g, routes: map[string]*route.Route{}, limits: usualLimits, faults: newFaults(log), log: log,
+		gate: g, routes: map[string]*route.Route{}, limits: usualLimits, faults: newFaults(log), log: log, acknowledge: acknowledge,
 		// Only EMQX needs a denial in its own words. To the others, any stray reply is one.
 		unknown: route.Route{Name: "none", Deny: emqx.Route().Deny},
 	}
 	for _, rt := range []route.Route{emqx.Route(), vernemq.Route(), rabbit, check.Route(s.limits.request / 2)} {
 		s.routes[rt.Name] = &rt
+	}
+	for r, seats := range seatsIn {
+		s.seats[r] = make(chan struct{}, seats)
 	}
 	s.credentials.Store(c)
 	return s
@@ -72,22 +76,23 @@ func (s *server) run(ctx context.Context, socket net.Listener) error {
 	go l.watch(watching)
 	defer context.AfterFunc(ctx, func() {
 		s.draining.Store(true)
-		_ = socket.Close()
+		l.stop()
 	})()
 	if err := web.Serve(l); ctx.Err() == nil {
 		return errors.Join(err, web.Close())
 	}
 
-	// Shutdown drops a request that is on its way. So callers first get a moment in which
-	// each reply tells them to close.
+	// Shutdown would drop the requests that are on their way, and those that wait behind another.
+	// So a connection ends with its next reply, or else when it has been still after the farewell.
 	s.log.Info("stopping")
-	for end := time.Now().Add(s.limits.farewell); !l.isEmpty() && time.Now().Before(end); {
-		time.Sleep(10 * time.Millisecond)
-	}
-	patience, cancel := context.WithTimeout(context.Background(), 3*s.limits.request)
-	defer cancel()
-	if err := web.Shutdown(patience); err != nil {
-		return errors.Join(fmt.Errorf("stopped with requests unanswered: %w", err), web.Close())
+	hurried := s.limits
+	hurried.idle = 10 * quiet
+	for stopped := clock(); !l.isEmpty(); time.Sleep(quiet) {
+		if lasted := clock() - stopped; lasted > s.limits.farewell+3*s.limits.request {
+			return errors.Join(errors.New("stopped with requests unanswered"), web.Close())
+		} else if lasted > s.limits.farewell {
+			l.sweep(hurried)
+		}
 	}
 	return nil
 }

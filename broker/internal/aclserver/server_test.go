@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"runtime"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -160,10 +161,10 @@ func TestTimeLimits(t *testing.T) {
 		{idle, s.limits.idle / 2, true}, {idle, s.limits.idle * 3 / 2, false},
 	} {
 		raw, _ := net.Pipe()
-		old := &conn{raw: raw}
+		old := &conn{raw: raw, dropped: make(chan struct{})}
 		old.entered.Store(int64(clock()-c.lasted)&^phaseBits | int64(c.phase))
 		l := &listener{server: s, open: map[*conn]struct{}{old: {}}}
-		l.sweep()
+		l.sweep(s.limits)
 		assert.Equal(t, c.stays, !l.isEmpty(), c)
 		assert.Equal(t, c.stays, raw.SetDeadline(time.Time{}) == nil, c)
 	}
@@ -233,7 +234,7 @@ func TestOutOfFileDescriptors(t *testing.T) {
 	l := &listener{Listener: fullListener{holder: old}, server: start(t, allowAll).server, open: map[*conn]struct{}{}}
 	_, err := l.Accept()
 	assert.ErrorIs(t, err, syscall.EMFILE, "with nothing to close")
-	l.open[&conn{Conn: old, raw: old}] = struct{}{}
+	l.open[&conn{Conn: old, raw: old, dropped: make(chan struct{})}] = struct{}{}
 	_, err = l.Accept()
 	assert.NoError(t, err)
 }
@@ -255,6 +256,47 @@ func TestDrain(t *testing.T) {
 		assert.True(t, reply.closes)
 	}
 	<-r.ended
+}
+
+func TestDrainAnswersPipelinedRequests(t *testing.T) {
+	t.Parallel()
+	const requests = 1000 // whose replies are more than is held back
+	for _, farewell := range []time.Duration{0, patience} {
+		r := start(t, allowAll, func(r *rig) { r.adjust = func(s *server) { s.limits.farewell = farewell } })
+		c, first := r.dial(), post("/emqx", emqxPublish, "Expect: 100-continue")
+		require.Equal(t, http.StatusContinue, c.ask(strings.TrimSuffix(first, emqxPublish)).status)
+		r.stop()
+		require.Eventually(t, func() bool { return strings.Contains(r.log.String(), "stopping") }, patience, time.Millisecond)
+		pair := post("/emqx", "junk") + chunked("/emqx", emqxPublish, jsonHeader)
+		c.send(emqxPublish + strings.Repeat(pair, requests/2))
+		for i := range requests + 1 {
+			reply := c.receive()
+			require.Equal(t, []string{emqxAllow, emqxDeny}[i%2], reply.verdict())
+			require.Equal(t, i == requests, reply.closes)
+		}
+		<-r.ended
+	}
+}
+
+func TestTheStartOfARequestIsAcknowledged(t *testing.T) {
+	t.Parallel()
+	var acknowledged atomic.Int64
+	c := start(t, allowAll, func(r *rig) {
+		r.adjust = func(s *server) {
+			s.acknowledge = func(raw net.Conn) {
+				acknowledge(raw)
+				acknowledged.Add(1)
+			}
+		}
+	}).dial()
+	request := post("/emqx", emqxPublish)
+	for i, piece := range []string{request[:10], request[10 : len(request)-len(emqxPublish)], emqxPublish[:10]} {
+		c.send(piece)
+		require.Eventually(t, func() bool { return acknowledged.Load() == int64(i+1) }, patience, time.Millisecond)
+	}
+	assert.Equal(t, emqxAllow, c.ask(emqxPublish[10:]).verdict())
+	assert.Equal(t, emqxAllow, c.ask(request).verdict())
+	assert.EqualValues(t, 3, acknowledged.Load(), "a whole request costs nothing more")
 }
 
 func TestRequestOutlastsTheFarewell(t *testing.T) {

@@ -1,6 +1,19 @@
 package gate
 
-import "github.com/topicacl/topicacl/decide"
+import (
+	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/internal/labels"
+)
+
+// Sourced calls judge for a request that gives some labels. If it returns an error, which is
+// that of [Gate.Unsourced], the request must be denied.
+func (g *Gate) Sourced(given func(labels.Label) bool, judge func()) error {
+	if err := g.Unsourced(given); err != nil {
+		return err
+	}
+	judge()
+	return g.Unsourced(given) // The policy may have changed meanwhile.
+}
 
 // Visitor is like [Gate.Stranger] for strings that never change, and so need no copy. It is
 // small enough to be inlined, which keeps the client of one request off the heap.

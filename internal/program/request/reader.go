@@ -15,6 +15,10 @@ import (
 // every byte escaped.
 const maxLine = 16 << 20
 
+// maxLabels bounds a request's tags, its groups and its attributes, each of which takes many
+// times its length in memory.
+const maxLabels = 50_000
+
 // A LineError is a line that is not a request. Reading can go on after it.
 type LineError struct {
 	Line, Column int
@@ -56,7 +60,7 @@ func (r *Reader) Read() (Request, error) {
 		if len(r.buf) > maxLine {
 			return Request{}, &LineError{r.line, 1, fmt.Sprintf("the line is longer than the limit of %d MiB", maxLine>>20)}
 		}
-		if req, blank, err := ParseLine(r.line, string(r.buf)); !blank {
+		if req, blank, err := parseAt(r.line, string(r.buf)); !blank {
 			return req, err
 		}
 	}
@@ -70,15 +74,16 @@ func CheckEncoding(start string) error {
 	return nil
 }
 
-// ParseLine is [Reader.Read] for one line, which has the given number.
-func ParseLine(number int, line string) (req Request, blank bool, err error) {
+// parseAt reads one request, which starts on the line of the given number.
+func parseAt(number int, line string) (req Request, blank bool, err error) {
 	text := strings.TrimRight(strings.TrimPrefix(line, textfile.BOM), " \t\r\n")
 	if text == "" {
 		return Request{}, true, nil
 	}
 	req, fault := parse(text)
 	if fault != nil {
-		return Request{}, false, &LineError{number, textfile.Locate(text, fault.Offset).Column, fault.Msg}
+		place := textfile.Locate(text, fault.Offset)
+		return Request{}, false, &LineError{number + strings.Count(text[:fault.Offset], "\n"), place.Column, fault.Msg}
 	}
 	return req, false, nil
 }
@@ -153,9 +158,19 @@ func optional(r *strictjson.Reader, read func() string) string {
 	return read()
 }
 
+func checkRoom(r *strictjson.Reader, labels int) {
+	if labels == maxLabels {
+		r.Failf(r.Offset(), "there are more than the limit of %d entries", maxLabels)
+	}
+}
+
 func optionalList(r *strictjson.Reader) (list []string) {
 	if !r.Null() {
-		r.List(func() { list = append(list, r.Text()) })
+		list = []string{}
+		r.List(func() {
+			checkRoom(r, len(list))
+			list = append(list, r.Text())
+		})
 	}
 	return list
 }
@@ -164,13 +179,12 @@ func optionalAttributes(r *strictjson.Reader) (attributes map[string]string) {
 	if r.Null() {
 		return nil
 	}
+	attributes = map[string]string{}
 	r.Object(func(key string, offset int) {
 		if key == "" {
 			r.Failf(offset, "%v", ErrEmptyKey)
 		}
-		if attributes == nil {
-			attributes = map[string]string{}
-		}
+		checkRoom(r, len(attributes))
 		attributes[key] = r.Text()
 	})
 	return attributes

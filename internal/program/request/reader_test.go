@@ -25,7 +25,7 @@ func TestRead(t *testing.T) {
 		{Op: "publish", Topic: "a/é𝄞", User: "u", ClientID: "c", Tags: []string{"T"}, Groups: []string{"G", "H"}},
 		{Op: "Connect"},
 		{Op: "publish", Retain: true, Attributes: map[string]string{"site": "north", "a=b": ""}, Address: "fd00::7"},
-		{Op: "subscribe"},
+		{Op: "subscribe", Attributes: map[string]string{}},
 		{Op: "receive", Topic: long},
 	} {
 		got, err := r.Read()
@@ -56,6 +56,7 @@ func TestBadLineSparesTheNext(t *testing.T) {
 		{`{"op":"Connect","user":"a","user":"b"}`, `the key "user" is repeated`},
 		{`{"op":"Connect","user":"\udc00"}`, "half of a surrogate pair"},
 		{`{"op":"Connect","tags":"T"}`, "expected a list, found a string"},
+		{`{"op":"Connect","tags":[` + strings.Repeat(`"",`, 50_000) + `""]}`, "limit of 50000 entries"},
 		{`{"op":"PublishRetained"}`, "ask publish, with retain"},
 		{`{"op":"SubscribeFilter"}`, "ask subscribe"},
 		{`{"retain":true,"op":"receive"}`, "column 2: retain goes only with publish"},

@@ -24,7 +24,8 @@ const (
 	Subscribe = "subscribe"
 )
 
-// A Request is one question about one client.
+// A Request is one question about one client. Tags, Groups and Attributes are nil if it does not
+// give them, and empty if it says that there are none.
 type Request struct {
 	Op         string            `json:"op"` // as ParseOp returns it
 	Topic      string            `json:"topic,omitempty"`

@@ -21,7 +21,8 @@ const maxLines = 10_000
 // lines that are left when a request has taken the budget are refused.
 func Route(budget time.Duration) route.Route {
 	return route.Route{
-		Name: "v1",
+		Name:         "v1",
+		AnswersLines: true,
 		Answers: map[string]route.Answer{"/v1/check": func(g *gate.Gate, _ http.Header, body string) (route.Reply, error) {
 			return answer(g, body, budget)
 		}},
@@ -44,12 +45,9 @@ func answer(g *gate.Gate, body string, budget time.Duration) (route.Reply, error
 		return route.Reply{}, fmt.Errorf("the body has more than %d lines", maxLines)
 	}
 	var out strings.Builder
-	number, answers, started := 0, 0, time.Now()
-	for line := range strings.Lines(body) {
-		number++
-		switch req, blank, err := request.ParseLine(number, line); {
-		case blank:
-			continue
+	answers, started := 0, time.Now()
+	for req, err := range request.All(body) {
+		switch {
 		case err != nil:
 			write(&out, request.Refusal(err))
 		case answers > 0 && time.Since(started) >= budget:

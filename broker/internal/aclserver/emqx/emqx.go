@@ -1,4 +1,4 @@
-// Package emqx answers the HTTP authorizer of EMQX.
+// Package emqx answers the HTTP authorizer of EMQX, and an HTTP authenticator that asks about CONNECT.
 //
 // EMQX takes any reply but a 200 with a verdict as no verdict, and may then allow.
 package emqx
@@ -9,12 +9,15 @@ import (
 
 	"github.com/topicacl/topicacl/broker/internal/aclserver/route"
 	"github.com/topicacl/topicacl/broker/internal/gate"
+	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/internal/files/strictjson"
 	"github.com/topicacl/topicacl/internal/files/textfile"
+	"github.com/topicacl/topicacl/internal/labels"
 )
 
 var (
 	allow = route.JSON(`{"result":"allow"}`)
+	pass  = route.JSON(`{"result":"ignore"}`)
 	deny  = route.JSON(`{"result":"deny"}`)
 )
 
@@ -27,11 +30,14 @@ func Route() route.Route {
 	}
 }
 
+// The actions. EMQX has no placeholder for the last, which its authenticator's template spells out.
+const publish, subscribe, connect = "publish", "subscribe", "connect"
+
 type question struct {
-	who       gate.Identity
-	subscribe bool
-	topic     string
-	retain    bool
+	who           gate.Identity
+	action, topic string
+	retain        bool
+	hasMountpoint bool
 }
 
 func answer(g *gate.Gate, _ http.Header, body string) (route.Reply, error) {
@@ -43,18 +49,45 @@ func answer(g *gate.Gate, _ http.Header, body string) (route.Reply, error) {
 	if err != nil {
 		return deny, err
 	}
-	if c := g.Visitor(q.who); q.allows(c, q.topic) && (!wrapped || q.allows(c, inner)) {
-		return allow, nil
+	reply := deny
+	err = g.Sourced(q.gives, func() {
+		switch c := g.Visitor(q.who); {
+		case q.action == connect:
+			if c.Connect() {
+				reply = pass // "allow" would say that the password is right.
+			}
+		case q.allows(c, q.topic) && (!wrapped || q.allows(c, inner)):
+			reply = allow
+		}
+	})
+	if err != nil {
+		return deny, err
 	}
-	return deny, nil
+	return reply, nil
+}
+
+// gives reports whether the template has a key for the label, even if this client's is empty.
+func (q *question) gives(l labels.Label) (given bool) {
+	if q.who.Claims != nil {
+		_, given = q.who.Claims.Attributes[l.Name]
+	}
+	return l.Kind == labels.Attribute && (given || l.Name == mountpoint && q.hasMountpoint)
 }
 
 func (q *question) allows(c *gate.Client, topic string) bool {
-	if q.subscribe {
+	if q.action == subscribe {
+		if grantedInPassing(c, topic, (*decide.Client).Subscribe) {
+			return c.RefuseSubscribe(topic, needsPattern)
+		}
 		return c.SubscribeWhole(topic)
+	}
+	if grantedInPassing(c, topic, (*decide.Client).Publish) {
+		return c.RefusePublish(topic, needsPattern)
 	}
 	return c.Publish(topic, q.retain)
 }
+
+const mountpoint = "mountpoint"
 
 // attributePrefix starts the key of an attribute. EMQX's template has no nested objects.
 const attributePrefix = "attribute_"
@@ -63,7 +96,7 @@ const attributePrefix = "attribute_"
 // disarm a DENY, so a key that is unknown or missing is an error.
 func parse(body string) (question, error) {
 	q := question{retain: true} // unless it is known not to be
-	var hasUser, hasID, hasAction, hasTopic bool
+	var hasUser, hasID, hasTopic bool
 	r := strictjson.NewReader(body)
 	r.Object(func(key string, offset int) {
 		switch key {
@@ -72,7 +105,7 @@ func parse(body string) (question, error) {
 		case "clientid":
 			q.who.ID, hasID = value(r), true
 		case "action":
-			q.subscribe, hasAction = isSubscribe(r), true
+			q.action = action(r)
 		case "topic":
 			q.topic, hasTopic = r.RawText(), true
 		case "retain":
@@ -83,13 +116,16 @@ func parse(body string) (question, error) {
 			}
 		case "peerhost":
 			q.who.Address = value(r)
-		case "mountpoint":
-			setAttribute(r, &q.who, key, offset)
+		case mountpoint:
+			q.hasMountpoint = true
+			if text := value(r); text != "" {
+				setAttribute(r, &q.who, key, text, offset)
+			}
 		case "qos", "access", "peerport", "proto_name", "zone", "listener", "cert_common_name", "cert_subject", "cert_pem":
 			r.Skip() // EMQX's other placeholders
 		default:
 			if name, ok := strings.CutPrefix(key, attributePrefix); ok && name != "" {
-				setAttribute(r, &q.who, name, offset)
+				setAttribute(r, &q.who, name, value(r), offset)
 			} else {
 				r.UnknownKey(offset, key, "username", "clientid", "action", "topic", "retain", "peerhost", "mountpoint", attributePrefix+"NAME")
 			}
@@ -97,17 +133,20 @@ func parse(body string) (question, error) {
 	})
 	route.Require(r, "username", hasUser)
 	route.Require(r, "clientid", hasID)
-	route.Require(r, "action", hasAction)
-	route.Require(r, "topic", hasTopic)
+	route.Require(r, "action", q.action != "")
+	route.Require(r, "topic", hasTopic || q.action == connect)
+	if hasTopic && q.action == connect { // To an authorizer, "ignore" would be no verdict.
+		r.Failf(0, "the action connect has no topic")
+	}
 	return q, route.Close(r)
 }
 
-func isSubscribe(r *strictjson.Reader) bool {
+func action(r *strictjson.Reader) string {
 	at, action := r.Offset(), r.Text()
-	if action != "publish" && action != "subscribe" {
-		r.Failf(at, "the action is %s; want publish or subscribe", textfile.Quote(action))
+	if action != publish && action != subscribe && action != connect {
+		r.Failf(at, "the action is %s; want publish or subscribe, or connect from an authenticator", textfile.Quote(action))
 	}
-	return action == "subscribe"
+	return action
 }
 
 // value reads a fact about the client. EMQX sends a placeholder that it does not know as it
@@ -123,11 +162,7 @@ func value(r *strictjson.Reader) string {
 	return text
 }
 
-func setAttribute(r *strictjson.Reader, who *gate.Identity, name string, offset int) {
-	text := value(r)
-	if text == "" {
-		return
-	}
+func setAttribute(r *strictjson.Reader, who *gate.Identity, name, text string, offset int) {
 	if who.Claims == nil {
 		who.Claims = &gate.Claims{Attributes: map[string]string{}}
 	}

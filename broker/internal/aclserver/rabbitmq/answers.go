@@ -41,7 +41,7 @@ func (r *request) identity() gate.Identity {
 }
 
 // objection returns why the client may do nothing, whatever the rules say, or "".
-func (b *Backend) objection(r *request) string {
+func (b *Backend) objection(g *gate.Gate, r *request) string {
 	switch {
 	case strings.Contains(r.tags, unverified):
 		return "nothing has checked the password: make http only the authz of auth_backends"
@@ -51,6 +51,9 @@ func (b *Backend) objection(r *request) string {
 		return fmt.Sprintf("the vhost %.100q is not that of --rabbitmq-vhost", r.vhost)
 	case len(b.limits.faults) > 0:
 		return fmt.Sprintf("RabbitMQ cannot enforce the policy; see %s", b.limits.faults[0].Position)
+	}
+	if err := g.Unsourced(nil); err != nil { // RabbitMQ gives no tag, group or attribute.
+		return err.Error()
 	}
 	return b.limits.names.objection(r.user, r.id)
 }
@@ -66,7 +69,7 @@ func (r *request) passes(check func(gate.Identity) bool) bool {
 }
 
 func (b *Backend) vhost(g *gate.Gate, r *request) (bool, error) {
-	if reason := b.objection(r); reason != "" {
+	if reason := b.objection(g, r); reason != "" {
 		return g.Visitor(r.identity()).RefuseConnect(reason), nil
 	}
 	return r.passes(func(who gate.Identity) bool { return g.Visitor(who).Connect() }), nil
@@ -74,7 +77,7 @@ func (b *Backend) vhost(g *gate.Gate, r *request) (bool, error) {
 
 // resource opens what a session needs. None of that carries a message until the topic path agrees.
 func (b *Backend) resource(g *gate.Gate, r *request) (bool, error) {
-	if reason := b.objection(r); reason != "" {
+	if reason := b.objection(g, r); reason != "" {
 		return g.Visitor(r.identity()).RefuseConnect(reason), nil
 	}
 	if !b.sessionNeeds(r) {
@@ -113,7 +116,7 @@ func (b *Backend) topic(g *gate.Gate, r *request) (bool, error) {
 		return false, fmt.Errorf("the permission %.20q is neither read nor write", r.permission)
 	}
 	topic, reason := topicOf(r.key)
-	if objection := b.objection(r); objection != "" {
+	if objection := b.objection(g, r); objection != "" {
 		reason = objection
 	}
 	if reason != "" {

@@ -29,7 +29,7 @@ func (d *denial) denies(s *search) bool {
 }
 
 // compile keeps nothing of c. What is unknown, as the address and a filter's wildcards are,
-// counts against the client; denies says which way that is, as for [eachTest].
+// counts against the client; denies says whether passing c leads towards a denial.
 func (w *wideDenials) compile(c *dsl.Cond, denies bool) condition {
 	var args []condition
 	for _, arg := range c.Args {

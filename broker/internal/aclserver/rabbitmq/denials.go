@@ -51,14 +51,12 @@ const noPriority = math.MaxInt64
 
 // positions returns the deepest level that a rule tests, and the deepest that it tests in order to deny.
 func positions(r *dsl.Rule) (deepest, sought int) {
-	for _, branch := range r.Branches {
-		eachTest(branch.If, branch.Then == dsl.Deny, func(test *dsl.Cond, denies bool) {
-			if test.Op == dsl.OpPosition || test.Op == dsl.OpInGroupAt {
-				if deepest = max(deepest, int(test.Level)); denies {
-					sought = max(sought, int(test.Level))
-				}
+	for test, towards := range r.Tests() {
+		if test.Op == dsl.OpPosition || test.Op == dsl.OpInGroupAt {
+			if deepest = max(deepest, int(test.Level)); towards == dsl.Deny {
+				sought = max(sought, int(test.Level))
 			}
-		})
+		}
 	}
 	return deepest, sought
 }

@@ -107,22 +107,11 @@ func (in *inspector) add(r *dsl.Rule) bool {
 		in.addConnect()
 	case r.Scope.HasTopics():
 		in.addPattern()
-		for _, branch := range r.Branches {
-			eachTest(branch.If, branch.Then == dsl.Deny, in.addTest)
+		for test, towards := range r.Tests() {
+			in.addTest(test, towards == dsl.Deny)
 		}
 	}
 	return true
-}
-
-// eachTest calls visit with each test of c, and whether it denies: whether a request that fails
-// the test may be allowed where one that passes is not. The argument says so of c itself.
-func eachTest(c *dsl.Cond, denies bool, visit func(test *dsl.Cond, denies bool)) {
-	if len(c.Args) == 0 {
-		visit(c, denies)
-	}
-	for _, arg := range c.Args {
-		eachTest(arg, denies != (c.Op == dsl.OpNot), visit)
-	}
 }
 
 // gives reports whether the rule has this verdict, written or implied.
@@ -137,14 +126,12 @@ func (in *inspector) gives(verdict dsl.Verdict) bool {
 
 func (in *inspector) addConnect() {
 	byAddress := false
-	for _, branch := range in.rule.Branches {
-		eachTest(branch.If, false, func(test *dsl.Cond, _ bool) {
-			byAddress = byAddress || test.Op == dsl.OpAddress
-			in.tiesIDs = in.tiesIDs || test.Who == dsl.ClientID
-			for _, part := range test.Parts {
-				in.tiesIDs = in.tiesIDs || part.Who == dsl.ClientID
-			}
-		})
+	for test := range in.rule.Tests() {
+		byAddress = byAddress || test.Op == dsl.OpAddress
+		in.tiesIDs = in.tiesIDs || test.Who == dsl.ClientID
+		for _, part := range test.Parts {
+			in.tiesIDs = in.tiesIDs || part.Who == dsl.ClientID
+		}
 	}
 	if byAddress {
 		in.connect.byAddress = min(in.connect.byAddress, int64(in.rule.Priority))

@@ -20,6 +20,8 @@ type Route struct {
 
 	// TakesGET lets a GET's query stand for the body of a POST.
 	TakesGET bool
+	// AnswersLines says that the reply has a line for each of the body's, and so may be far longer.
+	AnswersLines bool
 	// Shrink, if set, takes what no answer needs out of a body that may be too long.
 	Shrink func(io.Reader) io.Reader
 }

@@ -13,6 +13,8 @@ type question struct {
 	topic   string
 	retain  bool
 	filters []filter
+
+	hasMountpoint bool
 }
 
 // A filter is one entry of a SUBSCRIBE. VerneMQ subscribes to what the reply lists, so the
@@ -39,6 +41,7 @@ func parse(hook, body string) (question, error) {
 		case "peer_addr":
 			q.who.Address = optionalText(r)
 		case "mountpoint":
+			q.hasMountpoint = true
 			if mountpoint := text(r); mountpoint != "" {
 				q.who.Claims = &gate.Claims{Attributes: map[string]string{key: mountpoint}}
 			}

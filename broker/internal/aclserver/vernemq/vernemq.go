@@ -10,6 +10,7 @@ import (
 	"github.com/topicacl/topicacl/broker/internal/aclserver/route"
 	"github.com/topicacl/topicacl/broker/internal/gate"
 	"github.com/topicacl/topicacl/internal/files/textfile"
+	"github.com/topicacl/topicacl/internal/labels"
 )
 
 // HookHeader names the hook in each of VerneMQ's requests.
@@ -49,7 +50,19 @@ func answer(g *gate.Gate, header http.Header, body string) (route.Reply, error) 
 	if err != nil {
 		return deny, err
 	}
-	switch c := g.Visitor(q.who); {
+	var reply route.Reply
+	if err := g.Sourced(q.gives, func() { reply, err = q.judge(g.Visitor(q.who), hook, mqtt5) }); err != nil {
+		return deny, err
+	}
+	return reply, err
+}
+
+func (q *question) gives(l labels.Label) bool {
+	return q.hasMountpoint && l.Kind == labels.Attribute && l.Name == "mountpoint"
+}
+
+func (q *question) judge(c *gate.Client, hook string, mqtt5 bool) (route.Reply, error) {
+	switch {
 	case hook == onSubscribe:
 		return subscribe(c, q.filters, mqtt5)
 	case hook == onPublish && c.Publish(q.topic, q.retain):
