@@ -57,8 +57,11 @@ func (w *wideDenials) compile(c *dsl.Cond, denies bool) condition {
 		}
 		holds = func(s *search) bool { want := value(s); return want != "" && strings.HasPrefix(name(s), want) }
 	case dsl.OpRegex:
-		if re, err := regexp.Compile(text); err == nil {
-			holds = func(s *search) bool { return s.matches(re, name(s)) }
+		if w.regexes[text] == nil {
+			w.regexes[text], _ = regexp.Compile(text) // The parser has checked it.
+		}
+		if re := w.regexes[text]; re != nil {
+			holds = func(s *search) bool { return s.matches(match{re, name(s)}) }
 		}
 	case dsl.OpHas:
 		holds = func(s *search) bool { return s.among(s.listed.Tags, text) }
@@ -110,15 +113,20 @@ func (s *search) among(labels []string, label string) bool {
 	return s.spend(len(labels)/8) && slices.Contains(labels, label)
 }
 
-// matches runs each expression once, which is the cost that the gate allows for.
-func (s *search) matches(re *regexp.Regexp, name string) bool {
-	matches, known := s.matched[re]
+type match struct {
+	re   *regexp.Regexp
+	name string
+}
+
+// matches runs each expression once on each name, which is the cost that the gate allows for.
+func (s *search) matches(m match) bool {
+	matches, known := s.matched[m]
 	if !known {
 		if s.matched == nil {
-			s.matched = map[*regexp.Regexp]bool{}
+			s.matched = map[match]bool{}
 		}
-		matches = s.spend(len(name)) && re.MatchString(name)
-		s.matched[re] = matches
+		matches = m.re.MatchString(m.name)
+		s.matched[m] = matches
 	}
-	return matches
+	return s.spend(len(m.name)/bytesPerStep) && matches
 }

@@ -3,6 +3,7 @@ package rabbitmq
 import (
 	"cmp"
 	"math"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -19,6 +20,7 @@ type wideDenials struct {
 	grants  map[string]grant // those that are stronger than that, by name
 	deepest int              // of the levels that any of these rules looks at
 
+	regexes    map[string]*regexp.Regexp // by their text
 	needsUsers bool
 	users      map[string]usersfile.User
 }

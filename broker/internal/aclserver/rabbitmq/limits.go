@@ -2,6 +2,7 @@ package rabbitmq
 
 import (
 	"fmt"
+	"regexp"
 	"strings"
 
 	"github.com/topicacl/topicacl/decide"
@@ -52,7 +53,7 @@ func inspect(load program.Load) (*limits, error) {
 	in := inspector{opposite: load.MissingElse == decide.Opposite, limits: &limits{
 		roots:   map[string]bool{},
 		connect: connectRules{byAddress: noPriority, others: map[string]int32{}},
-		wide:    wideDenials{grants: map[string]grant{}},
+		wide:    wideDenials{grants: map[string]grant{}, regexes: map[string]*regexp.Regexp{}},
 	}}
 	if err := in.scan(load.Policies, in.add); err != nil {
 		return nil, err

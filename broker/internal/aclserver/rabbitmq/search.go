@@ -3,7 +3,6 @@ package rabbitmq
 import (
 	"crypto/rand"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -12,7 +11,7 @@ import (
 	"github.com/topicacl/topicacl/internal/files/usersfile"
 )
 
-// A key of n words has up to 2ⁿ readings, so a search that takes maxSteps, some milliseconds, denies.
+// A key of n words has up to 2ⁿ readings, so a search that takes maxSteps, about 20 ms, denies.
 const (
 	maxSteps     = 1 << 18
 	bytesPerStep = 32
@@ -31,7 +30,7 @@ type search struct {
 	*wideDenials
 	who     gate.Identity
 	listed  usersfile.User
-	matched map[*regexp.Regexp]bool
+	matched map[match]bool
 	engine  *decide.Client
 	ask     func(*decide.Client, string) decide.Decision // or nil, for SubscribeFilter
 	judged  map[string]bool                              // by those rules
