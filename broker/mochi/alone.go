@@ -1,6 +1,7 @@
 package mochi
 
 import (
+	"errors"
 	"fmt"
 
 	mqtt "github.com/mochi-mqtt/server/v2"
@@ -29,6 +30,16 @@ func (a *authOnly) Init(config any) error {
 }
 
 func (a *authOnly) Provides(event byte) bool { return a.provides[event] }
+
+// Check reports why the policy could not be enforced: another hook has an ACL, or a DENY needs
+// a tag, a group or an attribute and there is neither a users file nor [Hook.Identify]. Call it
+// before the server is serving. While it would fail, every connection is refused.
+func (h *Hook) Check() error {
+	if h.identify != nil {
+		return h.checkAlone()
+	}
+	return errors.Join(h.checkAlone(), h.gate.Unsourced(nil))
+}
 
 func (h *Hook) checkAlone() error {
 	for _, other := range h.hooks.GetAll() {

@@ -38,33 +38,50 @@ func (h *Hook) OnACLCheck(cl *mqtt.Client, topic string, write bool) bool {
 	}
 	// The server asks about a filter and a delivery alike, and deliveries go on during a
 	// SUBSCRIBE. One whose topic is among its filters is judged as that filter.
-	if filters, ok := h.subscribing.get(cl); ok && (filters[topic] || strings.ContainsAny(topic, "+#") || mqtt.IsSharedFilter(topic)) {
-		return c.Subscribe(standard(topic))
+	if filters, ok := h.subscribing.get(cl); ok {
+		if _, among := filters[topic]; among || strings.ContainsAny(topic, "+#") || mqtt.IsSharedFilter(topic) {
+			return c.Subscribe(standard(topic))
+		}
 	}
-	return c.Receive(topic)
+	return h.cannotJudge(cl) || c.Receive(topic)
 }
 
 // OnSubscribe notes the filters that the server is about to ask about.
 func (h *Hook) OnSubscribe(cl *mqtt.Client, pk packets.Packet) packets.Packet {
 	filters := make(map[string]bool, len(pk.Filters))
 	for _, sub := range pk.Filters {
-		filters[sub.Filter] = true
+		_, filters[sub.Filter] = cl.State.Subscriptions.Get(sub.Filter)
 	}
 	h.subscribing.set(cl, filters)
+	if o, ok := h.outboxes.Load(cl); ok && o.bridge {
+		subscribeAsBridge(pk.Filters)
+	}
 	return pk
 }
 
-// OnSubscribed comes after the filters' checks and before the retained messages'. A change
+// OnSubscribed comes after the filters' checks, and takes over their retained messages. A change
 // may have come between a filter's check and its entry, or another hook may have rewritten it.
-func (h *Hook) OnSubscribed(cl *mqtt.Client, pk packets.Packet, _ []byte) {
+func (h *Hook) OnSubscribed(cl *mqtt.Client, pk packets.Packet, codes []byte) {
+	const ifNew, never = 1, 2 // values of RetainHandling
+	existed, _ := h.subscribing.get(cl)
 	if h.subscribing.remove(cl); cl.Net.Inline {
 		return
 	}
+	o, connected := h.outboxes.Load(cl)
 	entered := map[string]packets.Subscription{}
-	for _, sub := range pk.Filters {
-		if _, ok := cl.State.Subscriptions.Get(sub.Filter); ok {
+	for i, sub := range pk.Filters {
+		if codes[i] < packets.ErrUnspecifiedError.Code {
 			entered[sub.Filter] = sub
+			updateTwin(h.server.Topics, cl, sub.Filter)
 		}
 	}
-	h.dropRefused(cl, entered, h.client(cl))
+	h.dropRefused(cl, entered)
+	for i, sub := range pk.Filters {
+		wanted := sub.RetainHandling != never && (sub.RetainHandling != ifNew || !existed[sub.Filter])
+		if connected && wanted && codes[i] < packets.ErrUnspecifiedError.Code && !mqtt.IsSharedFilter(sub.Filter) {
+			o.session.replay.add(sub.Filter)
+			o.queueReplay(false)
+		}
+		pk.Filters[i].RetainHandling = never // The server reads the same slice next.
+	}
 }

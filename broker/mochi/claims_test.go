@@ -68,6 +68,29 @@ func TestClaimsFromTheHost(t *testing.T) {
 	assert.Equal(t, "south last", south.Next().Payload, "the same names, with other claims")
 }
 
+func TestDenialWithoutASourceOfClaims(t *testing.T) {
+	const banned = `DEFINE RULE NoBanned WITH PRIORITY 0 FOR Connect IF USER HAS Banned THEN DENY`
+	t.Run("before serving", func(t *testing.T) {
+		r := newRig(t, mochi.AuthOnly(new(auth.AllowHook)))
+		require.NoError(t, r.add())
+		r.reload(banned)
+		assert.ErrorContains(t, r.hook.Check(), "NoBanned")
+		assert.True(t, r.serve().refuses("ana"))
+		r.reload("")
+		assert.NoError(t, r.hook.Check())
+		assert.False(t, r.refuses("ana"))
+	})
+	t.Run("while serving", func(t *testing.T) {
+		r := start(t)
+		ana := r.connect("ana")
+		ana.Publish("$SYS/Coreflux/Command", "-addRule "+banned)
+		assert.Regexp(t, `"ok":false.*"error":.*NoBanned`, ana.Next().Payload)
+		require.NoError(t, os.WriteFile(r.policy, []byte(policy+banned), 0o600))
+		assert.ErrorContains(t, r.hook.Reload(), "NoBanned")
+		assert.False(t, r.refuses("bob"))
+	})
+}
+
 func TestAUnixSocketsNameIsNoAddress(t *testing.T) {
 	t.Chdir(t.TempDir())
 	r := start(t)

@@ -11,9 +11,10 @@ import (
 )
 
 // OnConnect refuses a client that may not connect, or may not publish its will. It is
-// the last event that can refuse one before it takes over the session of its id.
+// the last event from which the server takes a refusal.
 func (h *Hook) OnConnect(cl *mqtt.Client, pk packets.Packet) error {
-	if err := h.checkAlone(); err != nil {
+	h.OnStarted() // The listeners start first.
+	if err := h.Check(); err != nil {
 		h.Log.Error("refusing every client", "error", err)
 		return h.refuse(cl, packets.ErrServerUnavailable)
 	}
@@ -49,6 +50,10 @@ func (h *Hook) OnConnect(cl *mqtt.Client, pk packets.Packet) error {
 		return h.refuse(cl, packets.ErrBadUsernameOrPassword)
 	}
 	admitted() // for the log and the counters
+	return h.forbid(cl)
+}
+
+func (h *Hook) forbid(cl *mqtt.Client) error {
 	// In MQTT 3 the server sends this code as "not authorized", and has no translation
 	// for the other.
 	if cl.Properties.ProtocolVersion < 5 {

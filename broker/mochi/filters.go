@@ -1,13 +1,13 @@
 package mochi
 
 import (
+	"slices"
 	"strings"
 	"sync/atomic"
+	"time"
 
 	mqtt "github.com/mochi-mqtt/server/v2"
 	"github.com/mochi-mqtt/server/v2/packets"
-
-	"github.com/topicacl/topicacl/broker/internal/gate"
 )
 
 // standard spells the prefix of a shared filter as MQTT does. The server takes any letter case.
@@ -19,60 +19,67 @@ func standard(filter string) string {
 	return "$share/" + rest
 }
 
-// reviewFilters ends the subscriptions that a change has come to refuse. Those of a client
-// that is offline wait until it returns.
-func (h *Hook) reviewFilters() {
-	if !h.serving.Load() {
+// reviewFilters holds a connection's subscriptions to the latest change, unless that is done.
+// Only that connection's own messages wait for it.
+func (h *Hook) reviewFilters(o *outbox) {
+	if o.reviewed.Load() == h.changes.Load() {
 		return
 	}
-	for _, cl := range h.server.Clients.GetAll() {
-		if !cl.Net.Inline && !cl.Closed() {
-			h.dropRefused(cl, cl.State.Subscriptions.GetAll(), h.client(cl))
-		}
+	o.reviewing.Lock()
+	defer o.reviewing.Unlock()
+	if changes := h.changes.Load(); o.reviewed.Load() != changes {
+		h.dropRefused(o.cl, o.cl.State.Subscriptions.GetAll())
+		o.reviewed.Store(changes)
 	}
 }
 
-// dropRefused ends those of a session's subscriptions that c may not keep, and reports whether
-// there were any.
-func (h *Hook) dropRefused(session *mqtt.Client, subs map[string]packets.Subscription, c *gate.Client) (dropped bool) {
+// dropRefused ends those of its subscriptions that a client may not keep.
+func (h *Hook) dropRefused(cl *mqtt.Client, subs map[string]packets.Subscription) {
 	var sub packets.Subscription // the one being judged
 	filters := func(yield func(string) bool) {
 		for _, sub = range subs {
-			if !yield(standard(sub.Filter)) {
+			if cl.IsTakenOver() || !yield(standard(sub.Filter)) {
 				return
 			}
 		}
 	}
-	for range c.Refused(filters) {
-		if h.server.Topics.Unsubscribe(sub.Filter, session.ID) {
+	for range h.client(cl).Refused(filters) {
+		if h.server.Topics.Unsubscribe(sub.Filter, cl.ID) {
 			atomic.AddInt64(&h.server.Info.Subscriptions, -1)
 		}
-		session.State.Subscriptions.Delete(sub.Filter)
-		h.hooks.OnUnsubscribed(session, packets.Packet{
+		cl.State.Subscriptions.Delete(sub.Filter)
+		h.hooks.OnUnsubscribed(cl, packets.Packet{
 			FixedHeader: packets.FixedHeader{Type: packets.Unsubscribe}, Filters: packets.Subscriptions{sub},
 		})
-		dropped = true
+		if s, ok := h.sessions.Load(cl.ID); ok {
+			s.narrowedAt.Store(time.Now().Unix())
+		}
 	}
-	return dropped
 }
 
-// narrow takes from a session, before c resumes it, the subscriptions that c may not have and
-// the messages that only those can have queued.
-func (h *Hook) narrow(session *mqtt.Client, c *gate.Client) {
-	if !h.dropRefused(session, session.State.Subscriptions.GetAll(), c) {
-		return
+// orphaned reports whether only a subscription that is refused by now can have queued a message.
+func (h *Hook) orphaned(o *outbox, pk *packets.Packet) bool {
+	h.reviewFilters(o)
+	if at := o.session.narrowedAt.Load(); at == 0 || pk.Created > at {
+		return false
 	}
-	left := mqtt.NewTopicsIndex()
-	for _, sub := range session.State.Subscriptions.GetAll() {
-		left.Subscribe(session.ID, sub)
-	}
-	for _, pk := range session.State.Inflight.GetAll(false) {
-		if pk.FixedHeader.Type != packets.Publish {
-			continue
-		}
-		if subs := left.Subscribers(pk.TopicName); len(subs.Subscriptions)+len(subs.Shared) == 0 && session.State.Inflight.Delete(pk.PacketID) {
-			atomic.AddInt64(&h.server.Info.Inflight, -1)
-			h.hooks.OnQosDropped(session, pk)
+	subs := h.server.Topics.Subscribers(pk.TopicName)
+	correctMatches(subs, pk.TopicName)
+	for _, members := range subs.Shared {
+		if _, member := members[o.cl.ID]; member {
+			return false
 		}
 	}
+	_, subscribed := subs.Subscriptions[o.cl.ID]
+	return !subscribed
+}
+
+// aboutToLose reports whether a review that is under way will take a filter from a client.
+func (h *Hook) aboutToLose(cl *mqtt.Client, filter string) bool {
+	if h.filters.seen.Load() != h.changes.Load() {
+		for range h.client(cl).Refused(slices.Values([]string{standard(filter)})) {
+			return true
+		}
+	}
+	return false
 }

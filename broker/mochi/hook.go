@@ -39,6 +39,9 @@ type Options struct {
 	// RefusePartial refuses a subscription of which only a part may be received.
 	// Otherwise it is accepted, and the rest is withheld at delivery.
 	RefusePartial bool
+	// AllowTakeover lets one user take up or end another's session by giving its client id,
+	// for devices whose user names rotate. Otherwise that connection is refused.
+	AllowTakeover bool
 	// Count turns on the counters that [Hook.Collector] reports.
 	Count bool
 }
@@ -52,18 +55,27 @@ type Hook struct {
 	hooks  *mqtt.Hooks
 	gate   *gate.Gate
 
-	serving  atomic.Bool // gate is set
+	start           sync.Once
+	serving         atomic.Bool
+	storedAddresses map[string]string // by client id, until then
+
 	identify func(*mqtt.Client, packets.Packet) (Claims, error)
 	claims   *claimsTable
 
 	// These hold the clients whose SUBSCRIBE, or PUBLISH with the retain flag, is being processed.
-	subscribing *clientMap[map[string]bool] // to its filters
+	subscribing *clientMap[map[string]bool] // to its filters, and whether it had each
 	retaining   *clientMap[struct{}]
 	// outboxes has one for each connection, and heirs the next connection's for each
 	// client whose session is being resumed.
 	outboxes, heirs *xsync.MapOf[*mqtt.Client, *outbox]
+	arrivals        arrivals
+	sessions        *xsync.MapOf[string, *session]      // by client id
+	senders         *xsync.MapOf[string, gate.Identity] // of the retained messages, by topic
 	wills           delayedWills
 	stop            sync.Once
+
+	changes       atomic.Uint64 // of the policy or the users
+	bans, filters review
 }
 
 // Add loads the policy and adds a hook to the server, which must not be serving yet.
@@ -77,24 +89,27 @@ func Add(server *mqtt.Server, options Options) (*Hook, error) {
 		server: server, hooks: hooks, claims: newClaimsTable(),
 		subscribing: newClientMap[map[string]bool](), retaining: newClientMap[struct{}](),
 		outboxes: xsync.NewMapOf[*mqtt.Client, *outbox](), heirs: xsync.NewMapOf[*mqtt.Client, *outbox](),
+		arrivals: arrivals{byID: map[string]*mqtt.Client{}},
+		sessions: xsync.NewMapOf[string, *session](), senders: xsync.NewMapOf[string, gate.Identity](),
 	}
 	if err := h.checkAlone(); err != nil {
 		return nil, err
 	}
-	if h.gate, err = gate.Open(options.config(h.reviewFilters), topics, server.Log.With("hook", h.ID())); err != nil {
+	if h.gate, err = gate.Open(h.config(options), topics, server.Log.With("hook", h.ID())); err != nil {
 		return nil, err
 	}
-	h.serving.Store(true)
 	if err := server.AddHook(h, nil); err != nil {
 		return nil, errors.Join(err, h.Stop())
 	}
 	return h, nil
 }
 
-func (o Options) config(changed func()) gate.Config {
+func (h *Hook) config(o Options) gate.Config {
 	return gate.Config{
 		Policy: o.Policy, Users: o.Users, Watch: o.Watch, Fleet: o.Fleet,
-		MissingElse: o.MissingElse, RefusePartial: o.RefusePartial, Count: o.Count, Changed: changed,
+		MissingElse: o.MissingElse, RefusePartial: o.RefusePartial, AllowTakeover: o.AllowTakeover, Count: o.Count,
+		Changed: h.changed,
+		Claims:  func() bool { return !h.serving.Load() || h.identify != nil }, // Identify comes after Add.
 	}
 }
 
@@ -127,7 +142,8 @@ func (h *Hook) Stop() error {
 func (h *Hook) Provides(event byte) bool {
 	switch event {
 	case mqtt.OnACLCheck, mqtt.OnPacketRead, mqtt.OnPacketProcessed, mqtt.OnPacketEncode, mqtt.OnPacketSent,
-		mqtt.OnSubscribe, mqtt.OnSubscribed, mqtt.OnSelectSubscribers, mqtt.OnQosPublish, mqtt.OnQosDropped,
+		mqtt.OnSubscribe, mqtt.OnSubscribed, mqtt.OnUnsubscribed, mqtt.OnSelectSubscribers, mqtt.OnQosPublish, mqtt.OnQosDropped,
+		mqtt.OnStarted, mqtt.OnRetainMessage, mqtt.OnRetainedExpired,
 		mqtt.OnConnect, mqtt.OnSessionEstablish, mqtt.OnSessionEstablished, mqtt.OnWill, mqtt.OnDisconnect, mqtt.OnClientExpired:
 		return true
 	}
@@ -138,6 +154,12 @@ func (h *Hook) Provides(event byte) bool {
 // would check a publish without either, and drop one to $SYS before it checks at all.
 func (h *Hook) OnPacketRead(cl *mqtt.Client, pk packets.Packet) (packets.Packet, error) {
 	switch pk.FixedHeader.Type {
+	case packets.Connect:
+		acceptBridge(&pk)
+	case packets.Disconnect:
+		if o, ok := h.outboxes.Load(cl); ok {
+			o.left = true
+		}
 	case packets.Publish, packets.Pubrel, packets.Subscribe, packets.Unsubscribe:
 		if pk.PacketID != 0 {
 			if o, ok := h.outboxes.Load(cl); ok {

@@ -37,6 +37,7 @@ type rig struct {
 	hook    *mochi.Hook
 	address string
 	policy  string // its path
+	options mochi.Options
 }
 
 func newRig(t *testing.T, hooks ...mqtt.Hook) *rig {
@@ -52,8 +53,8 @@ func newRig(t *testing.T, hooks ...mqtt.Hook) *rig {
 func (r *rig) add() (err error) {
 	path := filepath.Join(r.t.TempDir(), "policy.lot")
 	require.NoError(r.t, os.WriteFile(path, []byte(policy), 0o600))
-	r.policy = path
-	r.hook, err = mochi.Add(r.server, mochi.Options{Policy: path})
+	r.policy, r.options.Policy = path, path
+	r.hook, err = mochi.Add(r.server, r.options)
 	return err
 }
 
@@ -147,32 +148,52 @@ func (*renamer) OnConnectAuthenticate(cl *mqtt.Client, _ packets.Packet) bool {
 func TestNameChangedByAuthentication(t *testing.T) {
 	r := start(t, new(renamer))
 	assert.True(t, r.connect("token-ana").Subscribe("secret"))
-	assert.False(t, r.connect("token-eve").Subscribe("open/x"))
+	assert.True(t, r.refuses("token-eve"))
 }
 
 // stored stands for a storage hook that has a session of bob's from before a restart.
-type stored struct{ mqtt.HookBase }
+type stored struct {
+	mqtt.HookBase
+	remote string
+}
 
 func (*stored) Provides(event byte) bool {
 	return event == mqtt.StoredClients || event == mqtt.StoredSubscriptions
 }
 
-func (*stored) StoredClients() ([]storage.Client, error) {
-	return []storage.Client{{ID: "bob", Username: []byte("bob"), ProtocolVersion: 4}}, nil
+func (s *stored) StoredClients() ([]storage.Client, error) {
+	return []storage.Client{{ID: "bob", Username: []byte("bob"), Remote: s.remote, ProtocolVersion: 4}}, nil
 }
 
 func (*stored) StoredSubscriptions() ([]storage.Subscription, error) {
-	return []storage.Subscription{{Client: "bob", Filter: "#", Qos: 1}}, nil
+	return []storage.Subscription{{Client: "bob", Filter: "+/+/#", Qos: 1}}, nil
 }
 
-func TestRestoredSession(t *testing.T) {
-	r := start(t, new(stored))
-	for _, topic := range []string{"secret", "open/x"} {
-		require.NoError(t, r.server.Publish(topic, []byte(topic), false, 1))
+func TestRestoredSessionKeepsWhatItMayReceive(t *testing.T) {
+	for name, c := range map[string]struct {
+		remote, admit string
+		queued        int
+	}{
+		"with its address":    {"127.0.0.1:5", `ADDRESS IN "127.0.0.0/8"`, 1},
+		"without its address": {"", `ADDRESS IN "127.0.0.0/8"`, 2},
+		"without its claims":  {"127.0.0.1:5", "USER HAS Member", 2},
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t, &stored{remote: c.remote}, mochi.AuthOnly(new(auth.AllowHook)))
+			require.NoError(t, r.add())
+			if strings.Contains(c.admit, "Member") {
+				r.hook.Identify(func(*mqtt.Client, packets.Packet) (mochi.Claims, error) {
+					return mochi.Claims{Tags: []string{"Member"}}, nil
+				})
+			}
+			r.serve().reload("DEFINE RULE Admit WITH PRIORITY 0 FOR Connect IF " + c.admit + " THEN ALLOW ELSE DENY")
+			for _, topic := range []string{"secret/x", "open/x"} {
+				require.NoError(t, r.server.Publish(topic, []byte(topic), false, 1))
+			}
+			assert.Equal(t, c.queued, r.client("bob").State.Inflight.Len())
+			mqtttest.Connect(t, r.address, mqtttest.Options{ID: "bob", User: "bob", Resume: true}).Expect("open/x")
+		})
 	}
-	session, _ := r.server.Clients.Get("bob")
-	assert.Equal(t, 1, session.State.Inflight.Len())
-	mqtttest.Connect(t, r.address, mqtttest.Options{ID: "bob", User: "bob", Resume: true}).Expect("open/x")
 }
 
 // No client library repeats a publish on a live connection, so this one is by hand.

@@ -23,6 +23,18 @@ type outbox struct {
 	opened chan struct{} // closed when the session's older messages are queued
 	ids    borrowedIDs
 
+	replayLimit int // for retained messages, which leave the session room for live ones
+
+	id      string // under which the client arrived
+	session *session
+	bridge  bool
+	will    *wholeWill // or nil
+	left    bool       // with a DISCONNECT
+
+	commanding sync.Mutex // is held until a command has its reply
+	reviewing  sync.Mutex
+	reviewed   atomic.Uint64 // the changes to which the subscriptions have been held
+
 	mu       sync.Mutex
 	waiting  list.List                // of *packets.Packet
 	places   map[uint16]*list.Element // in waiting, by packet id
@@ -31,18 +43,27 @@ type outbox struct {
 	handover handover
 }
 
+// replayID is the packet id of what holds the replay's place among the waiting packets.
+const replayID = 0
+
+var replayMark = &packets.Packet{PacketID: replayID}
+
 // openingWait bounds the wait for an outbox to open, which it never does if the
 // CONNACK cannot be written.
 const openingWait = 5 * time.Second
 
 // OnPacketEncode keeps a message back until it is its turn.
 func (h *Hook) OnPacketEncode(cl *mqtt.Client, pk packets.Packet) packets.Packet {
-	// What has no time of creation is a reply, or another hook's own.
-	if pk.FixedHeader.Type != packets.Publish || pk.Created == 0 && !pk.FixedHeader.Dup {
+	if pk.FixedHeader.Type != packets.Publish {
+		h.onReply(cl, &pk)
 		return pk
 	}
-	if pk.Ignore { // the mark of drain
+	if pk.Ignore { // the mark of write
 		pk.Ignore = false
+		return pk
+	}
+	// What has no time of creation is a command's reply, or another hook's own.
+	if pk.Created == 0 && !pk.FixedHeader.Dup {
 		return pk
 	}
 	o, ok := h.outboxes.Load(cl)
@@ -55,7 +76,10 @@ func (h *Hook) OnPacketEncode(cl *mqtt.Client, pk packets.Packet) packets.Packet
 	case !ok:
 		return pk
 	default:
-		o.awaitOpening()
+		if o.awaitOpening(); h.orphaned(o, &pk) {
+			h.drop(o, &pk)
+			break
+		}
 		if pk.FixedHeader.Qos == 0 || o.admit(pk.PacketID) {
 			return pk
 		}
@@ -66,6 +90,22 @@ func (h *Hook) OnPacketEncode(cl *mqtt.Client, pk packets.Packet) packets.Packet
 	flush(cl)
 	pk.FixedHeader.Type = packets.Reserved
 	return pk
+}
+
+// onReply ends an arrival at its CONNACK, and corrects two of the server's reason codes.
+func (h *Hook) onReply(cl *mqtt.Client, pk *packets.Packet) {
+	switch kind := pk.FixedHeader.Type; {
+	case kind == packets.Pubrec && pk.ReasonCode == packets.ErrPacketIdentifierInUse.Code:
+		// It answers a repeat. After a failure no PUBREL would come, and the next message of
+		// that id would pass for another repeat.
+		pk.ReasonCode, pk.Properties.ReasonString = packets.CodeSuccess.Code, ""
+	case kind == packets.Connack && (pk.ProtocolVersion < 3 || pk.ProtocolVersion > 5):
+		pk.ReasonCode = packets.Err3UnsupportedProtocolVersion.Code // at which a client tries another
+	case kind == packets.Connack:
+		if o, ok := h.outboxes.Load(cl); ok {
+			h.arrivals.done(o.id, cl)
+		}
+	}
 }
 
 func (o *outbox) isOpen() bool {
@@ -111,18 +151,46 @@ func (o *outbox) admit(id uint16) bool {
 // again, since the policy, or the session's user, may have changed.
 func (h *Hook) drain(o *outbox) {
 	for pk := o.next(false); pk != nil; pk = o.next(true) {
-		out := *pk
-		out.Ignore = true
-		forbidden := pk.FixedHeader.Type == packets.Publish && !h.client(o.cl).Receive(pk.TopicName)
-		// A code says that the packet is at fault, as one too large for the client is. After
-		// any other failure the connection ends, and the session keeps the message.
-		if forbidden || errors.As(o.cl.WritePacket(out), new(packets.Code)) {
-			o.release(pk.PacketID)
-			if o.ids.remove(o.cl.State.Inflight, pk.PacketID) {
-				atomic.AddInt64(&h.server.Info.Inflight, -1)
-				h.hooks.OnQosDropped(o.cl, *pk)
+		switch {
+		case pk == replayMark:
+			if h.sendRetained(o) {
+				o.queueReplay(true)
 			}
+		case pk.FixedHeader.Type == packets.Publish && (!h.client(o.cl).Receive(pk.TopicName) || h.orphaned(o, pk)):
+			h.drop(o, pk)
+		default:
+			h.write(o, pk)
 		}
+	}
+}
+
+func (h *Hook) write(o *outbox, pk *packets.Packet) {
+	out := *pk
+	out.Ignore = true
+	// A code says that the packet is at fault, as one too large for the client is. After
+	// any other failure the connection ends, and the session keeps the message.
+	if errors.As(o.cl.WritePacket(out), new(packets.Code)) {
+		h.drop(o, pk)
+	}
+}
+
+func (h *Hook) drop(o *outbox, pk *packets.Packet) {
+	o.release(pk.PacketID)
+	if o.ids.remove(o.cl.State.Inflight, pk.PacketID) {
+		atomic.AddInt64(&h.server.Info.Inflight, -1)
+		h.hooks.OnQosDropped(o.cl, *pk)
+	}
+}
+
+// queueReplay gives the replay a place among the waiting packets: the first if it is under way.
+func (o *outbox) queueReplay(underWay bool) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if o.places[replayID] == nil {
+		o.places[replayID] = o.waiting.PushBack(replayMark)
+	}
+	if underWay {
+		o.waiting.MoveToFront(o.places[replayID])
 	}
 }
 
@@ -140,13 +208,21 @@ func (o *outbox) next(again bool) *packets.Packet {
 		return nil
 	}
 	pk := first.Value.(*packets.Packet)
-	if pk.FixedHeader.Type == packets.Publish && len(o.unacked) >= o.limit {
+	if pk.FixedHeader.Type == packets.Publish && len(o.unacked) >= o.limit || pk == replayMark && len(o.unacked) >= o.replayLimit {
 		return nil
 	}
 	o.waiting.Remove(first)
 	delete(o.places, pk.PacketID)
-	o.unacked[pk.PacketID], o.draining = struct{}{}, true
+	if o.draining = true; pk != replayMark {
+		o.unacked[pk.PacketID] = struct{}{}
+	}
 	return pk
+}
+
+func (o *outbox) occupy(id uint16) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	o.unacked[id] = struct{}{}
 }
 
 func (o *outbox) release(id uint16) {
@@ -166,10 +242,15 @@ func (o *outbox) cancel(id uint16) {
 	}
 }
 
-// OnPacketProcessed sends the messages for which an acknowledgement has made room.
+// OnPacketProcessed sends the messages for which an acknowledgement has made room, and a
+// subscription's retained ones.
 func (h *Hook) OnPacketProcessed(cl *mqtt.Client, pk packets.Packet, _ error) {
 	if h.retaining.has(cl) {
 		h.retaining.remove(cl)
+	}
+	kind := pk.FixedHeader.Type
+	if kind == packets.Publish && droppedByServer(pk.TopicName) {
+		h.publishDropped(cl, &pk)
 	}
 	if pk.PacketID == 0 {
 		return
@@ -179,7 +260,9 @@ func (h *Hook) OnPacketProcessed(cl *mqtt.Client, pk packets.Packet, _ error) {
 		return
 	}
 	o.ids.giveBack(cl.State.Inflight, pk.PacketID)
-	kind := pk.FixedHeader.Type
+	if kind == packets.Subscribe {
+		h.drain(o)
+	}
 	if kind != packets.Puback && kind != packets.Pubrec && kind != packets.Pubcomp {
 		return
 	}

@@ -172,7 +172,8 @@ func TestNoMessageKeepsItsPlaceInTheWindow(t *testing.T) {
 			require.NoError(t, r.server.Publish("secret", []byte("secret"), false, 1))
 			r.count(i, i+1, 1)
 		}
-		take(r.session("ana", 1, func(c *wire.Connect) { c.Username = "bob" }), 0, 3, 1, 1)
+		r.reload(`DEFINE RULE No WITH PRIORITY 0 FOR Subscribe TO TOPIC "secret" DENY`)
+		take(r.session("ana", 1), 0, 3, 1, 1)
 		assert.Zero(t, r.client("ana").State.Inflight.Len())
 	})
 	t.Run("expired, one after it was sent and one before", func(t *testing.T) {

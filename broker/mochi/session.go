@@ -13,6 +13,12 @@ import (
 	"github.com/mochi-mqtt/server/v2/packets"
 )
 
+// A session is what the hook keeps from one connection of a client to the next.
+type session struct {
+	replay     replay
+	narrowedAt atomic.Int64 // the Unix time at which it last lost a subscription to the policy, or 0
+}
+
 // A handover is the passing of a session from one connection to the next.
 //
 // The server would resend the session's messages unchecked, shuffled, and past the
@@ -21,6 +27,7 @@ import (
 type handover struct {
 	resumed   bool
 	from      *mqtt.Client
+	withWill  *mqtt.Client              // the displaced client, if it has one
 	firstID   uint16                    // of the messages that come to the new client itself
 	inherited map[uint16]packets.Packet // the older ones
 	parked    []packets.Packet          // the newer ones, which the server is about to write
@@ -39,24 +46,40 @@ const (
 
 // OnSessionEstablish comes after authentication, and before the session changes hands.
 func (h *Hook) OnSessionEstablish(cl *mqtt.Client, pk packets.Packet) {
+	old := h.arrive(cl)
+	if !h.mayEnter(cl, old) {
+		h.turnAway(cl)
+		return
+	}
+	limit := int(cmp.Or(cl.Properties.Props.ReceiveMaximum, math.MaxUint16))
 	o := &outbox{
-		cl: cl, limit: int(cmp.Or(cl.Properties.Props.ReceiveMaximum, math.MaxUint16)), opened: make(chan struct{}),
+		cl: cl, id: cl.ID, bridge: isBridge(&pk), opened: make(chan struct{}),
+		limit: limit, replayLimit: min(limit, int(h.Opts.Capabilities.MaximumInflight)/8+1),
 		places: map[uint16]*list.Element{}, unacked: map[uint16]struct{}{},
 		handover: handover{firstID: 1, inherited: map[uint16]packets.Packet{}},
+	}
+	if pk.Connect.WillFlag {
+		o.will = &wholeWill{cl.Properties.Will, pk.Connect.WillProperties}
 	}
 	cl.Properties.Props.ReceiveMaximum = 0
 	cl.State.Inflight.ResetSendQuota(0)
 
-	if old, ok := h.server.Clients.Get(cl.ID); ok {
+	if old != nil {
+		if displaced, ok := h.outboxes.Load(old); ok && displaced.will != nil {
+			o.handover.withWill = old
+		}
 		h.supersede(old, pk.Connect.Clean)
 		if !pk.Connect.Clean && (!old.Properties.Clean || old.Properties.ProtocolVersion == 5) {
-			h.narrow(old, h.gate.Stranger(h.identity(cl)))
 			last := uint16(atomic.LoadUint32(lastPacketID.in(&old.State))) + lateIDs
 			atomic.StoreUint32(lastPacketID.in(&cl.State), uint32(last))
 			o.handover.resumed, o.handover.from, o.handover.firstID = true, old, last+1
 			h.heirs.Store(old, o)
 		}
 	}
+	if !o.handover.resumed {
+		h.sessions.Delete(cl.ID)
+	}
+	o.session, _ = h.sessions.LoadOrStore(cl.ID, new(session))
 	h.outboxes.Store(cl, o)
 	h.wills.settle(cl.ID, pk.Connect.Clean)
 }
@@ -159,7 +182,6 @@ func (h *Hook) OnSessionEstablished(cl *mqtt.Client, _ packets.Packet) {
 	if !ok {
 		return
 	}
-	h.dropRefused(cl, cl.State.Subscriptions.GetAll(), h.client(cl)) // in case the old connection added one after narrow
 	o.mu.Lock()
 	inherited := h.endHandover(o)
 	for i := len(inherited) - 1; i >= 0; i-- {
@@ -170,8 +192,15 @@ func (h *Hook) OnSessionEstablished(cl *mqtt.Client, _ packets.Packet) {
 	for _, pk := range inherited {
 		h.hooks.OnQosPublish(cl, pk, pk.Created, 0) // A storage hook has dropped it with the old client.
 	}
+	if o.handover.resumed {
+		o.queueReplay(false)
+	}
 	close(o.opened)
-	h.drain(o)
+	if h.admitted(o) { // A change may have come since OnSessionEstablish.
+		h.reviewFilters(o)
+		h.drain(o)
+	}
+	h.awaitWill(o)
 }
 
 // OnQosPublish passes on a message that reaches the old client after the handover.
@@ -194,22 +223,46 @@ func (h *Hook) OnQosPublish(old *mqtt.Client, pk packets.Packet, _ int64, _ int)
 	}
 }
 
-// OnDisconnect forgets the connection, and the client if its session ends too.
-func (h *Hook) OnDisconnect(cl *mqtt.Client, _ error, expire bool) {
+// OnDisconnect forgets the connection, and the client if its session ends too. It also comes
+// for each session that is read from storage.
+func (h *Hook) OnDisconnect(cl *mqtt.Client, err error, expire bool) {
+	if isRestored(cl) && !h.serving.Load() {
+		h.restoreAddress(cl)
+	}
 	h.retaining.remove(cl)
-	if o, ok := h.outboxes.LoadAndDelete(cl); ok {
+	if o, ok := h.outboxes.Load(cl); ok {
 		o.ids.giveBack(cl.State.Inflight, 0) // in case its last packet was invalid
+		if err == nil && o.will != nil && !o.left {
+			h.sendSkippedWill(cl, o.will.Will)
+		}
 	}
-	if expire {
-		h.gate.Forget(address(cl), cl.ID)
+	if !expire {
+		h.outboxes.Delete(cl)
+		return
 	}
+	// Next the server deletes the session of this id, unless it has been taken over.
+	h.arrivals.whenFree(cl.ID, func() bool {
+		if h.outboxes.Delete(cl); !cl.IsTakenOver() {
+			h.forget(cl)
+		}
+		return true
+	})
 }
 
 // OnClientExpired ends a session. The server would keep its subscriptions, for the next
 // client of that id and as members of shared groups.
 func (h *Hook) OnClientExpired(cl *mqtt.Client) {
 	h.supersede(cl, true)
+	h.discard(cl)
+}
+
+func (h *Hook) discard(cl *mqtt.Client) {
 	cl.ClearInflights()
 	h.server.UnsubscribeClient(cl)
+	h.forget(cl)
+}
+
+func (h *Hook) forget(cl *mqtt.Client) {
+	h.sessions.Delete(cl.ID)
 	h.gate.Forget(address(cl), cl.ID)
 }

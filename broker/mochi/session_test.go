@@ -113,10 +113,7 @@ func TestNothingWaitsForItsPUBREL(t *testing.T) {
 
 	ana.Publish("$SYS/Coreflux/Command", `-addRule DEFINE RULE NoBob WITH PRIORITY 0 FOR Connect IF USER IS "bob" THEN DENY`)
 	ana.Expect(`{"ok":true,"command":"addRule","rule":"NoBob"}`)
-	bob.Send(&wire.Publish{Topic: "open/x", Payload: []byte("repeated"), QoS: 2, PacketID: 1, Duplicate: true})
-	assert.EqualValues(t, 0x87, mqtttest.Read[*wire.Pubrec](bob).ReasonCode)
-	bob.Send(&wire.Pubrel{PacketID: 1})
-	mqtttest.Read[*wire.Pubcomp](bob)
+	expectBan(t, bob)
 	ana.Publish("open/x", "end")
 	ana.Expect("end")
 }

@@ -13,6 +13,7 @@ type prospect int
 const (
 	withheld prospect = iota
 	lost
+	unjudged // queued for a session from storage
 	queued
 	sent
 )
@@ -20,10 +21,11 @@ const (
 // OnSelectSubscribers leaves in each shared group the members with the best prospect.
 // The server would pick any, even one whose session is gone.
 func (h *Hook) OnSelectSubscribers(subs *mqtt.Subscribers, pk packets.Packet) *mqtt.Subscribers {
+	correctMatches(subs, pk.TopicName)
 	for _, members := range subs.Shared {
 		best, prospects := lost, make(map[string]prospect, len(members))
 		for id, sub := range members {
-			prospects[id] = h.prospect(id, pk.TopicName, min(sub.Qos, pk.FixedHeader.Qos))
+			prospects[id] = h.prospect(id, sub.Filter, pk.TopicName, min(sub.Qos, pk.FixedHeader.Qos))
 			best = max(best, prospects[id])
 		}
 		maps.DeleteFunc(members, func(id string, _ packets.Subscription) bool { return prospects[id] < best })
@@ -31,13 +33,16 @@ func (h *Hook) OnSelectSubscribers(subs *mqtt.Subscribers, pk packets.Packet) *m
 	return subs
 }
 
-func (h *Hook) prospect(id, topic string, qos byte) prospect {
+func (h *Hook) prospect(id, filter, topic string, qos byte) prospect {
 	cl, ok := h.server.Clients.Get(id)
+	allowed := ok && (cl.Net.Inline || h.client(cl).CouldReceive(topic) && !h.aboutToLose(cl, filter))
 	switch {
-	case !ok || !cl.Net.Inline && !h.client(cl).CouldReceive(topic):
+	case !ok || !allowed && !h.cannotJudge(cl):
 		return withheld
 	case qos > 0 && cl.State.Inflight.Len() >= int(h.Opts.Capabilities.MaximumInflight):
 		return lost
+	case !allowed && qos > 0:
+		return unjudged
 	case !cl.Closed():
 		return sent
 	case qos > 0:

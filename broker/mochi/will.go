@@ -8,38 +8,62 @@ import (
 	"github.com/mochi-mqtt/server/v2/packets"
 )
 
+// A wholeWill has the properties too that the server does not keep.
+type wholeWill struct {
+	mqtt.Will
+	properties packets.Properties
+}
+
+func (w wholeWill) message() packets.Packet {
+	w.properties.User, w.properties.WillDelayInterval = w.User, 0
+	return packets.Packet{
+		FixedHeader: packets.FixedHeader{Type: packets.Publish, Qos: w.Qos, Retain: w.Retain},
+		PacketID:    uint16(w.Qos), // Only whether it is zero matters.
+		TopicName:   w.TopicName,
+		Payload:     w.Payload,
+		Properties:  w.properties,
+	}
+}
+
 // OnWill checks a will when it falls due. An error here would not stop it, but the
 // server sends a will without a topic to no one.
 //
-// After a delay the server would send a will with no further event, so the hook keeps
-// delayed wills itself.
+// After a delay the server would send a will with no further event, and it drops most of a
+// will's properties. So the hook sends such wills itself.
 func (h *Hook) OnWill(cl *mqtt.Client, will mqtt.Will) (mqtt.Will, error) {
 	c := h.client(cl)
 	// A will is due at the latest when its session ends.
 	delay := min(cl.Properties.Will.WillDelayInterval, cl.Properties.Props.SessionExpiryInterval)
 	cl.Properties.Will.WillDelayInterval = 0
-	if delay == 0 {
+	o, ok := h.outboxes.Load(cl)
+	var properties packets.Properties
+	if ok && o.will != nil {
+		properties = o.will.properties
+	}
+	if delay == 0 && !lostByServer(&properties) {
 		if c.Will(will.TopicName, will.Retain) {
 			return will, nil
 		}
 		return mqtt.Will{}, nil
 	}
-	o, ok := h.outboxes.Load(cl)
 	if !ok { // It was superseded before it had begun.
 		return mqtt.Will{}, nil
 	}
-	// The timer must not keep cl, with its buffers.
-	listener, id, user := cl.Net.Listener, cl.ID, cl.Properties.Username
+	listener := cl.Net.Listener // The timer must not keep cl, with its buffers.
 	send := func() {
 		if c.Will(will.TopicName, will.Retain) {
-			h.sendWill(listener, id, user, will)
+			h.publishAs(c, listener, wholeWill{will, properties}.message())
 		}
+	}
+	if delay == 0 {
+		send()
+		return mqtt.Will{}, nil
 	}
 	// In a takeover the new connection comes before the old one's will.
 	o.mu.Lock()
 	superseded, ended := o.handover.superseded, o.handover.ended
 	if !superseded {
-		h.wills.schedule(id, time.Duration(delay)*time.Second, send)
+		h.wills.schedule(cl.ID, time.Duration(delay)*time.Second, send)
 	}
 	o.mu.Unlock()
 	if ended {
@@ -48,19 +72,29 @@ func (h *Hook) OnWill(cl *mqtt.Client, will mqtt.Will) (mqtt.Will, error) {
 	return mqtt.Will{}, nil
 }
 
-func (h *Hook) sendWill(listener, id string, user []byte, will mqtt.Will) {
-	sender := h.server.NewClient(nil, listener, id, true)
-	sender.Properties.Username = user
-	err := h.server.InjectPacket(sender, packets.Packet{
-		FixedHeader: packets.FixedHeader{Type: packets.Publish, Qos: will.Qos, Retain: will.Retain},
-		PacketID:    uint16(will.Qos), // Only whether it is zero matters.
-		TopicName:   will.TopicName,
-		Payload:     will.Payload,
-		Properties:  packets.Properties{User: will.User},
-	})
-	if err != nil {
-		h.Log.Error("cannot send a delayed will", "client", sender.ID, "error", err)
+func lostByServer(p *packets.Properties) bool {
+	return p.MessageExpiryInterval > 0 || p.PayloadFormatFlag || p.ContentType != "" || p.ResponseTopic != "" || len(p.CorrelationData) > 0
+}
+
+// sendSkippedWill sends the will of a connection that was closed between two reads, which the
+// server takes for a DISCONNECT.
+func (h *Hook) sendSkippedWill(cl *mqtt.Client, will mqtt.Will) {
+	cl.Properties.Will = will
+	if will = h.hooks.OnWill(cl, will); will.TopicName != "" {
+		h.publishAs(h.client(cl), cl.Net.Listener, wholeWill{Will: will}.message())
 	}
+	cl.Properties.Will = mqtt.Will{}
+}
+
+// awaitWill lets the will of a displaced connection go before the new one is read. An "offline"
+// would otherwise replace the "online" that follows it.
+func (h *Hook) awaitWill(o *outbox) {
+	old, began := o.handover.withWill, time.Now()
+	o.handover.withWill = nil
+	poll(func() bool {
+		_, connected := h.outboxes.Load(old)
+		return !connected || !old.Closed() || time.Since(began) > takeoverWait
+	})
 }
 
 // delayedWills holds at most one will for each client id.

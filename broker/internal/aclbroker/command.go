@@ -42,6 +42,7 @@ retained messages in memory. It reloads its files when they change, and on SIGHU
 	set.StringVar(&f.tlsKey, "tls-key", "", "a PEM `file` of that certificate's key")
 	cmd.MarkFlagsRequiredTogether("tls-cert", "tls-key")
 	set.BoolVar(&f.Gate.RefusePartial, "refuse-partial", false, "refuse a subscription that may be received only in part")
+	set.BoolVar(&f.Gate.AllowTakeover, "allow-takeover", false, "let a user take another's session by giving its client id")
 	finish := f.Register(set)
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
@@ -67,6 +68,6 @@ func (f *flags) hookOptions() mochi.Options {
 	c := f.Gate
 	return mochi.Options{
 		Policy: c.Policy, Users: c.Users, Watch: c.Watch, Fleet: c.Fleet,
-		MissingElse: c.MissingElse, RefusePartial: c.RefusePartial, Count: c.Count,
+		MissingElse: c.MissingElse, RefusePartial: c.RefusePartial, AllowTakeover: c.AllowTakeover, Count: c.Count,
 	}
 }

@@ -41,6 +41,9 @@ func serve(ctx context.Context, f *flags, log *slog.Logger) (err error) {
 	if err != nil {
 		return err
 	}
+	if err := hook.Check(); err != nil {
+		return err
+	}
 	if f.Metrics != "" {
 		stopMetrics, err := metrics.Serve(f.Metrics, log, hook.Collector())
 		if err != nil {
