@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"os"
 	"strings"
 
@@ -14,7 +13,6 @@ import (
 
 	"github.com/topicacl/topicacl/broker/internal/passwd"
 	"github.com/topicacl/topicacl/internal/files/atomicfile"
-	"github.com/topicacl/topicacl/internal/files/textfile"
 )
 
 func newPasswdCommand() *cobra.Command {
@@ -35,14 +33,9 @@ func newPasswdCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			data, err := textfile.Read(path)
-			if err != nil && !errors.Is(err, fs.ErrNotExist) {
-				return err
-			}
-			if data, err = passwd.Set(path, data, user, password, iterations); err != nil {
-				return err
-			}
-			return atomicfile.Write(path, data)
+			return atomicfile.Update(path, func(old []byte) ([]byte, error) {
+				return passwd.Set(path, old, user, password, iterations)
+			})
 		},
 	}
 	cmd.Flags().IntVar(&iterations, "iterations", passwd.Iterations, "the `cost` of the hash, paid at each connection")

@@ -4,6 +4,7 @@
 package passwd
 
 import (
+	"cmp"
 	"crypto/pbkdf2"
 	"crypto/rand"
 	"crypto/sha512"
@@ -13,8 +14,6 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
-	"unicode"
-	"unicode/utf8"
 
 	"github.com/topicacl/topicacl/internal/files/textfile"
 )
@@ -42,30 +41,40 @@ type entry struct {
 // Parse reads a password file. Errors quote name, and never a line's text, which
 // could be a password.
 func Parse(name string, data []byte) (*File, error) {
+	text, _, fault := textfile.Decode(data)
+	if fault != nil {
+		return nil, fmt.Errorf("%s:%d: %w", name, strings.Count(text[:fault.Offset], "\n")+1, fault)
+	}
 	f := &File{users: map[string]entry{}}
-	for i, line := range lines(data) {
-		user, field, ok := split(line)
-		if !ok {
-			continue
-		}
-		e, err := parseEntry(field)
-		if _, twice := f.users[user]; twice {
-			err = fmt.Errorf("the user %s is listed twice", textfile.Quote(user))
-		} else if user == "" {
-			err = errors.New("the user name is empty")
-		}
-		if err != nil {
+	for i, line := range strings.SplitAfter(text, "\n") {
+		if err := f.add(line); err != nil {
 			return nil, fmt.Errorf("%s:%d: %w", name, i+1, err)
-		}
-		if f.users[user] = e; e.iterations > f.decoy.iterations {
-			f.decoy = e
 		}
 	}
 	return f, nil
 }
 
-func lines(data []byte) []string {
-	return strings.SplitAfter(strings.TrimPrefix(string(data), textfile.BOM), "\n")
+func (f *File) add(line string) error {
+	// What looks like the next line would else be part of this one, which may be a comment.
+	line = strings.TrimSpace(line)
+	if i := strings.IndexFunc(line, func(r rune) bool { return r == '\r' || textfile.IsLineSeparator(r) }); i >= 0 {
+		return fmt.Errorf("the line holds %s; end each line with LF or CRLF", textfile.Describe(line[i:]))
+	}
+	user, field, ok := split(line)
+	if !ok {
+		return nil
+	}
+	e, err := parseEntry(field)
+	if err = cmp.Or(err, checkName(user)); err != nil {
+		return err
+	}
+	if f.Has(user) {
+		return fmt.Errorf("the user %s is listed twice", textfile.Quote(user))
+	}
+	if f.users[user] = e; e.iterations > f.decoy.iterations {
+		f.decoy = e
+	}
+	return nil
 }
 
 // split returns false for a blank line or a comment.
@@ -100,6 +109,12 @@ func checkIterations(n int) error {
 // Len returns the number of users.
 func (f *File) Len() int { return len(f.users) }
 
+// Has reports whether the user has a password.
+func (f *File) Has(user string) bool {
+	_, known := f.users[user]
+	return known
+}
+
 // Check reports whether the user has this password. Every refusal takes as long as the
 // costliest entry, or its time would tell which users exist.
 func (f *File) Check(user string, password []byte) bool {
@@ -126,11 +141,11 @@ func (e entry) matches(password []byte) bool {
 	return err == nil && subtle.ConstantTimeCompare(hash, e.hash) == 1
 }
 
-// Set returns the file with a new password for the user, and its other lines as they were.
+// Set returns the file, in UTF-8, with a new password for the user, and its other lines
+// as they were.
 func Set(name string, data []byte, user, password string, iterations int) ([]byte, error) {
-	if user == "" || user[0] == '#' || user != strings.TrimSpace(user) || strings.Contains(user, ":") ||
-		strings.ContainsFunc(user, unicode.IsControl) || !utf8.ValidString(user) {
-		return nil, fmt.Errorf("%s cannot be a user name in a password file", textfile.Quote(user))
+	if err := checkName(user); err != nil {
+		return nil, fmt.Errorf("%s cannot be a user name in a password file: %w", textfile.Quote(user), err)
 	}
 	if password == "" {
 		return nil, errors.New("the password is empty")
@@ -146,7 +161,8 @@ func Set(name string, data []byte, user, password string, iterations int) ([]byt
 		return nil, err
 	}
 	var out []byte
-	for _, line := range lines(data) {
+	text, _, _ := textfile.Decode(data) // It has parsed.
+	for _, line := range strings.SplitAfter(text, "\n") {
 		if other, _, ok := split(line); line != "" && (!ok || other != user) {
 			out = append(out, strings.TrimSuffix(line, "\n")+"\n"...)
 		}

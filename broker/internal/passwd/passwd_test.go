@@ -44,8 +44,42 @@ func TestParseErrors(t *testing.T) {
 	}
 }
 
+func TestLineThatWouldLockItsUserOut(t *testing.T) {
+	hash := strings.TrimPrefix(set(t, "", "ana", "secret"), "ana")
+	for start, want := range map[string]string{
+		"ana ":             "ends with a space",
+		"ana\u3000":        "ends with a space",
+		"ana\t":            "control character (U+0009)",
+		"ana\u00a0":        "no-break space",
+		"ana\u00a0m":       "no-break space",
+		"ana\u2009m":       "a space (U+2009)",
+		"\ufeffana":        "byte-order mark",
+		"a\u200bna":        "invisible character (U+200B)",
+		"ana\u200d":        "invisible character (U+200D)",
+		"ana\ufe0f":        "invisible character (U+FE0F)",
+		"\u3164ana":        "invisible character (U+3164)",
+		"\u200eana":        "text-direction control",
+		"jos\xe9":          "not UTF-8",
+		"ana\x00":          "NUL byte",
+		"# staff\rana":     "end each line with LF or CRLF",
+		"# staff\u2028ana": "line separator",
+	} {
+		_, err := Parse("file", []byte("# users\n"+start+hash))
+		assert.ErrorContains(t, err, "file:2: ", "%q", start)
+		assert.ErrorContains(t, err, want, "%q", start)
+	}
+}
+
+func TestNamesInAnyScript(t *testing.T) {
+	for _, user := range []string{"josé m", "山田\u3000太郎", "علی\u200cرضا", "❤\ufe0f", "CN=a, O=b#1"} {
+		f, err := Parse("file", []byte(set(t, "", user, "secret")))
+		require.NoError(t, err)
+		assert.True(t, f.Check(user, []byte("secret")), user)
+	}
+}
+
 func TestSetRefusesNamesThatWouldNotReadBack(t *testing.T) {
-	for _, user := range []string{"", "#ana", " ana", "a:b", "a\nb", "\xff"} {
+	for _, user := range []string{"", "#ana", " ana", "a:b", "a\nb", "\xff", "ana ", "a\u200bb"} {
 		_, err := Set("file", nil, user, "secret", 1)
 		assert.ErrorContains(t, err, "cannot be a user name")
 	}

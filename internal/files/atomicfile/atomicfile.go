@@ -1,5 +1,5 @@
-// Package atomicfile replaces a file so that a reader, or a crash, finds all of the
-// old content or all of the new.
+// Package atomicfile reads and replaces files whole: a reader, or a crash, finds all of
+// the old content or all of the new.
 package atomicfile
 
 import (
@@ -9,8 +9,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-
-	"github.com/topicacl/topicacl/internal/files/textfile"
 )
 
 var (
@@ -21,25 +19,49 @@ var (
 	ErrNotSynced = errors.New("the directory could not be synced")
 )
 
-// Write replaces the file at path, or the one that a link there leads to, and keeps
-// its mode and owner. A file that does not exist is created for its owner alone. It
-// takes [ErrNotSynced] for success.
-func Write(path string, data []byte) error {
-	if err := save(path, data, os.Rename); !errors.Is(err, ErrNotSynced) {
-		return err
-	}
-	return nil
-}
-
-// Replace is like [Write], provided that the file still holds old. It does report
-// [ErrNotSynced].
+// Replace replaces the file at path, or the one that a link there leads to, provided
+// that it still holds old and that [Read] finds no writer. The file keeps its rights, as
+// far as this process may give them, and is never more open than it was.
 func Replace(path string, old, data []byte) error {
 	return save(path, data, func(temp, target string) error {
-		if !holds(target, old) {
-			return ErrChanged
+		if err := expect(target, old); err != nil {
+			return err
 		}
 		return exchangeIn(temp, target, old, data)
 	})
+}
+
+// Update replaces a file with what change makes of it, in turn with other processes that
+// update it. A file that does not exist is created for its owner alone. It takes
+// [ErrNotSynced] for success.
+func Update(path string, change func(old []byte) ([]byte, error)) error {
+	target, _, err := resolve(path)
+	if err != nil {
+		return fmt.Errorf("saving %s: %w", path, err)
+	}
+	unlock, err := lock(filepath.Dir(target))
+	if err != nil {
+		return fmt.Errorf("saving %s: %w", path, err)
+	}
+	defer unlock()
+	old, _, err := Read(path)
+	missing := errors.Is(err, fs.ErrNotExist)
+	if err != nil && !missing {
+		return err
+	}
+	data, err := change(old)
+	if err != nil {
+		return err
+	}
+	if missing {
+		err = save(path, data, os.Rename)
+	} else {
+		err = Replace(path, old, data)
+	}
+	if errors.Is(err, ErrNotSynced) {
+		return nil
+	}
+	return err
 }
 
 // save writes data beside the file that path leads to, and has move put it in place.
@@ -58,7 +80,7 @@ func save(path string, data []byte, move func(temp, target string) error) (err e
 	if err != nil {
 		return err
 	}
-	if err = errors.Join(fill(temp, data, old), temp.Close()); err == nil {
+	if err = errors.Join(fill(temp, data, target, old), temp.Close()); err == nil {
 		err = move(temp.Name(), target)
 	}
 	if !errors.As(err, new(keptError)) {
@@ -79,23 +101,21 @@ func resolve(path string) (target string, info fs.FileInfo, err error) {
 	case err != nil:
 		return "", nil, err
 	case !info.Mode().IsRegular():
-		return "", nil, errors.New("not a regular file")
+		return "", nil, errNotRegular
 	case info.Mode().Perm()&0o222 == 0:
 		return "", nil, errors.New("the file is read-only")
 	}
-	f, err := os.OpenFile(path, os.O_WRONLY, 0)
-	if err != nil {
+	if err := checkWritable(path); err != nil {
 		return "", nil, err
 	}
 	target, err = filepath.EvalSymlinks(path)
-	return target, info, errors.Join(err, f.Close())
+	return target, info, err
 }
 
-func fill(f *os.File, data []byte, old fs.FileInfo) error {
+func fill(f *os.File, data []byte, target string, old fs.FileInfo) error {
 	if old != nil {
-		keepOwner(f, old)
-		if err := f.Chmod(old.Mode().Perm()); err != nil {
-			return err
+		if err := keepRights(f, target, old); err != nil {
+			return fmt.Errorf("cannot keep the file's rights: %w", err)
 		}
 	}
 	if _, err := f.Write(data); err != nil {
@@ -118,18 +138,22 @@ func exchangeIn(temp, target string, old, data []byte) error {
 	if exchange(temp, target) != nil {
 		return os.Rename(temp, target)
 	}
-	if holds(temp, old) {
-		return nil
-	}
-	if exchange(temp, target) != nil || !holds(temp, data) {
+	err := expect(temp, old)
+	if err != nil && (exchange(temp, target) != nil || expect(temp, data) != nil) {
 		return keptError(temp)
 	}
-	return ErrChanged
+	return err
 }
 
-func holds(path string, want []byte) bool {
-	got, err := textfile.Read(path)
-	return err == nil && bytes.Equal(got, want)
+// expect returns [ErrBusy] or [ErrChanged] unless the file holds want.
+func expect(path string, want []byte) error {
+	switch got, _, err := Read(path); {
+	case errors.Is(err, ErrBusy):
+		return ErrBusy
+	case err != nil || !bytes.Equal(got, want):
+		return ErrChanged
+	}
+	return nil
 }
 
 func syncDir(path string) error {

@@ -14,16 +14,20 @@ import (
 	"github.com/topicacl/topicacl/internal/files/atomicfile"
 )
 
-func TestWrite(t *testing.T) {
+func write(path string, data []byte) error {
+	return atomicfile.Update(path, func([]byte) ([]byte, error) { return data, nil })
+}
+
+func TestUpdate(t *testing.T) {
 	dir := t.TempDir()
 	file, link := filepath.Join(dir, "file"), filepath.Join(dir, "link")
-	require.NoError(t, atomicfile.Write(file, []byte("old")))
+	require.NoError(t, write(file, []byte("old")))
 	require.NoError(t, os.Chmod(file, 0o640))
 	require.NoError(t, os.Symlink("file", link))
 	reader, err := os.Open(file)
 	require.NoError(t, err)
 
-	require.NoError(t, atomicfile.Write(link, []byte("new")))
+	require.NoError(t, write(link, []byte("new")))
 
 	seen, err := io.ReadAll(reader)
 	require.NoError(t, err)
@@ -40,13 +44,13 @@ func TestWrite(t *testing.T) {
 	assert.Len(t, entries, 2)
 }
 
-func TestWriteRefuses(t *testing.T) {
+func TestUpdateRefuses(t *testing.T) {
 	dir := t.TempDir()
 	locked := filepath.Join(dir, "locked")
 	require.NoError(t, os.WriteFile(locked, nil, 0o444))
-	assert.ErrorContains(t, atomicfile.Write(locked, nil), "read-only")
-	assert.ErrorContains(t, atomicfile.Write(dir, nil), "not a regular file")
-	assert.ErrorIs(t, atomicfile.Write(filepath.Join(dir, "a", "b"), nil), os.ErrNotExist)
+	assert.ErrorContains(t, write(locked, nil), "read-only")
+	assert.ErrorContains(t, write(dir, nil), "not a regular file")
+	assert.ErrorIs(t, write(filepath.Join(dir, "a", "b"), nil), os.ErrNotExist)
 }
 
 func TestReplace(t *testing.T) {

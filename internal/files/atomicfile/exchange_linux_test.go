@@ -14,5 +14,5 @@ func TestEditAfterTheLastComparison(t *testing.T) {
 	require.NoError(t, os.WriteFile(temp, []byte("ours"), 0o600))
 	require.NoError(t, os.WriteFile(path, []byte("theirs"), 0o600))
 	assert.ErrorIs(t, exchangeIn(temp, path, []byte("old"), []byte("ours")), ErrChanged)
-	assert.True(t, holds(path, []byte("theirs")))
+	assert.NoError(t, expect(path, []byte("theirs")))
 }
