@@ -2,7 +2,6 @@ package compile
 
 import (
 	"fmt"
-	"net/netip"
 	"regexp"
 	"regexp/syntax"
 	"slices"
@@ -73,7 +72,8 @@ func (l *lowerer) give(v rank.Verdict) guard.Next {
 //
 // An unknown address passes the address tests in c if unknownPasses. That starts true in
 // a branch that denies, and each NOT turns it round. So the branch is taken exactly if
-// three-valued logic makes its condition true or, for a DENY, unknown.
+// three-valued logic makes its condition true or, for a DENY, unknown. A client from
+// anywhere passes just the other address tests.
 func (l *lowerer) cond(c *dsl.Cond, unknownPasses bool, then, orElse guard.Next) guard.Next {
 	switch c.Op {
 	case dsl.OpNot:
@@ -89,9 +89,12 @@ func (l *lowerer) cond(c *dsl.Cond, unknownPasses bool, then, orElse guard.Next)
 		}
 		return orElse
 	}
-	if c.Op == dsl.OpAddress && unknownPasses {
-		at := len(l.text)
-		l.write(guard.Network(netip.Prefix{}))
+	if c.Op == dsl.OpAddress {
+		at, also := len(l.text), guard.Anywhere
+		if unknownPasses {
+			also = guard.Unknown
+		}
+		l.write(also)
 		orElse = l.step(guard.InNetwork, 0, at, then, orElse)
 	}
 	at := len(l.text)

@@ -55,6 +55,15 @@ func (e *Engine) Client(id Identity) *Client {
 	return c
 }
 
+// ClientAnywhere is like [Engine.Client] for a client whose address is not known any more, such
+// as that of a session restored from disk. Each address test takes the client's side, so a denial
+// holds for every address. Use it to keep what will be judged again, and never to admit anyone.
+func (e *Engine) ClientAnywhere(id Identity) *Client {
+	c := e.Client(id)
+	c.subject.MoveAnywhere()
+	return c
+}
+
 // begin reads the state that one decision will see.
 func (c *Client) begin() (*state, guard.Eval) {
 	st, listed := c.engine.state.Load(), (*guard.Listing)(nil)

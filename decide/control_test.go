@@ -19,6 +19,7 @@ func TestControlHearsOnlyTheRulesThatNameIt(t *testing.T) {
 		DEFINE RULE Near WITH PRIORITY 1 FOR Publish TO TOPIC "$CONTROLS/#" ALLOW
 		DEFINE RULE Send WITH PRIORITY 5 FOR Publish TO TOPIC "$CONTROL/+/v1" ALLOW
 		DEFINE RULE NotThat WITH PRIORITY 4 FOR Publish TO TOPIC "$CONTROL/that/#" DENY
+		DEFINE RULE Fleeting WITH PRIORITY 5 FOR PublishRetained TO TOPIC "$CONTROL/this/#" DENY
 		DEFINE RULE Hear WITH PRIORITY 5 FOR Subscribe TO TOPIC "$CONTROL/+/v1/response" ALLOW`)))
 	c := eng.Client(decide.Identity{})
 	for _, test := range []struct {
@@ -33,6 +34,8 @@ func TestControlHearsOnlyTheRulesThatNameIt(t *testing.T) {
 		{dsl.Subscribe, "$CONTROL/this/v1", "deny (default)"},
 		{dsl.Subscribe, "$CONTROL/this/v1/response", "allow (rule Hear)"},
 		{dsl.Publish, "$CONTROL/+/v1", "deny (invalid)"},
+		{dsl.PublishRetained, "$CONTROL/this/v2", "deny (rule Fleeting)"},
+		{dsl.PublishRetained, "$CONTROL/that/v1", "deny (default)"},
 		{dsl.Connect, "$CONTROL/this/v1", "deny (invalid)"},
 	} {
 		assert.Equal(t, test.want, c.Control(test.scope, test.topic).String(), test.topic)

@@ -324,3 +324,17 @@ func TestATopicOnTheStackStaysThere(t *testing.T) {
 		c.PublishRetainedBytes(topic[:])
 	}))
 }
+
+func TestOnlyALoadTakesAwayTheLastConnectRule(t *testing.T) {
+	eng := decide.New()
+	require.NoError(t, eng.Load("p.lot", []byte(`
+		DEFINE RULE Ana WITH PRIORITY 1 FOR Connect IF USER IS "ana" THEN ALLOW
+		DEFINE RULE Bob WITH PRIORITY 1 FOR Connect IF USER IS "bob" THEN ALLOW`)))
+	stranger := eng.Client(decide.Identity{User: "eve"})
+	require.NoError(t, eng.Remove("Ana"))
+	assert.ErrorIs(t, eng.Remove("Bob"), decide.ErrLastConnect)
+	assert.ErrorIs(t, eng.Put("p.lot", []byte(`DEFINE RULE Bob WITH PRIORITY 1 FOR Publish ALLOW`)), decide.ErrLastConnect)
+	assert.False(t, stranger.Connect().Allowed())
+	require.NoError(t, eng.Load("p.lot", nil))
+	assert.True(t, stranger.Connect().Allowed())
+}

@@ -219,9 +219,23 @@ func (h *history) someRules() []*dsl.Rule {
 }
 
 func (h *history) putRules() {
-	rules := h.someRules()
-	require.NoError(h.t, h.eng.Put("put.lot", h.g.Text(rules...)))
+	kept, rules := h.clone(), h.someRules()
 	h.put(rules)
+	h.edited(kept, h.eng.Put("put.lot", h.g.Text(rules...)))
+}
+
+func (m *model) hasConnectRules() bool {
+	return slices.ContainsFunc(m.list(), func(r *dsl.Rule) bool { return r.Scope == dsl.Connect })
+}
+
+// edited checks the engine's answer to puts and removes that the model has made already.
+func (h *history) edited(before model, err error) {
+	if before.hasConnectRules() && !h.hasConnectRules() {
+		require.ErrorIs(h.t, err, decide.ErrLastConnect)
+		h.model = before
+	} else {
+		require.NoError(h.t, err)
+	}
 }
 
 // putRival puts a rule on the pattern of another, which it may hide, and often at the same
@@ -234,23 +248,23 @@ func (h *history) putRival() {
 	if _, rest, ok := strings.Cut(r.Topic, "/"); ok && r.Scope == h.base && h.g.OneIn(8) {
 		r.Topic = "$CONTROL/" + rest
 	}
-	require.NoError(h.t, h.eng.Put("put.lot", h.g.Text(r)))
+	kept := h.clone()
 	h.put([]*dsl.Rule{r})
+	h.edited(kept, h.eng.Put("put.lot", h.g.Text(r)))
 }
 
 func (h *history) remove() {
 	if len(h.rules) == 0 {
 		return
 	}
-	name := gen.Pick(h.g, h.names()...)
-	require.NoError(h.t, h.eng.Remove(name))
-	require.False(h.t, h.eng.HasRule(name))
+	kept, name := h.clone(), gen.Pick(h.g, h.names()...)
 	delete(h.rules, name)
+	h.edited(kept, h.eng.Remove(name))
 }
 
 // fill adds valid changes to b, and makes them in the model.
-func (h *history) fill(b *decide.Batch) {
-	if h.g.OneIn(4) {
+func (h *history) fill(b *decide.Batch) (loads bool) {
+	if loads = h.g.OneIn(4); loads {
 		rules := h.g.Policy(h.base)
 		cut := h.g.Intn(len(rules) + 1)
 		b.Load("first.lot", h.g.Text(rules[:cut]...))
@@ -272,12 +286,16 @@ func (h *history) fill(b *decide.Batch) {
 			h.put(rules)
 		}
 	}
+	return loads
 }
 
 func (h *history) batch() {
 	var b decide.Batch
-	h.fill(&b)
-	require.NoError(h.t, h.eng.Apply(&b))
+	kept := h.clone()
+	if h.fill(&b) {
+		kept = h.model
+	}
+	h.edited(kept, h.eng.Apply(&b))
 }
 
 // refused applies a batch whose last change is bad, which must change nothing.

@@ -62,14 +62,15 @@ func deliveryTrial(t *testing.T, g *gen.Gen, seen tally) {
 		case 1:
 			eng.RemoveUser(user)
 		case 2:
-			if len(rules) > 1 {
+			if len(rules) > 1 && rules[i].Scope != dsl.Connect {
 				require.NoError(t, eng.Remove(rules[i].Name))
 				rules = slices.Delete(rules, i, i+1)
 			}
 		case 3:
-			r := g.Rule(dsl.Subscribe)
-			r.Name, rules[i] = rules[i].Name, r
-			require.NoError(t, eng.Put("put.lot", g.Text(r)))
+			if r := g.Rule(dsl.Subscribe); rules[i].Scope != dsl.Connect {
+				r.Name, rules[i] = rules[i].Name, r
+				require.NoError(t, eng.Put("put.lot", g.Text(r)))
+			}
 		default:
 			rules = append(rules, gen.Pick(g, g.Rule(dsl.Subscribe), g.Rival(rules[i])))
 			require.NoError(t, eng.Put("put.lot", g.Text(rules[len(rules)-1])))

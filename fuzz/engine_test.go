@@ -141,6 +141,38 @@ func TestUnknownAddressNeverHelps(t *testing.T) {
 	}).seeded(t, 200, map[string]int{"needs the address": 0})
 }
 
+// A client from anywhere is judged as if each address test took its side.
+func TestClientAnywhere(t *testing.T) {
+	trial(func(t *testing.T, g *gen.Gen, seen tally) {
+		t.Helper()
+		defer maybeCollide(g)()
+		rules, opposite := g.Extended().Policy(dsl.Subscribe), g.OneIn(5)
+		eng := newEngine(opposite)
+		require.NoError(t, eng.Load("policy.lot", g.Text(rules...)))
+		for _, r := range rules {
+			for test, towards := range r.Tests() {
+				if test.Op == dsl.OpAddress {
+					test.Text = map[dsl.Verdict]string{dsl.Allow: "0.0.0.0/0", dsl.Deny: "::/0"}[towards]
+				}
+			}
+		}
+		ref := NewReference(rules, opposite)
+		for range 20 {
+			id := g.Identity()
+			here, anywhere := eng.Client(decide.Identity(id)), eng.ClientAnywhere(decide.Identity(id))
+			id.Address = netip.MustParseAddr("192.0.2.1")
+			c, topic := comparison{t, anywhere, ref, Identity(id), seen}, g.Topic(rules, id)
+			c.receive(topic)
+			c.subscribe(g.Filter(rules, id))
+			c.can(dsl.Connect)
+			if allowed := here.Receive(topic).Allowed(); allowed != anywhere.Receive(topic).Allowed() {
+				require.False(t, allowed, topic)
+				seen["only from elsewhere"]++
+			}
+		}
+	}).seeded(t, 200, map[string]int{"only from elsewhere": 0})
+}
+
 // FuzzRawRequest takes the policy, the names and the topic as raw bytes, to reach
 // what the generator was not taught.
 func FuzzRawRequest(f *testing.F) {

@@ -37,7 +37,7 @@ func allocatedBy(do func()) int {
 
 // A compile allocates all that it lays out, so memory shows the work without a clock.
 func TestOneChangeDoesNotCompileThePolicy(t *testing.T) {
-	eng := largeEngine(t, `Stop 1 Publish dev/7/# DENY`, `Door 1 Connect - DENY`)
+	eng := largeEngine(t, `Stop 1 Publish dev/7/# DENY`, `Door 1 Connect - DENY`, `Open 9 Connect - ALLOW`)
 	c, whole := eng.Client(decide.Identity{User: "d7"}), eng.Stats().TotalBytes
 	put := func(line string) func() error { return func() error { return eng.Put("put.lot", policy(line)) } }
 	remove := func(name string) func() error { return func() error { return eng.Remove(name) } }
@@ -54,7 +54,7 @@ func TestOneChangeDoesNotCompileThePolicy(t *testing.T) {
 		{put(`D7 5 Publish dev/7/# DENY`), deniedBy("D7"), false},
 		{remove("Door"), deniedBy("D7"), true},
 		{remove("D7"), allowedBy("E"), true},
-		{put(`Door 1 Connect - IF USER HAS Key THEN ALLOW`), allowedBy("E"), false},
+		{put(`Door 1 Connect - IF USER HAS Key THEN ALLOW ELSE DENY`), allowedBy("E"), false},
 	} {
 		assert.Less(t, allocatedBy(func() {
 			require.NoError(t, step.change())
@@ -106,7 +106,7 @@ func TestCoverageSeesPendingChanges(t *testing.T) {
 func TestPendingChangesMeetTheLimitsOfALoad(t *testing.T) {
 	defer withRoom(1<<30, 1<<20)()
 	matching := func(n int) []byte {
-		return policy(fmt.Sprintf(`M%d 1 Connect - IF USER MATCHES REGEX "^m%[1]d" THEN DENY`, n))
+		return policy(fmt.Sprintf(`M%d 1 ShellCommand - IF USER MATCHES REGEX "^m%[1]d" THEN DENY`, n))
 	}
 	eng := loadEngine(t, ifThenAllow(joined(limit.Regexes-1, `USER MATCHES REGEX "^u%d"`, " OR ")))
 	require.NoError(t, eng.Put("put.lot", matching(1)))
@@ -117,7 +117,7 @@ func TestPendingChangesMeetTheLimitsOfALoad(t *testing.T) {
 }
 
 func TestSaveComesAfterTheChecksAndBeforeTheChange(t *testing.T) {
-	eng, errFull := loadEngine(t, policy(`A 1 Connect - ALLOW`)), errors.New("the disk is full")
+	eng, errFull := loadEngine(t, policy(`A 1 ShellCommand - ALLOW`)), errors.New("the disk is full")
 	saves := 0
 	remove := func(name string, err error) error {
 		var b decide.Batch

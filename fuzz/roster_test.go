@@ -32,6 +32,9 @@ func TestRostersChangeNoCoverage(t *testing.T) {
 		var kept, removed, put []*dsl.Rule
 		for _, r := range rules {
 			to := gen.Pick(g, &kept, &kept, &kept, &removed, &put)
+			if r.Scope == dsl.Connect { // The last cannot be removed.
+				to = &kept
+			}
 			*to = append(*to, r)
 		}
 

@@ -14,6 +14,9 @@ type address struct {
 	family    uint8 // the bits in an address
 }
 
+// anywhere is another such family, for a client that may come from any address.
+var anywhere = address{family: 1}
+
 func newAddress(addr netip.Addr) address {
 	var b [16]byte
 	addr = addr.Unmap()
@@ -46,10 +49,21 @@ func (a address) network(bits uint8) (n network) {
 }
 
 // Network returns the text of the InNetwork test for a prefix, which must not be
-// IPv4-mapped. The zero prefix gives the test that only an unknown address passes.
-func Network(prefix netip.Prefix) string {
-	n := newAddress(prefix.Addr()).network(uint8(max(prefix.Bits(), 0)))
+// IPv4-mapped.
+func Network(prefix netip.Prefix) string { return newAddress(prefix.Addr()).text(uint8(prefix.Bits())) }
+
+// Unknown and Anywhere are the texts of the InNetwork tests that only such a client passes.
+var Unknown, Anywhere = address{}.text(0), anywhere.text(0)
+
+func (a address) text(bits uint8) string {
+	n := a.network(bits)
 	return string(n[:])
+}
+
+// MoveAnywhere makes a new subject one that may come from any address.
+func (s *Subject) MoveAnywhere() {
+	moved := *s.details
+	moved.address, s.details = anywhere, &moved
 }
 
 func (a address) in(network string) bool {
