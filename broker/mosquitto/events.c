@@ -15,21 +15,22 @@
 
 static pthread_t own_thread;
 static atomic_bool woken; // Go has work for Mosquitto's thread
-static bool replies_wait;
-static bool ticking; // 2.0.11 has no ticks with per_listener_settings
+static bool work_waits;   // and will have more
+static bool ticking;      // 2.0.11 has no ticks with per_listener_settings
 static const struct mosquitto *leaving;
 
-// passed is the request that an instance has just allowed. The event that follows it looks
-// here to learn whether that instance was asked at all.
-//
-// Some requests have no such event, as a will has not, and the next client may get the same
-// address. So a new connection clears this, and a command is a kind of its own, which in 2.1
-// always has its event.
-static struct passed {
+// A caller is a connection, and the instance that guards it.
+struct caller {
 	uintptr_t instance;
 	const struct mosquitto *client;
-	enum kind { NOTHING, MESSAGE, SUBSCRIPTION, COMMAND } kind;
-} passed;
+};
+
+// commanding has just been allowed to send a command. In 2.1 one callback gets the commands of
+// every listener, guarded or not, and looks here to learn whose it has.
+static struct caller commanding;
+
+// arriving has passed on_basic_auth in 2.0, which has no event for what becomes of it.
+static struct caller arriving;
 
 void topicacl_claim_thread(void) { own_thread = pthread_self(); }
 
@@ -46,19 +47,28 @@ static void before_go(void)
 	}
 }
 
-void topicacl_flush(void)
+static bool has_work(void)
 {
 	before_go();
-	if (atomic_exchange(&woken, false) || replies_wait) {
-		replies_wait = topicaclFlush();
+	return atomic_exchange(&woken, false) || work_waits;
+}
+
+void topicacl_flush(void)
+{
+	if (has_work()) {
+		work_waits = topicaclFlush();
 	}
 }
 
-// A log line may itself be published, which is safest between events.
-static void flush_for_want_of_ticks(const struct request *r)
+// enforce is topicacl_flush where clients may be disconnected, but for the present one.
+static void enforce(const struct mosquitto *present)
 {
-	if (!r->elsewhere && !ticking) {
-		topicacl_flush();
+	static bool enforcing;
+	if (!enforcing && has_work()) {
+		enforcing = true;
+		topicaclEnforce((uintptr_t)present, !ticking);
+		work_waits = topicaclFlush();
+		enforcing = false;
 	}
 }
 
@@ -76,80 +86,46 @@ static struct request request_for(void *instance, const struct mosquitto *client
 	};
 	if (!r.elsewhere) {
 		before_go();
+		r.restored = !address && mosquitto_client_protocol_version(client) == 0;
 		r.leaving = client == leaving;
-		leaving = NULL;
+		if (access != MOSQ_ACL_READ) {
+			leaving = NULL;
+		}
 	}
 	return r;
 }
 
-static enum kind kind_of(const struct request *r)
+static void connected(struct caller c)
 {
-	if (r->access == MOSQ_ACL_SUBSCRIBE) {
-		return SUBSCRIPTION;
+	struct request r = request_for((void *)c.instance, c.client, NULL, 0);
+	topicaclConnected(&r);
+}
+
+// arrive is for when authentication is over. Mosquitto has taken the id from a client that failed
+// it, and does not free that client before on_disconnect.
+static void arrive(void)
+{
+	struct caller c = arriving;
+	arriving.client = NULL;
+	if (c.client && mosquitto_client_id(c.client)) {
+		connected(c);
 	}
-	if (strncmp(r->topic, "$CONTROL/", strlen("$CONTROL/")) != 0) {
-		return MESSAGE;
-	}
-	return r->command ? COMMAND : NOTHING;
 }
 
 static int on_acl_check(int event, void *data, void *instance)
 {
 	struct mosquitto_evt_acl_check *e = data;
-	struct request r = request_for(instance, e->client, e->topic, e->access);
-	if (e->access == MOSQ_ACL_UNSUBSCRIBE) {
-		topicaclUnsubscribed(&r);
-		return MOSQ_ERR_SUCCESS;
+	if (!v21() && e->client == arriving.client) {
+		arrive();
 	}
+	struct request r = request_for(instance, e->client, e->topic, e->access);
 	r.payload = e->payload, r.payload_len = e->payloadlen, r.qos = e->qos, r.retain = e->retain;
 	int rc = topicaclCheck(&r);
 	if (e->access != MOSQ_ACL_READ && !r.elsewhere) {
-		flush_for_want_of_ticks(&r);
-		passed = (struct passed){r.instance, e->client, rc == MOSQ_ERR_SUCCESS ? kind_of(&r) : NOTHING};
-	}
-	return rc;
-}
-
-// take_pass reports whether the instance has just allowed this request.
-static bool take_pass(uintptr_t instance, const struct mosquitto *client, enum kind kind)
-{
-	bool taken = passed.instance == instance && passed.client == client && passed.kind == kind;
-	if (taken) {
-		passed.kind = NOTHING;
-	}
-	return taken;
-}
-
-// Mosquitto asks no ACL about a bridge that it has made itself, which has no listener.
-static bool own_bridge(const struct mosquitto *client)
-{
-	return mosquitto_client_address(client) == NULL && mosquitto_client_port(client) == 0;
-}
-
-// on_message and on_subscribe catch what another ACL has allowed before this one could
-// be asked.
-static int on_message(int event, void *data, void *instance)
-{
-	struct mosquitto_evt_message *e = data;
-	if (take_pass((uintptr_t)instance, e->client, MESSAGE) || own_bridge(e->client)) {
-		return MOSQ_ERR_SUCCESS;
-	}
-	struct request r = request_for(instance, e->client, e->topic, MOSQ_ACL_WRITE);
-	r.payload = e->payload, r.payload_len = e->payloadlen, r.qos = e->qos, r.retain = e->retain;
-	return topicaclOverridden(&r);
-}
-
-// An error here ends the connection. There is no way to refuse one filter.
-static int on_subscribe(int event, void *data, void *instance)
-{
-	struct v21_subscribe *e = data;
-	if (own_bridge(e->client)) {
-		return MOSQ_ERR_SUCCESS;
-	}
-	struct request r = request_for(instance, e->client, e->filter, MOSQ_ACL_SUBSCRIBE);
-	int rc = take_pass(r.instance, e->client, SUBSCRIPTION) ? MOSQ_ERR_SUCCESS : topicaclOverridden(&r);
-	if (rc == MOSQ_ERR_SUCCESS) {
-		topicaclSubscribed(&r);
+		if (!ticking && r.address) {
+			enforce(e->client);
+		}
+		commanding = (struct caller){r.instance, rc == MOSQ_ERR_SUCCESS && r.command ? e->client : NULL};
 	}
 	return rc;
 }
@@ -158,48 +134,58 @@ static int on_subscribe(int event, void *data, void *instance)
 static int on_basic_auth(int event, void *data, void *instance)
 {
 	struct mosquitto_evt_basic_auth *e = data;
+	if (!v21()) {
+		arrive();
+	}
 	struct request r = request_for(instance, e->client, NULL, 0);
-	bool allowed = topicaclConnect(&r);
-	flush_for_want_of_ticks(&r);
+	bool arrives = false, allowed = topicaclAdmit(&r, &arrives);
+	if (!r.elsewhere && !ticking) {
+		topicacl_flush();
+	}
+	if (arrives && !v21()) {
+		arriving = (struct caller){r.instance, e->client};
+	}
 	return allowed ? MOSQ_ERR_PLUGIN_DEFER : MOSQ_ERR_AUTH;
 }
 
 // on_connect also sees the clients that on_basic_auth was not asked about.
 static int on_connect(int event, void *data, void *instance)
 {
-	struct v21_connect *e = data;
-	struct request r = request_for(instance, e->client, NULL, 0);
-	passed.kind = NOTHING;
-	if (!topicaclConnected(&r, mosquitto_client_clean_session(e->client))) {
-		mosquitto_kick_client_by_clientid(r.id, false);
-	}
+	commanding.client = NULL;
+	connected((struct caller){(uintptr_t)instance, ((struct v21_connect *)data)->client});
 	return MOSQ_ERR_SUCCESS;
 }
 
-// In 2.1 one callback gets the commands of every listener, guarded or not. So a command
-// goes to the instance that has just let this very message through, if there is one.
 static int on_control(int event, void *data, void *instance)
 {
 	struct mosquitto_evt_control *e = data;
-	bool guarded = take_pass(passed.instance, e->client, COMMAND);
-	struct request r = request_for(guarded ? (void *)passed.instance : instance, e->client, NULL, 0);
+	bool guarded = commanding.client == e->client;
+	commanding.client = NULL;
+	struct request r = request_for(guarded ? (void *)commanding.instance : instance, e->client, NULL, 0);
 	r.payload = e->payload, r.payload_len = e->payloadlen;
 	if (guarded) {
-		topicaclCommand(&r, !ticking);
-		replies_wait = true;
+		topicaclCommand(&r, v21(), ticking);
+		work_waits = true;
 	} else {
 		topicaclRefuseCommand(&r);
 	}
-	topicacl_flush();
+	if (ticking) {
+		topicacl_flush();
+	} else {
+		enforce(e->client);
+	}
 	return MOSQ_ERR_SUCCESS;
 }
 
 static int on_disconnect(int event, void *data, void *instance)
 {
 	struct mosquitto_evt_disconnect *e = data;
+	arrive();
 	struct request r = request_for(instance, e->client, NULL, 0);
-	topicaclForget(&r);
-	flush_for_want_of_ticks(&r);
+	topicaclDisconnected(&r);
+	if (!ticking) {
+		topicacl_flush();
+	}
 	leaving = e->reason == MOSQ_ERR_SUCCESS ? NULL : e->client;
 	return MOSQ_ERR_SUCCESS;
 }
@@ -224,22 +210,26 @@ static int on_will_stored(int event, void *data, void *instance)
 static int on_reload(int event, void *data, void *instance)
 {
 	before_go();
-	bool safe = topicaclReload((uintptr_t)instance, v21());
-	topicacl_flush();
-	if (!v21()) {
-		return MOSQ_ERR_PLUGIN_DEFER;
+	arrive();
+	bool safe = topicaclReload((uintptr_t)instance);
+	enforce(NULL);
+	if (v21()) {
+		return safe ? MOSQ_ERR_SUCCESS : MOSQ_ERR_INVAL;
 	}
-	return safe ? MOSQ_ERR_SUCCESS : MOSQ_ERR_INVAL;
+	if (!safe) {
+		topicacl_stop();
+	}
+	return MOSQ_ERR_PLUGIN_DEFER;
 }
 
 static int on_tick(int event, void *data, void *instance)
 {
 	ticking = true;
-	passed.kind = NOTHING;
-	leaving = NULL;
-	topicacl_flush();
+	commanding.client = leaving = NULL;
+	arrive();
+	enforce(NULL);
 	if (v21()) { // It may otherwise sleep for a day. 2.0 wakes every 100 ms.
-		((struct v21_tick *)data)->next_ms = replies_wait ? 10 : 100;
+		((struct v21_tick *)data)->next_ms = work_waits ? 1 : 20;
 	}
 	return MOSQ_ERR_SUCCESS;
 }
@@ -251,8 +241,6 @@ const struct event topicacl_events[] = {
 	{MOSQ_EVT_DISCONNECT, on_disconnect, ALWAYS},
 	{MOSQ_EVT_RELOAD, on_reload, ALWAYS},
 	{MOSQ_EVT_TICK, on_tick, ALWAYS},
-	{MOSQ_EVT_MESSAGE, on_message, IN_V21},
-	{V21_SUBSCRIBE, on_subscribe, IN_V21},
 	{V21_CONNECT, on_connect, IN_V21},
 	{V21_CLIENT_OFFLINE, on_disconnect, IN_V21},
 	{V21_PERSIST_WILL_ADD, on_will_stored, IF_WILLS_ARE_STORED},

@@ -10,8 +10,11 @@ struct event {
 // topicacl_events ends in one without a callback.
 extern const struct event topicacl_events[];
 
+// topicacl_stop has Mosquitto shut down in good order, and exit with an error.
+void topicacl_stop(void);
+
 // topicacl_claim_thread says that the calling thread is Mosquitto's own.
 void topicacl_claim_thread(void);
 
-// topicacl_flush hands Mosquitto the log lines, replies and changes that wait for its thread.
+// topicacl_flush hands Mosquitto the log lines and replies that wait for its thread.
 void topicacl_flush(void);

@@ -2,7 +2,10 @@
 
 // The plugin's entry points, and the calls that Go makes into Mosquitto.
 
+#include <signal.h>
+#include <stdio.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "_cgo_export.h"
 #include "events.h"
@@ -27,8 +30,31 @@ void topicacl_publish(const char *id, const char *topic, const void *payload, in
 	}
 }
 
-// These two are for 2.1.
-bool topicacl_has_session(const char *id) { return mosquitto_client(id) != NULL; }
+bool topicacl_clean_session(uintptr_t connection) { return mosquitto_client_clean_session((struct mosquitto *)connection); }
+
+// Without its will, Mosquitto would take an offline session for one that has just left.
+bool topicacl_disconnect(const char *id) { return mosquitto_kick_client_by_clientid(id, true) == MOSQ_ERR_SUCCESS; }
+
+static void exit_with_error(void)
+{
+	fflush(NULL);
+	_exit(EXIT_FAILURE);
+}
+
+void topicacl_stop(void)
+{
+	atexit(exit_with_error);
+	raise(SIGTERM);
+}
+
+// These two are for 2.1. The owner is NULL if there is no such session.
+const char *topicacl_owner(const char *id)
+{
+	const struct mosquitto *client = mosquitto_client(id);
+	const char *user = mosquitto_client_username(client);
+	return client && !user ? "" : user;
+}
+
 void topicacl_unsubscribe(const char *id, const char *filter) { mosquitto_subscription_delete(id, filter); }
 
 // A registration is one line of the configuration that loads the plugin.

@@ -38,7 +38,7 @@ func init() {
 }
 
 var (
-	instances = plugin.Instances{Changed: func() {
+	instances = plugin.Instances{Args: os.Args, Retained: &retained, Changed: func() {
 		changed.Store(true)
 		C.topicacl_wake()
 	}}
@@ -53,9 +53,10 @@ var (
 	deliveries gate.Deliveries
 	held       plugin.Held
 	retained   plugin.Retained
-	sessions   = plugin.Sessions{Exists: hasSession, Unsubscribe: unsubscribe} // empty before 2.1
+	sessions   *plugin.Sessions
 	pacer      plugin.Pacer
 	flushing   bool
+	kicking    bool
 )
 
 // topicaclVersion and topicaclCommandTopic return a string for the caller to free.
@@ -75,36 +76,34 @@ func topicaclOpen(options *C.struct_mosquitto_opt, n C.int, v21 C.bool, willsAre
 	for _, o := range unsafe.Slice(options, n) {
 		settings = append(settings, plugin.Option{Key: C.GoString(o.key), Value: C.GoString(o.value)})
 	}
-	handle, err := instances.Open(settings, log)
-	if err == nil && v21 {
-		var setup plugin.Setup
-		if setup, err = instances.Vet(handle, os.Args, log); err != nil {
-			instances.Close(handle)
+	if sessions == nil {
+		broker := plugin.Broker{Disconnect: disconnect}
+		if v21 {
+			broker.Owner, broker.Unsubscribe = owner, unsubscribe
 		}
-		*willsAreStored = C.bool(setup.StoresWills)
+		sessions = plugin.NewSessions(broker, func() { C.topicacl_wake() })
+		instances.Sessions = sessions
 	}
+	handle, err := instances.Open(settings, log)
 	if err != nil {
 		for _, fault := range store.Faults(err) {
 			log.Error("cannot start", "error", fault)
 		}
 		return 0
 	}
+	*willsAreStored = v21 && C.bool(instances.Setup(handle).StoresWills)
 	return C.uintptr_t(handle)
 }
 
 // topicaclReload returns false if Mosquitto's new configuration gets round the policy.
 //
 //export topicaclReload
-func topicaclReload(instance C.uintptr_t, v21 C.bool) C.bool {
-	handle := plugin.Handle(instance)
-	if v21 {
-		if _, err := instances.Vet(handle, os.Args, log); err != nil {
-			log.Error("cannot go on", "error", err)
-			return false
-		}
+func topicaclReload(instance C.uintptr_t) C.bool {
+	err := instances.Reload(plugin.Handle(instance), log)
+	if err != nil {
+		log.Error("cannot go on", "error", err)
 	}
-	_ = instances.Gate(handle).Reload() // It logs its error.
-	return true
+	return err == nil
 }
 
 //export topicaclClose
@@ -113,15 +112,23 @@ func topicaclClose(instance C.uintptr_t) {
 	instances.Close(plugin.Handle(instance))
 }
 
-// topicaclFlush returns whether more replies are to come.
+// topicaclEnforce applies a change of the policy to the sessions, but for the present one. With
+// wait it does so at once, as it may be long until the next call.
+//
+//export topicaclEnforce
+func topicaclEnforce(present C.uintptr_t, wait C.bool) {
+	if changed.Swap(false) {
+		deliveries.Release()
+		sessions.Review(bool(wait))
+	}
+	sessions.Enforce(append(commands.Waiting(), uintptr(present)))
+}
+
+// topicaclFlush returns whether there will be more to do.
 //
 //export topicaclFlush
 func topicaclFlush() C.bool {
 	replies, more := commands.Take()
-	if changed.Swap(false) {
-		deliveries.Release()
-		sessions.Review()
-	}
 	for _, reply := range replies {
 		publish(reply.ID, plugin.Topics.Reply, reply.Payload, false)
 	}
@@ -138,7 +145,7 @@ func topicaclFlush() C.bool {
 		C.topicacl_log(level, text)
 		C.free(unsafe.Pointer(text))
 	}
-	return C.bool(more)
+	return C.bool(more || len(replies) > 0 || changed.Load() || sessions.Pending())
 }
 
 // publish sends a message to the client of this id, or with none to every subscriber.
@@ -153,10 +160,19 @@ func publish(id, topic string, payload []byte, retain bool) {
 	C.topicacl_publish(to, name, unsafe.Pointer(unsafe.SliceData(payload)), C.int(len(payload)), C.bool(retain))
 }
 
-func hasSession(id string) bool {
+func disconnect(id string) bool {
 	cID := C.CString(id)
 	defer C.free(unsafe.Pointer(cID))
-	return bool(C.topicacl_has_session(cID))
+	kicking = true
+	defer func() { kicking = false }()
+	return bool(C.topicacl_disconnect(cID))
+}
+
+func owner(id string) (user string, exists bool) {
+	cID := C.CString(id)
+	defer C.free(unsafe.Pointer(cID))
+	name := C.topicacl_owner(cID)
+	return C.GoString(name), name != nil
 }
 
 func unsubscribe(id, filter string) {

@@ -24,6 +24,7 @@ struct request {
 	int access;
 	uint8_t qos;
 	bool retain;
+	bool restored;  // its session comes from disk, and has had no connection since
 	bool leaving;   // its connection has just broken, so a publish is its will
 	bool command;   // is set by Go: the topic is the command topic
 	bool elsewhere; // it comes from a thread that is not Mosquitto's own
@@ -31,7 +32,9 @@ struct request {
 
 void topicacl_log(int level, const char *line);
 void topicacl_wake(void);
-bool topicacl_has_session(const char *id);
+bool topicacl_clean_session(uintptr_t connection);
+bool topicacl_disconnect(const char *id);
+const char *topicacl_owner(const char *id);
 void topicacl_unsubscribe(const char *id, const char *filter);
 void topicacl_publish(const char *id, const char *topic, const void *payload, int len, bool retain);
 

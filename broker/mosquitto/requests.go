@@ -7,7 +7,6 @@ import "C"
 
 import (
 	"strings"
-	"sync"
 	"unsafe"
 
 	"github.com/topicacl/topicacl/broker/internal/gate"
@@ -23,16 +22,24 @@ func identityOf(r *C.struct_request) gate.Identity {
 }
 
 func clientOf(r *C.struct_request) *gate.Client {
-	return gateOf(r).Client(uintptr(r.connection), identityOf(r))
+	g, who, delivery := gateOf(r), identityOf(r), r.access == C.MOSQ_ACL_READ
+	// What is queued for a restored session is judged again when its client returns.
+	who.Anywhere = bool(r.restored) && delivery
+	c := g.Recent(uintptr(r.connection), who)
+	if c == nil {
+		if c = g.Client(uintptr(r.connection), who); r.access != 0 && !r.restored && !r.leaving {
+			sessions.Seen(c, uintptr(r.connection), bool(C.topicacl_clean_session(r.connection)), delivery)
+		}
+	}
+	return c
 }
 
 func strangerOf(r *C.struct_request) *gate.Client { return gateOf(r).Stranger(identityOf(r)) }
 
+func payloadOf(r *C.struct_request) []byte { return unsafe.Slice((*byte)(r.payload), r.payload_len) }
+
 func messageOf(r *C.struct_request) plugin.Message {
-	return plugin.Message{
-		Topic:   view(r.topic, r.topic_len),
-		TopicAt: uintptr(unsafe.Pointer(r.topic)), PayloadAt: uintptr(r.payload), Length: uint32(r.payload_len), Retain: bool(r.retain),
-	}
+	return plugin.Message{Topic: view(r.topic, r.topic_len), Payload: payloadOf(r), QoS: uint8(r.qos), Retain: bool(r.retain)}
 }
 
 func code(allowed bool) C.int {
@@ -45,29 +52,52 @@ func code(allowed bool) C.int {
 //export topicaclCheck
 func topicaclCheck(r *C.struct_request) C.int {
 	topic := view(r.topic, r.topic_len)
-	if r.elsewhere { // The topic is the path of a URL.
-		return code(r.access == C.MOSQ_ACL_READ && strangerOf(r).Receive(topic))
+	if r.elsewhere {
+		return code(r.access == C.MOSQ_ACL_READ && checkURL(strangerOf(r), topic))
 	}
 	pacer.Call()
-	if r.address == nil && r.access == C.MOSQ_ACL_WRITE && r.retain {
+	switch {
+	case r.address == nil && r.access == C.MOSQ_ACL_WRITE && bool(r.retain):
 		return code(checkSource(r, topic))
+	case r.access == C.MOSQ_ACL_UNSUBSCRIBE:
+		sessions.Unsubscribed(view(r.id, r.id_len), topic)
+		return code(true)
+	case r.access == C.MOSQ_ACL_SUBSCRIBE && kicking:
+		return code(true) // 2.1 would take all its subscriptions from a client that is only suspended.
 	}
 	c := clientOf(r)
-	if plugin.OthersControl(topic) {
-		return checkControl(r, c, topic)
+	if r.access == C.MOSQ_ACL_READ && withheld(r, topic) {
+		return code(false)
 	}
-	switch r.access {
-	case C.MOSQ_ACL_WRITE:
-		return code(checkPublish(r, c, topic))
-	case C.MOSQ_ACL_READ:
-		if flushing { // With "log_dest topic", to log this denial would cause the next.
-			return code(c.CouldReceive(topic))
-		}
-		return code((r.qos < 2 || held.Release(messageOf(r))) && deliveries.Receive(c, topic))
-	case C.MOSQ_ACL_SUBSCRIBE:
-		return code(c.Subscribe(topic))
+	var answer C.int
+	switch {
+	case plugin.OthersControl(topic):
+		answer = checkControl(r, c, topic)
+	case r.access == C.MOSQ_ACL_WRITE:
+		answer = code(checkPublish(r, c, topic))
+	case r.access == C.MOSQ_ACL_READ && flushing: // With "log_dest topic", to log this denial would cause the next.
+		answer = code(c.CouldReceive(topic))
+	case r.access == C.MOSQ_ACL_READ:
+		answer = code(deliveries.Receive(c, topic))
+	default:
+		answer = code(r.access == C.MOSQ_ACL_SUBSCRIBE && c.Subscribe(topic))
 	}
-	return code(false)
+	if r.access == C.MOSQ_ACL_SUBSCRIBE && answer != code(false) {
+		sessions.Subscribed(c.Identity().ID, topic)
+	}
+	return answer
+}
+
+// checkURL answers for an http_api listener.
+func checkURL(c *gate.Client, path string) bool {
+	return c.Receive(path) && (path != "/api/v1/systree" || c.SubscribeWhole("$SYS/broker/#"))
+}
+
+// withheld reports whether a delivery is stopped by something other than its receiver's rights.
+func withheld(r *C.struct_request, topic string) bool {
+	return r.qos == 2 && !held.Release(messageOf(r)) ||
+		bool(r.retain) && !instances.Setup(plugin.Handle(r.instance)).KeepRetained && retained.Withholds(messageOf(r)) ||
+		sessions.Mutes(view(r.id, r.id_len), topic)
 }
 
 func checkPublish(r *C.struct_request, c *gate.Client, topic string) bool {
@@ -82,17 +112,15 @@ func checkPublish(r *C.struct_request, c *gate.Client, topic string) bool {
 		held.Hold(messageOf(r), c)
 	}
 	if r.retain {
-		retained.Note(messageOf(r), c.Identity())
+		retained.Note(messageOf(r), gateOf(r), c.Identity())
 	}
 	return true
 }
 
-// Before it delivers a retained message, Mosquitto asks again about its sender, of whom
+// With check_retain_source, Mosquitto asks again about the sender of a retained message, of whom
 // it has kept only the names.
 func checkSource(r *C.struct_request, topic string) bool {
-	who := identityOf(r)
-	who.Address = retained.Address(topic, who)
-	c := gateOf(r).Client(uintptr(r.connection), who)
+	c := gateOf(r).Client(uintptr(r.connection), retained.Sender(topic, identityOf(r)))
 	return !strings.HasPrefix(topic, "$CONTROL/") && c.Publish(topic, true)
 }
 
@@ -123,66 +151,51 @@ func checkControl(r *C.struct_request, c *gate.Client, topic string) C.int {
 	return C.MOSQ_ERR_PLUGIN_DEFER
 }
 
-var warnOverridden = sync.OnceFunc(func() {
-	log.Error("another ACL answers before topicacl, and may allow deliveries and wills that the policy denies; " +
-		"remove it, or load topicacl first")
-})
-
-// topicaclOverridden checks a publish or a subscription that another ACL has allowed.
-// That ACL will also answer for the deliveries, so a partial subscription is refused.
-//
-//export topicaclOverridden
-func topicaclOverridden(r *C.struct_request) C.int {
-	topic := view(r.topic, r.topic_len)
-	if r.access == C.MOSQ_ACL_WRITE {
-		warnOverridden()
-		return topicaclCheck(r)
-	}
-	if plugin.OthersControl(topic) {
-		return code(true)
-	}
-	warnOverridden()
-	return code(clientOf(r).SubscribeWhole(topic))
-}
-
 //export topicaclWill
 func topicaclWill(r *C.struct_request) C.bool {
-	return C.bool(clientOf(r).Will(view(r.topic, r.topic_len), bool(r.retain)))
+	return C.bool(strangerOf(r).Will(view(r.topic, r.topic_len), bool(r.retain)))
 }
 
-//export topicaclConnect
-func topicaclConnect(r *C.struct_request) C.bool { return C.bool(strangerOf(r).Connect()) }
+// topicaclAdmit is asked before authentication, and about each session on SIGHUP.
+//
+//export topicaclAdmit
+func topicaclAdmit(r *C.struct_request, arrives *C.bool) C.bool {
+	who := identityOf(r)
+	who.Anywhere = bool(r.restored)
+	c := gateOf(r).Stranger(who)
+	if r.user != nil && !who.Anywhere && instances.Setup(plugin.Handle(r.instance)).NoPasswords {
+		return C.bool(c.RefuseConnect("no-password_file-or-plugin-vouches-for-user-names"))
+	}
+	if !bool(r.elsewhere) && c.CouldConnect() {
+		ok, isNew := sessions.Admits(c, uintptr(r.connection))
+		if *arrives = C.bool(isNew); !ok {
+			return false
+		}
+	}
+	return C.bool(c.Connect())
+}
 
 //export topicaclConnected
-func topicaclConnected(r *C.struct_request, clean C.bool) C.bool {
-	c := clientOf(r)
-	if clean {
-		sessions.End(c.Identity().ID)
-	}
-	sessions.Resume(c)
-	return C.bool(c.CouldConnect() || c.Connect()) // An admission has been counted already.
+func topicaclConnected(r *C.struct_request) {
+	sessions.Connected(clientOf(r), uintptr(r.connection), bool(C.topicacl_clean_session(r.connection)))
 }
 
-//export topicaclSubscribed
-func topicaclSubscribed(r *C.struct_request) { sessions.Add(clientOf(r), view(r.topic, r.topic_len)) }
-
-//export topicaclUnsubscribed
-func topicaclUnsubscribed(r *C.struct_request) {
-	sessions.Remove(view(r.id, r.id_len), view(r.topic, r.topic_len))
-}
-
-//export topicaclForget
-func topicaclForget(r *C.struct_request) {
+//export topicaclDisconnected
+func topicaclDisconnected(r *C.struct_request) {
 	commands.Disconnected(uintptr(r.connection))
+	sessions.Disconnected(view(r.id, r.id_len), uintptr(r.connection))
 	gateOf(r).Forget(uintptr(r.connection), view(r.id, r.id_len))
 }
 
-// topicaclCommand starts a command. With wait, it also finishes it.
-//
 //export topicaclCommand
-func topicaclCommand(r *C.struct_request, wait C.bool) {
-	payload := unsafe.Slice((*byte)(r.payload), r.payload_len)
-	commands.Run(clientOf(r), uintptr(r.connection), view(r.id, r.id_len), payload, bool(wait))
+func topicaclCommand(r *C.struct_request, v21, ticking C.bool) {
+	wait := plugin.UntilDone
+	if v21 {
+		wait = plugin.NotAtAll
+	} else if ticking {
+		wait = plugin.Briefly
+	}
+	commands.Run(clientOf(r), uintptr(r.connection), view(r.id, r.id_len), payloadOf(r), wait)
 }
 
 //export topicaclRefuseCommand

@@ -6,14 +6,12 @@
 // These are null in 2.0.
 int mosquitto_plugin_set_info(mosquitto_plugin_id_t *, const char *name, const char *version) __attribute__((weak));
 struct mosquitto *mosquitto_client(const char *id) __attribute__((weak));
-int mosquitto_client_port(const struct mosquitto *) __attribute__((weak));
 int mosquitto_subscription_delete(const char *id, const char *filter) __attribute__((weak));
 
 static inline bool v21(void) { return mosquitto_plugin_set_info != NULL; }
 
 enum {
 	V21_CONNECT = 11,
-	V21_SUBSCRIBE = 12,
 	V21_CLIENT_OFFLINE = 28, // in place of DISCONNECT, where the session goes on
 	V21_PERSIST_WILL_ADD = 29,
 };
@@ -23,12 +21,6 @@ enum {
 struct v21_connect {
 	void *future;
 	struct mosquitto *client;
-};
-
-struct v21_subscribe {
-	void *future;
-	struct mosquitto *client;
-	char *id, *filter;
 };
 
 struct v21_tick {

@@ -51,22 +51,24 @@ func (l Label) folded() Label { return Label{l.Kind, fold(l.Name), fold(l.value)
 
 func fold(text string) string { return strings.ToLower(strings.ToUpper(text)) }
 
-// A need is the first test by which a denial needs a label.
+// A need is the first test by which a denial, or else a grant, needs a label.
 type need struct {
 	label  Label
+	by     dsl.Verdict
 	rule   string
 	source *dsl.Source
 	pos    dsl.Pos
 }
 
 func (n need) errorf(format string, args ...any) *dsl.Error {
-	return n.source.ErrorAt(n.pos, fmt.Sprintf("rule %s denies by %s, ", n.rule, n.label)+fmt.Sprintf(format, args...))
+	does := map[dsl.Verdict]string{dsl.Deny: "denies", dsl.Allow: "grants"}[n.by]
+	return n.source.ErrorAt(n.pos, fmt.Sprintf("rule %s %s by %s, ", n.rule, does, n.label)+fmt.Sprintf(format, args...))
 }
 
 // Check returns an error if the load's users file misses a denial only by letter case. Without
 // a users file it returns what the denials need from elsewhere.
 func Check(load program.Load) (Missing, error) {
-	needs, err := find(load.Policies)
+	needs, err := find(load.Policies, dsl.Deny)
 	if err != nil || len(needs) == 0 {
 		return nil, err
 	}
@@ -76,17 +78,30 @@ func Check(load program.Load) (Missing, error) {
 	return nil, checkCase(needs, load.Users)
 }
 
+// CheckGrants returns a [dsl.ErrorList] of the grants that the load's users file misses only by
+// letter case. Those let no one in, so they deserve no more than a warning.
+func CheckGrants(load program.Load) error {
+	if load.Users == nil {
+		return nil
+	}
+	needs, err := find(load.Policies, dsl.Allow)
+	if err != nil {
+		return err
+	}
+	return checkCase(needs, load.Users)
+}
+
 // Needed reports whether a denial of the rule needs a label.
 func Needed(r *dsl.Rule) bool {
 	for test, towards := range r.Tests() {
-		if len(neededBy(test, towards)) > 0 {
+		if len(neededBy(dsl.Deny, test, towards)) > 0 {
 			return true
 		}
 	}
 	return false
 }
 
-func find(policies []program.File) (needs []need, err error) {
+func find(policies []program.File, by dsl.Verdict) (needs []need, err error) {
 	seen := map[Label]bool{}
 	for _, file := range policies {
 		source, err := dsl.NewSource(file.Name, file.Data)
@@ -95,9 +110,9 @@ func find(policies []program.File) (needs []need, err error) {
 		}
 		if _, err := source.Scan(func(r *dsl.Rule) bool {
 			for test, towards := range r.Tests() {
-				for _, label := range neededBy(test, towards) {
+				for _, label := range neededBy(by, test, towards) {
 					if !seen[label] {
-						seen[label], needs = true, append(needs, need{label, r.Name, source, test.Pos})
+						seen[label], needs = true, append(needs, need{label, by, r.Name, source, test.Pos})
 					}
 				}
 			}
@@ -109,9 +124,9 @@ func find(policies []program.File) (needs []need, err error) {
 	return needs, nil
 }
 
-// neededBy returns the labels of a test, if a client without them gets the better side of it.
-func neededBy(test *dsl.Cond, towards dsl.Verdict) (labels []Label) {
-	if holdsWithoutLabels(test) == (towards == dsl.Deny) {
+// neededBy returns the labels of a test, if only they can lead a client towards a verdict.
+func neededBy(verdict dsl.Verdict, test *dsl.Cond, towards dsl.Verdict) (labels []Label) {
+	if holdsWithoutLabels(test) == (towards == verdict) {
 		return nil
 	}
 	switch {

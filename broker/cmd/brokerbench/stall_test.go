@@ -1,8 +1,10 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"io"
+	"net"
 	"slices"
 	"strings"
 	"testing"
@@ -15,9 +17,9 @@ import (
 	"github.com/topicacl/topicacl/broker/internal/plugin"
 )
 
-// stall times what one client does to a Mosquitto with 100,000 rules and these. Meanwhile
-// another sends a message each millisecond, and the longest that one takes is its wait.
-func stall(b *testing.B, rules string, do func(p *pair) error) {
+// stall times what one client does to a Mosquitto with 100,000 rules and these, and so many offline
+// sessions. Meanwhile another sends a message each millisecond, and the longest that one takes is its wait.
+func stall(b *testing.B, rules string, sessions int, do func(p *pair) error) {
 	b.Helper()
 	dir, w := b.TempDir(), workload{shape: perUser, rules: 100_000, extra: rules}
 	library, err := launch.BuildPlugin(dir)
@@ -29,6 +31,16 @@ func stall(b *testing.B, rules string, do func(p *pair) error) {
 	defer (&load{pairs: []*pair{busy, other}}).close()
 	require.NoError(b, busy.connect(broker.address, devices[0]))
 	require.NoError(b, other.connect(broker.address, devices[1]))
+	for i := range sessions {
+		conn, err := net.Dial("tcp", broker.address)
+		require.NoError(b, err)
+		hello := connect(application(devices[2]), fmt.Sprint("offline-", i))
+		hello[9] &^= 2 // the flag for a clean session
+		hello = append(hello, subscribe(packets.Subscription{Filter: fmt.Sprintf("plant/%s/%d/#", device(devices[2]), i)})...)
+		require.NoError(b, other.exchange(conn, conn, hello, []byte{packets.Connack << 4, 2, 0, 0, packets.Suback << 4, 3, 0, 1, 0}))
+		require.NoError(b, errors.Join(conn.(*net.TCPConn).SetLinger(0), conn.Close()))
+	}
+	require.NoError(b, errors.Join(busy.setDeadline(time.Time{}), other.setDeadline(time.Time{})))
 	probe := publish("plant/"+device(devices[1])+"/value", 0)
 
 	var waits []time.Duration
@@ -36,7 +48,8 @@ func stall(b *testing.B, rules string, do func(p *pair) error) {
 		done := make(chan error, 1)
 		go func() { done <- do(busy) }()
 		var longest time.Duration
-		for ; len(done) == 0; time.Sleep(time.Millisecond) {
+		for after := 0; after < 100; time.Sleep(time.Millisecond) { // Some of the work may follow the answer.
+			after += len(done)
 			sent := time.Now()
 			require.NoError(b, other.exchange(other.device, other.application, probe, probe))
 			longest = max(longest, time.Since(sent))
@@ -59,7 +72,7 @@ func BenchmarkStallByCommand(b *testing.B) {
 		return encode(pk.PublishEncode)
 	}
 	added := 0
-	stall(b, "DEFINE RULE Manage WITH PRIORITY 1 FOR RuleManagementCreation ALLOW", func(p *pair) error {
+	stall(b, "DEFINE RULE Manage WITH PRIORITY 1 FOR RuleManagementCreation ALLOW", 40_000, func(p *pair) error {
 		added++
 		rule := fmt.Sprint("Added", added)
 		return p.exchange(p.device, p.device,
@@ -81,7 +94,7 @@ func BenchmarkStallByFilters(b *testing.B) {
 	packet := subscribe(slices.Repeat([]packets.Subscription{{Filter: "+/+/x/#"}, {Filter: "+/+/+/x/#"}}, count/2)...)
 	for _, policy := range []struct{ name, rules string }{{"fleet", ""}, {"hostile", hostile.String()}} {
 		b.Run(policy.name, func(b *testing.B) {
-			stall(b, policy.rules, func(p *pair) error {
+			stall(b, policy.rules, 0, func(p *pair) error {
 				err := p.exchange(p.device, p.device, packet, []byte{packets.Suback << 4})
 				if err == nil {
 					_, err = io.CopyN(io.Discard, p.device, 2+2+count) // its length, its id and the answers

@@ -83,13 +83,11 @@ func TestMosquittoClientCertificates(t *testing.T) {
 		"require_certificate true", "use_identity_as_username true",
 	}
 	b.start()
-	assert.True(t, b.connect("bob", overTLS(server, ana)).Subscribe("secret/x"))
-	if !b.older(2_01_00) {
-		_ = b.dial("ana", overTLS(server, eve)) // The refusal may overtake the CONNACK.
-		b.awaitLog(`ana-1 .*disconnected: administrative action`, 1)
-		return
+	b.connect("bob", overTLS(server, ana)).Listen("secret/x")
+	if banned, err := mqtttest.Dial(t, b.address, b.as("ana", overTLS(server, eve))); err == nil { // The refusal may overtake the CONNACK.
+		assert.Error(t, banned.TrySubscribe("open/x"))
 	}
-	banned := b.connect("ana", overTLS(server, eve))
-	assert.False(t, banned.Subscribe("open/x"))
-	assert.ErrorIs(t, banned.Try(message{Topic: "open/x", QoS: 1}), mqtttest.ErrRefused)
+	b.awaitLog(`ana-1 .*administrative action`, 1)
+	b.add(`DEFINE RULE NoAna WITH PRIORITY 0 FOR Connect IF USER IS "ana" THEN DENY`)
+	b.awaitLog(`bob-1 .*administrative action`, 1)
 }

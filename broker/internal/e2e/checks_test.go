@@ -4,9 +4,14 @@ package e2e
 
 import (
 	"fmt"
+	"io"
+	"net"
+	"os"
 	"strings"
 	"testing"
+	"time"
 
+	"github.com/eclipse/paho.golang/packets"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -96,7 +101,11 @@ func TestMissingElseOpposite(t *testing.T) {
 func TestSharedSubscriptionIsCheckedAtDelivery(t *testing.T) {
 	everywhere(t, func(b *broker) {
 		b.start()
-		ana, bob := b.connect("ana"), b.connect("bob").Listen("$share/g/#")
+		ana, bob := b.connect("ana"), b.connect("bob")
+		// Mosquitto would lose the turns of a member that may not receive them.
+		if assert.Equal(b.t, !b.mosquitto, bob.Subscribe("$share/g/#")); b.mosquitto {
+			bob.Listen("$share/g/open/#")
+		}
 		ana.Publish("secret/x", "secret")
 		ana.Publish("open/x", "open")
 		bob.Expect("open")
@@ -112,7 +121,7 @@ func TestNoTopicPassesForASharedFilter(t *testing.T) {
 			err := admin.Try(message{Topic: root + "/g/open/x", Payload: root, QoS: 1, Retain: true})
 			assert.ErrorIs(b.t, err, mqtttest.ErrRefused, root)
 		}
-		bob := b.connect("bob").Listen("$share/g/#", "+/g/#")
+		bob := b.connect("bob").Listen("$share/g/open/#", "+/g/#")
 		admin.Publish("open/end", "end")
 		bob.Expect("end")
 	})
@@ -165,18 +174,85 @@ func TestWithoutConnectRulesTheBrokerAdmits(t *testing.T) {
 	})
 }
 
-func TestLosingConnectCutsAClientOff(t *testing.T) {
+const noBob = `DEFINE RULE NoBob WITH PRIORITY 0 FOR Connect IF USER IS "bob" THEN DENY`
+
+func TestLosingConnectDisconnects(t *testing.T) {
+	t.Parallel()
+	for name, ban := range map[string]func(*broker){
+		"command": func(b *broker) { require.True(b.t, b.ask(b.connect("admin"), "-addRule "+noBob).OK) },
+		"hangup":  func(b *broker) { b.add(noBob) },
+		"watcher": func(b *broker) { b.write("users.json", `{"users": {"bob": {"tags": ["Banned"]}}}`) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			onBoth(t, func(b *broker) {
+				if name == "watcher" {
+					b.watch()
+				}
+				b.start()
+				ana, idle := b.connect("ana"), b.open("bob", "idle")
+				ban(b)
+				expectClosed(b.t, idle)
+				ana.Sync()
+			})
+		})
+	}
+}
+
+func (b *broker) open(user, id string) *mqtttest.Wire {
+	b.t.Helper()
+	return mqtttest.Open(b.t, b.address, packets.Connect{ClientID: id, Username: user, Password: []byte(password), CleanStart: true})
+}
+
+// expectClosed waits until the broker has closed a connection.
+func expectClosed(t *testing.T, conn net.Conn) {
+	t.Helper()
+	require.NoError(t, conn.SetReadDeadline(time.Now().Add(mqtttest.Patience)))
+	_, err := io.Copy(io.Discard, conn)
+	require.NotErrorIs(t, err, os.ErrDeadlineExceeded)
+}
+
+func TestSuspendedClientKeepsItsSession(t *testing.T) {
 	onBoth(t, func(b *broker) {
 		b.start()
-		admin, bob := b.connect("admin"), b.connect("bob").Listen("open/#")
-		require.True(b.t, b.ask(admin, `-addRule DEFINE RULE NoBob WITH PRIORITY 0 FOR Connect IF USER IS "bob" THEN DENY`).OK)
-		admin.Publish("open/x", "while banned")
-		assert.ErrorIs(b.t, bob.Try(message{Topic: "open/x", Payload: "from bob", QoS: 1}), mqtttest.ErrRefused)
-		assert.False(b.t, bob.Subscribe("open/y"))
+		admin, expiry := b.connect("admin"), uint32(600)
+		bob := mqtttest.Open(b.t, b.address, packets.Connect{
+			ClientID: "bob-1", Username: "bob", Password: []byte(password), Properties: &packets.Properties{SessionExpiryInterval: &expiry},
+		}).Listen("open/#", 1)
+		require.True(b.t, b.ask(admin, "-addRule "+noBob).OK)
+		expectClosed(b.t, bob)
+		admin.Send(message{Topic: "open/x", Payload: "while banned", QoS: 1})
 		require.True(b.t, b.ask(admin, "-removeRule NoBob").OK)
-		admin.Publish("open/x", "end")
-		bob.Expect("end")
+		admin.Send(message{Topic: "open/x", Payload: "end", QoS: 1})
+		b.connect("bob", resume).Expect("end")
 	})
+}
+
+func TestMemberThatLosesTheRightLeavesItsGroup(t *testing.T) {
+	t.Parallel()
+	for name, rule := range map[string]string{
+		"banned":  noBob,
+		"partial": `DEFINE RULE NoBob WITH PRIORITY 0 FOR Subscribe TO TOPIC "open/x" IF USER IS "bob" THEN DENY`,
+		"filter":  `DEFINE RULE NoBob WITH PRIORITY 0 FOR SubscribeFilter IF USER IS "bob" THEN DENY`,
+	} {
+		t.Run(name, func(t *testing.T) {
+			onBoth(t, func(b *broker) {
+				b.start()
+				admin, ana := b.connect("admin"), b.connect("ana").Listen("$share/g/open/#")
+				bob := b.open("bob", "bob-1").Listen("$share/g/open/#", 1)
+				require.True(b.t, b.ask(admin, "-addRule "+rule).OK)
+				if name == "banned" || b.older(2_01_00) {
+					expectClosed(b.t, bob)
+				} else if b.mosquitto || name == "filter" {
+					b.awaitLog("denied op=subscribe client=bob-1", 1)
+					time.Sleep(50 * time.Millisecond) // The line may come one tick before the effect.
+				}
+				for i := range 20 {
+					admin.Send(message{Topic: "open/x", Payload: fmt.Sprint(i), QoS: 1})
+					ana.Expect(fmt.Sprint(i))
+				}
+			})
+		})
+	}
 }
 
 func TestTopicAlias(t *testing.T) {

@@ -3,8 +3,10 @@
 package e2e
 
 import (
+	"fmt"
 	"net"
 	"runtime"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -137,16 +139,13 @@ func TestFiltersAreRefusedEvenIfPartialIsAccepted(t *testing.T) {
 	})
 }
 
-// expectDropped checks that a client's "open/#" is gone and its "open/end" is not, except
-// on the Mosquitto that lets no plugin end a subscription.
+// expectDropped checks that a client's wildcard under "open" is gone and its "open/end" is not.
 func (b *broker) expectDropped(c *mqtttest.Client) {
+	b.awaitLog(`denied op=subscribe .* rule=NameTheRoom`, 1)
 	c.Sync()
 	admin := b.connect("admin", withID("sender"))
 	admin.Publish("open/room/chat", "overheard")
 	admin.Publish("open/end", "end")
-	if b.older(2_01_00) {
-		c.Expect("overheard")
-	}
 	c.Expect("end")
 }
 
@@ -160,13 +159,9 @@ func TestNewFilterRuleDropsSubscriptions(t *testing.T) {
 			onBoth(t, func(b *broker) {
 				b.start()
 				ana, bob := b.connect("ana").Listen("open/#"), b.connect("bob").Listen("open/end", "open/#")
-				shared := b.connect("bob", withID("shared")).Listen("open/end", "$share/g/open/+/chat")
 				change(b)
 				b.expectDropped(bob)
 				ana.Expect("overheard")
-				if !b.older(2_01_00) {
-					shared.Expect("end")
-				}
 			})
 		})
 	}
@@ -174,6 +169,7 @@ func TestNewFilterRuleDropsSubscriptions(t *testing.T) {
 
 func TestResumedSessionLosesRefusedFilters(t *testing.T) {
 	everywhere(t, func(b *broker) {
+		b.allowTakeover()
 		b.startWith(nameTheRoom)
 		b.leave(b.connect("ana", resume).Listen("open/end", "open/+/chat"))
 		admin := b.connect("admin")
@@ -181,10 +177,81 @@ func TestResumedSessionLosesRefusedFilters(t *testing.T) {
 		admin.Send(message{Topic: "open/end", Payload: "queued", QoS: 1})
 		admin.Sync()
 		bob := b.connect("bob", withID("ana-1"), resume)
-		if b.mosquitto {
-			bob.Expect("queued by the wildcard")
+		if bob.Next().Payload != "queued" { // Mosquitto sends the queue before it can be told.
+			require.True(b.t, b.mosquitto)
+			bob.Expect("queued")
 		}
-		bob.Expect("queued")
 		b.expectDropped(bob)
+	})
+}
+
+// Each of these filters takes a look at thousands of rules.
+func TestCostlyRecheckDropsOnlyWhatIsRefused(t *testing.T) {
+	onBoth(t, func(b *broker) {
+		b.start()
+		bob := b.connect("bob")
+		const filters = 300
+		for i := range filters {
+			bob.Listen(fmt.Sprintf("open/+/%d", i))
+		}
+		var rules strings.Builder
+		for i := range 6000 {
+			fmt.Fprintf(&rules, "DEFINE RULE U%d WITH PRIORITY 1 FOR SubscribeFilter TO TOPIC \"open/u%[1]d/#\" IF USER IS \"u%[1]d\" THEN DENY\n", i)
+		}
+		b.add(rules.String() + `DEFINE RULE NotFirst WITH PRIORITY 1 FOR SubscribeFilter IF FILTER IS "open/+/0" THEN DENY`)
+		b.awaitLog(`denied op=subscribe .* rule=NotFirst`, 1)
+		admin := b.connect("admin")
+		eventually(b.t, "the first is dropped", func() bool {
+			admin.Publish("open/x/0", "refused")
+			admin.Publish("open/x/1", "end")
+			if bob.Next().Payload == "end" {
+				return true
+			}
+			bob.Expect("end")
+			return false
+		})
+		for i := 1; i < filters; i++ {
+			admin.Publish(fmt.Sprintf("open/x/%d", i), fmt.Sprint(i))
+			bob.Expect(fmt.Sprint(i))
+		}
+	})
+}
+
+func TestRevokedSendersRetainedMessageIsWithheld(t *testing.T) {
+	everywhere(t, func(b *broker) {
+		b.start()
+		for _, name := range []string{"ana", "bob"} {
+			b.connect(name).Send(message{Topic: "open/" + name, Payload: name, QoS: 1, Retain: true})
+		}
+		admin := b.connect("admin").Listen("open/will")
+		b.connect("ana", withID("will"), withWill(message{Topic: "open/will", Payload: "will", Retain: true})).Drop()
+		admin.Expect("will")
+		b.add(notAna)
+		admin.Listen("open/#").Publish("open/x", "end")
+		admin.Expect("bob", "end")
+		require.True(b.t, b.ask(admin, "-removeRule NotAna").OK)
+		admin.Listen("open/ana").Expect("ana")
+	})
+}
+
+const notAna = `DEFINE RULE NotAna WITH PRIORITY 0 FOR Publish IF USER IS "ana" THEN DENY`
+
+func TestDenialWithoutASource(t *testing.T) {
+	onBoth(t, func(b *broker) {
+		withUsers := b.options
+		b.options = b.options[:1:1]
+		b.refusesToStart("rule Admission denies by the tag")
+
+		b.options = withUsers
+		b.write("users.json", `{"users": {"eve": {"tags": ["banned"]}}}`)
+		b.refusesToStart("letter case counts")
+
+		b.write("users.json", `{"users": {"eve": {"groups": ["out"]}}}`)
+		b.start()
+		const deny = `-addRule DEFINE RULE Out WITH PRIORITY 1 FOR Publish IF USER IN GROUP "%s" THEN DENY`
+		admin := b.connect("admin")
+		assert.Contains(b.t, b.ask(admin, fmt.Sprintf(deny, "Out")).Error, "rule Out denies by the group")
+		assert.True(b.t, b.ask(admin, fmt.Sprintf(deny, "out")).OK)
+		assert.Contains(b.t, b.ask(admin, "-removeRule Admission").Error, "would admit everyone")
 	})
 }

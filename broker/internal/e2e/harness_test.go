@@ -152,6 +152,8 @@ func (b *broker) read(name string) string {
 
 func (b *broker) watch() { b.options[2] = "watch=true" }
 
+func (b *broker) allowTakeover() { b.options = append(b.options, "allow-takeover=true") }
+
 // pluginLines returns the part of mosquitto.conf that secures a listener.
 func (b *broker) pluginLines() []string {
 	plugin, err := buildPlugin()
@@ -281,7 +283,14 @@ func (b *broker) logged(pattern string) int {
 
 func (b *broker) awaitLog(pattern string, times int) {
 	b.t.Helper()
-	eventually(b.t, "the log has "+pattern, func() bool { return b.logged(pattern) >= times })
+	eventually(b.t, "the log has "+pattern, func() bool {
+		select {
+		case <-b.exited:
+			require.GreaterOrEqual(b.t, b.logged(pattern), times, "the broker has exited without logging %s", pattern)
+		default:
+		}
+		return b.logged(pattern) >= times
+	})
 }
 
 // eventually is like require.Eventually, but holds runs on the test's goroutine.

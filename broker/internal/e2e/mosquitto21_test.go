@@ -46,9 +46,12 @@ func TestMosquitto21PluginUse(t *testing.T) {
 	b.write("other.lot", extra)
 	other := *b
 	other.options = []string{"policy=" + b.path("other.lot")}
+	loadOther := other.use("other")
+	b.before = loadOther[:len(loadOther)-1] // before the passwords
 	b.secure = slices.Concat(b.use("acl"), b.usePasswords())
-	b.after = slices.Concat([]string{launch.Listener(same), "plugin_use acl", "plugin_use passwords", launch.Listener(different)},
-		other.use("other"), []string{"plugin_use passwords"})
+	b.after = []string{
+		launch.Listener(same), "plugin_use acl", "plugin_use passwords", launch.Listener(different), "plugin_use other", "plugin_use passwords",
+	}
 	b.start()
 	for i := range 2 {
 		assert.ErrorIs(t, b.dial("eve"), mqtttest.ErrRefused)
@@ -61,25 +64,17 @@ func TestMosquitto21PluginUse(t *testing.T) {
 	}
 	b.signal(syscall.SIGTERM)
 	assert.Zero(t, b.wait())
-	assert.Zero(t, b.logged("another ACL|cannot check"))
 }
 
 func TestMosquitto21RefusesWhatWouldOverrideThePolicy(t *testing.T) {
 	b := newBroker21(t)
 	b.write("acl", "user bob\ntopic readwrite #\n")
-	aclFile := "acl_file " + b.path("acl")
 	b.secure = slices.Concat(b.use("acl"), b.usePasswords())
-	b.before = []string{aclFile}
-	b.refusesToStart("mosquitto.conf:1: acl_file would answer")
 	b.before = []string{"plugin " + b.bundled("acl_file"), "plugin_opt_acl_file " + b.path("acl")}
-	b.refusesToStart("mosquitto.conf:1: this ACL would answer")
+	b.refusesToStart("mosquitto.conf:1: an ACL file and topicacl")
 
-	b.before = nil
-	b.start()
-	b.write("mosquitto.conf", aclFile+"\n"+b.read("mosquitto.conf"))
-	b.signal(syscall.SIGHUP)
-	assert.Positive(t, b.wait())
-	assert.Contains(t, b.log.String(), "acl_file would answer")
+	b.before, b.secure = nil, append(b.use("acl"), "password_file "+b.path("passwords"))
+	b.refusesToStart("password_file would admit clients before")
 }
 
 func TestMosquittoRefusesTwoPoliciesForAllListeners(t *testing.T) {
@@ -90,49 +85,14 @@ func TestMosquittoRefusesTwoPoliciesForAllListeners(t *testing.T) {
 	b.refusesToStart("give each listener its own")
 }
 
-func TestMosquitto21GlobalPasswordFile(t *testing.T) {
-	b := newBroker21(t)
-	b.secure = append(b.use("acl"), "password_file "+b.path("passwords"))
-	b.start()
-	b.awaitLog("password_file answers before", 1)
-	_ = b.dial("eve") // The refusal may overtake the CONNACK.
-	b.awaitLog(`eve-1 .*disconnected: administrative action`, 1)
-	b.awaitLog("denied op=connect client=eve-1", 1)
-	assert.True(t, b.connect("bob").Subscribe("open/x"))
-}
-
-func TestMosquitto21AnotherACLAnswersFirst(t *testing.T) {
-	b := newBroker21(t)
-	b.before = []string{otherPlugin(b)}
-	b.start()
-	admin, bob := b.connect("admin").Listen("#"), b.connect("bob", withID("favoured")).Listen("open/y")
-	assert.ErrorIs(t, bob.Try(message{Topic: "secret/x", QoS: 1}), mqtttest.ErrRefused)
-	for _, topic := range []string{"$CONTROL/other/v1", "$CONTROL/topicacl/v1"} { // which topicacl is asked about
-		bob.Publish(topic, "")
-		assert.ErrorIs(t, bob.Try(message{Topic: "secret/x", QoS: 1}), mqtttest.ErrRefused)
-	}
-	bob.Publish("open/x", "end")
-	admin.Expect("end")
-	b.awaitLog("another ACL answers before topicacl", 1)
-
-	command, _ := b.topics()
-	favoured := b.connect("admin", withID("favoured"))
-	favoured.Publish(command, "-addRule "+extra)
-	assert.Contains(t, b.reply(favoured).Error, "does not guard this connection")
-
-	host, port, _ := strings.Cut(b.address, ":")
-	tool(t, "mosquitto_sub", "-h", host, "-p", port, "-u", "bob", "-P", password, "-i", "favoured", "-t", "#", "-W", "1")
-	b.awaitLog("denied op=subscribe client=favoured user=bob topic=# reason=partial", 1)
-}
-
 func TestMosquitto21HTTPListener(t *testing.T) {
 	b, web := newBroker21(t), freeAddress(t)
 	b.before = []string{"log_dest stderr", "log_dest topic"}
 	b.after = []string{launch.Listener(web), "protocol http_api"}
 	b.write("policy.lot", b.read("policy.lot")+`DEFINE RULE Web WITH PRIORITY 1 FOR Subscribe TO TOPIC "/api/#" IF USER IS "ana" THEN ALLOW`)
 	b.start()
-	get := func(user string) int {
-		request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, "http://"+web+"/api/v1/version", nil)
+	getPath := func(user, path string) int {
+		request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, "http://"+web+path, nil)
 		assert.NoError(t, err)
 		request.SetBasicAuth(user, password)
 		response, err := http.DefaultClient.Do(request)
@@ -143,6 +103,8 @@ func TestMosquitto21HTTPListener(t *testing.T) {
 		assert.NoError(t, response.Body.Close())
 		return response.StatusCode
 	}
+	get := func(user string) int { return getPath(user, "/api/v1/version") }
+	assert.Equal(t, []int{200, 401}, []int{getPath("admin", "/api/v1/systree"), getPath("ana", "/api/v1/systree")})
 	assert.Equal(t, []int{200, 401, 401}, []int{get("ana"), get("bob"), get("eve")})
 
 	// The denials are published to a client that is busy with other messages.
@@ -178,7 +140,7 @@ func TestMosquitto21StoresNoDeniedWill(t *testing.T) {
 	b := newBroker21(t)
 	sqlite := []string{"plugin " + b.bundled("persist_sqlite"), "plugin_opt_db_file " + b.path("db")}
 	b.before = sqlite
-	b.refusesToStart("would publish wills that the policy denies")
+	b.refusesToStart("this plugin would answer before topicacl")
 
 	b.before, b.after = nil, sqlite
 	b.start()

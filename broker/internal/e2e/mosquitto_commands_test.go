@@ -72,7 +72,7 @@ func TestMosquittoCommandGoesToItsListenersPolicy(t *testing.T) {
 	original := b.read("policy.lot")
 	b.write("other.lot", original)
 	other := *b
-	other.options = []string{"policy=" + b.path("other.lot")}
+	other.options = []string{"policy=" + b.path("other.lot"), b.options[1]}
 	b.before = []string{"per_listener_settings true"}
 	b.after = slices.Concat([]string{launch.Listener(second)}, other.pluginLines())
 	b.start()
@@ -111,6 +111,7 @@ func TestMosquittoRetainsNoWillOnTheCommandTopic(t *testing.T) {
 // A pipe in place of the policy file holds a command up for as long as the test likes.
 func TestMosquittoServesOthersDuringACommand(t *testing.T) {
 	b := newBroker(t, true, true)
+	b.allowTakeover()
 	b.start()
 	original := b.read("policy.lot")
 	require.NoError(t, os.Remove(b.path("policy.lot")))
@@ -186,6 +187,12 @@ func TestMosquittoControlTopicsOfOtherPlugins(t *testing.T) {
 	spy.Publish("open/x", "no reply was overheard")
 	spy.Expect("no reply was overheard")
 
+	require.True(t, b.ask(spy, `-addRule DEFINE RULE NoWide WITH PRIORITY 1 FOR SubscribeFilter TO TOPIC "$CONTROL/#" IF FILTER HAS WILDCARD THEN DENY`).OK)
+	assert.False(t, ana.Subscribe("$CONTROL/dynamic-security/#"))
+	require.True(t, b.ask(spy, `-addRule DEFINE RULE NotKept WITH PRIORITY 1 FOR PublishRetained TO TOPIC "$CONTROL/#" DENY`).OK)
+	assert.ErrorIs(t, ana.Try(message{Topic: control, Payload: "{}", QoS: 1, Retain: true}), mqtttest.ErrRefused)
+	b.awaitLog("rule=NotKept", 1)
+
 	b.add(`DEFINE RULE Named WITH PRIORITY 900 FOR Publish TO TOPIC "$CONTROL/+/v1" IF USER IS "admin" OR USER IS "bob" THEN ALLOW`)
 	assert.True(t, administers("admin"), "though the rule without a topic is stronger")
 	assert.True(t, administers("bob"))
@@ -196,33 +203,25 @@ func TestMosquittoControlTopicsOfOtherPlugins(t *testing.T) {
 }
 
 func TestMosquittoHeldMessageOfABannedSender(t *testing.T) {
-	t.Parallel()
-	for name, ban := range map[string]string{
-		"publish": noSecretWrites,
-		"connect": `DEFINE RULE Ban WITH PRIORITY 0 FOR Connect IF USER IS "ana" THEN DENY`,
-	} {
-		t.Run(name, func(t *testing.T) {
-			b := newBroker(t, true, true)
-			b.start()
-			admin := b.connect("admin")
-			readers := []*mqtttest.Client{b.connect("admin", withID("r1")).Listen("#"), b.connect("admin", withID("r2")).Listen("#")}
-			ana := mqtttest.Open(t, b.address, packets.Connect{ClientID: "ana-1", Username: "ana", Password: []byte(password)})
-			release := func(id uint16) {
-				ana.Send(&packets.Pubrel{PacketID: id})
-				mqtttest.Read[*packets.Pubcomp](ana)
-			}
-			for id, payload := range []string{"released in time", "held"} {
-				ana.Send(&packets.Publish{Topic: "secret/x", Payload: []byte(payload), QoS: 2, PacketID: uint16(id + 1), Retain: id == 1})
-				require.Zero(t, mqtttest.Read[*packets.Pubrec](ana).ReasonCode)
-			}
-			release(1)
-			require.True(t, b.ask(admin, "-addRule "+ban).OK)
-			release(2)
-			readers[0].Listen("secret/#") // for what is retained
-			admin.Send(message{Topic: "open/x", Payload: "end", QoS: 2})
-			for _, reader := range readers {
-				reader.Expect("released in time", "end")
-			}
-		})
+	b := newBroker(t, true, true)
+	b.start()
+	admin := b.connect("admin")
+	readers := []*mqtttest.Client{b.connect("admin", withID("r1")).Listen("#"), b.connect("admin", withID("r2")).Listen("#")}
+	ana := b.open("ana", "ana-1")
+	release := func(id uint16) {
+		ana.Send(&packets.Pubrel{PacketID: id})
+		mqtttest.Read[*packets.Pubcomp](ana)
+	}
+	for id, payload := range []string{"released in time", "held"} {
+		ana.Send(&packets.Publish{Topic: "secret/x", Payload: []byte(payload), QoS: 2, PacketID: uint16(id + 1), Retain: id == 1})
+		require.Zero(t, mqtttest.Read[*packets.Pubrec](ana).ReasonCode)
+	}
+	release(1)
+	require.True(t, b.ask(admin, "-addRule "+noSecretWrites).OK)
+	release(2)
+	readers[0].Listen("secret/#") // for what is retained
+	admin.Send(message{Topic: "open/x", Payload: "end", QoS: 2})
+	for _, reader := range readers {
+		reader.Expect("released in time", "end")
 	}
 }

@@ -173,22 +173,35 @@ func TestMosquittoAsADaemonWithoutPrivileges(t *testing.T) {
 	stopped = true
 }
 
-// The other plugin admits "alias-NAME" by itself and renames it to NAME, so topicacl is
-// never asked about the connection. Client certificates have the same effect.
-func TestMosquittoClientAdmittedAndRenamedElsewhere(t *testing.T) {
+// The other plugin admits "alias-NAME" by itself and renames it to NAME, so topicacl is asked
+// about the connection under another name.
+func TestMosquittoClientRenamedElsewhere(t *testing.T) {
 	b := newBroker(t, true, true)
-	b.before = []string{otherPlugin(b)}
+	b.after = []string{otherPlugin(b)}
 	b.start()
-	if b.older(2_01_00) {
-		assert.False(t, b.connect("alias-eve").Subscribe("open/x"))
-	} else {
-		_ = b.dial("alias-eve") // The refusal may overtake the CONNACK.
-		b.awaitLog(`alias-eve-1 .*disconnected: administrative action`, 1)
-	}
-	ana := b.connect("alias-ana")
+	_ = b.dial("alias-eve") // The refusal may overtake the CONNACK.
+	b.awaitLog(`alias-eve-1 .*administrative action`, 1)
+	b.connect("alias-ana", resume)
+	ana := b.connect("alias-ana", resume)
 	assert.True(t, ana.Subscribe("secret/x"))
 	ana.Publish("open/rename", "bob")
 	assert.False(t, ana.Subscribe("secret/y"))
+}
+
+func TestMosquittoDoesNotStartBehindAnotherPlugin(t *testing.T) {
+	b := newBroker(t, true, true)
+	b.before = []string{"plugin " + b.bundled("dynamic_security"), "plugin_opt_config_file " + b.path("dynsec.json")}
+	b.write("dynsec.json", "{}")
+	b.refusesToStart("mosquitto.conf:1: this plugin would answer before topicacl")
+}
+
+func TestMosquittoSaysWhyNoUserNameIsTaken(t *testing.T) {
+	b := newBroker(t, true, true)
+	b.secure = append(b.pluginLines()[1:], "allow_anonymous true")
+	b.start()
+	assert.ErrorIs(t, b.dial("ana"), mqtttest.ErrRefused)
+	b.awaitLog("denied op=connect client=ana-1 .*no-password_file", 1)
+	mqtttest.Connect(t, b.address, mqtttest.Options{ID: "anonymous"}).Listen("open/x")
 }
 
 func TestMosquittoPerListenerSettings(t *testing.T) {
@@ -208,21 +221,27 @@ func TestMosquittoPerListenerSettings(t *testing.T) {
 	assert.True(t, bob.Subscribe("extra/x"))
 	assert.True(t, outsider.Subscribe("extra/x"))
 	assert.False(t, outsider.Subscribe("open/x"))
+	assert.ErrorIs(t, b.dial("admin", withID("ana-1")), mqtttest.ErrRefused)
+	idle := b.open("bob", "idle")
+	assert.True(t, b.ask(b.connect("admin"), "-addRule "+noBob).OK)
+	expectClosed(t, idle)
 	b.signal(syscall.SIGTERM)
 	assert.Zero(t, b.wait())
 }
 
-func TestMosquittoIgnoresItsACLFile(t *testing.T) {
+func TestMosquittoRefusesAnACLFile(t *testing.T) {
 	b := newBroker(t, true, true)
-	b.write("acl", "user bob\ntopic readwrite secret/#\n")
-	b.before = []string{"acl_file " + b.path("acl")}
+	b.write("acl", "user bob\ntopic deny open/x\n")
+	aclFile := "acl_file " + b.path("acl")
+	b.before = []string{aclFile}
+	b.refusesToStart("aclctl import mosquitto")
+
+	b.before = nil
 	b.start()
-	for range 2 {
-		bob := b.connect("bob")
-		assert.ErrorIs(t, bob.Try(message{Topic: "secret/x", QoS: 1}), mqtttest.ErrRefused)
-		assert.NoError(t, bob.Try(message{Topic: "open/x", QoS: 1}))
-		b.add("")
-	}
+	b.write("mosquitto.conf", aclFile+"\n"+b.read("mosquitto.conf"))
+	b.signal(syscall.SIGHUP)
+	assert.Positive(t, b.wait())
+	assert.Contains(t, b.log.String(), "mosquitto.conf:1: an ACL file and topicacl")
 }
 
 // For a retained message Mosquitto also asks about its sender, through a made-up client
@@ -234,7 +253,7 @@ func TestMosquittoRetainedSource(t *testing.T) {
 	for _, name := range []string{"ana", "bob"} {
 		b.connect(name).Send(message{Topic: "open/" + name, Payload: name, QoS: 1, Retain: true})
 	}
-	b.add(`DEFINE RULE NotAna WITH PRIORITY 0 FOR Publish IF USER IS "ana" THEN DENY`)
+	b.add(notAna)
 	admin := b.connect("admin").Listen("open/#")
 	admin.Publish("open/x", "end")
 	admin.Expect("bob", "end")
@@ -291,6 +310,44 @@ func TestMosquittoRestoredSessions(t *testing.T) {
 	admin.Send(message{Topic: "secret/x", Payload: "after the restart", QoS: 1})
 	admin.Send(message{Topic: "open/x", Payload: "end", QoS: 1})
 	b.connect("ana", resume).Expect("queued open", "end")
+}
+
+func TestMosquittoRemembersOwnersFiltersAndSendersAcrossARestart(t *testing.T) {
+	for _, retainSource := range []string{"", "check_retain_source true"} {
+		t.Run(retainSource, func(t *testing.T) {
+			b := newBroker(t, true, true)
+			b.before = []string{"persistence true", "persistence_location " + b.dir, retainSource}
+			b.startWith(`
+				DEFINE RULE Near WITH PRIORITY 1 FOR Connect IF NOT ADDRESS IN "127.0.0.0/8" THEN DENY
+				DEFINE RULE LocalWrite WITH PRIORITY 1 FOR Publish TO TOPIC "local/#" IF ADDRESS IN "127.0.0.1" THEN ALLOW
+				DEFINE RULE LocalRead WITH PRIORITY 1 FOR Subscribe TO TOPIC "local/#" IF ADDRESS IN "127.0.0.1" THEN ALLOW`)
+			b.leave(b.connect("bob", resume).Listen("local/live", "open/+/chat"))
+			b.leave(b.connect("bob", withID("moves"), resume).Listen("local/live", "open/end"))
+			for _, name := range []string{"ana", "adder"} {
+				b.connect(name).Send(message{Topic: "local/kept/" + name, Payload: name, QoS: 1, Retain: true})
+			}
+			for range 2 {
+				b.signal(syscall.SIGTERM)
+				require.Zero(t, b.wait())
+				b.start()
+			}
+			assert.ErrorIs(t, b.dial("ana", withID("bob-1")), mqtttest.ErrRefused)
+
+			admin := b.connect("admin")
+			require.True(t, b.ask(admin, "-addRule "+notAna).OK)
+			require.True(t, b.ask(admin, "-addRule "+nameTheRoom).OK)
+			b.awaitLog(`denied op=subscribe client=bob-1 .* rule=NameTheRoom`, 1)
+			for _, topic := range []string{"open/room/chat", "local/live", "open/end"} {
+				admin.Send(message{Topic: topic, Payload: topic, QoS: 1})
+			}
+			b.connect("bob", resume).Expect("local/live")
+			if runtime.GOOS == "linux" {
+				b.connect("bob", withID("moves"), resume, from("127.0.0.2")).Expect("open/end")
+			}
+			admin.Listen("local/kept/+").Publish("local/kept/end", "end")
+			admin.Expect("adder", "end")
+		})
+	}
 }
 
 func TestMosquittoLogsItsVersionFirst(t *testing.T) {

@@ -5,6 +5,7 @@ package e2e
 import (
 	"testing"
 
+	"github.com/eclipse/paho.golang/packets"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -94,8 +95,53 @@ func TestQueuedMessagesAfterARevocation(t *testing.T) {
 	})
 }
 
+func TestSessionBelongsToItsUser(t *testing.T) {
+	everywhere(t, func(b *broker) {
+		b.start()
+		admin := queueForAna(b)
+		refused := func(changes ...func(*mqtttest.Options)) {
+			b.t.Helper()
+			assert.ErrorIs(b.t, b.dial("bob", append(changes, withID("ana-1"))...), mqtttest.ErrRefused)
+		}
+		refused()
+		b.add("") // Mosquitto authenticates each session again.
+		refused(resume)
+		b.awaitLog(`denied op=connect client=ana-1 user=bob .*reason=another-users-session`, 2)
+		ana := b.connect("ana", resume)
+		ana.Expect("queued secret", "queued open")
+		refused()
+		admin.Publish("open/x", "still connected")
+		ana.Expect("still connected")
+
+		b.leave(b.connect("ana")) // which ends the session
+		eventually(b.t, "the id is free", func() bool { return b.dial("bob", withID("ana-1")) == nil })
+	})
+}
+
+func TestWrongPasswordClaimsNoSession(t *testing.T) {
+	everywhere(t, func(b *broker) {
+		b.start()
+		assert.ErrorIs(b.t, b.dial("bob", withID("ana-1"), resume, func(o *mqtttest.Options) { o.Password = "wrong" }), mqtttest.ErrRefused)
+		b.connect("ana", resume)
+		assert.ErrorIs(b.t, b.dial("bob", withID("ana-1")), mqtttest.ErrRefused, "though ana has done nothing yet")
+	})
+}
+
+func TestExpiredSessionFreesItsID(t *testing.T) {
+	onBoth(t, func(b *broker) {
+		b.start()
+		expiry := uint32(1)
+		ana := mqtttest.Open(b.t, b.address, packets.Connect{
+			ClientID: "id", Username: "ana", Password: []byte(password), CleanStart: true, Properties: &packets.Properties{SessionExpiryInterval: &expiry},
+		})
+		ana.Listen("open/#", 1).Send(&packets.Disconnect{})
+		eventually(b.t, "the id is free", func() bool { return b.dial("bob", withID("id")) == nil })
+	})
+}
+
 func TestSessionTakenByAnotherUser(t *testing.T) {
 	everywhere(t, func(b *broker) {
+		b.allowTakeover()
 		b.start()
 		admin := queueForAna(b)
 		bob := b.connect("bob", withID("ana-1"), resume)
@@ -110,6 +156,7 @@ func TestSessionTakenByAnotherUser(t *testing.T) {
 
 func TestLiveTakeover(t *testing.T) {
 	everywhere(t, func(b *broker) {
+		b.allowTakeover()
 		b.start()
 		admin := b.connect("admin")
 		for range 3 {

@@ -13,6 +13,10 @@ type Identity struct {
 	User, ID string
 	Address  string  // of the peer, with or without a port; anything else is unknown
 	Claims   *Claims // or nil
+
+	// Anywhere is for a session or a sender whose address was lost in a restart. It is then
+	// denied only what it would be denied from every address.
+	Anywhere bool
 }
 
 // Claims are what a broker's own code says of a client. They never change, so two are
@@ -51,6 +55,9 @@ func (g *Gate) deciderOf(who *Identity) *decide.Client {
 	if c := who.Claims; c != nil {
 		identity.Tags, identity.Groups, identity.Attributes = c.Tags, c.Groups, c.Attributes
 	}
+	if who.Anywhere {
+		return g.engine.ClientAnywhere(identity)
+	}
 	return g.engine.Client(identity)
 }
 
@@ -68,6 +75,9 @@ func parseAddress(text string) netip.Addr {
 
 // Identity returns who the client is, in strings that may be kept.
 func (c *Client) Identity() Identity { return c.who }
+
+// SameGate reports whether two clients are under one policy.
+func (c *Client) SameGate(other *Client) bool { return c.gate == other.gate }
 
 // Connect reports whether the policy admits the client.
 func (c *Client) Connect() bool {

@@ -38,11 +38,20 @@ func (cs *clients) slot(connection uintptr) *atomic.Pointer[Client] {
 // broker's object for it, is only a hint. It allocates only for an identity that it does
 // not have, and keeps none of the strings.
 func (g *Gate) Client(connection uintptr, who Identity) *Client {
-	slot := g.clients.slot(connection)
-	c := slot.Load()
-	if c == nil || c.who != who {
+	c := g.Recent(connection, who)
+	if c == nil {
 		c = g.find(who)
-		slot.Store(c)
+		c.used.Store(true)
+		g.clients.slot(connection).Store(c)
+	}
+	return c
+}
+
+// Recent is [Gate.Client] if that has lately been asked the same, and otherwise nil.
+func (g *Gate) Recent(connection uintptr, who Identity) *Client {
+	c := g.clients.slot(connection).Load()
+	if c == nil || c.who != who {
+		return nil
 	}
 	if !c.used.Load() {
 		c.used.Store(true)

@@ -36,12 +36,20 @@ func (c *Client) Control(access Access, topic string, retain bool) (allowed, dec
 		if d, judged = c.subscribe(topic); !judged {
 			return false, true
 		}
+		if refusal, refused := c.refusesUngranted(topic, d); refused {
+			return c.record(access, topic, false, refusal), true
+		}
 		if d.Reason() != decide.ReasonDefault && strings.ContainsAny(topic, "+#") {
 			return c.admit(topic, d, !c.gate.refusePartial), true // Each delivery comes here again.
 		}
 	}
 	if d.Allowed() {
 		d = c.decider.Control(scope, topic)
+	}
+	if d.Reason() == decide.ReasonDefault && access == Write && retain {
+		if refusal := c.decider.Control(dsl.PublishRetained, topic); !refusal.Allowed() {
+			d = refusal
+		}
 	}
 	if d.Reason() != decide.ReasonDefault {
 		return c.record(access, topic, d.Allowed(), d), true
@@ -50,4 +58,14 @@ func (c *Client) Control(access Access, topic string, retain bool) (allowed, dec
 		c.gate.log.Info("left to other plugins", "op", access.String(), "client", clip(c.who.ID), "user", clip(c.who.User), "topic", clip(topic))
 	}
 	return false, false
+}
+
+// refusesUngranted asks the SubscribeFilter rules where d has not, since no rule granted the filter.
+func (c *Client) refusesUngranted(filter string, d decide.Decision) (decide.Decision, bool) {
+	if d.Reason() != decide.ReasonDefault {
+		return d, false
+	}
+	started := clock()
+	defer func() { c.filters.charge(started, clock()) }()
+	return c.decider.RefusesFilter(filter)
 }

@@ -10,7 +10,11 @@ import (
 // Subscribe reports whether the client may subscribe to a filter.
 func (c *Client) Subscribe(filter string) bool {
 	d, judged := c.subscribe(filter)
-	return judged && c.admit(filter, d, !c.gate.refusePartial)
+	return judged && c.admit(filter, d, !c.gate.refusePartial && !c.gate.needsWhole(filter))
+}
+
+func (g *Gate) needsWhole(filter string) bool {
+	return g.wholeGroups && strings.HasPrefix(filter, "$share/")
 }
 
 // SubscribeWhole is [Client.Subscribe] for a filter whose deliveries will not be checked.
@@ -49,8 +53,8 @@ func (c *Client) subscribe(filter string) (_ decide.Decision, judged bool) {
 }
 
 // Refused yields those of a session's subscriptions that the client may not keep. Deliveries
-// are not judged by SubscribeFilter rules, so an adapter asks after a change of the policy or
-// of the session's user. Only a refusal is logged and counted.
+// are not judged by SubscribeFilter rules, nor are members of groups, so an adapter asks after a
+// change of the policy or of the session's user. Only a refusal is logged and counted.
 //
 // No allowance limits it, so call it where other clients do not wait.
 func (c *Client) Refused(filters iter.Seq[string]) iter.Seq[string] {
@@ -64,6 +68,13 @@ func (c *Client) Refused(filters iter.Seq[string]) iter.Seq[string] {
 }
 
 func (c *Client) refuses(filter string) (decide.Decision, bool) {
+	if c.gate.needsWhole(filter) {
+		d := c.connect()
+		if d.Allowed() {
+			d = c.decider.Subscribe(filter)
+		}
+		return d, !d.Allowed()
+	}
 	d, refused := c.decider.RefusesFilter(filter)
 	return d, refused && (!isTopic(filter, c.gate.topics.Reply) || !c.MayCommand())
 }

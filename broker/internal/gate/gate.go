@@ -30,6 +30,10 @@ type Config struct {
 	Count         bool
 	AllowTakeover bool // lets one user take another's session
 
+	// WholeGroups is for a broker that picks a shared group's member before it asks, and so loses
+	// what that one may not receive. A member must then be allowed all of the filter.
+	WholeGroups bool
+
 	// Claims, if set, reports whether the broker may itself give clients tags, groups and
 	// attributes. If not, and there is no users file, a denial that needs one is refused.
 	Claims func() bool
@@ -60,6 +64,7 @@ type Gate struct {
 	topics        Topics
 	refusePartial bool
 	allowTakeover bool
+	wholeGroups   bool
 	labels        labelSources
 	counters      *counters // nil unless asked for
 	source        source
@@ -76,7 +81,10 @@ type Gate struct {
 
 // Open loads the policy. If it fails, the broker must not start.
 func Open(config Config, topics Topics, log *slog.Logger) (*Gate, error) {
-	g := &Gate{topics: topics, refusePartial: config.RefusePartial, allowTakeover: config.AllowTakeover, onChange: config.Changed, log: log}
+	g := &Gate{
+		topics: topics, onChange: config.Changed, log: log,
+		refusePartial: config.RefusePartial, allowTakeover: config.AllowTakeover, wholeGroups: config.WholeGroups,
+	}
 	g.clients.byID = xsync.NewMapOf[string, *Client]()
 	if config.Count {
 		g.counters = newCounters()

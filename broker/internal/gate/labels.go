@@ -2,6 +2,7 @@ package gate
 
 import (
 	"errors"
+	"slices"
 	"sync/atomic"
 
 	"github.com/topicacl/topicacl/dsl"
@@ -38,7 +39,7 @@ func (s *labelSources) before(next program.Vet) program.Vet {
 			return nil, err
 		}
 		// While the engine changes, what either policy needs is needed.
-		both := append(missing[:len(missing):len(missing)], s.needed()...)
+		both := slices.Concat(missing, s.needed())
 		s.missing.Store(&both)
 		return func() {
 			s.missing.Store(&missing)

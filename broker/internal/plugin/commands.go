@@ -17,7 +17,7 @@ const (
 	maxQueued      = 4096
 	maxQueuedBytes = 16 << 20
 
-	// Mosquitto's thread waits for commands for patience in each patienceSpan at most.
+	// With [Briefly], Mosquitto's thread waits for patience in each patienceSpan at most.
 	// That is enough for a small policy, whose reply then need not wait for a tick.
 	patience     = 20 * time.Millisecond
 	patienceSpan = 100 * time.Millisecond
@@ -31,6 +31,8 @@ const (
 type Commands struct {
 	queue []*command // until their replies are taken
 	bytes int
+
+	answered []uintptr // the connections whose replies Mosquitto may not have sent yet
 
 	spanStart time.Time
 	waited    time.Duration // since spanStart
@@ -60,9 +62,18 @@ func (c *command) finished() bool {
 	}
 }
 
-// Run starts a command, and keeps neither id nor payload. If wait is set it returns
-// only when the command is done.
-func (cs *Commands) Run(sender *gate.Client, connection uintptr, id string, payload []byte, wait bool) {
+// A Wait is how long Mosquitto's thread waits for a command.
+type Wait int
+
+// The waits, which follow from when the plugin is next called.
+const (
+	NotAtAll  Wait = iota // 2.1 ticks when it is asked to
+	Briefly               // 2.0 ticks every 100 ms
+	UntilDone             // 2.0.11 has no ticks with per_listener_settings
+)
+
+// Run starts a command, and keeps neither id nor payload.
+func (cs *Commands) Run(sender *gate.Client, connection uintptr, id string, payload []byte, wait Wait) {
 	c := &command{Reply: Reply{ID: strings.Clone(id)}, connection: connection, done: make(chan struct{})}
 	queued := slices.ContainsFunc(cs.queue, func(c *command) bool { return c.connection == connection })
 	if !queued && !sender.MayCommand() {
@@ -90,9 +101,9 @@ func (cs *Commands) Run(sender *gate.Client, connection uintptr, id string, payl
 		}
 	}()
 
-	if wait {
+	if wait == UntilDone {
 		<-c.done
-	} else if before == nil {
+	} else if wait == Briefly && before == nil {
 		cs.linger(c)
 	}
 	for i, size := 0, cs.bytes; len(cs.queue)-i > maxQueued || size > maxQueuedBytes; i++ {
@@ -119,10 +130,21 @@ func (cs *Commands) Take() (replies []Reply, more bool) {
 		c := cs.queue[0]
 		cs.queue[0], cs.queue, cs.bytes = nil, cs.queue[1:], cs.bytes-c.size
 		if c.connection != 0 {
-			replies = append(replies, c.Reply)
+			replies, cs.answered = append(replies, c.Reply), append(cs.answered, c.connection)
 		}
 	}
 	return replies, len(cs.queue) > 0
+}
+
+// Waiting returns the connections that have a reply to come. Those that were taken are sent
+// between two ticks, so call it once in each.
+func (cs *Commands) Waiting() []uintptr {
+	waiting := cs.answered
+	cs.answered = nil
+	for _, c := range cs.queue {
+		waiting = append(waiting, c.connection)
+	}
+	return waiting
 }
 
 // Disconnected withholds a connection's replies, since another user may take its id.

@@ -36,7 +36,7 @@ func TestAFloodOfCommandsIsBoundedAndAnsweredInOrder(t *testing.T) {
 		}
 		padding := strings.Repeat(" ", test.padding)
 		for i := range test.count {
-			cs.Run(admin, 1, "id", fmt.Appendf(nil, "-verb%d%s", i, padding), i == test.count-1)
+			cs.Run(admin, 1, "id", fmt.Appendf(nil, "-verb%d%s", i, padding), map[bool]Wait{false: Briefly, true: UntilDone}[i == test.count-1])
 			take()
 			require.LessOrEqual(t, len(cs.queue), maxQueued)
 			require.LessOrEqual(t, cs.bytes, maxQueuedBytes)

@@ -2,6 +2,7 @@ package plugin
 
 import (
 	"hash/maphash"
+	"unsafe"
 
 	"github.com/topicacl/topicacl/broker/internal/gate"
 )
@@ -9,13 +10,18 @@ import (
 // A Message is one that Mosquitto has in memory. It asks about the publish and about
 // each delivery with the same addresses.
 type Message struct {
-	Topic              string // not kept
-	TopicAt, PayloadAt uintptr
-	Length             uint32
-	Retain             bool
+	Topic   string // not kept, nor is the payload
+	Payload []byte
+	QoS     uint8
+	Retain  bool
 }
 
+func (m Message) topicAt() uintptr   { return uintptr(unsafe.Pointer(unsafe.StringData(m.Topic))) }
+func (m Message) payloadAt() uintptr { return uintptr(unsafe.Pointer(unsafe.SliceData(m.Payload))) }
+
 var seed = maphash.MakeSeed()
+
+func hashOf(topic string) uint64 { return maphash.String(seed, topic) }
 
 // Held remembers the senders of QoS 2 messages. Mosquitto holds such a message until
 // its sender releases it, however late, and then asks only about the receivers.
@@ -27,7 +33,7 @@ type Held struct{ byAddress map[uintptr]heldMessage }
 type heldMessage struct {
 	sender    *gate.Client
 	payloadAt uintptr
-	length    uint32
+	length    int
 	retain    bool
 	topic     uint64 // its hash
 }
@@ -37,17 +43,17 @@ func (h *Held) Hold(m Message, sender *gate.Client) {
 	if h.byAddress == nil {
 		h.byAddress = map[uintptr]heldMessage{}
 	}
-	h.byAddress[m.TopicAt] = heldMessage{sender, m.PayloadAt, m.Length, m.Retain, maphash.String(seed, m.Topic)}
+	h.byAddress[m.topicAt()] = heldMessage{sender, m.payloadAt(), len(m.Payload), m.Retain, hashOf(m.Topic)}
 }
 
 // Release is for each delivery at QoS 2. It returns false for a held message that its
 // sender may no longer publish.
 func (h *Held) Release(m Message) bool {
-	held, ok := h.byAddress[m.TopicAt]
-	same := ok && held.payloadAt == m.PayloadAt && held.length == m.Length && held.topic == maphash.String(seed, m.Topic)
+	held, ok := h.byAddress[m.topicAt()]
+	same := ok && held.payloadAt == m.payloadAt() && held.length == len(m.Payload) && held.topic == hashOf(m.Topic)
 	if same && !held.sender.CouldPublish(m.Topic, held.retain) {
 		return held.sender.Publish(m.Topic, held.retain) // for the log and the counters
 	}
-	delete(h.byAddress, m.TopicAt)
+	delete(h.byAddress, m.topicAt())
 	return true
 }

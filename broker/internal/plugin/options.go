@@ -58,6 +58,7 @@ func (s *settings) setters() map[string]func(string) error {
 		"metrics":        text(&s.metrics),
 		"watch":          boolean(&s.Watch),
 		"refuse_partial": boolean(&s.RefusePartial),
+		"allow_takeover": boolean(&s.AllowTakeover),
 		"count":          boolean(&s.Count),
 		"missing_else": func(value string) (err error) {
 			s.MissingElse, err = program.ParseMissingElse(value)

@@ -5,6 +5,7 @@ import (
 	"log/slog"
 	"maps"
 	"strings"
+	"sync/atomic"
 
 	"github.com/topicacl/topicacl/broker/internal/gate"
 	"github.com/topicacl/topicacl/broker/internal/metrics"
@@ -23,9 +24,12 @@ type Handle uintptr
 
 // Instances are the policies of one process: with per_listener_settings, Mosquitto
 // loads the plugin for each listener. Mosquitto opens all of them before it listens and
-// closes them after, so other threads may call Gate.
+// closes them after, so other threads may call Gate and Setup.
 type Instances struct {
-	Changed func() // see [gate.Config]
+	Args     []string // Mosquitto's
+	Changed  func()   // see [gate.Config]
+	Sessions *Sessions
+	Retained *Retained
 
 	all []*instance
 }
@@ -33,6 +37,7 @@ type Instances struct {
 type instance struct {
 	options     map[string]string
 	gate        *gate.Gate
+	setup       atomic.Pointer[Setup]
 	stopMetrics func()
 	opened      int
 }
@@ -50,16 +55,23 @@ func (is *Instances) Open(options []Option, log *slog.Logger) (Handle, error) {
 			return Handle(i + 1), nil
 		}
 	}
-	s.Changed = is.Changed
+	setup, err := startingSetup(is.Args, s.given, log)
+	if err != nil {
+		return 0, err
+	}
+	s.Changed, s.WholeGroups = is.Changed, true
 	in := &instance{options: s.given, stopMetrics: func() {}, opened: 1}
+	in.setup.Store(setup)
 	if in.gate, err = gate.Open(s.Config, Topics, log); err != nil {
 		return 0, err
 	}
-	if s.metrics != "" {
-		if in.stopMetrics, err = metrics.Serve(s.metrics, log, metrics.Collector{Gate: in.gate}); err != nil {
-			in.gate.Close()
-			return 0, err
-		}
+	err = is.restore(in.gate, setup, log)
+	if err == nil && s.metrics != "" {
+		in.stopMetrics, err = metrics.Serve(s.metrics, log, metrics.Collector{Gate: in.gate})
+	}
+	if err != nil {
+		in.gate.Close()
+		return 0, err
 	}
 	is.all = append(is.all, in)
 	return Handle(len(is.all)), nil
@@ -67,6 +79,19 @@ func (is *Instances) Open(options []Option, log *slog.Logger) (Handle, error) {
 
 // Gate returns an instance's gate.
 func (is *Instances) Gate(h Handle) *gate.Gate { return is.all[h-1].gate }
+
+// Setup returns what Mosquitto's configuration means for an instance.
+func (is *Instances) Setup(h Handle) *Setup { return is.all[h-1].setup.Load() }
+
+// Reload is for a SIGHUP. After an error the broker must stop.
+func (is *Instances) Reload(h Handle, log *slog.Logger) error {
+	setup, err := is.Setup(h).reloaded(is.Args, log)
+	if err == nil {
+		is.all[h-1].setup.Store(setup)
+		_ = is.Gate(h).Reload() // It logs its error, and keeps the old policy.
+	}
+	return err
+}
 
 // Close undoes one Open.
 func (is *Instances) Close(h Handle) {

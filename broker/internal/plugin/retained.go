@@ -1,55 +1,91 @@
 package plugin
 
 import (
+	"cmp"
 	"hash/maphash"
 	"unique"
 
 	"github.com/topicacl/topicacl/broker/internal/gate"
 )
 
-// Retained remembers the address from which each retained message came. Without it a
-// grant by address would fail when Mosquitto asks about the sender again.
+// Retained remembers who sent each retained message, to withhold it once they may no longer
+// publish it.
 //
 // The zero value is ready, and is for Mosquitto's thread alone.
-type Retained struct{ byTopic map[uint64]source }
-
-// maxRetained bounds the topics, since nothing tells when a retained message expires. Past it
-// one at random is forgotten, whose sender's address is then unknown.
-const maxRetained = 1 << 20
-
-type source struct {
-	names   uint64 // their hash
-	address unique.Handle[string]
+type Retained struct {
+	byTopic map[uint64]source // by a hash
+	limit   int               // or 0 for maxRetained
 }
 
-func namesOf(who gate.Identity) uint64 {
-	return maphash.String(seed, who.User)*31 + maphash.String(seed, who.ID)
+// maxRetained bounds the topics, since nothing tells when a retained message expires. Past it
+// one at random is forgotten.
+const maxRetained = 1 << 22
+
+type source struct {
+	sender unique.Handle[sender]
+
+	// payload is a hash, which tells the message from a later one that the plugin has not seen,
+	// as from a bridge. It is 0 after QoS 2, which need never replace the sender's earlier message.
+	payload uint64
+}
+
+type sender struct {
+	gate *gate.Gate
+	who  gate.Identity
+}
+
+func newSource(g *gate.Gate, who gate.Identity, payload []byte) source {
+	return source{unique.Make(sender{g, who}), maphash.Bytes(seed, payload)}
 }
 
 // Note is for a message with the retain flag that its sender was allowed to publish.
-func (r *Retained) Note(m Message, sender gate.Identity) {
-	topic := maphash.String(seed, m.Topic)
-	if m.Length == 0 {
-		delete(r.byTopic, topic)
-		return
+func (r *Retained) Note(m Message, g *gate.Gate, who gate.Identity) {
+	s, topic := newSource(g, who, m.Payload), hashOf(m.Topic)
+	if m.QoS == 2 {
+		s.payload = 0
 	}
+	if _, known := r.byTopic[topic]; len(m.Payload) > 0 || known && m.QoS == 2 {
+		r.set(topic, s)
+	} else {
+		delete(r.byTopic, topic)
+	}
+}
+
+func (r *Retained) set(topic uint64, s source) {
 	if r.byTopic == nil {
 		r.byTopic = map[uint64]source{}
 	}
-	if _, known := r.byTopic[topic]; !known && len(r.byTopic) >= maxRetained {
+	if r.byTopic[topic] = s; len(r.byTopic) > cmp.Or(r.limit, maxRetained) {
 		for other := range r.byTopic {
-			delete(r.byTopic, other)
-			break
+			if other != topic {
+				delete(r.byTopic, other)
+				break
+			}
 		}
 	}
-	r.byTopic[topic] = source{namesOf(sender), unique.Make(sender.Address)}
 }
 
-// Address returns the address from which the client of these names published the message
-// that is retained on a topic, or "" if that is not known.
-func (r *Retained) Address(topic string, sender gate.Identity) string {
-	if s, ok := r.byTopic[maphash.String(seed, topic)]; ok && s.names == namesOf(sender) {
-		return s.address.Value()
+// Withholds is for each delivery of a message with the retain flag.
+func (r *Retained) Withholds(m Message) bool {
+	s, ok := r.byTopic[hashOf(m.Topic)]
+	if !ok {
+		return false
 	}
-	return ""
+	from := s.sender.Value()
+	c := from.gate.Client(0, from.who)
+	if c.CouldPublish(m.Topic, true) || s.payload != 0 && s.payload != maphash.Bytes(seed, m.Payload) {
+		return false
+	}
+	return !c.Publish(m.Topic, true) // for the log and the counters
+}
+
+// Sender completes the names that Mosquitto has kept of a retained message's sender.
+func (r *Retained) Sender(topic string, names gate.Identity) gate.Identity {
+	if s, ok := r.byTopic[hashOf(topic)]; ok {
+		if who := s.sender.Value().who; who.User == names.User && who.ID == names.ID {
+			return who
+		}
+	}
+	names.Anywhere = true
+	return names
 }

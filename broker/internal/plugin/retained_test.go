@@ -10,18 +10,31 @@ import (
 )
 
 func TestRetained(t *testing.T) {
-	var r Retained
-	ana := gate.Identity{User: "ana", ID: "1"}
-	near := gate.Identity{User: "ana", ID: "1", Address: "10.0.0.1"}
-	r.Note(Message{Topic: "a", Length: 1}, near)
-	assert.Equal(t, "10.0.0.1", r.Address("a", ana))
-	assert.Empty(t, r.Address("b", ana))
-	assert.Empty(t, r.Address("a", gate.Identity{User: "1", ID: "ana"}))
-	r.Note(Message{Topic: "a"}, near)
-	assert.Empty(t, r.Address("a", ana), "it was cleared")
-
-	for i := range maxRetained + 10 {
-		r.Note(Message{Topic: strconv.Itoa(i), Length: 1}, near)
+	g := openGate(t, `DEFINE RULE R WITH PRIORITY 1 FOR Publish IF ADDRESS IN "10.0.0.1" THEN ALLOW`)
+	near, far := gate.Identity{User: "ana", ID: "1", Address: "10.0.0.1"}, gate.Identity{User: "ana", ID: "1", Address: "10.0.0.2"}
+	message := func(payload string, qos uint8) Message {
+		return Message{Topic: "a", Payload: []byte(payload), QoS: qos}
 	}
-	assert.Equal(t, maxRetained, len(r.byTopic)) //nolint:testifylint // Len would print it.
+	r := Retained{limit: 100}
+
+	r.Note(message("one", 0), g, near)
+	assert.False(t, r.Withholds(message("one", 0)))
+	assert.Equal(t, near, r.Sender("a", gate.Identity{User: "ana", ID: "1"}))
+	assert.Equal(t, gate.Identity{User: "1", ID: "ana", Anywhere: true}, r.Sender("a", gate.Identity{User: "1", ID: "ana"}))
+
+	r.Note(message("two", 0), g, far)
+	assert.True(t, r.Withholds(message("two", 0)))
+	assert.False(t, r.Withholds(message("from a bridge", 0)))
+	for _, unreleased := range []string{"three", ""} {
+		r.Note(message(unreleased, 2), g, far)
+		assert.True(t, r.Withholds(message("two", 0)), "it is still the retained one")
+	}
+	r.Note(message("", 0), g, far)
+	assert.Empty(t, r.byTopic, "it was cleared")
+
+	for i := range r.limit + 10 {
+		r.Note(Message{Topic: strconv.Itoa(i), Payload: []byte("x")}, g, far)
+		assert.True(t, r.Withholds(Message{Topic: strconv.Itoa(i), Payload: []byte("x")}))
+	}
+	assert.Len(t, r.byTopic, r.limit)
 }

@@ -1,79 +1,230 @@
 package plugin
 
 import (
-	"maps"
 	"strings"
+	"sync"
+	"time"
+
+	"github.com/puzpuzpuz/xsync/v3"
 
 	"github.com/topicacl/topicacl/broker/internal/gate"
 )
 
-// Sessions ends the subscriptions that SubscribeFilter rules come to refuse. Mosquitto 2.1
-// lets a plugin delete a subscription, but not list them, so this keeps the list.
-//
-// Set the two functions. It is for Mosquitto's thread alone, and keeps no caller's string.
-type Sessions struct {
-	Exists      func(id string) bool
-	Unsubscribe func(id, filter string)
+// A Broker is what Mosquitto lets a plugin do to the session of a client id.
+type Broker struct {
+	// Disconnect reports whether there is such a session, and leaves one that is offline as it is.
+	Disconnect func(id string) bool
 
-	byID    map[string]*session
-	pruneAt int
+	// These are nil before Mosquitto 2.1.
+	Owner       func(id string) (user string, exists bool)
+	Unsubscribe func(id, filter string)
+}
+
+// Sessions keeps each session to its user, and takes from it what the policy comes to deny.
+// Mosquitto lists neither sessions nor subscriptions, so this does.
+//
+// Its methods are for Mosquitto's thread alone, and keep no caller's string.
+type Sessions struct {
+	broker Broker
+	byID   *xsync.MapOf[string, *session]
+	muted  map[string]*session // those that have muted filters
+	turns  []*session          // in the order in which to prune them
+	serial uint64              // of the last subscription
+
+	// asked is the last connection that Admits was asked about, with the name that it gave.
+	asked struct {
+		connection uintptr
+		user       string
+	}
+
+	reviews
 }
 
 type session struct {
+	id string
+
+	mu      sync.Mutex // is held to change these two, and to read them in a review
 	client  *gate.Client
-	filters map[string]struct{}
+	filters map[string]uint64 // with their serial numbers
+
+	muted []string // the refused filters that Mosquitto 2.0 still has
+	given string   // the user name before another plugin changed it
+
+	connection uintptr // the last, or 0 if it was restored from disk
+	online     bool
+	clean      bool
+	asked      bool      // Admits was, which Mosquitto skips for a certificate
+	left       time.Time // when it went offline
+	lasts      time.Time // until then it is taken to exist
 }
 
-// Add notes a subscription.
-func (ss *Sessions) Add(c *gate.Client, filter string) {
-	s := ss.byID[c.Identity().ID]
-	if s == nil {
+// NewSessions returns an empty list. A review calls wake when it has work for [Sessions.Enforce].
+func NewSessions(broker Broker, wake func()) *Sessions {
+	ss := &Sessions{broker: broker, byID: xsync.NewMapOf[string, *session](), muted: map[string]*session{}}
+	ss.wake = wake
+	return ss
+}
+
+// Admits reports whether a client that is not authenticated yet may take the session of its id.
+// Mosquitto also asks about each session on SIGHUP, and then arrives is false.
+func (ss *Sessions) Admits(c *gate.Client, connection uintptr) (ok, arrives bool) {
+	who := c.Identity()
+	s, known := ss.byID.Load(who.ID)
+	if who.Anywhere || known && s.connection == connection && (s.online || ss.probe(s)) {
+		return true, false
+	}
+	ss.asked.connection, ss.asked.user = connection, who.User
+
+	var owner string
+	var taken bool
+	if ss.broker.Owner != nil {
+		owner, taken = ss.broker.Owner(who.ID)
+	} else if known {
+		owner, taken = s.client.Identity().User, ss.exists(s)
+	}
+	if known && !taken {
+		ss.end(s)
+	}
+	ok = !taken || known && s.client.Identity().User == owner && c.CouldTake(s.given) || c.Take(owner)
+	return ok, ok
+}
+
+// exists reports whether a session is still there. Nothing tells when one expires.
+func (ss *Sessions) exists(s *session) bool {
+	if s.online || ss.broker.Owner == nil && time.Now().Before(s.lasts) {
+		return true
+	}
+	// Each probe leaves a packet with the session, so they come ever more seldom.
+	s.lasts = time.Now().Add(time.Since(s.left) / 8)
+	if !ss.probe(s) {
+		s.lasts = time.Time{}
+		return false
+	}
+	return true
+}
+
+// probe asks Mosquitto about an offline session. In 2.0 it would corrupt its list of expiries
+// if it were asked about a restored one.
+func (ss *Sessions) probe(s *session) bool {
+	if ss.broker.Owner != nil {
+		_, exists := ss.broker.Owner(s.id)
+		return exists
+	}
+	return s.connection != 0 && ss.broker.Disconnect(s.id)
+}
+
+// Connected notes that a client has been admitted.
+func (ss *Sessions) Connected(c *gate.Client, connection uintptr, clean bool) {
+	who := c.Identity()
+	s, known := ss.byID.Load(who.ID)
+	if !known || clean {
 		ss.prune()
-		s = &session{filters: map[string]struct{}{}}
-		ss.byID[c.Identity().ID] = s
+		s = ss.start(c)
 	}
-	s.client, s.filters[strings.Clone(filter)] = c, struct{}{}
+	s.connection, s.online, s.clean, s.given = connection, true, clean, who.User
+	if s.asked = ss.asked.connection == connection; s.asked {
+		s.given, ss.asked.connection = ss.asked.user, 0
+	}
+	ss.identify(s, c)
+	if !c.CouldConnect() {
+		ss.report(finding{session: s})
+	}
 }
 
-// prune forgets the sessions that have ended, since nothing tells when one expires.
+// Seen is for a check of a client that may be new. Mosquitto 2.0 has no other word of one that
+// a certificate admits, and on any version another plugin may rename a client.
+func (ss *Sessions) Seen(c *gate.Client, connection uintptr, clean, delivery bool) {
+	s, known := ss.byID.Load(c.Identity().ID)
+	if known && s.connection == connection && (s.online || s.asked || delivery) {
+		ss.identify(s, c)
+	} else if ss.broker.Owner == nil {
+		ss.Connected(c, connection, clean)
+	}
+}
+
+// Disconnected notes that a connection has ended.
+func (ss *Sessions) Disconnected(id string, connection uintptr) {
+	if ss.asked.connection == connection {
+		ss.asked.connection = 0
+	}
+	switch s, ok := ss.byID.Load(id); {
+	case !ok || s.connection == 0:
+	case s.connection == connection:
+		s.online, s.left, s.lasts = false, time.Now(), time.Time{}
+		if s.clean && !ss.prunable(s) {
+			ss.end(s)
+		}
+	case !s.online: // Someone has had the id unseen.
+		ss.end(s)
+	}
+}
+
+func (ss *Sessions) start(c *gate.Client) *session {
+	s := &session{id: c.Identity().ID, client: c, given: c.Identity().User}
+	delete(ss.muted, s.id)
+	ss.byID.Store(s.id, s)
+	ss.turns = append(ss.turns, s)
+	return s
+}
+
+func (ss *Sessions) restore(c *gate.Client, ends time.Time) { ss.start(c).lasts = ends }
+
+func (ss *Sessions) end(s *session) {
+	ss.byID.Delete(s.id)
+	delete(ss.muted, s.id)
+}
+
+// prune looks at the few sessions that were looked at longest ago, and forgets those that have
+// ended. That outpaces the new ones, and holds up no one.
 func (ss *Sessions) prune() {
-	if ss.byID == nil {
-		ss.byID = map[string]*session{}
-	}
-	if len(ss.byID) >= ss.pruneAt {
-		maps.DeleteFunc(ss.byID, func(id string, _ *session) bool { return !ss.Exists(id) })
-		ss.pruneAt = 2*len(ss.byID) + 1024
-	}
-}
-
-// Remove notes that a client has unsubscribed.
-func (ss *Sessions) Remove(id, filter string) {
-	if s := ss.byID[id]; s != nil {
-		delete(s.filters, filter)
+	for range min(3, len(ss.turns)) {
+		s := ss.turns[0]
+		ss.turns[0], ss.turns = nil, ss.turns[1:]
+		if now, _ := ss.byID.Load(s.id); now != s {
+			continue
+		}
+		if ss.prunable(s) && !ss.exists(s) {
+			ss.end(s)
+		} else {
+			ss.turns = append(ss.turns, s)
+		}
 	}
 }
 
-// End notes that a session has no subscriptions any more.
-func (ss *Sessions) End(id string) { delete(ss.byID, id) }
+// prunable reports whether it is safe to ask about an offline session for the sake of memory.
+// In 2.0 that would disconnect a client that a certificate has admitted unseen.
+func (ss *Sessions) prunable(s *session) bool {
+	return ss.broker.Owner != nil || s.asked || s.connection == 0
+}
 
-// Resume judges a session's subscriptions for the client that has just taken it up.
-func (ss *Sessions) Resume(c *gate.Client) {
-	if s := ss.byID[c.Identity().ID]; s != nil {
-		s.client = c
-		ss.review(s)
+// Subscribed notes a subscription.
+func (ss *Sessions) Subscribed(id, filter string) {
+	if s, ok := ss.byID.Load(id); ok {
+		ss.add(s, strings.Clone(filter))
 	}
 }
 
-// Review judges all subscriptions again.
-func (ss *Sessions) Review() {
-	for _, s := range ss.byID {
-		ss.review(s)
+func (ss *Sessions) add(s *session, filter string) {
+	ss.unmute(s, filter)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.filters == nil {
+		s.filters = map[string]uint64{}
+	}
+	ss.serial++
+	s.filters[filter] = ss.serial
+}
+
+// Unsubscribed notes the end of a subscription.
+func (ss *Sessions) Unsubscribed(id, filter string) {
+	if s, ok := ss.byID.Load(id); ok {
+		ss.remove(s, filter)
 	}
 }
 
-func (ss *Sessions) review(s *session) {
-	for filter := range s.client.Refused(maps.Keys(s.filters)) {
-		ss.Unsubscribe(s.client.Identity().ID, filter)
-		delete(s.filters, filter)
-	}
+func (ss *Sessions) remove(s *session, filter string) {
+	ss.unmute(s, filter)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	delete(s.filters, filter)
 }

@@ -98,7 +98,14 @@ func (f *pushFlags) draft(cmd *cobra.Command, paths []string) (*store.Draft, err
 		return nil, errors.New("the policy has no rules, so every broker would deny every topic; if that is meant, add --allow-empty")
 	}
 	missing, err := labels.Check(content.Load())
-	return draft, errors.Join(err, missing.Unless(nil))
+	if err := errors.Join(err, missing.Unless(nil)); err != nil {
+		return nil, err
+	}
+	warnings, _ := errors.AsType[dsl.ErrorList](labels.CheckGrants(content.Load())) // The files have been parsed already.
+	for _, w := range warnings {
+		warn(w)
+	}
+	return draft, nil
 }
 
 func (f *pushFlags) push(ctx context.Context, cmd *cobra.Command, st *store.Store, draft *store.Draft) error {

@@ -42,20 +42,11 @@ static int on_reload(int event, void *data, void *userdata)
 	return mosquitto_plugin_set_info ? MOSQ_ERR_SUCCESS : MOSQ_ERR_PLUGIN_DEFER;
 }
 
-// It lets a client called "favoured" do anything, but for an empty message under $CONTROL.
-static int on_acl_check(int event, void *data, void *userdata)
-{
-	struct mosquitto_evt_acl_check *e = data;
-	bool excepted = strncmp(e->topic, "$CONTROL/", 9) == 0 && e->payloadlen == 0;
-	return strcmp(mosquitto_client_id(e->client), "favoured") == 0 && !excepted ? MOSQ_ERR_SUCCESS : MOSQ_ERR_PLUGIN_DEFER;
-}
-
 int mosquitto_plugin_version(int count, const int *versions) { return 5; }
 
 int mosquitto_plugin_init(mosquitto_plugin_id_t *id, void **userdata, struct mosquitto_opt *options, int count)
 {
 	return mosquitto_callback_register(id, MOSQ_EVT_BASIC_AUTH, on_basic_auth, NULL, NULL) ||
-	       mosquitto_callback_register(id, MOSQ_EVT_ACL_CHECK, on_acl_check, NULL, NULL) ||
 	       mosquitto_callback_register(id, MOSQ_EVT_MESSAGE, on_message, NULL, NULL) ||
 	       mosquitto_callback_register(id, MOSQ_EVT_RELOAD, on_reload, NULL, NULL);
 }
