@@ -67,7 +67,7 @@ func TestWatch(t *testing.T) {
 		assert.True(b.t, bob.Subscribe("secret/x"))
 
 		b.write("policy.lot", "")
-		b.awaitLog("has become empty", 1)
+		b.awaitLog("the file is empty", 1)
 		b.write("policy.lot", broken)
 		b.awaitLog("policy.lot:2:35: ", 1)
 		assert.True(b.t, bob.Subscribe("secret/y"))

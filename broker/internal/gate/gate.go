@@ -11,7 +11,6 @@ import (
 	"github.com/puzpuzpuz/xsync/v3"
 
 	"github.com/topicacl/topicacl/broker/internal/store"
-	"github.com/topicacl/topicacl/broker/internal/watch"
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/fleet"
@@ -113,13 +112,10 @@ func (g *Gate) openFiles(config Config) (source, error) {
 	g.labels.users, g.labels.claims = config.Users, config.Claims
 	files := &store.Files{
 		Policy: config.Policy, Users: config.Users, Engine: g.engine, Log: g.log, Applied: g.changed,
-		Vet: g.labels.before(config.Vet), MissingElse: config.MissingElse,
+		Vet: g.labels.before(config.Vet), MissingElse: config.MissingElse, Watch: config.Watch,
 	}
 	err := files.Reload()
 	g.ready.Store(true)
-	if err == nil && config.Watch {
-		err = files.Watch(watch.Usual)
-	}
 	return files, err
 }
 

@@ -8,7 +8,6 @@ import (
 	"hash/maphash"
 	"log/slog"
 	"strings"
-	"sync"
 
 	"github.com/topicacl/topicacl/broker/internal/watch"
 	"github.com/topicacl/topicacl/decide"
@@ -23,9 +22,10 @@ import (
 var ErrChanged = errors.New("the policy file has changed on disk since it was loaded; try again after a reload")
 
 // Files is a policy file and an optional users file. Set the exported fields, then
-// call Reload.
+// call Reload, and once that has succeeded, in the end Close.
 type Files struct {
 	Policy, Users string
+	Watch         bool // reloads the files whenever they change
 	Engine        *decide.Engine
 	Log           *slog.Logger
 	Applied       func() // is called after each change to the engine
@@ -33,11 +33,8 @@ type Files struct {
 	Vet         program.Vet        // or nil; it sees loads, but not edits
 	MissingElse decide.MissingElse // of the engine, for Vet
 
-	watcher *watch.Watcher
+	watcher *watch.Watcher // from the first load on; it guards the rest
 
-	// mu is held from reading a file until the engine has it, so that a reload
-	// cannot put back what it read before an edit.
-	mu            sync.Mutex
 	policy, users digest        // of what the engine holds
 	index         lotedit.Index // of that policy file, or nil until it is edited
 }
@@ -49,29 +46,19 @@ var seed = maphash.MakeSeed()
 
 func digestOf(file []byte) digest { return digest(maphash.Bytes(seed, file)) }
 
-// Reload reads both files and applies them as one, or on any error neither.
-func (f *Files) Reload() error {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	policy, users, err := f.read()
-	if err != nil {
-		return err
+// Reload reads both files and applies them as one, or on any error neither. While a
+// writer has one open it returns [atomicfile.ErrBusy], and applies them after the close.
+func (f *Files) Reload() (err error) {
+	if f.watcher != nil {
+		return f.watcher.Reload()
 	}
-	return f.apply(policy, users)
-}
-
-// Watch reloads the files whenever they change, until Close.
-func (f *Files) Watch(timing watch.Timing) (err error) {
 	paths := []string{f.Policy}
 	if f.Users != "" {
 		paths = append(paths, f.Users)
 	}
-	f.watcher, err = watch.Start(paths, timing, func(intact func() bool) error {
-		err := f.reloadChanged(intact)
-		if err != nil {
-			LogRefusal(f.Log, err)
-		}
-		return err
+	f.watcher, err = watch.Start(watch.Config{
+		Paths: paths, Follow: f.Watch, Load: f.load, Log: f.Log,
+		Failed: func(err error) { LogRefusal(f.Log, err) },
 	})
 	return err
 }
@@ -83,32 +70,25 @@ func (f *Files) Close() {
 	}
 }
 
-func (f *Files) reloadChanged(intact func() bool) error {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	policy, users, err := f.read()
-	if !intact() {
-		return nil
-	} else if err != nil {
-		return err
+func (f *Files) load(files [][]byte, asked bool) error {
+	policy, users := files[0], []byte(nil)
+	if f.Users != "" {
+		users = files[1]
 	}
-	samePolicy := digestOf(policy) == f.policy
-	if samePolicy && digestOf(users) == f.users {
+	if !asked && digestOf(policy) == f.policy && digestOf(users) == f.users {
 		return nil
 	}
 	// An empty policy is valid, but far more often it is a full disk or a failed
 	// command behind ">". An empty users file is an error in any case.
-	if text, _, _ := textfile.Decode(policy); !samePolicy && strings.TrimSpace(text) == "" {
-		return fmt.Errorf("%s: the file has become empty; to deny everything, put a comment in it", f.Policy)
+	if _, blank := isBlank(policy); blank {
+		return fmt.Errorf("%s: the file is empty; for a policy without rules, put a comment in it", f.Policy)
 	}
 	return f.apply(policy, users)
 }
 
-func (f *Files) read() (policy, users []byte, err error) {
-	if policy, err = textfile.Read(f.Policy); err == nil && f.Users != "" {
-		users, err = textfile.Read(f.Users)
-	}
-	return policy, users, err
+func isBlank(file []byte) (textfile.Encoding, bool) {
+	text, encoding, err := textfile.Decode(file)
+	return encoding, err == nil && strings.TrimSpace(text) == ""
 }
 
 func (f *Files) apply(policy, users []byte) error {
@@ -133,14 +113,13 @@ func (f *Files) apply(policy, users []byte) error {
 // choose runs, the engine holds exactly what the file does. On an error neither changes.
 //
 // A file that differs from the one in force is someone's edit, perhaps unfinished.
-// Edit neither overwrites it nor puts it in force, but returns [ErrChanged].
+// Edit neither overwrites it nor puts it in force, but returns [ErrChanged], or
+// [atomicfile.ErrBusy] while a writer has it open.
 func (f *Files) Edit(choose func() (lotedit.Change, error)) error {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	old, err := textfile.Read(f.Policy)
-	if err != nil {
-		return err
-	}
+	return f.watcher.Hold(f.Policy, func(old []byte) error { return f.edit(old, choose) })
+}
+
+func (f *Files) edit(old []byte, choose func() (lotedit.Change, error)) error {
 	if digestOf(old) != f.policy {
 		return ErrChanged
 	}
@@ -151,6 +130,11 @@ func (f *Files) Edit(choose func() (lotedit.Change, error)) error {
 	edited, index, err := change.Apply(f.Policy, old, f.index)
 	if err != nil {
 		return err
+	}
+	if change.Text == "" && f.Engine.Stats().Rules == 1 {
+		if encoding, blank := isBlank(edited); blank { // It would not load again.
+			edited, index = encoding.Encode("// No rules.\n"), nil
+		}
 	}
 
 	// The file parses, and differs by just this rule. So it loads, as the engine then is,
@@ -184,6 +168,9 @@ func (f *Files) save(old, edited []byte) error {
 
 // LogRefusal logs why a reload changed nothing.
 func LogRefusal(log *slog.Logger, err error) {
+	if watch.LogWait(log, err) {
+		return
+	}
 	for _, fault := range Faults(err) {
 		log.Error("reload refused, the old policy stays in force", "error", fault)
 	}

@@ -37,6 +37,7 @@ func newFiles(t *testing.T) *Files {
 	f := &Files{Policy: filepath.Join(t.TempDir(), "policy.lot"), Engine: decide.New(), Log: slog.New(slog.DiscardHandler), Applied: func() {}}
 	write(t, f.Policy, rule("First"))
 	require.NoError(t, f.Reload())
+	t.Cleanup(f.Close)
 	return f
 }
 
@@ -46,12 +47,10 @@ func put(f *Files, name string) error {
 
 func rules(f *Files) []string { return slices.Collect(f.Engine.RuleNames()) }
 
-func always() bool { return true }
-
 func TestEditKeepsLinkAndMode(t *testing.T) {
 	f := newFiles(t)
-	target := f.Policy
-	f.Policy = filepath.Join(t.TempDir(), "link.lot")
+	target := filepath.Join(t.TempDir(), "target.lot")
+	require.NoError(t, os.Rename(f.Policy, target))
 	require.NoError(t, os.Symlink(target, f.Policy))
 	require.NoError(t, os.Chmod(target, 0o664))
 	require.NoError(t, put(f, "Second"))
@@ -86,7 +85,7 @@ func TestEngineIsWhatTheEditedFileLoadsAs(t *testing.T) {
 		write(t, f.Policy, strings.Repeat("// moved\n", round)+text.String())
 		require.NoError(t, f.Reload())
 		for _, change := range []lotedit.Change{
-			{Name: "R7"}, {Name: "New", Text: "DEFINE RULE New WITH PRIORITY 2 FOR Connect\r\nALLOW"},
+			{Name: "R7"}, {Name: "New", Text: "DEFINE RULE New WITH PRIORITY 2 FOR Subscribe\r\nALLOW"},
 			{Name: "R9", Text: "DEFINE RULE R9 WITH PRIORITY 300 FOR Subscribe ALLOW"}, {Name: "R10"}, {Name: "New"},
 		} {
 			require.NoError(t, f.Edit(func() (lotedit.Change, error) { return change, nil }))
@@ -132,30 +131,26 @@ func TestReloadsAndReadersBesideEdits(t *testing.T) {
 	wg.Wait()
 }
 
-func TestWatcherRefusesAFileThatHasBecomeEmpty(t *testing.T) {
+func TestEmptyPolicyIsRefused(t *testing.T) {
 	f := newFiles(t)
 	for _, empty := range []string{"", " \r\n", "\ufeff", "\xff\xfe\n\x00"} {
 		write(t, f.Policy, empty)
-		assert.ErrorContains(t, f.reloadChanged(always), "has become empty")
+		assert.ErrorContains(t, f.Reload(), "the file is empty")
+		assert.ErrorContains(t, (&Files{Policy: f.Policy, Log: f.Log}).Reload(), "the file is empty", "at the start")
 	}
 	assert.Equal(t, []string{"First"}, rules(f))
 	write(t, f.Policy, "// nothing is allowed")
-	assert.NoError(t, f.reloadChanged(always))
+	assert.NoError(t, f.Reload())
 	assert.Empty(t, rules(f))
 }
 
 func TestRemovingTheLastRuleIsNoTruncation(t *testing.T) {
 	f := newFiles(t)
 	require.NoError(t, f.Edit(func() (lotedit.Change, error) { return lotedit.Change{Name: "First"}, nil }))
-	require.Empty(t, read(t, f.Policy))
-	assert.NoError(t, f.reloadChanged(always))
-}
-
-func TestWatcherIgnoresAFileThatChangedWhileItWasRead(t *testing.T) {
-	f := newFiles(t)
-	write(t, f.Policy, rule("Half"))
-	assert.NoError(t, f.reloadChanged(func() bool { return false }))
-	assert.Equal(t, []string{"First"}, rules(f))
+	assert.Equal(t, "// No rules.\n", read(t, f.Policy))
+	assert.NoError(t, put(f, "Second"))
+	assert.NoError(t, f.Reload())
+	assert.Equal(t, []string{"Second"}, rules(f))
 }
 
 // BenchmarkEdit reports an edit's time against a load's, and against that of only saving the file.
@@ -173,6 +168,7 @@ func BenchmarkEdit(b *testing.B) {
 	require.NoError(b, os.WriteFile(f.Policy, text, 0o600))
 	save := timed(func() error { return f.save(text, text) })
 	load := timed(f.Reload)
+	defer f.Close()
 	first := timed(func() error { return put(f, "First") })
 	for b.Loop() {
 		require.NoError(b, put(f, "d500000"))

@@ -1,183 +1,199 @@
-// Package watch tells when files have changed and then been left alone.
+// Package watch loads a set of files: at the start, when asked, and when they change.
+// Each time it makes sure, as far as the system tells, that no one is still writing them.
 //
-// It watches directories, not files, because editors and deployment tools replace
-// a file, or a link on the way to it, rather than write to it.
+// It sees a change by looking at the paths again and again. Unlike events, that follows
+// renames, swapped links and replaced directories alike, and on any file system.
 package watch
 
 import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
-	"path/filepath"
+	"log/slog"
 	"slices"
-	"strings"
+	"sync"
 	"time"
 
-	"github.com/fsnotify/fsnotify"
+	"github.com/topicacl/topicacl/internal/files/atomicfile"
 )
 
-// Timing says how patient a watcher is.
-type Timing struct {
-	// Settle is how long the files must stay as they are before they are read.
-	Settle time.Duration
-	// Poll is the time between looks that need no event. Network file systems,
-	// bind mounts and a renamed ancestor send none.
-	Poll time.Duration
+const (
+	// interval is the time between looks, and so how long a file must be left alone.
+	interval = 300 * time.Millisecond
+	// A writer gets this long to finish: at the start, and when a broker's thread is waiting.
+	startPatience, briefPatience = 10 * time.Second, 20 * time.Millisecond
+)
+
+// Config says what to load, and how.
+type Config struct {
+	Paths []string
+	// Follow loads the files whenever they change, and not only when asked.
+	Follow bool
+	// Load gets the content of each path, and is never called twice at once. Unless it was
+	// asked for, the content may be what it had before.
+	Load func(files [][]byte, asked bool) error
+	// Failed gets the errors that no caller is waiting for.
+	Failed func(error)
+	Log    *slog.Logger
 }
 
-// Usual suits files that people and deployment tools write.
-var Usual = Timing{Settle: 300 * time.Millisecond, Poll: 2 * time.Second}
-
-// A Watcher watches a fixed set of paths.
+// A Watcher loads a fixed set of paths. It is safe for concurrent use.
 type Watcher struct {
-	paths  []string
-	timing Timing
-	notify *fsnotify.Watcher
-	steps  []string // the directory entries that decide what the paths name
-	seen   []os.FileInfo
-	done   chan struct{}
+	config Config
+	stop   func()
+
+	// mu is held from reading the files until they are in force, so that no load can put
+	// back what it read before another, or before an edit.
+	mu          sync.Mutex
+	writers     *writers
+	seen, tried []stamp // at the last look, and at the last load
+	asked       bool    // for a load that has yet to be made
+	obstacle    error   // why the last load must be tried again, or nil
 }
 
-// Start calls changed, from one goroutine, whenever the files may have changed and
-// have settled. After reading them, changed should ask intact whether they are still
-// as they settled; if not, it will be called again. So it will, at each poll, while it
-// returns a failure to read that may pass with no change to the files.
-//
-// The first call comes without a change, to cover one made just before Start.
-func Start(paths []string, timing Timing, changed func(intact func() bool) error) (*Watcher, error) {
-	notify, err := fsnotify.NewWatcher()
-	if err != nil {
-		return nil, fmt.Errorf("watch files: %w", err)
-	}
-	w := &Watcher{paths: paths, timing: timing, notify: notify, done: make(chan struct{})}
-	if err := w.follow(); err != nil {
-		_ = notify.Close()
+// Start makes the first load, for which it gives a writer some seconds to finish.
+func Start(config Config) (*Watcher, error) {
+	w := &Watcher{config: config, writers: newWriters(config.Paths, config.Log)}
+	if err := w.first(startPatience); err != nil {
+		w.writers.close()
 		return nil, err
 	}
-	w.seen = w.look()
-	go w.run(changed)
+	stopping, stopped := make(chan struct{}), make(chan struct{})
+	w.stop = sync.OnceFunc(func() {
+		close(stopping)
+		<-stopped
+	})
+	go func() {
+		defer close(stopped)
+		for {
+			select {
+			case <-time.After(interval):
+				w.tick()
+			case <-stopping:
+				return
+			}
+		}
+	}()
 	return w, nil
 }
 
-// Close stops the watcher, and waits for a call in progress.
-func (w *Watcher) Close() {
-	_ = w.notify.Close() // It fails only if the descriptor is gone already.
-	<-w.done
-}
-
-func (w *Watcher) run(changed func(intact func() bool) error) {
-	defer close(w.done)
-	settled := time.NewTimer(w.timing.Settle)
-	poll := time.NewTicker(w.timing.Poll)
-	wait := func() {
-		w.seen = w.look()
-		settled.Reset(w.timing.Settle)
+func (w *Watcher) first(patience time.Duration) error {
+	w.asked = true
+	err := w.load(briefPatience)
+	if LogWait(w.config.Log, err) {
+		err = w.load(patience)
 	}
-	for {
-		select {
-		case event, open := <-w.notify.Events:
-			if !open {
-				return
-			}
-			if slices.Contains(w.steps, filepath.Clean(event.Name)) {
-				wait()
-			}
-		case _, open := <-w.notify.Errors: // Whichever it is, events may have been lost.
-			if !open {
-				return
-			}
-			wait()
-		case <-poll.C:
-			if !w.intact() {
-				wait()
-			}
-		case <-settled.C:
-			_ = w.follow() // Polling covers a directory that cannot be watched now.
-			if w.intact() && mayPass(changed(w.intact)) {
-				settled.Reset(w.timing.Poll)
-			}
-			if !w.intact() {
-				wait()
-			}
-		}
-	}
-}
-
-// mayPass tells a failure such as a busy broker's want of file descriptors, after which
-// no event will come, from a fault of the files themselves.
-func mayPass(err error) bool {
-	failure, ok := errors.AsType[*fs.PathError](err)
-	return ok && !errors.Is(failure, fs.ErrNotExist) && !errors.Is(failure, fs.ErrPermission)
-}
-
-// look returns the state of each file, or nil for one that is not there.
-func (w *Watcher) look() []os.FileInfo {
-	infos := make([]os.FileInfo, len(w.paths))
-	for i, path := range w.paths {
-		infos[i], _ = os.Stat(path)
-	}
-	return infos
-}
-
-func (w *Watcher) intact() bool {
-	return slices.EqualFunc(w.seen, w.look(), func(a, b os.FileInfo) bool {
-		if a == nil || b == nil {
-			return a == b
-		}
-		return os.SameFile(a, b) && a.Size() == b.Size() && a.Mode() == b.Mode() && a.ModTime().Equal(b.ModTime())
-	})
-}
-
-// follow moves the watches to the directories that the paths now lead through.
-func (w *Watcher) follow() (err error) {
-	w.steps = nil
-	for _, path := range w.paths {
-		w.steps = append(w.steps, steps(path)...)
-	}
-	var dirs []string
-	for _, step := range w.steps {
-		dir := filepath.Dir(step)
-		dirs = append(dirs, dir)
-		if addErr := w.notify.Add(dir); addErr != nil {
-			err = fmt.Errorf("watch %s: %w", dir, addErr)
-		}
-	}
-	for _, dir := range w.notify.WatchList() {
-		if !slices.Contains(dirs, dir) {
-			_ = w.notify.Remove(dir) // It may have gone with its directory.
-		}
-	}
-	w.steps = append(w.steps, dirs...) // A watched directory reports its own removal.
 	return err
 }
 
-// maxLinks is where Linux gives up on a loop of links.
-const maxLinks = 40
+// Close stops looking at the files, and waits for a load in progress.
+func (w *Watcher) Close() {
+	w.stop()
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.writers.close()
+}
 
-// steps returns each symbolic link on the way to a file, and then the file or the
-// first entry that is missing.
-func steps(path string) []string {
-	const separator = string(filepath.Separator)
-	var found []string
-	at, _ := filepath.Abs(".")
-	at, _ = filepath.EvalSymlinks(at)
-	for rest := path; rest != "" && len(found) < maxLinks; {
-		if filepath.IsAbs(rest) {
-			volume := filepath.VolumeName(rest)
-			at, rest = volume+separator, strings.TrimLeft(rest[len(volume):], separator)
-		}
-		var name string
-		name, rest, _ = strings.Cut(rest, separator)
-		rest = strings.TrimLeft(rest, separator)
-		entry := filepath.Join(at, name)
-		if target, err := os.Readlink(entry); err == nil {
-			found, rest = append(found, entry), target+separator+rest
-		} else if _, err := os.Lstat(entry); err != nil || rest == "" {
-			return append(found, entry)
-		} else {
-			at = entry
+// Reload loads the files now. If a writer is in the way, or a failure that may pass, it
+// returns that error and the load is made as soon as it can be.
+func (w *Watcher) Reload() error {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.asked = true
+	return w.load(briefPatience)
+}
+
+// Hold calls edit with the content of one of the paths, and makes no load meanwhile.
+func (w *Watcher) Hold(path string, edit func(file []byte) error) error {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	files, _, err := w.read([]string{path}, briefPatience)
+	if err != nil {
+		return err
+	}
+	return edit(files[0])
+}
+
+// LogWait reports whether err only puts a load off until a writer is done, and logs that.
+func LogWait(log *slog.Logger, err error) bool {
+	waits := errors.Is(err, atomicfile.ErrBusy)
+	if waits {
+		log.Warn("waiting to load a file until its writer has closed it", "reason", err)
+	}
+	return waits
+}
+
+// tick loads the files if that is due, and they are as they were at the last tick.
+func (w *Watcher) tick() {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.writers.update()
+	before, known := w.seen, w.obstacle
+	w.seen = stamps(w.config.Paths)
+	due := known != nil || w.config.Follow && !slices.Equal(w.seen, w.tried)
+	if !due || !slices.Equal(w.seen, before) {
+		return
+	}
+	if err := w.load(0); err != nil && (known == nil || err.Error() != known.Error()) {
+		w.config.Failed(err)
+	}
+}
+
+func (w *Watcher) load(patience time.Duration) error {
+	files, tried, err := w.read(w.config.Paths, patience)
+	if w.tried = tried; mayPass(err) {
+		w.obstacle = err
+		return err
+	}
+	asked := w.asked
+	w.asked, w.obstacle = false, nil
+	if err != nil {
+		return err
+	}
+	return w.config.Load(files, asked)
+}
+
+// mayPass tells a writer, or a failure such as a busy broker's want of file descriptors,
+// from a fault that lasts until the files change.
+func mayPass(err error) bool {
+	return errors.Is(err, atomicfile.ErrBusy) ||
+		errors.As(err, new(*fs.PathError)) && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, fs.ErrPermission)
+}
+
+// read returns what the files held at one moment when none had a writer, and their stamps.
+func (w *Watcher) read(paths []string, patience time.Duration) ([][]byte, []stamp, error) {
+	for deadline := time.Now().Add(patience); ; time.Sleep(patience / 20) {
+		before := stamps(paths)
+		files, err := w.readOnce(paths, before)
+		if !errors.Is(err, atomicfile.ErrBusy) || !time.Now().Before(deadline) {
+			return files, before, err
 		}
 	}
-	return found
+}
+
+func (w *Watcher) readOnce(paths []string, before []stamp) (files [][]byte, err error) {
+	for _, path := range paths {
+		data, certain, err := atomicfile.Read(path)
+		if err != nil {
+			return nil, err
+		}
+		if !certain && w.writers.has(path) {
+			return nil, fmt.Errorf("%s: %w", path, atomicfile.ErrBusy)
+		}
+		files = append(files, data)
+	}
+	for i, after := range stamps(paths) {
+		if after != before[i] {
+			return nil, fmt.Errorf("%s: %w", paths[i], atomicfile.ErrBusy)
+		}
+	}
+	return files, nil
+}
+
+func stamps(paths []string) []stamp {
+	all := make([]stamp, len(paths))
+	for i, path := range paths {
+		all[i] = stampOf(path)
+	}
+	return all
 }

@@ -3,36 +3,37 @@ package watch
 import (
 	"errors"
 	"io/fs"
+	"log/slog"
 	"os"
 	"path/filepath"
 	"syscall"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
 
-// eventsOnly never polls, so a test passes only if the right directories are watched.
-var eventsOnly = Timing{Settle: 20 * time.Millisecond, Poll: time.Hour}
-
+// A site is a directory with a watcher that looks only when the test says so.
 type site struct {
-	t     *testing.T
-	dir   string
-	reads chan string
+	t        *testing.T
+	dir      string
+	w        *Watcher
+	loads    []string
+	failures []error
+	as       func(func()) // runs the watcher's code
 }
 
 func newSite(t *testing.T) *site {
 	t.Helper()
 	t.Parallel()
-	return &site{t, t.TempDir(), make(chan string, 1000)}
+	return &site{t: t, dir: t.TempDir(), as: func(do func()) { do() }}
 }
 
 func (s *site) path(name string) string { return filepath.Join(s.dir, name) }
 
 func (s *site) write(name, text string) {
-	require.NoError(s.t, os.MkdirAll(filepath.Dir(s.path(name)), 0o700))
-	require.NoError(s.t, os.WriteFile(s.path(name), []byte(text), 0o600))
+	require.NoError(s.t, os.MkdirAll(filepath.Dir(s.path(name)), 0o755))
+	require.NoError(s.t, os.WriteFile(s.path(name), []byte(text), 0o644))
 }
 
 func (s *site) rename(from, to string) { require.NoError(s.t, os.Rename(s.path(from), s.path(to))) }
@@ -42,49 +43,68 @@ func (s *site) link(target, name string) {
 	s.rename("new-link", name)
 }
 
-func (s *site) watch(name string, timing Timing) {
-	w, err := Start([]string{s.path(name)}, timing, func(intact func() bool) error {
-		data, err := os.ReadFile(s.path(name))
-		if intact() {
-			s.reads <- string(data)
-		}
-		return err
+func (s *site) start(name string, follow bool) (err error) {
+	config := Config{
+		Paths: []string{s.path(name)}, Follow: follow, Log: slog.New(slog.DiscardHandler),
+		Load: func(files [][]byte, _ bool) error {
+			s.loads = append(s.loads, string(files[0]))
+			return nil
+		},
+		Failed: func(err error) { s.failures = append(s.failures, err) },
+	}
+	s.as(func() {
+		s.w = &Watcher{config: config, writers: newWriters(config.Paths, config.Log)}
+		err = s.w.first(0)
 	})
-	require.NoError(s.t, err)
-	s.t.Cleanup(w.Close)
+	s.t.Cleanup(s.w.writers.close)
+	return err
 }
 
-func (s *site) await(text string) {
+func (s *site) watch(name string) {
+	require.NoError(s.t, s.start(name, true))
+	s.expect("first")
+}
+
+func (s *site) reload() (err error) {
+	s.as(func() { err = s.w.Reload() })
+	return err
+}
+
+// expect lets the files settle, and requires that just this was loaded since the last call.
+func (s *site) expect(loads ...string) {
 	s.t.Helper()
-	for deadline := time.After(20 * time.Second); ; {
-		select {
-		case got := <-s.reads:
-			if got == text {
-				return
-			}
-		case <-deadline:
-			require.FailNow(s.t, "the watcher never read "+text)
-		}
+	for range 4 {
+		s.as(s.w.tick)
 	}
+	require.Equal(s.t, loads, s.loads)
+	s.loads = nil
+}
+
+// expectFailure requires that nothing is loaded, and that the reason is given once.
+func (s *site) expectFailure(reason string) {
+	s.t.Helper()
+	s.expect()
+	require.Len(s.t, s.failures, 1)
+	require.ErrorContains(s.t, s.failures[0], reason)
+	s.failures = nil
 }
 
 func TestWaysToSave(t *testing.T) {
 	s := newSite(t)
 	s.write("policy", "first")
-	s.watch("policy", eventsOnly)
-	s.await("first")
+	s.watch("policy")
 	for range 2 {
 		s.write("policy", "in place")
-		s.await("in place")
+		s.expect("in place")
 
 		s.write("policy.tmp", "renamed over")
 		s.rename("policy.tmp", "policy")
-		s.await("renamed over")
+		s.expect("renamed over")
 
 		s.rename("policy", "policy~")
-		s.await("")
+		s.expectFailure("policy")
 		s.write("policy", "written anew")
-		s.await("written anew")
+		s.expect("written anew")
 	}
 }
 
@@ -94,81 +114,66 @@ func TestSwappedLinks(t *testing.T) {
 	s.write("v1/policy", "first")
 	s.link("v1", "..data")
 	s.link("..data/policy", "policy")
-	s.watch("policy", eventsOnly)
-	s.await("first")
+	s.watch("policy")
 
 	s.write("v2/policy", "second")
 	s.link("v2", "..data")
 	require.NoError(t, os.RemoveAll(s.path("v1")))
-	s.await("second")
+	s.expect("second")
 	s.write("v2/policy", "edited behind the links")
-	s.await("edited behind the links")
+	s.expect("edited behind the links")
 
+	s.link("policy", "policy")
+	s.expectFailure("policy")
 	s.write("far/away", "absolute")
 	s.link(s.path("far/away"), "policy")
-	s.await("absolute")
-	s.link("policy", "policy")
-	s.await("")
-	s.link("v2/../far/away", "policy")
-	s.await("absolute")
+	s.expect("absolute")
 }
 
-func TestReplacedDirectory(t *testing.T) {
-	s := newSite(t)
-	s.write("conf/policy", "first")
-	s.watch("conf/policy", eventsOnly)
-	s.await("first")
-	require.NoError(t, os.RemoveAll(s.path("conf")))
-	s.await("")
-	s.write("conf/policy", "second")
-	s.await("second")
-}
-
-func TestPollingSeesWhatSendsNoEvent(t *testing.T) {
+func TestReplacedDirectories(t *testing.T) {
 	s := newSite(t)
 	s.write("app/conf/policy", "first")
-	s.write("next/conf/policy", "second")
-	s.watch("app/conf/policy", Timing{Settle: 20 * time.Millisecond, Poll: 20 * time.Millisecond})
-	s.await("first")
+	s.watch("app/conf/policy")
+	require.NoError(t, os.RemoveAll(s.path("app/conf")))
+	s.expectFailure("policy")
+	s.write("app/conf/policy", "second")
+	s.expect("second")
+
+	s.write("next/conf/policy", "the third")
 	s.rename("app", "old")
 	s.rename("next", "app")
-	s.await("second")
+	s.expect("the third")
 }
 
-func TestReadsAgainAfterAFailureThatMayPass(t *testing.T) {
+func TestWaitsUntilAFileIsLeftAlone(t *testing.T) {
 	s := newSite(t)
 	s.write("policy", "first")
-	failures := 2
-	w, err := Start([]string{s.path("policy")}, Timing{Settle: time.Millisecond, Poll: 20 * time.Millisecond}, func(func() bool) error {
-		if failures--; failures >= 0 {
-			return &fs.PathError{Op: "open", Path: "policy", Err: syscall.EMFILE}
-		}
-		s.reads <- "at last"
-		return nil
-	})
-	require.NoError(t, err)
-	defer w.Close()
-	s.await("at last")
-
-	for _, lasting := range []error{nil, errors.New("expected DEFINE"), &fs.PathError{Err: syscall.ENOENT}, &fs.PathError{Err: syscall.EACCES}} {
-		assert.False(t, mayPass(lasting), "%v", lasting)
+	s.watch("policy")
+	for _, text := range []string{"a", "ab", "abc"} {
+		s.write("policy", text)
+		s.w.tick()
 	}
+	s.expect("abc")
 }
 
-func TestWaitsForTheWriterButNotForItsNeighbours(t *testing.T) {
+func TestLoadsOnlyWhenAskedUnlessItFollows(t *testing.T) {
 	s := newSite(t)
-	s.write("policy", "")
-	s.watch("policy", Timing{Settle: time.Second, Poll: time.Hour})
-	text := ""
-	for range 60 { // longer than Settle in all
-		text += "x"
-		s.write("policy", text)
-		time.Sleep(20 * time.Millisecond)
+	s.write("policy", "first")
+	require.NoError(t, s.start("policy", false))
+	s.write("policy", "second")
+	s.expect("first")
+	require.NoError(t, s.reload())
+	s.expect("second")
+
+	s.rename("policy", "away")
+	require.ErrorIs(t, s.reload(), fs.ErrNotExist)
+	s.rename("away", "policy")
+	s.expect()
+}
+
+func TestFailuresThatMayPass(t *testing.T) {
+	assert.True(t, mayPass(&fs.PathError{Err: syscall.EMFILE}))
+	for _, lasting := range []error{nil, errors.New("not a regular file"), &fs.PathError{Err: syscall.ENOENT}, &fs.PathError{Err: syscall.EACCES}} {
+		assert.False(t, mayPass(lasting), "%v", lasting)
 	}
-	for i := 0; len(s.reads) == 0; i++ {
-		require.Less(t, i, 2000, "a busy log file holds the reload back")
-		s.write("log", "line")
-		time.Sleep(10 * time.Millisecond)
-	}
-	assert.Equal(t, text, <-s.reads)
 }
