@@ -3,7 +3,7 @@
 # repository whose one branch is at HEAD, and never from the network. The copy's URL
 # is in TOPICACL_URL, and TOPICACL_LOCAL is set. For example:
 #
-#	scripts/local.sh go get -C broker github.com/fsnotify/fsnotify@latest
+#	scripts/local.sh go get -C broker github.com/spf13/cobra@latest
 set -eu
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT

@@ -114,8 +114,8 @@ func (h *Hook) config(o Options) gate.Config {
 }
 
 // Reload reads the policy and users files again, and applies them as one. After an
-// error, which is also logged, the old ones stay in force. With a fleet it does
-// nothing.
+// error, which is also logged, the old ones stay in force. If a writer has a file
+// open, the load follows its close. With a fleet it does nothing.
 func (h *Hook) Reload() error { return h.gate.Reload() }
 
 // ID returns "topicacl".

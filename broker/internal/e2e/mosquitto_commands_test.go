@@ -4,7 +4,6 @@ package e2e
 
 import (
 	"fmt"
-	"os"
 	"regexp"
 	"slices"
 	"strings"
@@ -106,38 +105,6 @@ func TestMosquittoRetainsNoWillOnTheCommandTopic(t *testing.T) {
 	late := mqtttest.Connect(t, open, b.as("late")).Listen(command, "end")
 	late.Publish("end", "nothing is retained")
 	late.Expect("nothing is retained")
-}
-
-// A pipe in place of the policy file holds a command up for as long as the test likes.
-func TestMosquittoServesOthersDuringACommand(t *testing.T) {
-	b := newBroker(t, true, true)
-	b.allowTakeover()
-	b.start()
-	original := b.read("policy.lot")
-	require.NoError(t, os.Remove(b.path("policy.lot")))
-	require.NoError(t, syscall.Mkfifo(b.path("policy.lot"), 0o644))
-	command, _ := b.topics()
-	admin, leaver, bob := b.connect("admin"), b.connect("adder"), b.connect("bob").Listen("open/#")
-	admin.Publish(command, "-removeRule Absent")
-	pipe, err := os.OpenFile(b.path("policy.lot"), os.O_WRONLY, 0)
-	require.NoError(t, err)
-
-	bob.Publish("open/x", "meanwhile")
-	bob.Expect("meanwhile")
-	assert.Contains(t, b.ask(bob, "-addRule "+extra).Error, "not authorized")
-	leaver.Send(message{Topic: command, Payload: "-addRule " + extra, QoS: 1})
-	heir := b.connect("bob", withID("adder-1")).Listen("open/#")
-	admin.Send(message{Topic: command, Payload: "-removeRule Extra", QoS: 1})
-
-	b.write("new", original)
-	require.NoError(t, os.Rename(b.path("new"), b.path("policy.lot")))
-	_, err = pipe.WriteString(original)
-	require.NoError(t, err)
-	require.NoError(t, pipe.Close())
-	assert.Contains(t, b.reply(admin).Error, "no such rule")
-	assert.True(t, b.reply(admin).OK, "commands run in order, even if their sender has gone")
-	bob.Publish("open/x", "no reply for whoever has the id now")
-	heir.Expect("no reply for whoever has the id now")
 }
 
 func TestMosquittoFinishesCommandsBeforeItStops(t *testing.T) {

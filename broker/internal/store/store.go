@@ -78,17 +78,12 @@ func (f *Files) load(files [][]byte, asked bool) error {
 	if !asked && digestOf(policy) == f.policy && digestOf(users) == f.users {
 		return nil
 	}
-	// An empty policy is valid, but far more often it is a full disk or a failed
+	// An empty policy is valid, but one that becomes so is far more often a full disk or a failed
 	// command behind ">". An empty users file is an error in any case.
-	if _, blank := isBlank(policy); blank {
+	if text, _, err := textfile.Decode(policy); err == nil && strings.TrimSpace(text) == "" && f.Engine.Stats().Rules > 0 {
 		return fmt.Errorf("%s: the file is empty; for a policy without rules, put a comment in it", f.Policy)
 	}
 	return f.apply(policy, users)
-}
-
-func isBlank(file []byte) (textfile.Encoding, bool) {
-	text, encoding, err := textfile.Decode(file)
-	return encoding, err == nil && strings.TrimSpace(text) == ""
 }
 
 func (f *Files) apply(policy, users []byte) error {
@@ -130,11 +125,6 @@ func (f *Files) edit(old []byte, choose func() (lotedit.Change, error)) error {
 	edited, index, err := change.Apply(f.Policy, old, f.index)
 	if err != nil {
 		return err
-	}
-	if change.Text == "" && f.Engine.Stats().Rules == 1 {
-		if encoding, blank := isBlank(edited); blank { // It would not load again.
-			edited, index = encoding.Encode("// No rules.\n"), nil
-		}
 	}
 
 	// The file parses, and differs by just this rule. So it loads, as the engine then is,

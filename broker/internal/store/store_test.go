@@ -136,7 +136,6 @@ func TestEmptyPolicyIsRefused(t *testing.T) {
 	for _, empty := range []string{"", " \r\n", "\ufeff", "\xff\xfe\n\x00"} {
 		write(t, f.Policy, empty)
 		assert.ErrorContains(t, f.Reload(), "the file is empty")
-		assert.ErrorContains(t, (&Files{Policy: f.Policy, Log: f.Log}).Reload(), "the file is empty", "at the start")
 	}
 	assert.Equal(t, []string{"First"}, rules(f))
 	write(t, f.Policy, "// nothing is allowed")
@@ -147,7 +146,10 @@ func TestEmptyPolicyIsRefused(t *testing.T) {
 func TestRemovingTheLastRuleIsNoTruncation(t *testing.T) {
 	f := newFiles(t)
 	require.NoError(t, f.Edit(func() (lotedit.Change, error) { return lotedit.Change{Name: "First"}, nil }))
-	assert.Equal(t, "// No rules.\n", read(t, f.Policy))
+	assert.NoError(t, f.Reload())
+	restarted := &Files{Policy: f.Policy, Engine: decide.New(), Log: f.Log, Applied: func() {}}
+	require.NoError(t, restarted.Reload())
+	restarted.Close()
 	assert.NoError(t, put(f, "Second"))
 	assert.NoError(t, f.Reload())
 	assert.Equal(t, []string{"Second"}, rules(f))
