@@ -51,11 +51,11 @@ func TestStoreOfTheLastRelease(t *testing.T) {
 	url, ctx := cluster.StartFrom(t, released+"jetstream").URL(), cluster.Context(t)
 	a := newAdmin(t, url)
 
-	file := func(name string) revision.File {
-		return revision.File{Name: name, Data: readReleased(t, "files/"+name)}
+	file := func(name string) decide.File {
+		return decide.File{Name: name, Data: readReleased(t, "files/"+name)}
 	}
-	first := &revision.Content{Policies: []revision.File{file("ops.lot"), file("news.lotnb")}, Users: new(file("users.json"))}
-	contents := []*revision.Content{first, {Policies: []revision.File{file("deny.lot")}, MissingElse: decide.Opposite}, first}
+	first := &revision.Content{Policies: []decide.File{file("ops.lot"), file("news.lotnb")}, Users: new(file("users.json"))}
+	contents := []*revision.Content{first, {Policies: []decide.File{file("deny.lot")}, MissingElse: decide.Opposite}, first}
 	history, printed := a.history(), bytes.Split(bytes.TrimSpace(readReleased(t, "history.jsonl")), []byte("\n"))
 	require.Len(t, history, len(contents))
 	for i, e := range history {

@@ -57,7 +57,7 @@ func handMade(policy string, topics ...string) *workload.Workload {
 		ring.Requests = append(ring.Requests, workload.Request{Topic: topic})
 	}
 	return &workload.Workload{
-		Files:   []workload.File{{Name: "p.lot", Data: []byte(policy)}},
+		Files:   []decide.File{{Name: "p.lot", Data: []byte(policy)}},
 		Clients: []decide.Identity{{User: "ana", ClientID: "gw.1"}},
 		Rings:   []workload.Ring{ring},
 	}

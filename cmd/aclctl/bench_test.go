@@ -34,7 +34,7 @@ func eachPolicy(b *testing.B, run func(b *testing.B, text []byte)) {
 
 func loadForAnalysis(b *testing.B, text []byte) *analysis.Policy {
 	b.Helper()
-	p, err := analysis.Load(decide.Abstain, analysis.File{Name: "a.lot", Data: text})
+	p, err := analysis.Load(decide.Abstain, decide.File{Name: "a.lot", Data: text})
 	require.NoError(b, err)
 	return p
 }

@@ -7,13 +7,14 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/topicacl/topicacl/cmd/aclctl/internal/imported"
+	"github.com/topicacl/topicacl/decide"
 )
 
 // An importFormat is a subcommand of import.
 type importFormat struct {
 	cmd       *cobra.Command // with the help and the flags of the format
 	several   bool           // it takes more than one file
-	translate func(files []imported.File) (*imported.Result, error)
+	translate func(files []decide.File) (*imported.Result, error)
 }
 
 func newImportCommand() *cobra.Command {
@@ -56,13 +57,13 @@ func (f importFormat) run(cmd *cobra.Command, paths []string, asJSON bool) error
 	case len(paths) > 1 && !f.several:
 		return usageError(f.cmd, "want one file, but got %d", len(paths))
 	}
-	files := make([]imported.File, len(paths))
+	files := make([]decide.File, len(paths))
 	for i, path := range paths {
 		data, err := readInput(cmd, path)
 		if err != nil {
 			return err
 		}
-		files[i] = imported.File{Name: path, Data: data}
+		files[i] = decide.File{Name: path, Data: data}
 	}
 	result, err := f.translate(files)
 	if err != nil {

@@ -5,6 +5,7 @@ import (
 
 	"github.com/topicacl/topicacl/cmd/aclctl/internal/imported"
 	"github.com/topicacl/topicacl/cmd/aclctl/internal/mosquittoacl"
+	"github.com/topicacl/topicacl/decide"
 )
 
 func mosquittoFormat() importFormat {
@@ -21,7 +22,7 @@ that concerns only clients with odd names (holding "/" or starting with "$"), 1 
 a line was dropped or a deny widened for everyone, and 2 if the file has errors.`,
 		Example: "  aclctl import mosquitto /etc/mosquitto/acl > policy.lot",
 	}
-	return importFormat{cmd: cmd, translate: func(files []imported.File) (*imported.Result, error) {
+	return importFormat{cmd: cmd, translate: func(files []decide.File) (*imported.Result, error) {
 		return mosquittoacl.Import(files[0].Name, files[0].Data)
 	}}
 }

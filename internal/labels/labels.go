@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/files/textfile"
 	"github.com/topicacl/topicacl/internal/files/usersfile"
@@ -101,7 +102,7 @@ func Needed(r *dsl.Rule) bool {
 	return false
 }
 
-func find(policies []program.File, by dsl.Verdict) (needs []need, err error) {
+func find(policies []decide.File, by dsl.Verdict) (needs []need, err error) {
 	seen := map[Label]bool{}
 	for _, file := range policies {
 		source, err := dsl.NewSource(file.Name, file.Data)
@@ -199,7 +200,7 @@ func (m Missing) Unless(given func(Label) bool) error {
 
 // checkCase refuses a user who is "suspended" where a denial needs "Suspended", unless the user
 // has both, or a denial needs that spelling too.
-func checkCase(needs []need, file *program.File) error {
+func checkCase(needs []need, file *decide.File) error {
 	users, err := usersfile.Parse(file.Name, file.Data)
 	if err != nil {
 		return err

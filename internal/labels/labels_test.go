@@ -6,13 +6,14 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/internal/program"
 )
 
 func load(body, users string) program.Load {
-	l := program.Load{Policies: []program.File{{Name: "p.lot", Data: []byte(`DEFINE RULE R WITH PRIORITY 1 FOR Publish ` + body)}}}
+	l := program.Load{Policies: []decide.File{{Name: "p.lot", Data: []byte(`DEFINE RULE R WITH PRIORITY 1 FOR Publish ` + body)}}}
 	if users != "" {
-		l.Users = &program.File{Name: "u.json", Data: []byte(`{"users": {` + users + `}}`)}
+		l.Users = &decide.File{Name: "u.json", Data: []byte(`{"users": {` + users + `}}`)}
 	}
 	return l
 }

@@ -2,16 +2,10 @@ package program
 
 import "github.com/topicacl/topicacl/decide"
 
-// A File is a policy, a notebook or a users file, byte for byte.
-type File struct {
-	Name string
-	Data []byte
-}
-
 // A Load is all that an engine is about to hold.
 type Load struct {
-	Policies    []File
-	Users       *File // or nil
+	Policies    []decide.File
+	Users       *decide.File // or nil
 	MissingElse decide.MissingElse
 }
 

@@ -83,7 +83,7 @@ func (s Spec) Generate() *Workload {
 	for i := range s.Rules {
 		src = m.rule(i).append(src, w.Scope)
 	}
-	w.Files = []File{{Name: w.Name + ".lot", Data: src}}
+	w.Files = []decide.File{{Name: w.Name + ".lot", Data: src}}
 
 	size := cmp.Or(s.Ring, s.Kind.ring, ringSize(s.Rules))
 	for _, op := range s.Ops {
@@ -104,14 +104,14 @@ func (s Spec) Generate() *Workload {
 }
 
 // usersFile lists those of the clients that have a tag or a group.
-func usersFile(clients []decide.Identity) *File {
+func usersFile(clients []decide.Identity) *decide.File {
 	var entries []string
 	for _, id := range clients {
 		if len(id.Tags)+len(id.Groups) > 0 {
 			entries = append(entries, fmt.Sprintf(`%q: {"tags": %s, "groups": %s}`, id.User, jsonList(id.Tags), jsonList(id.Groups)))
 		}
 	}
-	return &File{Name: "users.json", Data: []byte(`{"users": {` + strings.Join(entries, ",\n") + "}}")}
+	return &decide.File{Name: "users.json", Data: []byte(`{"users": {` + strings.Join(entries, ",\n") + "}}")}
 }
 
 // jsonList takes names that hold no space and need no escaping.

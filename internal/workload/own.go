@@ -39,7 +39,7 @@ func (o Own) Read(ops []Op) (*Workload, error) {
 		if err != nil {
 			return nil, err
 		}
-		w.Files = append(w.Files, File{path, data})
+		w.Files = append(w.Files, decide.File{Name: path, Data: data})
 	}
 	rules, err := w.Parse()
 	if err != nil {

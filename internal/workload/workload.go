@@ -41,7 +41,7 @@ func (op Op) TakesFilter() bool { return op == Subscribe || op == SubscribeOwn }
 // A Workload is a policy with traffic for it.
 type Workload struct {
 	Name     string
-	Files    []File
+	Files    []decide.File
 	Opposite bool      // how the policy reads a missing ELSE
 	Scope    dsl.Scope // where most of the measured rules are
 	Clients  []decide.Identity
@@ -49,17 +49,11 @@ type Workload struct {
 
 	// Users, if not nil, is a users file with all the tags and groups of Clients.
 	// [Workload.Connect] makes an engine take them from there.
-	Users *File
+	Users *decide.File
 
 	// Unbounded says that a filter may need more work than the engine spends
 	// on one, in which case "partial" is a right answer.
 	Unbounded bool
-}
-
-// A File is a policy file.
-type File struct {
-	Name string
-	Data []byte
 }
 
 // A Ring is a list of requests to be asked in order, again and again.
@@ -112,9 +106,9 @@ const (
 )
 
 // Extra returns a file that holds one more rule for the measured scope.
-func (w *Workload) Extra() File {
+func (w *Workload) Extra() decide.File {
 	r := rule{ExtraName, 100, ExtraPattern, `IF USER IS "aclbench" THEN ALLOW`}
-	return File{Name: "extra.lot", Data: r.append(nil, w.Scope)}
+	return decide.File{Name: "extra.lot", Data: r.append(nil, w.Scope)}
 }
 
 // Pack moves the topics of requests into one buffer, in order. That is how a

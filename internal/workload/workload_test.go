@@ -135,7 +135,7 @@ func TestDrawnClientsFitTheirConditions(t *testing.T) {
 		`ADDRESS NOT IN "10.0.0.0/8"`,
 	} {
 		src := []byte(`DEFINE RULE r WITH PRIORITY 1 FOR Publish TO TOPIC "a/+/#" IF ` + cond + ` THEN ALLOW`)
-		rules, err := (&Workload{Files: []File{{"p.lot", src}}}).Parse()
+		rules, err := (&Workload{Files: []decide.File{{Name: "p.lot", Data: src}}}).Parse()
 		require.NoError(t, err)
 		eng := decide.New()
 		require.NoError(t, eng.Load("p.lot", src))

@@ -27,7 +27,7 @@ var Engine = Contender{
 type engine struct {
 	*decide.Engine
 	w       *workload.Workload
-	extra   workload.File
+	extra   decide.File
 	clients []*decide.Client
 }
 

@@ -92,7 +92,7 @@ func TestEngineIsCheckedBeyondItsVerdict(t *testing.T) {
 	} {
 		edited := Contender{Name: EngineName, Prepare: func(w *workload.Workload, _ []*dsl.Rule) (Build, error) {
 			other := *w
-			other.Files = []workload.File{{Name: "p.lot", Data: bytes.ReplaceAll(w.Files[0].Data, []byte(tc.old), []byte(tc.new))}}
+			other.Files = []decide.File{{Name: "p.lot", Data: bytes.ReplaceAll(w.Files[0].Data, []byte(tc.old), []byte(tc.new))}}
 			return Engine.Prepare(&other, nil)
 		}}
 		_, err := runOne(fleet(tc.op), []Contender{edited}, options())
@@ -115,7 +115,7 @@ func TestRefusalAtTheWorkLimitIsNoWrongAnswer(t *testing.T) {
 		src = fmt.Appendf(src, "DEFINE RULE r%d WITH PRIORITY 1 FOR SubscribeFilter TO TOPIC \"a/%[1]d\" IF USER HAS Guest THEN DENY\n", i)
 	}
 	trial, err := NewTrial(&workload.Workload{
-		Files: []workload.File{{Name: "p.lot", Data: src}}, Clients: []decide.Identity{{User: "ana"}}, Unbounded: true,
+		Files: []decide.File{{Name: "p.lot", Data: src}}, Clients: []decide.Identity{{User: "ana"}}, Unbounded: true,
 		Rings: []workload.Ring{{Op: workload.Subscribe, Requests: []workload.Request{{Topic: "a/+"}, {Topic: "b/+"}}}},
 	}, []Contender{Engine}, func(string) {})
 	require.NoError(t, err)

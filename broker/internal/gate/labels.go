@@ -5,6 +5,7 @@ import (
 	"slices"
 	"sync/atomic"
 
+	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/files/textfile"
 	"github.com/topicacl/topicacl/internal/labels"
@@ -60,9 +61,9 @@ func (s *labelSources) checkRule(rule *dsl.Rule, text string) (err error) {
 	if !labels.Needed(rule) {
 		return nil
 	}
-	load := program.Load{Policies: []program.File{{Name: "rule", Data: []byte(text)}}}
+	load := program.Load{Policies: []decide.File{{Name: "rule", Data: []byte(text)}}}
 	if s.users != "" {
-		load.Users = &program.File{Name: s.users}
+		load.Users = &decide.File{Name: s.users}
 		if load.Users.Data, err = textfile.Read(s.users); err != nil {
 			return err
 		}

@@ -89,10 +89,10 @@ func (f *Files) load(files [][]byte, asked bool) error {
 func (f *Files) apply(policy, users []byte) error {
 	var b decide.Batch
 	b.Load(f.Policy, policy)
-	load := program.Load{Policies: []program.File{{Name: f.Policy, Data: policy}}, MissingElse: f.MissingElse}
+	load := program.Load{Policies: []decide.File{{Name: f.Policy, Data: policy}}, MissingElse: f.MissingElse}
 	if f.Users != "" {
 		b.LoadUsers(f.Users, users)
-		load.Users = &program.File{Name: f.Users, Data: users}
+		load.Users = &decide.File{Name: f.Users, Data: users}
 	}
 	if err := f.Vet.Apply(f.Engine, &b, load); err != nil {
 		return err

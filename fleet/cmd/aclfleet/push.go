@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/fleet/internal/revision"
 	"github.com/topicacl/topicacl/fleet/internal/store"
@@ -69,7 +70,7 @@ func (f *pushFlags) draft(cmd *cobra.Command, paths []string) (*store.Draft, err
 	case f.replicas < 0 || f.replicas > 5:
 		return nil, errors.New("--replicas must be from 1 to 5")
 	}
-	var files []revision.File
+	var files []decide.File
 	total := 0
 	for _, path := range slices.Concat(paths, f.users) {
 		data, err := textfile.Read(path)
@@ -79,7 +80,7 @@ func (f *pushFlags) draft(cmd *cobra.Command, paths []string) (*store.Draft, err
 		if total += len(data); total > revision.MaxBytes {
 			return nil, fmt.Errorf("%s: the files together are larger than the limit of %d MiB", path, revision.MaxBytes>>20)
 		}
-		files = append(files, revision.File{Name: path, Data: data})
+		files = append(files, decide.File{Name: path, Data: data})
 	}
 	content := &revision.Content{Policies: files[:len(paths)], MissingElse: reading}
 	if len(f.users) > 0 {

@@ -16,6 +16,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/stretchr/testify/require"
 
+	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/fleet/internal/revision"
 	"github.com/topicacl/topicacl/fleet/internal/store"
 )
@@ -270,9 +271,9 @@ func Open(tb testing.TB, nc *nats.Conn, name string) *store.Store {
 
 // Content returns the content with one policy file, and users unless they are "".
 func Content(policy, users string) *revision.Content {
-	c := &revision.Content{Policies: []revision.File{{Name: "policy.lot", Data: []byte(policy)}}}
+	c := &revision.Content{Policies: []decide.File{{Name: "policy.lot", Data: []byte(policy)}}}
 	if users != "" {
-		c.Users = &revision.File{Name: "users.json", Data: []byte(users)}
+		c.Users = &decide.File{Name: "users.json", Data: []byte(users)}
 	}
 	return c
 }

@@ -7,13 +7,10 @@ import (
 
 // Content is what a revision puts in force.
 type Content struct {
-	Policies    []File // at least one
-	Users       *File  // nil means that there are no users
+	Policies    []decide.File // at least one
+	Users       *decide.File  // nil means that there are no users
 	MissingElse decide.MissingElse
 }
-
-// A File is a policy, a notebook or a users file, byte for byte.
-type File = program.File
 
 // Load returns the content as a vet sees it.
 func (c *Content) Load() program.Load { return program.Load(*c) }
@@ -30,7 +27,7 @@ func (c *Content) ApplyTo(eng *decide.Engine, vet program.Vet) error {
 	}
 	users := c.Users
 	if users == nil {
-		users = &File{Name: "users.json", Data: []byte(`{"users": {}}`)}
+		users = &decide.File{Name: "users.json", Data: []byte(`{"users": {}}`)}
 	}
 	b.LoadUsers(users.Name, users.Data)
 	return vet.Apply(eng, &b, c.Load())

@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/internal/files/textfile"
 	"github.com/topicacl/topicacl/internal/limit"
 	"github.com/topicacl/topicacl/internal/program"
@@ -136,7 +137,7 @@ func decode(h Head, object []byte) (*Content, error) {
 		return nil, fmt.Errorf("the missing-ELSE reading is %s: %w", textfile.Quote(m.MissingElse), err)
 	}
 	for i, e := range m.entries() {
-		f := File{Name: e.Name}
+		f := decide.File{Name: e.Name}
 		if f.Data, err = readFile(r, e.Size); err != nil {
 			return nil, fmt.Errorf("%s: %w", textfile.Quote(e.Name), err)
 		}

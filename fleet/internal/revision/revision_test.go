@@ -15,12 +15,12 @@ import (
 
 func sample() *Content {
 	return &Content{
-		Policies: []File{
+		Policies: []decide.File{
 			{Name: "a.lot", Data: []byte(`DEFINE RULE A WITH PRIORITY 1 FOR Publish IF USER HAS Banned THEN DENY`)},
 			{Name: "empty.lot", Data: []byte{}},
 			{Name: "b.lotnb", Data: []byte(`[{"kind": 2, "language": "lot", "value": "DEFINE RULE B WITH PRIORITY 1 FOR Subscribe ALLOW"}]`)},
 		},
-		Users:       &File{Name: "users.json", Data: []byte(`{"users": {"bob": {"tags": ["Banned"]}}}`)},
+		Users:       &decide.File{Name: "users.json", Data: []byte(`{"users": {"bob": {"tags": ["Banned"]}}}`)},
 		MissingElse: decide.Opposite,
 	}
 }
@@ -164,7 +164,7 @@ DEFINE RULE D WITH PRIORITY 1 FOR Publish TO TOPIC "d" IF USER IS "ana" THEN DEN
 DEFINE RULE E WITH PRIORITY 2 FOR Publish TO TOPIC "b" ALLOW`
 	eng := decide.New()
 	for _, reading := range []decide.MissingElse{decide.Opposite, decide.Abstain} {
-		c := Content{Policies: []File{{Name: "p.lot", Data: []byte(policy)}}, MissingElse: reading}
+		c := Content{Policies: []decide.File{{Name: "p.lot", Data: []byte(policy)}}, MissingElse: reading}
 		require.NoError(t, c.ApplyTo(eng, nil))
 		want := decide.New(decide.WithMissingElse(reading))
 		require.NoError(t, want.Load("p.lot", []byte(policy)))

@@ -83,7 +83,7 @@ func inspect(load program.Load) (*limits, error) {
 	return in.limits, nil
 }
 
-func (in *inspector) scan(files []program.File, each func(*dsl.Rule) bool) (err error) {
+func (in *inspector) scan(files []decide.File, each func(*dsl.Rule) bool) (err error) {
 	for _, file := range files {
 		if in.source, err = dsl.NewSource(file.Name, file.Data); err != nil {
 			return err

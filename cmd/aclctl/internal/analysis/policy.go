@@ -39,27 +39,21 @@ type Rule struct {
 // Position returns the place of the rule's name.
 func (r *Rule) Position() dsl.Position { return r.Source.Position(r.NamePos) }
 
-// A File is the name and the content of a policy file.
-type File struct {
-	Name string
-	Data []byte
-}
-
 // Read loads the policy in the files at paths.
 func Read(missingElse decide.MissingElse, paths ...string) (*Policy, error) {
-	files := make([]File, len(paths))
+	files := make([]decide.File, len(paths))
 	for i, path := range paths {
 		data, err := textfile.Read(path)
 		if err != nil {
 			return nil, err
 		}
-		files[i] = File{path, data}
+		files[i] = decide.File{Name: path, Data: data}
 	}
 	return Load(missingElse, files...)
 }
 
 // Load loads the policy in one or more files. Its errors are the engine's.
-func Load(missingElse decide.MissingElse, files ...File) (*Policy, error) {
+func Load(missingElse decide.MissingElse, files ...decide.File) (*Policy, error) {
 	if len(files) == 0 {
 		return nil, errors.New("no policy file to load")
 	}

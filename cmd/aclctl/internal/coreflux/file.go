@@ -9,7 +9,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/topicacl/topicacl/cmd/aclctl/internal/analysis"
-	"github.com/topicacl/topicacl/cmd/aclctl/internal/imported"
+	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/files/strictjson"
 	"github.com/topicacl/topicacl/internal/files/textfile"
@@ -29,7 +29,7 @@ type cell struct {
 	prose      string // of the text cell directly before it
 }
 
-func readFile(given imported.File) (*file, error) {
+func readFile(given decide.File) (*file, error) {
 	parsed, err := dsl.Parse(given.Name, given.Data)
 	if err != nil {
 		return nil, err

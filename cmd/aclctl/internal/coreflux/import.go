@@ -51,7 +51,7 @@ type importer struct {
 
 // Import translates the files, which are the whole of one broker's rules. Faults in them
 // come as a [dsl.ErrorList].
-func Import(files []imported.File, opts Options) (*imported.Result, error) {
+func Import(files []decide.File, opts Options) (*imported.Result, error) {
 	im := importer{Options: opts, byName: map[string]*rule{}, said: map[string]bool{}}
 	for _, f := range files {
 		im.read(f)
@@ -70,7 +70,7 @@ func Import(files []imported.File, opts Options) (*imported.Result, error) {
 	return &im.Result, im.finish()
 }
 
-func (im *importer) read(given imported.File) {
+func (im *importer) read(given decide.File) {
 	f, err := readFile(given)
 	if err != nil {
 		im.errs = append(im.errs, explainFaults(given.Name, err)...)
@@ -128,7 +128,7 @@ func (im *importer) finish() (err error) {
 	if im.Policy, err = dsl.Format(name, []byte(im.out.String())); err != nil {
 		return err
 	}
-	p, err := analysis.Load(decide.Abstain, analysis.File{Name: name, Data: im.Policy})
+	p, err := analysis.Load(decide.Abstain, decide.File{Name: name, Data: im.Policy})
 	if err != nil {
 		return err
 	}

@@ -18,11 +18,11 @@ import (
 
 // importRules imports one file for each rule, given as "NAME PRIORITY SCOPE ... BODY".
 func importRules(rules ...string) (*imported.Result, error) {
-	var files []imported.File
+	var files []decide.File
 	for i, r := range rules {
 		words := strings.SplitN(r, " ", 3)
 		text := fmt.Sprintf("DEFINE RULE %s WITH PRIORITY %s FOR %s", words[0], words[1], words[2])
-		files = append(files, imported.File{Name: fmt.Sprint(i+1, ".lot"), Data: []byte(text)})
+		files = append(files, decide.File{Name: fmt.Sprint(i+1, ".lot"), Data: []byte(text)})
 	}
 	return coreflux.Import(files, coreflux.Options{})
 }
@@ -124,7 +124,7 @@ func TestNoLineOfAnotherEntityIsCopied(t *testing.T) {
 		"DEFINE ROUTE R\n  WITH KEY \"\"\"\n#secret\n\n#secret\"\"\"\n",
 	} {
 		text := entity + "// Kept.\nDEFINE RULE A WITH PRIORITY 100 FOR Connect ALLOW"
-		result, err := coreflux.Import([]imported.File{{Name: "a.lot", Data: []byte(text)}}, coreflux.Options{})
+		result, err := coreflux.Import([]decide.File{{Name: "a.lot", Data: []byte(text)}}, coreflux.Options{})
 		require.NoError(t, err)
 		assert.NotContains(t, string(result.Policy), "secret")
 		assert.Contains(t, string(result.Policy), "// Kept.\nDEFINE RULE A ")
@@ -132,8 +132,8 @@ func TestNoLineOfAnotherEntityIsCopied(t *testing.T) {
 }
 
 func TestOlderBrokerTakesAnyPriority(t *testing.T) {
-	file := imported.File{Name: "a.lot", Data: []byte(`DEFINE RULE A WITH PRIORITY 2000000 FOR Publish IF USER IS "x" THEN DENY`)}
-	result, err := coreflux.Import([]imported.File{file}, coreflux.Options{Before214: true})
+	file := decide.File{Name: "a.lot", Data: []byte(`DEFINE RULE A WITH PRIORITY 2000000 FOR Publish IF USER IS "x" THEN DENY`)}
+	result, err := coreflux.Import([]decide.File{file}, coreflux.Options{Before214: true})
 	require.NoError(t, err)
 	assert.False(t, client(t, result, decide.Identity{User: "x"}).Publish("a").Allowed())
 	assert.True(t, client(t, result, decide.Identity{User: "y"}).Publish("a").Allowed())
@@ -154,7 +154,7 @@ func TestNotebook(t *testing.T) {
 		{2, "lot", `DEFINE RULE B WITH PRIORITY 100 FOR Publish TO TOPIC "b" DENY`},
 	})
 	require.NoError(t, err)
-	result, err := coreflux.Import([]imported.File{{Name: "n.lotnb", Data: data}}, coreflux.Options{})
+	result, err := coreflux.Import([]decide.File{{Name: "n.lotnb", Data: data}}, coreflux.Options{})
 	require.NoError(t, err)
 	require.Len(t, result.Warnings, 3)
 	assert.ErrorContains(t, result.Warnings[0], "the rule in cell 5 has no effect")
@@ -178,7 +178,7 @@ func FuzzImport(f *testing.F) {
 		if err != nil || len(parsed.Rules) == 0 {
 			return
 		}
-		result, err := coreflux.Import([]imported.File{{Name: "a.lot", Data: []byte(text)}}, coreflux.Options{})
+		result, err := coreflux.Import([]decide.File{{Name: "a.lot", Data: []byte(text)}}, coreflux.Options{})
 		if err != nil {
 			require.Regexp(t, `^a\.lot:\d+:\d+: |would allow everything`, err.Error())
 			return

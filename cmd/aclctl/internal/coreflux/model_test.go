@@ -182,7 +182,7 @@ func TestAgainstModel(t *testing.T) {
 	for seed := range *policies {
 		rng := rand.New(rand.NewPCG(seed, 0))
 		b := broker{old: seed%3 == 0}
-		files := []imported.File{{Name: "a.lot"}, {Name: "b.lot"}}
+		files := []decide.File{{Name: "a.lot"}, {Name: "b.lot"}}
 		for i := range 2 + rng.IntN(6) {
 			b.rules = append(b.rules, randomRule(rng, b.old))
 			f := &files[rng.IntN(2)]

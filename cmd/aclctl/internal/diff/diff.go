@@ -241,7 +241,7 @@ func (c *comparison) compareAdmission(t *logic.Table, models [2]*analysis.Model)
 		}
 	}
 
-	everyone, err := analysis.Load(decide.Abstain, analysis.File{
+	everyone, err := analysis.Load(decide.Abstain, decide.File{
 		Name: "(no Connect rule)",
 		Data: []byte("DEFINE RULE AdmitEveryone WITH PRIORITY 0 FOR Connect ALLOW"),
 	})

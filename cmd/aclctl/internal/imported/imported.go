@@ -8,12 +8,6 @@ import (
 	"github.com/topicacl/topicacl/internal/files/textfile"
 )
 
-// A File is a file to import.
-type File struct {
-	Name string
-	Data []byte
-}
-
 // A Source is the decoded text of a file, for an importer that reads it by offsets.
 type Source struct {
 	name, text string

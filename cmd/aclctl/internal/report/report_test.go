@@ -49,7 +49,7 @@ func example(t *testing.T) []byte {
 	t.Helper()
 	text, err := os.ReadFile("../../../../examples/policy.lot")
 	require.NoError(t, err)
-	policy, err := analysis.Load(decide.Abstain, analysis.File{Name: "policy.lot", Data: text})
+	policy, err := analysis.Load(decide.Abstain, decide.File{Name: "policy.lot", Data: text})
 	require.NoError(t, err)
 	users, err := usersfile.Read("../../../../examples/users.json")
 	require.NoError(t, err)
@@ -241,7 +241,7 @@ func testChoices(t *testing.T, b *browser) {
 func testText(t *testing.T, b *browser) {
 	t.Helper()
 	const markup = `</script><img src=x onerror=alert(1)><!--'&lt;{{data}}`
-	policy, err := analysis.Load(decide.Abstain, analysis.File{Name: markup + "\u202e\x1b.lot", Data: []byte(`
+	policy, err := analysis.Load(decide.Abstain, decide.File{Name: markup + "\u202e\x1b.lot", Data: []byte(`
 		DEFINE RULE A WITH PRIORITY 1 FOR Publish TO TOPIC "` + markup + `/\"/{user}/אב/גד" IF USER HAS "` + markup + `" THEN ALLOW`)})
 	require.NoError(t, err)
 	users := map[string]usersfile.User{markup: {Tags: []string{markup}}, "a\u202eb\x07": {}, "__proto__": {}, `"`: {}}

@@ -124,7 +124,7 @@ func Text(rules []*dsl.Rule) string {
 // Load returns the policy in text, as the file "a.lot".
 func Load(tb testing.TB, missingElse decide.MissingElse, text string) *analysis.Policy {
 	tb.Helper()
-	p, err := analysis.Load(missingElse, analysis.File{Name: "a.lot", Data: []byte(text)})
+	p, err := analysis.Load(missingElse, decide.File{Name: "a.lot", Data: []byte(text)})
 	require.NoError(tb, err)
 	return p
 }
