@@ -3,6 +3,7 @@ package bench
 import (
 	"fmt"
 	"runtime"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -29,6 +30,10 @@ func verified(tb testing.TB, spec workload.Spec) []*measure.Entry {
 func eachWorkload[T any](b *testing.B, op workload.Op, setUp func(testing.TB, workload.Spec) T, run func(*testing.B, T)) {
 	b.Helper()
 	for _, kind := range workload.Kinds {
+		sizes := sizes
+		if strings.HasPrefix(kind.Name, "sensors") {
+			sizes = []int{100, 10_000, 1_000_000}
+		}
 		for _, spec := range kind.Specs(sizes, []workload.Op{op}) {
 			var state *T
 			b.Run(fmt.Sprintf("workload=%s/rules=%d", kind.Name, spec.Rules), func(b *testing.B) {
@@ -50,14 +55,14 @@ func eachWorkload[T any](b *testing.B, op workload.Op, setUp func(testing.TB, wo
 
 func decisions(b *testing.B, entries []*measure.Entry) {
 	b.Helper()
-	e := entries[0]
-	for left := b.N; left > 0; left -= e.Len() {
-		e.Loop(0, min(left, e.Len()))
-	}
+	b.ReportMetric(float64(entries[0].Time(b.N))/float64(b.N), "ns/op") // less the time for stamps
 }
 
 func BenchmarkPublish(b *testing.B)      { eachWorkload(b, workload.Publish, verified, decisions) }
 func BenchmarkReceive(b *testing.B)      { eachWorkload(b, workload.Receive, verified, decisions) }
+func BenchmarkDeliver(b *testing.B)      { eachWorkload(b, workload.Deliver, verified, decisions) }
+func BenchmarkRetained(b *testing.B)     { eachWorkload(b, workload.Retain, verified, decisions) }
+func BenchmarkConnect(b *testing.B)      { eachWorkload(b, workload.Connect, verified, decisions) }
 func BenchmarkSubscribe(b *testing.B)    { eachWorkload(b, workload.Subscribe, verified, decisions) }
 func BenchmarkSubscribeOwn(b *testing.B) { eachWorkload(b, workload.SubscribeOwn, verified, decisions) }
 
@@ -79,22 +84,6 @@ func BenchmarkLoad(b *testing.B) {
 	})
 }
 
-// After its first put, BenchmarkPut replaces the rule that it added.
-func BenchmarkPut(b *testing.B) {
-	loaded := func(tb testing.TB, spec workload.Spec) measure.Editor {
-		tb.Helper()
-		index, err := builder(tb, spec)()
-		require.NoError(tb, err)
-		return index.(measure.Editor)
-	}
-	eachWorkload(b, workload.Publish, loaded, func(b *testing.B, ed measure.Editor) {
-		b.Helper()
-		for range b.N {
-			require.NoError(b, ed.Put())
-		}
-	})
-}
-
 func TestNoDecisionAllocates(t *testing.T) {
 	for _, kind := range workload.Kinds {
 		for _, spec := range kind.Specs([]int{10, 1000}, workload.Ops) {
@@ -104,7 +93,7 @@ func TestNoDecisionAllocates(t *testing.T) {
 			}
 			for _, e := range verified(t, spec) {
 				// The whole ring is one run, so that a rare allocation is not rounded away.
-				allocs := testing.AllocsPerRun(1, func() { e.Loop(0, e.Len()) })
+				allocs := testing.AllocsPerRun(1, func() { e.Time(e.Len()) })
 				assert.Zero(t, allocs, "%s, %d rules, %s", kind.Name, spec.Rules, e.Op)
 			}
 		}

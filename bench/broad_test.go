@@ -3,7 +3,6 @@ package bench
 import (
 	"fmt"
 	"runtime"
-	"slices"
 	"testing"
 	"time"
 
@@ -16,7 +15,7 @@ import (
 // BenchmarkBroadFilter has the fleet's devices, or as many strangers, subscribe in turn to a
 // filter that overlaps every rule. It reports how many such calls take as long as one load.
 func BenchmarkBroadFilter(b *testing.B) {
-	fleet := workload.Kinds[slices.IndexFunc(workload.Kinds, func(k workload.Kind) bool { return k.Name == "fleet" })]
+	fleet := workload.Named("fleet")
 	for _, spec := range fleet.Specs(sizes[1:], []workload.Op{workload.Subscribe}) {
 		b.Run(fmt.Sprintf("rules=%d", spec.Rules), func(b *testing.B) {
 			if testing.Short() && spec.Rules > 100_000 {

@@ -44,6 +44,54 @@ func BenchmarkChurn(b *testing.B) {
 	}
 }
 
+// BenchmarkChange puts, replaces and removes rules of the fleet, in turn. Run it with
+// -benchtime 1x. The mean takes in the changes that compile all the rules.
+func BenchmarkChange(b *testing.B) {
+	const changes = 900
+	for _, rules := range []int{1000, 5500, 100_000} {
+		b.Run(fmt.Sprint("rules=", rules), func(b *testing.B) {
+			c := newChurn(b, rules)
+			var took []time.Duration
+			var sum time.Duration
+			var allocated float64
+			for range b.N {
+				e, _ := c.load()
+				before := metric("/gc/heap/allocs:bytes")
+				for i := range changes {
+					took = append(took, c.change(e, i))
+					sum += took[len(took)-1]
+				}
+				allocated += metric("/gc/heap/allocs:bytes") - before
+			}
+			b.ReportMetric(0, "ns/op")
+			b.ReportMetric(float64(median(took))/1000, "median-µs")
+			b.ReportMetric(float64(sum)/1000/float64(len(took)), "mean-µs")
+			b.ReportMetric(allocated/1024/float64(len(took)), "KiB/change")
+		})
+	}
+}
+
+// BenchmarkEnrol puts 10,000 rules one by one into an empty engine, and reports that as a
+// multiple of one load of them all.
+func BenchmarkEnrol(b *testing.B) {
+	c := newChurn(b, 10_000)
+	var loads []time.Duration
+	for range 9 {
+		_, took := c.load()
+		loads = append(loads, took)
+	}
+	b.ResetTimer()
+	for range b.N {
+		e := decide.New()
+		for _, text := range c.rules {
+			require.NoError(b, e.Put("device.lot", text))
+		}
+	}
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(b.Elapsed().Seconds()*1000/float64(b.N), "ms")
+	b.ReportMetric(float64(b.Elapsed())/float64(b.N)/float64(median(loads)), "loads")
+}
+
 // A churn is a fleet, and changes to its rules in random order.
 type churn struct {
 	*testing.B
@@ -58,8 +106,7 @@ var changeKinds = [...]string{"put", "replace", "remove"}
 
 func newChurn(b *testing.B, rules int) churn {
 	b.Helper()
-	c := churn{B: b, w: workload.Spec{Kind: workload.Kinds[0], Rules: rules, Ops: []workload.Op{workload.Publish}, Seed: 1}.Generate()}
-	require.Equal(b, "fleet", c.w.Name)
+	c := churn{B: b, w: workload.Named("fleet").Specs([]int{rules}, []workload.Op{workload.Publish})[0].Generate()}
 	for text := c.w.Files[0].Data; len(text) > 0; {
 		at := bytes.LastIndex(text, []byte("DEFINE"))
 		text, c.rules = text[:at], append(c.rules, text[at:])
@@ -105,8 +152,8 @@ func (c churn) asker(e *decide.Engine) func() []time.Duration {
 	clients, err := c.w.Connect(e)
 	require.NoError(c, err)
 	return func() (took []time.Duration) {
-		e.Client(decide.Identity{}) // The last engine to make a client has a head start.
 		for requests := range slices.Chunk(c.w.Rings[0].Requests, part) {
+			workload.Restamp(requests)
 			start, allowed := time.Now(), 0
 			for _, r := range requests {
 				allowed += int(clients[r.Client].Publish(r.Topic).Coverage())

@@ -1,37 +1,60 @@
 #!/bin/sh
-# Times decisions in the working tree against those of a commit, on policies that both
-# can read: scripts/compare.sh 29d768e
-# Run it on a machine with nothing else to do. It takes about four minutes.
+# Times decisions in one version of the engine against another, by turns:
 #
-# ROUNDS, BENCHTIME and ROWS (as below) override the settings.
-# Every timing is kept in build/compare/{old,new}.txt, which benchstat can read.
+#	scripts/compare.sh OLD [NEW]
+#
+# Each is a commit or a directory, and NEW is the working tree if it is left out. Both get the
+# working tree's harness and workloads. It takes about four minutes, on a quiet machine.
+#
+# ROUNDS, BENCHTIME and ROWS (as below) override the settings, and ONLY is a regular expression
+# that picks among the rows. Every timing is kept in build/compare/{old,new}.txt, for benchstat.
 set -eu
 
-if [ $# -ne 1 ]; then
-	echo "usage: $0 REV" >&2
+if [ $# -lt 1 ] || [ $# -gt 2 ]; then
+	echo "usage: $0 OLD [NEW]" >&2
 	exit 2
 fi
-cd "$(dirname "$0")/.."
-commit=$(git rev-parse --short --verify --quiet --end-of-options "$1^{commit}") ||
-	{ echo "$0: $1 is not a commit" >&2; exit 2; }
+root=$(cd "$(dirname "$0")/.." && pwd)
+old=$1 new=${2:-$root}
 
-rounds=${ROUNDS:-6}
-benchtime=${BENCHTIME:-50ms}
-rows=${ROWS:-"
-	Publish:fleet:10 Publish:fleet:1000 Publish:fleet:100000 Publish:crowd:1000
-	Publish:wildcards:1000 Publish:long:1000 Publish:own-subtree:20
-	Receive:fleet:10 Receive:crowd:10 Receive:wildcards:10 Receive:long:100000
-	Subscribe:fleet:10 Subscribe:crowd:1000 Subscribe:wildcards:10 SubscribeOwn:fleet:100000"}
+rounds=${ROUNDS:-4}
+benchtime=${BENCHTIME:-40ms}
+rows=$(printf '%s\n' "${ROWS:-
+	Publish:home:10 Publish:home:60 Publish:sensors:100 Publish:sensors:10000 Publish:vehicles:1
+	Retained:sensors:100 Connect:sensors:100 Receive:dashboards:22 Deliver:dashboards:22
+	Publish:home-unique:60 Publish:sensors-unique:100 Publish:sensors-unique:10000 Publish:vehicles-unique:1
+	Receive:dashboards-unique:22 Deliver:dashboards-unique:22
+	Publish:fleet:10 Publish:fleet:1000 Publish:fleet:100000 Publish:site:12 Publish:site:300
+	Publish:crowd:10 Publish:crowd:1000 Publish:wildcards:10 Publish:wildcards:1000
+	Publish:long:1000 Publish:own-subtree:20 Publish:hostile:16384 Receive:fleet:10
+	Subscribe:fleet:10 Subscribe:crowd:1000 Subscribe:wildcards:10 SubscribeOwn:fleet:1000}" |
+	tr -s ' \t' '\n' | grep -E -e "${ONLY:-.}") || { echo "$0: ONLY picks no row" >&2; exit 2; }
 case $rounds in 0* | *[!0-9]*) echo "$0: ROUNDS must be a positive number" >&2; exit 2 ;; esac
 
 tmp=$(mktemp -d)
 trap 'rm -rf "$tmp"' EXIT
 trap 'exit 130' INT TERM
-mkdir -p "$tmp/src" build/compare
-git archive "$commit" | tar -x -C "$tmp/src"
-export GOWORK=off
-go test -C "$tmp/src" -c -o "$tmp/old" ./bench
-go test -c -o "$tmp/new" ./bench
+
+# Of the harness it takes only what runs on generated workloads, which needs few of the other packages.
+build() { # side version
+	src=$tmp/$1-src
+	mkdir "$src"
+	if [ -d "$2" ]; then
+		(cd "$2" && git ls-files --cached --others --exclude-standard | tar -c --ignore-failed-read -T - 2>/dev/null) | tar -x -C "$src"
+	else
+		commit=$(git -C "$root" rev-parse --verify --quiet --end-of-options "$2^{commit}") ||
+			{ echo "$0: $2 is neither a commit nor a directory" >&2; exit 2; }
+		git -C "$root" archive "$commit" | tar -x -C "$src"
+	fi
+	rm -rf "$src/bench" "$src/internal/workload"
+	tar -c -C "$root" --exclude own.go --exclude mimic.go \
+		bench/bench_test.go bench/internal/measure bench/internal/oracle internal/workload | tar -x -C "$src"
+	GOWORK=off go test -C "$src" -trimpath -c -o "$tmp/$1" ./bench
+}
+build old "$old"
+build new "$new"
+cd "$root"
+mkdir -p build/compare
 : >build/compare/old.txt
 : >build/compare/new.txt
 : >"$tmp/times"
@@ -63,7 +86,7 @@ while [ "$round" -le "$rounds" ]; do
 	round=$((round + 1))
 done
 
-echo "The working tree (new) against $commit (old), $rounds rounds. Times are medians in ns."
+echo "$new (new) against $old (old), $rounds rounds. Times are medians in ns."
 echo "new/old is the median of the ratios within rounds, so below 1 is faster; best is that of the least times."
 awk '
 	function sort(v, n,    i, j, x) {
@@ -80,7 +103,7 @@ awk '
 	!($1 in seen) { seen[$1]; order[++rows] = $1 }
 	{ ns[$1, $2, ++count[$1, $2]] = $3 + 0 }
 	END {
-		printf "%-28s %9s %9s %8s %11s %6s\n", "row", "old", "new", "new/old", "quartiles", "best"
+		printf "%-30s %9s %9s %8s %11s %6s\n", "row", "old", "new", "new/old", "quartiles", "best"
 		for (r = 1; r <= rows; r++) {
 			row = order[r]; n = count[row, "old"]
 			for (i = 1; i <= n; i++) {
@@ -88,8 +111,8 @@ awk '
 			}
 			sort(old, n); sort(new, n); sort(ratio, n)
 			mid = quantile(ratio, n, 0.5); logs += log(mid); bestLogs += log(new[1] / old[1])
-			printf "%-28s %9.1f %9.1f %8.3f %5.2f-%-5.2f %6.3f\n", row, quantile(old, n, 0.5), quantile(new, n, 0.5),
+			printf "%-30s %9.1f %9.1f %8.3f %5.2f-%-5.2f %6.3f\n", row, quantile(old, n, 0.5), quantile(new, n, 0.5),
 				mid, quantile(ratio, n, 0.25), quantile(ratio, n, 0.75), new[1] / old[1]
 		}
-		printf "%-48s %8.3f %18.3f\n", "geometric mean", exp(logs / rows), exp(bestLogs / rows)
+		printf "%-50s %8.3f %18.3f\n", "geometric mean", exp(logs / rows), exp(bestLogs / rows)
 	}' "$tmp/times"

@@ -18,7 +18,7 @@ import (
 
 // casbinPeer is a Casbin enforcer with a line for each verdict of each rule,
 // strongest first, and Go functions for the pattern and the condition.
-var casbinPeer = measure.Contender{Name: "casbin", Prepare: prepareCasbin, Budget: measure.SlowBudget}
+var casbinPeer = measure.Contender{Name: "casbin", Prepare: prepareCasbin, TopicsOnly: true, Budget: measure.SlowBudget}
 
 const casbinModel = `
 [request_definition]
@@ -129,9 +129,6 @@ func matches(pattern, topic string) bool {
 }
 
 func (x casbinIndex) Bind(ring workload.Ring, _ []fuzz.Answer) (measure.Loop, error) {
-	if ring.Op.TakesFilter() {
-		return nil, errNoCoverage
-	}
 	args := make([][]any, len(ring.Requests))
 	for i, r := range ring.Requests {
 		args[i] = []any{r.Topic, &request{&x.clients[r.Client], r.Topic, '/'}}

@@ -84,6 +84,9 @@ func race(b *testing.B, pieces [][]message, allowed int, loops ...func([]message
 		for l, loop := range loops {
 			got := 0
 			for p, piece := range pieces {
+				for _, m := range piece {
+					workload.Restamp([]workload.Request{{Topic: m.topic}, {Topic: m.subject}})
+				}
 				start := time.Now()
 				got += loop(piece)
 				times[l*len(pieces)+p] = append(times[l*len(pieces)+p], time.Since(start))
@@ -128,7 +131,7 @@ func newFanOut(tb testing.TB, spec workload.Spec) *fanOut {
 	require.NoError(tb, err)
 	peer, err := build()
 	require.NoError(tb, err)
-	_, err = peer.Bind(w.Rings[0], nil)
+	_, err = peer.Bind(workload.Ring{}, nil)
 	require.NoError(tb, err)
 	return &fanOut{w: w, clients: clients, ref: fuzz.NewReference(rules, false), peer: peer.(*gslIndex)}
 }
@@ -142,7 +145,7 @@ func (f *fanOut) messages(n, subscribers int) []message {
 	r := rand.New(rand.NewPCG(1, 2))
 	requests := f.w.Rings[0].Requests[:n]
 	messages, all := make([]message, n), make([]int32, 0, n*subscribers)
-	for i, spelled := range subjects(requests) {
+	for i, spelled := range (workload.Ring{Requests: requests}).Copy(subject).Requests {
 		req := requests[i]
 		from, upto := max(req.Client-nearby/2, 0), min(req.Client+nearby/2, len(f.clients))
 		var entitled []int

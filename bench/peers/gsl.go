@@ -17,7 +17,7 @@ import (
 
 // gslPeer is the subject trie of the NATS server. It finds the patterns that
 // match, and its callback keeps the strongest verdict.
-var gslPeer = measure.Contender{Name: measure.RivalName, Prepare: prepareGSL, Match: matchWithGSL, Budget: 3 * time.Second}
+var gslPeer = measure.Contender{Name: "gsl", Prepare: prepareGSL, Spell: subject, TopicsOnly: true, Budget: 3 * time.Second}
 
 // A gslValue is the rules of one pattern. gsl keeps a node's values in a Go
 // map, so one value with a sorted list is much faster than a value for each
@@ -41,9 +41,6 @@ type gslPolicy struct {
 }
 
 func prepareGSL(w *workload.Workload, rules []*dsl.Rule) (measure.Build, error) {
-	if !slices.ContainsFunc(w.Rings, func(r workload.Ring) bool { return !r.Op.TakesFilter() }) {
-		return nil, errNoCoverage
-	}
 	p := &gslPolicy{conditions: newConditions(), w: w, extra: subject(workload.ExtraPattern)}
 	var lists [][]rule
 	place := make(map[string]int, len(rules))
@@ -121,20 +118,7 @@ func insertParent[V comparable](trie *gsl.GenericSublist[V], subject string, val
 	return nil
 }
 
-// subjects returns the requests with their topics spelled for gsl.
-func subjects(requests []workload.Request) []workload.Request {
-	converted := slices.Clone(requests)
-	for i := range converted {
-		converted[i].Topic = subject(converted[i].Topic)
-	}
-	workload.Pack(converted)
-	return converted
-}
-
 func (x *gslIndex) Bind(ring workload.Ring, _ []fuzz.Answer) (measure.Loop, error) {
-	if ring.Op.TakesFilter() {
-		return nil, errNoCoverage
-	}
 	if x.clients == nil {
 		for i, s := range x.subjects {
 			if err := insertParent(x.trie, s, x.values[i]); err != nil {
@@ -144,7 +128,7 @@ func (x *gslIndex) Bind(ring workload.Ring, _ []fuzz.Answer) (measure.Loop, erro
 		x.clients = x.conditions.clients(x.w.Clients, subject)
 	}
 	requests := make([]request, len(ring.Requests))
-	for i, r := range subjects(ring.Requests) {
+	for i, r := range ring.Requests {
 		requests[i] = request{&x.clients[r.Client], r.Topic, '.'}
 	}
 	return func(lo, hi int) (allowed int) {
@@ -181,36 +165,4 @@ func (x *gslIndex) allowed(req *request) bool {
 // rank is twice the priority, plus one for an allow.
 func (r *rule) rank(verdict dsl.Verdict) int64 {
 	return 2*int64(r.priority) + int64(measure.Count(verdict == dsl.Allow))
-}
-
-// matchWithGSL is gsl at its own job. It gives the matches in no order, and is not asked
-// to sort them.
-func matchWithGSL(patterns []string) (measure.Matcher, error) {
-	trie := gsl.NewSublist[uint32]()
-	for i, p := range patterns {
-		s := subject(p)
-		if err := cmp.Or(trie.Insert(s, uint32(i)), insertParent(trie, s, uint32(i))); err != nil {
-			return nil, err
-		}
-	}
-	return func(topics []workload.Request) (best, all measure.Loop) {
-		topics = subjects(topics)
-		best = func(lo, hi int) (sum int) {
-			for _, r := range topics[lo:hi] {
-				first := uint32(math.MaxUint32)
-				trie.Match(r.Topic, func(pattern uint32) { first = min(first, pattern) })
-				if first != math.MaxUint32 {
-					sum += measure.Mark(first)
-				}
-			}
-			return sum
-		}
-		all = func(lo, hi int) (sum int) {
-			for _, r := range topics[lo:hi] {
-				trie.Match(r.Topic, func(pattern uint32) { sum += measure.Mark(pattern) })
-			}
-			return sum
-		}
-		return best, all
-	}, nil
 }

@@ -9,9 +9,7 @@ import (
 	"github.com/topicacl/topicacl/bench/internal/measure"
 )
 
-var peers = []measure.Contender{gslPeer, mochiPeer, casbinPeer}
-
-const errNoCoverage = measure.UnsupportedError("it matches topics, and cannot tell how much of a filter is allowed")
+var peers = []measure.Contender{cachedPeer, gslPeer, mochiPeer, casbinPeer}
 
 func main() {
 	os.Exit(cli.Peers(peers, os.Args[1:], os.Stdout, os.Stderr))

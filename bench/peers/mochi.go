@@ -22,7 +22,7 @@ import (
 // The ledger has no priorities between filters, so this is right only for a
 // policy in which different patterns do not disagree about a topic. That holds
 // for the workloads that it accepts, and the check of its answers shows it.
-var mochiPeer = measure.Contender{Name: "mochi", Prepare: prepareMochi, Budget: 3 * time.Second}
+var mochiPeer = measure.Contender{Name: "mochi", Prepare: prepareMochi, TopicsOnly: true, Budget: 3 * time.Second}
 
 const errMochiCondition = measure.UnsupportedError("its ledger has no AND, OR or NOT, and no placeholder for a client's name")
 
@@ -45,6 +45,10 @@ func prepareMochi(w *workload.Workload, rules []*dsl.Rule) (measure.Build, error
 			return nil, errMochiCondition
 		}
 		named[role{c.Op, c.Text}] = append(named[role{c.Op, c.Text}], r)
+	}
+
+	if strings.HasPrefix(w.Name, "home") {
+		return nil, measure.UnsupportedError("a user's own filters come before the denies for everyone")
 	}
 
 	x := &mochiIndex{ledger: &auth.Ledger{Users: auth.Users{}}, clients: make([]mqtt.Client, len(w.Clients))}
@@ -93,9 +97,6 @@ func filters(rules ...*dsl.Rule) auth.Filters {
 }
 
 func (x *mochiIndex) Bind(ring workload.Ring, _ []fuzz.Answer) (measure.Loop, error) {
-	if ring.Op.TakesFilter() {
-		return nil, errNoCoverage
-	}
 	write := ring.Op == workload.Publish
 	return func(lo, hi int) (allowed int) {
 		for _, r := range ring.Requests[lo:hi] {

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"strconv"
 	"strings"
 	"testing"
 
@@ -24,10 +25,12 @@ func check(w *workload.Workload, contenders ...measure.Contender) (*measure.Tria
 }
 
 func TestPeersAgreeWithTheReference(t *testing.T) {
-	all, expressive := []string{"gsl", "mochi", "casbin"}, []string{"gsl", "casbin"}
+	all, expressive := []string{"nats-cached", "gsl", "mochi", "casbin"}, []string{"gsl", "casbin"}
+	ownName := []string{"nats-cached", "gsl", "casbin"}
 	want := map[string][]string{
-		"fleet": all, "crowd": all, "long": all,
-		"wildcards": expressive, "own-subtree": expressive, "hostile": expressive, "site": expressive,
+		"fleet": all, "long": all, "sensors": all, "home": ownName, "crowd": all[1:],
+		"own-subtree": ownName, "vehicles": ownName, "dashboards": ownName,
+		"wildcards": expressive, "hostile": expressive, "site": expressive,
 	}
 	for _, kind := range workload.Kinds {
 		// At 500 rules the crowd has more roles than a client has bits for.
@@ -46,7 +49,7 @@ func TestPeersAgreeWithTheReference(t *testing.T) {
 					assert.Zero(t, testing.AllocsPerRun(1, func() { e.Loop(0, e.Len()) }), "our use of gsl allocates on %s", kind.Name)
 				}
 			}
-			assert.Equal(t, want[kind.Name], timed, kind.Name)
+			assert.Equal(t, want[strings.TrimSuffix(kind.Name, "-unique")], timed, kind.Name)
 		}
 	}
 }
@@ -88,24 +91,23 @@ func TestCommand(t *testing.T) {
 		var out strings.Builder
 		return cli.Peers(peers, strings.Fields(args), &out, &out), out.String()
 	}
-	status, out := run("--rules 10 --contender topicacl,gsl --duration 1ms --rounds 1")
+	status, out := run("--workload sensors --rules 10 --contender topicacl,nats-cached --duration 1ms --rounds 1")
 	assert.Zero(t, status)
-	assert.Regexp(t, `fleet: speed against gsl \(publish, receive\) +10 +≥ 2.5× +≥ 10× +[\d.,]+× +(met|MISSED)`, out)
-	assert.Regexp(t, `fleet: parse and compile against gsl's inserts +10 `, out)
+	assert.Regexp(t, `allocs +nats-cached\n +sensors +publish +10 .*×\)`, out)
 
-	status, out = run("--workload wildcards --rules 100 --measure match --duration 1ms --rounds 1")
-	assert.Zero(t, status)
-	assert.Regexp(t, `trie, best +gsl +ratio +trie, all +gsl +ratio.*\n +wildcards +\d+ .*×.*× +[\d.<]+\n`, out)
+	status, out = run("--contender sublist")
+	assert.Equal(t, 2, status)
+	assert.Contains(t, out, "choose from topicacl, map, nats-cached, gsl, mochi, casbin, linear or all")
+}
 
-	for args, want := range map[string]string{
-		"-m match --op subscribe": "match needs topics",
-		"--full --rules 10":       "none of the others",
-		"--docs .":                "--docs needs --from",
-		"--from go.mod":           "go.mod: not a report",
-		"--contender sublist":     "choose from topicacl, map, gsl, mochi, casbin, linear or all",
-	} {
-		status, out := run(args)
-		assert.Equal(t, 2, status, args)
-		assert.Contains(t, out, want)
+func TestNATSKeepsFewVerdicts(t *testing.T) {
+	var p permissions
+	for i := range 1000 {
+		p.allowed(strconv.Itoa(i))
 	}
+	kept := 0
+	for range p.verdicts.Range {
+		kept++
+	}
+	assert.InDelta(t, maxVerdicts-pruned/2, kept, pruned/2)
 }

@@ -8,7 +8,6 @@ import (
 	"strings"
 
 	"github.com/topicacl/topicacl/decide"
-	"github.com/topicacl/topicacl/dsl"
 )
 
 // The bounds on the rules of a generated workload.
@@ -22,85 +21,174 @@ type model interface {
 	rule(i int) rule
 	identity(client int) decide.Identity
 	topic(r *rand.Rand) Request
-	filter(r *rand.Rand) Request
 }
+
+// A subscribing model has filters too.
+type subscribing interface{ filter(r *rand.Rand) Request }
+
+// Traffic says whether a workload's topics come again.
+type Traffic uint8
+
+// The kinds of traffic.
+const (
+	Unique    Traffic = iota // no client meets a topic twice
+	Repeating                // each client comes back to its topics
+	Drifting                 // a topic comes a few times and never again; the model stamps it
+)
 
 // A Kind is one of the generated workloads.
 type Kind struct {
-	Name   string
-	Sizes  []int // if not nil, the only numbers of rules that it comes in
-	ring   int   // if not zero, replaces ringSize
-	listed bool  // its clients have their tags and groups from a users file
-	model  func(rules int, seed uint64) model
+	Name    string
+	Sizes   []int // if not nil, the only numbers of rules that it comes in
+	Traffic Traffic
+	usual   []int // if not nil, replaces usualSizes
+	ops     []Op
+	ring    int  // if not zero, replaces ringSize
+	listed  bool // its clients have their tags and groups from a users file
+	model   func(rules int, seed uint64) model
 }
 
+var (
+	usualSizes = []int{10, 1000, 100_000}
+
+	topicOps   = []Op{Publish, Receive, Subscribe}
+	sendingOps = []Op{Publish, Receive, Retain, Connect}
+)
+
 // Kinds lists the generated workloads.
-var Kinds = []Kind{
-	{Name: "fleet", model: newFleet},
-	{Name: "crowd", model: newCrowd},
-	{Name: "wildcards", model: newWildcards},
-	{Name: "own-subtree", model: newOwnSubtree, Sizes: []int{ownSubtreeRules}, ring: 1 << 18},
-	{Name: "long", model: newLong},
-	{Name: "hostile", model: newHostile, Sizes: []int{1 << hostileLevels}, ring: 256},
-	{Name: "site", model: newSite, Sizes: []int{12, 60, 300}, listed: true},
+var Kinds = withUniqueForms([]Kind{
+	{Name: "fleet", model: newFleet, ops: []Op{Publish, Receive, Subscribe, SubscribeOwn}},
+	{Name: "crowd", model: newCrowd, ops: topicOps},
+	{Name: "wildcards", model: newWildcards, ops: topicOps},
+	{Name: "own-subtree", model: newOwnSubtree, ops: topicOps, Sizes: []int{ownSubtreeRules}, ring: 1 << 18},
+	{Name: "long", model: newLong, ops: topicOps},
+	{Name: "hostile", model: newHostile, ops: topicOps, Sizes: []int{1 << hostileLevels}, ring: 256},
+	{Name: "site", model: newSite, ops: topicOps, Sizes: []int{12, 60, 300}, listed: true},
+	{Name: "home", model: newHome, ops: sendingOps, Traffic: Repeating, Sizes: []int{10, 60}},
+	{Name: "sensors", model: newSensors, ops: sendingOps, Traffic: Repeating, usual: []int{100, 10_000}},
+	{Name: "vehicles", model: newVehicles, ops: sendingOps, Traffic: Drifting, Sizes: []int{1}},
+	{Name: "dashboards", model: newDashboards, ops: []Op{Receive, Deliver}, Traffic: Repeating, Sizes: []int{2 + dashboardLines/2}},
+})
+
+// withUniqueForms adds a form without repeats of each kind that has them.
+func withUniqueForms(kinds []Kind) []Kind {
+	for _, k := range kinds {
+		if k.Traffic != Unique {
+			k.Name, k.Traffic = k.Name+"-unique", Unique
+			k.ops = slices.DeleteFunc(slices.Clone(k.ops), func(op Op) bool { return op == Connect })
+			kinds = append(kinds, k)
+		}
+	}
+	return kinds
+}
+
+// Named returns the kind of that name, which must be one of [Kinds].
+func Named(name string) Kind {
+	return Kinds[slices.IndexFunc(Kinds, func(k Kind) bool { return k.Name == name })]
 }
 
 // A Spec names a generated workload. Equal specs give equal workloads.
 type Spec struct {
-	Kind  Kind
-	Rules int
-	Ops   []Op // at least one, and all of one scope
-	Ring  int  // requests for each operation, or 0 for the usual number
-	Seed  uint64
+	Kind    Kind
+	Rules   int
+	Ops     []Op // at least one, and all of one scope
+	Ring    int  // requests for each operation, or 0 for the usual number
+	Seed    uint64
+	Stamped bool // its topics end in stamps, for a caller that uses [Restamp]
 }
 
-// Specs returns a spec for each policy that k needs for ops at those sizes. It
-// leaves out the operations that k does not have.
+// sharingAPolicy groups the operations that are asked of the same rules.
+var sharingAPolicy = [][]Op{{Publish}, {Receive, Deliver, Subscribe, SubscribeOwn}, {Retain, Connect}}
+
+// Specs returns a spec for each policy that k needs for ops at those sizes, or at its
+// usual ones if there are none. It leaves out the operations that k does not have.
 func (k Kind) Specs(sizes []int, ops []Op) []Spec {
-	if k.Sizes != nil {
+	switch {
+	case k.Sizes != nil:
 		sizes = k.Sizes
+	case len(sizes) == 0 && k.usual != nil:
+		sizes = k.usual
+	case len(sizes) == 0:
+		sizes = usualSizes
 	}
 	var specs []Spec
 	for _, rules := range sizes {
-		for _, scope := range []dsl.Scope{dsl.Publish, dsl.Subscribe} {
-			kept := slices.DeleteFunc(slices.Clone(ops), func(op Op) bool {
-				return op.Scope() != scope || op == Can || op == Retain || op == SubscribeOwn && k.Name != "fleet"
-			})
+		for _, group := range sharingAPolicy {
+			kept := slices.DeleteFunc(slices.Clone(ops), func(op Op) bool { return !slices.Contains(group, op) || !slices.Contains(k.ops, op) })
 			if len(kept) > 0 {
-				specs = append(specs, Spec{Kind: k, Rules: rules, Ops: kept, Seed: 1})
+				specs = append(specs, Spec{Kind: k, Rules: rules, Ops: kept, Seed: 1, Stamped: k.Traffic != Repeating})
 			}
 		}
 	}
 	return specs
 }
 
-// Generate makes the workload. All its rules are in the scope of s.Ops.
+// refusals are two more rules, which give [Retain] and [Connect] something to look at.
+const refusals = `DEFINE RULE no-retained-commands WITH PRIORITY 1 FOR PublishRetained TO TOPIC "+/+/+/set/#" DENY
+DEFINE RULE not-banned WITH PRIORITY 1 FOR Connect IF USER IS "banned" THEN DENY ELSE ALLOW
+`
+
+// Generate makes the workload. All its rules but the refusals are in the scope of s.Ops.
 func (s Spec) Generate() *Workload {
 	m := s.Kind.model(s.Rules, s.Seed)
 	w := &Workload{Name: s.Kind.Name, Scope: s.Ops[0].Scope(), Unbounded: s.Kind.Name == "hostile"}
 
 	var src []byte
 	for i := range s.Rules {
-		src = m.rule(i).append(src, w.Scope)
+		r := m.rule(i)
+		if s.Stamped {
+			r.pattern = withStampLevel(r.pattern)
+		}
+		src = r.append(src, w.Scope)
+	}
+	if slices.Contains(s.Ops, Retain) || slices.Contains(s.Ops, Connect) {
+		src = append(src, refusals...)
 	}
 	w.Files = []decide.File{{Name: w.Name + ".lot", Data: src}}
 
-	size := cmp.Or(s.Ring, s.Kind.ring, ringSize(s.Rules))
 	for _, op := range s.Ops {
-		draw := m.topic
-		switch op {
-		case Subscribe:
-			draw = m.filter
-		case SubscribeOwn:
-			draw = m.(fleet).ownFilter
-		}
-		w.Rings = append(w.Rings, drawRing(op, size, s.Seed, draw))
+		ring := drawRing(op, cmp.Or(s.Ring, s.Kind.ring, ringSize(s.Rules)), s.Seed, s.drawer(op))
+		ring.Stamped = s.Stamped && !op.TakesFilter()
+		w.Rings = append(w.Rings, ring)
 	}
 	w.keepClients(m.identity)
 	if s.Kind.listed {
 		w.Users = usersFile(w.Clients)
 	}
 	return w
+}
+
+// drawer returns a function that draws one request after another.
+func (s Spec) drawer(op Op) func(*rand.Rand) Request {
+	m, stamps := s.Kind.model(s.Rules, s.Seed), stream(s.Seed, -2)
+	if op == SubscribeOwn {
+		return m.(fleet).ownFilter
+	}
+	_, hasStamps := m.(vehicles)
+	var last, lastStamped string
+	return func(r *rand.Rand) Request {
+		if op == Subscribe {
+			req := m.(subscribing).filter(r)
+			if s.Stamped && strings.ContainsAny(req.Topic, "+#") {
+				req.Topic = withStampLevel(req.Topic)
+			} else if s.Stamped {
+				req.Topic = stamped(stamps, req.Topic)
+			}
+			return req
+		}
+		req := m.topic(r)
+		if !s.Stamped || s.Kind.Traffic != Unique {
+			return req
+		}
+		if hasStamps {
+			req.Topic = req.Topic[:len(req.Topic)-1-stampLetters]
+		}
+		// The deliveries of one message share its stamp.
+		if _, fansOut := m.(*dashboards); !fansOut || req.Topic != last {
+			last, lastStamped = req.Topic, stamped(stamps, req.Topic)
+		}
+		return Request{lastStamped, req.Client}
+	}
 }
 
 // usersFile lists those of the clients that have a tag or a group.

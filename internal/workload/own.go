@@ -19,9 +19,6 @@ import (
 // maxRingBytes bounds the topics that repeating a file's requests may add up to.
 const maxRingBytes = 64 << 20
 
-// OwnName is the name of a user's own workload.
-const OwnName = "policy"
-
 // Own names the files of a user's own workload.
 type Own struct {
 	Policies []string
@@ -100,7 +97,7 @@ func (w *Workload) readRings(path string, ops []Op, seed uint64) error {
 			ring = append(ring, requests...)
 		}
 		Pack(ring)
-		w.Rings = append(w.Rings, Ring{op, ring})
+		w.Rings = append(w.Rings, Ring{Op: op, Requests: ring})
 	}
 	if len(w.Rings) == 0 {
 		return fmt.Errorf("%s: no requests for the chosen operations", path)

@@ -18,18 +18,20 @@ type Op string
 const (
 	Publish      Op = "publish"
 	Receive      Op = "receive"
+	Deliver      Op = "deliver" // as Receive, but requests in a row with one topic share a Delivery
 	Subscribe    Op = "subscribe"
 	SubscribeOwn Op = "subscribe-own" // a fleet device subscribes to its own subtree
 	Retain       Op = "publish-retained"
-	Can          Op = "can" // a scope without topics, named by Request.Topic
+	Connect      Op = "connect" // which ignores Request.Topic
+	Can          Op = "can"     // a scope without topics, named by Request.Topic
 )
 
 // Ops lists the operations in the order of the reports.
-var Ops = []Op{Publish, Receive, Subscribe, SubscribeOwn, Retain, Can}
+var Ops = []Op{Publish, Receive, Deliver, Subscribe, SubscribeOwn, Retain, Connect, Can}
 
 // Scope returns the scope whose rules a generated workload needs for op.
 func (op Op) Scope() dsl.Scope {
-	if op == Publish || op == Retain {
+	if op == Publish || op == Retain || op == Connect {
 		return dsl.Publish
 	}
 	return dsl.Subscribe
@@ -37,6 +39,9 @@ func (op Op) Scope() dsl.Scope {
 
 // TakesFilter reports whether op's requests hold filters and not topics.
 func (op Op) TakesFilter() bool { return op == Subscribe || op == SubscribeOwn }
+
+// OwnName is the name of a user's own workload.
+const OwnName = "policy"
 
 // A Workload is a policy with traffic for it.
 type Workload struct {
@@ -60,6 +65,7 @@ type Workload struct {
 type Ring struct {
 	Op       Op
 	Requests []Request
+	Stamped  bool // a request is to go through [Restamp] before each use
 }
 
 // A Request is a question from one of a workload's clients.
@@ -128,6 +134,16 @@ func Pack(requests []Request) {
 	for i, r := range requests {
 		requests[i].Topic, rest = rest[:len(r.Topic)], rest[len(r.Topic):]
 	}
+}
+
+// Copy returns the ring with topics of its own, which spell rewrites unless it is nil.
+func (r Ring) Copy(spell func(string) string) Ring {
+	r.Requests = slices.Clone(r.Requests)
+	for i := 0; spell != nil && i < len(r.Requests); i++ {
+		r.Requests[i].Topic = spell(r.Requests[i].Topic)
+	}
+	Pack(r.Requests)
+	return r
 }
 
 // ringSize returns how many requests to draw for a policy of that many rules.

@@ -1,6 +1,7 @@
 package workload
 
 import (
+	"cmp"
 	"os"
 	"path/filepath"
 	"strings"
@@ -16,7 +17,7 @@ import (
 func TestRulesAreAllInTheMeasuredScope(t *testing.T) {
 	for _, kind := range Kinds {
 		// 203 rules are one full tenant, and 204 leave the next without a device.
-		for _, spec := range kind.Specs([]int{MinRules, 10, 203, 204, 1000}, Ops) {
+		for _, spec := range kind.Specs([]int{MinRules, 10, 203, 204, 1000}, []Op{Publish, Receive}) {
 			spec.Ring = 10
 			rules, err := spec.Generate().Parse()
 			require.NoError(t, err)
@@ -40,6 +41,39 @@ func TestSeedDecidesEverything(t *testing.T) {
 		assert.Equal(t, first, spec.Generate(), kind.Name)
 		spec.Seed++
 		assert.NotEqual(t, first.Rings, spec.Generate().Rings, kind.Name)
+	}
+}
+
+// hitRate returns the share of requests, on a ring's third lap, whose topic the client has met.
+func hitRate(ring Ring) float64 {
+	seen, hits := map[Request]bool{}, 0
+	for range 3 {
+		if hits = 0; ring.Stamped {
+			Restamp(ring.Requests)
+		}
+		for _, r := range ring.Requests {
+			if seen[r] {
+				hits++
+			}
+			seen[Request{strings.Clone(r.Topic), r.Client}] = true
+		}
+	}
+	return float64(hits) / float64(len(ring.Requests))
+}
+
+func TestTopicsRepeatOnlyWhereMeant(t *testing.T) {
+	want := map[Traffic][2]float64{Unique: {0, 0.002}, Repeating: {1, 0}, Drifting: {0.7, 0.05}}
+	for _, kind := range Kinds {
+		spec := kind.Specs([]int{10}, []Op{Receive})[0]
+		spec.Ring = min(cmp.Or(kind.ring, 20_000), 20_000)
+		assert.InDelta(t, want[kind.Traffic][0], hitRate(spec.Generate().Rings[0]), want[kind.Traffic][1], kind.Name)
+	}
+}
+
+func TestVehicleTopicsAreLong(t *testing.T) {
+	m, r := newVehicles(1, 1), stream(1, 0)
+	for range 2000 {
+		assert.InDelta(t, 100, len(m.topic(r).Topic), 30)
 	}
 }
 

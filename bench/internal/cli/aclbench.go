@@ -31,13 +31,14 @@ It exits 1 if an answer is wrong, and 2 on any other error.`
 
 const aclbenchExamples = `  aclbench
   aclbench --workload wildcards,long --rules 1000,1000000 --op all
+  aclbench --workload home,sensors,sensors-unique --op publish,connect
   aclbench --measure all --goroutines 1,2 --format json
   aclbench --policy policy.lot
   aclbench --policy policy.lot --users users.json --requests requests.jsonl`
 
 // Aclbench runs the aclbench command and returns its exit status.
 func Aclbench(args []string, stdout, stderr io.Writer) int {
-	c := &command{offer: offer{[]measure.Contender{measure.Engine, measure.Floor, measure.Reference}, measures}}
+	c := &command{field: []measure.Contender{measure.Engine, measure.Floor, measure.Reference}}
 	var own workload.Own
 	var missingElse string
 	cmd := &cobra.Command{Use: "aclbench", Short: "Check and time access decisions", Long: aclbenchHelp, Example: aclbenchExamples, PreRunE: c.checkFormat}
@@ -66,24 +67,14 @@ func Aclbench(args []string, stdout, stderr io.Writer) int {
 			if !f.Changed("op") {
 				c.ops = []string{"all"}
 			}
-			j, ops, err := c.template(c.offer)
+			j, ops, err := c.template()
 			j.label, j.series = "policy", []policy{{obtain: func() (*workload.Workload, error) { return own.Read(ops) }}}
 			return []*job{&j}, err
 		case f.Changed("requests") || f.Changed("users") || f.Changed("missing-else"):
 			return nil, errors.New("--requests, --users and --missing-else need --policy")
 		}
-		return plan(c.offer, c.selection)
+		return c.plan()
 	}
-	cmd.RunE = func(*cobra.Command, []string) error {
-		jobs, err := prepare()
-		if err != nil {
-			return err
-		}
-		r, err := c.run(jobs, stderr)
-		if err != nil {
-			return err
-		}
-		return formats[c.format](r, stdout)
-	}
+	cmd.RunE = func(*cobra.Command, []string) error { return c.report(cmd, prepare) }
 	return execute(cmd, args, stdout, stderr)
 }

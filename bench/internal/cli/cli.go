@@ -26,6 +26,7 @@ const (
 
 var formats = map[string]func(*report.Report, io.Writer) error{
 	"table":     (*report.Report).WriteTables,
+	"markdown":  (*report.Report).WriteMarkdown,
 	"json":      (*report.Report).WriteJSON,
 	"benchstat": (*report.Report).WriteBenchstat,
 }
@@ -37,21 +38,12 @@ type selection struct {
 	rounds                               int
 	duration                             time.Duration
 	seed                                 uint64
-
-	finalists []string // see measure.Options; it has no flag
-	ring      int      // see workload.Spec; nor has this
-}
-
-// An offer is what a program lets its user select.
-type offer struct {
-	field    []measure.Contender
-	measures []string
 }
 
 // A command is the flags and the contenders of either program.
 type command struct {
 	selection
-	offer                  offer
+	field                  []measure.Contender
 	format                 string
 	cpuProfile, memProfile string
 }
@@ -66,15 +58,15 @@ func (c *command) register(cmd *cobra.Command) {
 	}
 	f.SortFlags = false
 	list(&c.workloads, "workload", "w", []string{"fleet"}, names(workload.Kinds, kindName))
-	f.IntSliceVarP(&c.sizes, "rules", "n", []int{10, 1000, 100_000}, "policy sizes; own-subtree, hostile and site have their own")
+	f.IntSliceVarP(&c.sizes, "rules", "n", nil, "policy sizes of fleet, crowd, wildcards and long (default 10,1000,100000)\nand of sensors (default 100,10000); the others have their own")
 	list(&c.ops, "op", "", []string{"publish"}, names(workload.Ops, text))
-	list(&c.contenders, "contender", "", []string{"all"}, names(c.offer.field, contenderName))
-	list(&c.measures, "measure", "m", []string{"cost", "load"}, c.offer.measures)
+	list(&c.contenders, "contender", "", []string{"all"}, names(c.field, contenderName))
+	list(&c.measures, "measure", "m", []string{"cost", "load"}, measures)
 	f.IntSliceVarP(&c.goroutines, "goroutines", "g", []int{1}, "how many decide at once; give several to see the scaling")
 	f.DurationVarP(&c.duration, "duration", "d", 200*time.Millisecond, "time for one figure, all its rounds together")
 	f.IntVar(&c.rounds, "rounds", 5, "turns for each contender, of which the median counts")
 	f.Uint64Var(&c.seed, "seed", 1, "seed of the generated rules and requests")
-	f.StringVarP(&c.format, "format", "f", "table", "table, json or benchstat")
+	f.StringVarP(&c.format, "format", "f", "table", "table, markdown, json or benchstat")
 	f.StringVar(&c.cpuProfile, "cpuprofile", "", "write a CPU profile, labelled by measure and contender, to `FILE`")
 	f.StringVar(&c.memProfile, "memprofile", "", "write a heap profile, taken with the last policies loaded, to `FILE`")
 
@@ -128,6 +120,19 @@ func (c *command) checkFormat(*cobra.Command, []string) error {
 		return fmt.Errorf("--format %q: choose from %s", c.format, strings.Join(formatNames(), ", "))
 	}
 	return nil
+}
+
+// report does the jobs of a plan and writes what they measured.
+func (c *command) report(cmd *cobra.Command, plan func() ([]*job, error)) error {
+	jobs, err := plan()
+	if err != nil {
+		return err
+	}
+	r, err := c.run(jobs, cmd.ErrOrStderr())
+	if err != nil {
+		return err
+	}
+	return formats[c.format](r, cmd.OutOrStdout())
 }
 
 // execute runs cmd and returns the exit status.

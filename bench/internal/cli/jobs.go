@@ -7,7 +7,6 @@ import (
 	"slices"
 
 	"github.com/topicacl/topicacl/bench/internal/measure"
-	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/workload"
 )
 
@@ -32,62 +31,56 @@ type policy struct {
 const seriesRules, leastRules = workload.MaxRules * 5 / 4, 50_000
 
 // template returns a job that lacks only its policies, and the chosen operations.
-func (s selection) template(o offer) (job, []workload.Op, error) {
-	contenders, contenderErr := choose("contender", s.contenders, o.field, contenderName)
-	ops, opErr := choose("op", s.ops, workload.Ops, text)
-	chosen, measureErr := choose("measure", s.measures, o.measures, text)
-	goroutines, goroutinesErr := within("goroutines", s.goroutines, 1, maxGoroutines)
-	_, roundsErr := within("rounds", []int{s.rounds}, 1, maxRounds)
+func (c *command) template() (job, []workload.Op, error) {
+	contenders, contenderErr := choose("contender", c.contenders, c.field, contenderName)
+	ops, opErr := choose("op", c.ops, workload.Ops, text)
+	chosen, measureErr := choose("measure", c.measures, measures, text)
+	goroutines, goroutinesErr := within("goroutines", c.goroutines, 1, maxGoroutines)
+	_, roundsErr := within("rounds", []int{c.rounds}, 1, maxRounds)
 	if err := cmp.Or(contenderErr, opErr, measureErr, goroutinesErr, roundsErr); err != nil {
 		return job{}, nil, err
 	}
-	if s.duration <= 0 {
-		return job{}, nil, fmt.Errorf("--duration %v: must be positive", s.duration)
-	}
-	if slices.Contains(s.measures, "match") && !slices.Contains(ops, workload.Publish) && !slices.Contains(ops, workload.Receive) {
-		return job{}, nil, errors.New("--measure match needs topics: give --op publish or receive")
+	if c.duration <= 0 {
+		return job{}, nil, fmt.Errorf("--duration %v: must be positive", c.duration)
 	}
 	has := func(name string) bool { return slices.Contains(chosen, name) }
 	return job{contenders: contenders, options: measure.Options{
-		Cost: has("cost"), Load: has("load"), Latency: has("latency"), Reload: has("reload"), Match: has("match"),
-		Goroutines: goroutines, Rounds: s.rounds, Duration: s.duration, Finalists: s.finalists,
+		Cost: has("cost"), Load: has("load"), Latency: has("latency"), Reload: has("reload"),
+		Goroutines: goroutines, Rounds: c.rounds, Duration: c.duration,
 	}}, ops, nil
 }
 
-// plan returns the jobs for the generated policies that the selections name. Their
-// results are reported by selection, workload, size and scope.
-func plan(o offer, selections ...selection) (jobs []*job, err error) {
+// plan returns the jobs for the generated policies that the flags name. Their
+// results are reported by workload, size and operation.
+func (c *command) plan() (jobs []*job, err error) {
+	template, ops, templateErr := c.template()
+	kinds, kindErr := choose("workload", c.workloads, workload.Kinds, kindName)
+	sizes, sizeErr := within("rules", c.sizes, workload.MinRules, workload.MaxRules)
+	if err := cmp.Or(templateErr, kindErr, sizeErr); err != nil {
+		return nil, err
+	}
 	place := 0
-	for _, s := range selections {
-		template, ops, templateErr := s.template(o)
-		kinds, kindErr := choose("workload", s.workloads, workload.Kinds, kindName)
-		sizes, sizeErr := within("rules", s.sizes, workload.MinRules, workload.MaxRules)
-		if err := cmp.Or(templateErr, kindErr, sizeErr); err != nil {
-			return nil, err
-		}
-		for _, kind := range kinds {
-			filling := map[dsl.Scope]*job{}
-			for _, spec := range kind.Specs(sizes, ops) {
-				spec.Seed, spec.Ring = s.seed, s.ring
-				scope, rules := spec.Ops[0].Scope(), max(spec.Rules, leastRules)
-				j := filling[scope]
-				if j == nil || j.rules+rules > seriesRules {
-					next := template
-					j, next.label = &next, fmt.Sprintf("%s, %s", kind.Name, scope)
-					// A size's Publish and Subscribe policies load and match alike, so one will do.
-					if scope != ops[0].Scope() {
-						j.options.Load, j.options.Match = false, false
-					}
-					filling[scope], jobs = j, append(jobs, j)
-				}
-				generate := func() (*workload.Workload, error) { return spec.Generate(), nil }
-				j.series, j.rules = append(j.series, policy{generate, place}), j.rules+rules
-				place++
+	for _, kind := range kinds {
+		filling, specs := map[workload.Op]*job{}, kind.Specs(sizes, ops)
+		for _, spec := range specs {
+			spec.Seed = c.seed
+			op, rules := spec.Ops[0], max(spec.Rules, leastRules)
+			j := filling[op]
+			if j == nil || j.rules+rules > seriesRules {
+				next := template
+				j, next.label = &next, fmt.Sprintf("%s, %s", kind.Name, op)
+				// The policies of one size load alike, so one will do.
+				j.options.Load = j.options.Load && op == specs[0].Ops[0]
+				filling[op], jobs = j, append(jobs, j)
 			}
+			generate := func() (*workload.Workload, error) { return spec.Generate(), nil }
+			j.series, j.rules = append(j.series, policy{generate, place}), j.rules+rules
+			place++
 		}
 	}
 	if len(jobs) == 0 {
-		return nil, errors.New("nothing to measure: only fleet has subscribe-own, publish-retained needs --policy, and can needs --requests too")
+		return nil, errors.New("nothing to measure: only fleet has subscribe-own; only dashboards has deliver, and it has no publish; " +
+			"publish-retained and connect need home, sensors or vehicles; and can needs --policy and --requests")
 	}
 	return jobs, nil
 }

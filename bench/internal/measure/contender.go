@@ -23,8 +23,11 @@ type Contender struct {
 	// Unchecked marks a yardstick that makes no decisions.
 	Unchecked bool
 
-	// Match, if not nil, indexes bare patterns for [Options.Match]. It is not timed.
-	Match func(patterns []string) (Matcher, error)
+	// Spell, if not nil, rewrites each topic that Bind is given. It must leave a stamp as it is.
+	Spell func(topic string) string
+
+	// TopicsOnly says that it can tell only who may publish or receive a topic.
+	TopicsOnly bool
 }
 
 // A Build makes a new index of a policy. Its time is the load time.
@@ -32,7 +35,8 @@ type Build func() (Index, error)
 
 // An Index is a loaded policy.
 type Index interface {
-	// Bind makes clients and converts requests. It is not timed.
+	// Bind makes clients and converts requests. It is not timed. The loop must read the
+	// ring's own strings, and keep none, since their stamps change between calls.
 	Bind(ring workload.Ring, want []fuzz.Answer) (Loop, error)
 }
 
@@ -48,16 +52,21 @@ type Editor interface {
 	Remove() error // takes it out again
 }
 
+// A Live index takes changes while its loops run. None of them may alter a verdict.
+type Live interface {
+	Reload() error         // replaces the policy for every client
+	ChangeUser(client int) // gives one of the workload's clients other tags
+}
+
 // An UnsupportedError is the error with which Prepare or Bind declines. It gives the
 // reason, which the report prints in place of a figure.
 type UnsupportedError string
 
 func (u UnsupportedError) Error() string { return string(u) }
 
-// The names of this package's contenders, and of the peer in the targets.
+// The names of this package's contenders.
 const (
 	EngineName    = "topicacl"
 	ReferenceName = "linear"
 	FloorName     = "map"
-	RivalName     = "gsl"
 )

@@ -5,23 +5,41 @@ import (
 	"runtime"
 	"sync"
 	"time"
+
+	"github.com/topicacl/topicacl/internal/workload"
 )
 
 // chunkTime is about how long a loop runs between two looks at the clock: long
 // enough that the clock and the call into the loop vanish in it.
 const chunkTime = 200 * time.Microsecond
 
-// A cursor is one goroutine's place in an entry's ring. It carries on from
+// A cursor is one goroutine's place in its part of an entry's ring. It carries on from
 // round to round, so that a short turn does not keep meeting the same requests.
 type cursor struct {
 	*Entry
-	at int
+	from, at, to int
 }
 
-// next returns up to n requests from the cursor's place, and moves past them.
+// cursors divides the ring among n goroutines, or as many as it has requests.
+func (e *Entry) cursors(n int) []cursor {
+	all := make([]cursor, min(n, e.Len()))
+	for i := range all {
+		from := e.Len() * i / len(all)
+		all[i] = cursor{e, from, from, e.Len() * (i + 1) / len(all)}
+	}
+	return all
+}
+
+// next returns up to n requests from the cursor's place, with new stamps if they have
+// any, and moves past them.
 func (c *cursor) next(n int) (lo, hi int) {
-	lo, hi = c.at, min(c.at+n, c.Len())
-	c.at = hi % c.Len()
+	lo, hi = c.at, min(c.at+n, c.to)
+	if c.at = hi; hi == c.to {
+		c.at = c.from
+	}
+	if c.ring.Stamped {
+		workload.Restamp(c.ring.Requests[lo:hi])
+	}
 	return lo, hi
 }
 
@@ -38,14 +56,17 @@ func (e *Entry) check(lo, hi, sum int) error {
 // A lap is what one goroutine did in one turn.
 type lap struct {
 	decisions int
+	stamping  time.Duration // which is not the contender's work
 	err       error
 }
 
 // run decides requests for d, and at least one.
 func (c *cursor) run(d time.Duration) (l lap) {
 	own := *c // on the stack, since a team's cursors share a cache line
-	for start := time.Now(); l.err == nil && (l.decisions == 0 || time.Since(start) < d); {
+	start := time.Now()
+	for now := time.Duration(0); l.err == nil && (l.decisions == 0 || now < d); now = time.Since(start) {
 		lo, hi := own.next(own.chunk)
+		l.stamping += time.Since(start) - now
 		l.err = own.check(lo, hi, own.Loop(lo, hi))
 		l.decisions += hi - lo
 	}
@@ -53,16 +74,18 @@ func (c *cursor) run(d time.Duration) (l lap) {
 	return l
 }
 
-// A team is an entry with a cursor for each of its goroutines.
-type team struct {
+// A Team is an entry with a cursor for each of its goroutines.
+type Team struct {
 	trial         *Trial
 	cursors       []cursor
-	times, allocs []float64
+	Times, Allocs []float64 // for one decision, in each turn so far
 }
 
-// turn runs all the team's goroutines for d and records one sample.
-func (t *team) turn(d time.Duration) error {
-	t.trial.resume()
+// Team returns a team of so many goroutines. An entry's teams must not take turns at once.
+func (e *Entry) Team(goroutines int) *Team { return &Team{cursors: e.cursors(goroutines)} }
+
+// Turn runs all the team's goroutines for d and records one sample.
+func (t *Team) Turn(d time.Duration) error {
 	laps := make([]lap, len(t.cursors))
 	var wg sync.WaitGroup
 	gate := make(chan struct{})
@@ -88,29 +111,36 @@ func (t *team) turn(d time.Duration) error {
 			return l.err
 		}
 		decisions += l.decisions
+		elapsed -= l.stamping / time.Duration(len(laps))
 	}
-	t.times = append(t.times, float64(elapsed)/float64(decisions))
-	t.allocs = append(t.allocs, float64(mallocs)/float64(decisions))
+	t.Times = append(t.Times, float64(elapsed)/float64(decisions))
+	t.Allocs = append(t.Allocs, float64(mallocs)/float64(decisions))
 	awaitCollection()
 	return nil
+}
+
+// Time decides n requests from the start of the ring, and returns how long that took.
+func (e *Entry) Time(n int) (took time.Duration) {
+	for c := e.cursors(1)[0]; n > 0; {
+		lo, hi := c.next(min(n, e.chunk))
+		start := time.Now()
+		e.Loop(lo, hi)
+		took, n = took+time.Since(start), n-(hi-lo)
+	}
+	return took
 }
 
 // costs gives every entry of every trial a turn at each goroutine count, round after
 // round, so that a noisy moment falls on all of them alike.
 func costs(trials []*Trial, o *Options) error {
-	var teams []*team
+	var teams []*Team
 	for _, trial := range trials {
 		// In the other order, a contender's turn with one goroutine would warm the
 		// caches for its turn with two.
 		for _, n := range o.Goroutines {
 			for _, e := range trial.Entries {
-				if n != o.Goroutines[0] && !o.isFinalist(e) {
-					continue
-				}
-				t := &team{trial: trial}
-				for i := range n {
-					t.cursors = append(t.cursors, cursor{e, e.Len() / n * i})
-				}
+				t := e.Team(n)
+				t.trial = trial
 				teams = append(teams, t)
 			}
 		}
@@ -121,7 +151,7 @@ func costs(trials []*Trial, o *Options) error {
 		o.Progress(fmt.Sprintf("timing, round %d of %d", round+1, o.Rounds))
 		for _, t := range teams {
 			var err error
-			labelled("cost", t.cursors[0].Contender, func() { err = t.turn(o.turn()) })
+			labelled("cost", t.cursors[0].Contender, func() { err = t.Turn(o.turn()) })
 			if err != nil {
 				return t.trial.failed(err)
 			}
@@ -130,7 +160,7 @@ func costs(trials []*Trial, o *Options) error {
 
 	for _, t := range teams {
 		e, res := t.cursors[0].Entry, &t.trial.result
-		res.Costs = append(res.Costs, Cost{e.Op, e.Contender, len(t.cursors), e.Len(), NewFigure(t.times...), NewFigure(t.allocs...)})
+		res.Costs = append(res.Costs, Cost{e.Op, e.Contender, len(t.cursors), e.Len(), NewFigure(t.Times...), NewFigure(t.Allocs...)})
 	}
 	return nil
 }

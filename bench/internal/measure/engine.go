@@ -1,6 +1,8 @@
 package measure
 
 import (
+	"strconv"
+
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/fuzz"
@@ -9,8 +11,7 @@ import (
 
 // Engine is topicacl, used as a broker uses it. Its load starts from the text.
 var Engine = Contender{
-	Name:  EngineName,
-	Match: matchWithTrie,
+	Name: EngineName,
 	Prepare: func(w *workload.Workload, _ []*dsl.Rule) (Build, error) {
 		missingElse := decide.Abstain
 		if w.Opposite {
@@ -29,6 +30,7 @@ type engine struct {
 	w       *workload.Workload
 	extra   decide.File
 	clients []*decide.Client
+	changes int // of users
 }
 
 // load replaces the whole policy with the workload's, with or without its
@@ -46,6 +48,13 @@ func (e *engine) load(extra bool) error {
 
 func (e *engine) Put() error    { return e.Engine.Put(e.extra.Name, e.extra.Data) }
 func (e *engine) Remove() error { return e.Engine.Remove(workload.ExtraName) }
+
+func (e *engine) Reload() error { return e.load(false) }
+
+func (e *engine) ChangeUser(client int) {
+	e.changes++
+	e.SetUser(e.w.Clients[client].User, decide.User{Tags: []string{"Shift" + strconv.Itoa(e.changes)}})
+}
 
 type engineRequest struct {
 	client *decide.Client
@@ -87,6 +96,15 @@ func (e *engine) Bind(ring workload.Ring, _ []fuzz.Answer) (Loop, error) {
 			}
 			return allowed
 		}, nil
+	case workload.Connect:
+		return func(lo, hi int) (allowed int) {
+			for _, r := range requests[lo:hi] {
+				allowed += Count(r.client.Connect().Allowed())
+			}
+			return allowed
+		}, nil
+	case workload.Deliver:
+		return deliverLoop(requests), nil
 	case workload.Can:
 		return canLoop(requests), nil
 	}
@@ -96,6 +114,23 @@ func (e *engine) Bind(ring workload.Ring, _ []fuzz.Answer) (Loop, error) {
 		}
 		return allowed
 	}, nil
+}
+
+func deliverLoop(requests []engineRequest) Loop {
+	starts := make([]bool, len(requests)) // a message
+	for i := 1; i < len(requests); i++ {
+		starts[i] = requests[i].topic != requests[i-1].topic
+	}
+	return func(lo, hi int) (allowed int) {
+		var d decide.Delivery
+		for i := lo; i < hi; i++ {
+			if i == lo || starts[i] {
+				d.Reset(requests[i].topic)
+			}
+			allowed += Count(d.To(requests[i].client).Allowed())
+		}
+		return allowed
+	}
 }
 
 func canLoop(requests []engineRequest) Loop {
@@ -120,7 +155,9 @@ func (e *engine) answer(op workload.Op, r workload.Request) fuzz.Answer {
 		d = c.Publish(r.Topic)
 	case workload.Retain:
 		d = c.PublishRetained(r.Topic)
-	case workload.Receive:
+	case workload.Connect:
+		d = c.Connect()
+	case workload.Receive, workload.Deliver:
 		d = c.Receive(r.Topic)
 	case workload.Can:
 		scope, _ := dsl.ParseScope(r.Topic)

@@ -80,16 +80,13 @@ func latencies(trials []*Trial, o *Options) error {
 	var runners []runner
 	for _, t := range trials {
 		for _, e := range t.Entries {
-			if o.isFinalist(e) {
-				runners = append(runners, runner{&sampler{cursor: cursor{Entry: e}}, t})
-			}
+			runners = append(runners, runner{&sampler{cursor: e.cursors(1)[0]}, t})
 		}
 	}
 	runtime.GC()
 	for round := range o.Rounds {
 		o.Progress(fmt.Sprintf("latency, round %d of %d", round+1, o.Rounds))
 		for _, r := range runners {
-			r.trial.resume()
 			var err error
 			labelled("latency", r.Contender, func() { err = r.sample(o.turn(), nil) })
 			if err != nil {
@@ -109,12 +106,12 @@ func latencies(trials []*Trial, o *Options) error {
 // replaced without pause.
 func reload(e *Entry, eng *engine, o *Options) (Reload, error) {
 	res := Reload{Op: e.Op}
-	quiet, busy := &sampler{cursor: cursor{Entry: e}}, &sampler{cursor: cursor{Entry: e}}
+	quiet, busy := &sampler{cursor: e.cursors(1)[0]}, &sampler{cursor: e.cursors(1)[0]}
 	for round := range o.slowRounds() {
 		o.Progress(fmt.Sprintf("reloading, round %d", round+1))
 		// Each client's first decision after a reload is slower. None of those
 		// may count as quiet.
-		e.Loop(0, e.Len())
+		e.Time(e.Len())
 		runtime.GC()
 		if err := quiet.sample(o.turn(), nil); err != nil {
 			return Reload{}, err

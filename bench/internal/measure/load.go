@@ -42,7 +42,7 @@ func loads(editors []editor, o *Options) ([]Load, error) {
 // turn adds a sample of the load time. The first also weighs the index and
 // times puts into it.
 func (l *Load) turn(build Build, o *Options, first bool) (err error) {
-	before := liveHeap()
+	before := LiveHeap()
 	var index Index
 	builds, start := 0, time.Now()
 	for ; builds == 0 || time.Since(start) < o.turn(); builds++ {
@@ -55,7 +55,7 @@ func (l *Load) turn(build Build, o *Options, first bool) (err error) {
 		return nil
 	}
 
-	l.HeapBytes = max(liveHeap()-before, 0)
+	l.HeapBytes = max(LiveHeap()-before, 0)
 	runtime.KeepAlive(build) // what it holds was counted in before
 	if e, ok := index.(*engine); ok {
 		l.IndexBytes = int64(e.Stats().IndexBytes)

@@ -124,7 +124,7 @@ func TestRefusalAtTheWorkLimitIsNoWrongAnswer(t *testing.T) {
 
 func TestWorkloadsMixTheirAnswers(t *testing.T) {
 	for _, kind := range workload.Kinds {
-		if kind.Name == "hostile" {
+		if kind.Name == "hostile" || len(kind.Specs(nil, []workload.Op{workload.Subscribe})) == 0 {
 			continue
 		}
 		for _, spec := range kind.Specs([]int{10, 300}, []workload.Op{workload.Publish, workload.Subscribe}) {
@@ -135,6 +135,20 @@ func TestWorkloadsMixTheirAnswers(t *testing.T) {
 			assert.Zero(t, m.Invalid, "%s %+v", kind.Name, m)
 			assert.Greater(t, min(m.Allowed, m.Denied, m.Missed), testRing/50, "%s %+v", kind.Name, m)
 			assert.Equal(t, m.Op == workload.Subscribe, m.Partial > 0, "%s %+v", kind.Name, m)
+		}
+	}
+}
+
+func TestNewStampsChangeNoVerdict(t *testing.T) {
+	for _, kind := range workload.Kinds {
+		for _, spec := range kind.Specs([]int{300}, []workload.Op{workload.Publish, workload.Deliver, workload.Retain, workload.Connect}) {
+			if spec.Ring = testRing; kind.Name == "hostile" {
+				spec.Ring = 4
+			}
+			o := options()
+			o.Goroutines = []int{1, 2}
+			_, err := runOne(spec.Generate(), []Contender{Engine}, o)
+			assert.NoError(t, err, kind.Name)
 		}
 	}
 }
@@ -195,44 +209,6 @@ func TestSizesTakeTurns(t *testing.T) {
 			assert.Equal(t, rules, results[i].Rules)
 			assert.Equal(t, 1, len(results[i].Costs)+len(results[i].Latencies))
 		}
-	}
-}
-
-func TestOnlyFinalistsGetTheFurtherMeasures(t *testing.T) {
-	o := options()
-	o.Latency, o.Goroutines, o.Finalists = true, []int{1, 2}, []string{EngineName}
-	res, err := runOne(fleet(workload.Publish), []Contender{Engine, Floor}, o)
-	require.NoError(t, err)
-	var timed []string
-	for _, c := range res.Costs {
-		timed = append(timed, fmt.Sprint(c.Contender, c.Goroutines))
-	}
-	assert.Equal(t, []string{"topicacl1", "map1", "topicacl2"}, timed)
-	require.Len(t, res.Latencies, 1)
-	assert.Equal(t, EngineName, res.Latencies[0].Contender)
-}
-
-func TestMatchesAreChecked(t *testing.T) {
-	wildcards := func() *workload.Workload { return small(workload.Kinds[2], workload.Publish) }
-	o := options()
-	o.Match = true
-	res, err := runOne(wildcards(), []Contender{Engine, Floor}, o)
-	require.NoError(t, err)
-	assert.Len(t, res.Costs, 2)
-	assert.Len(t, res.Matching.Costs, 2)
-	assert.Greater(t, res.Matching.Matches, res.Matching.Topics/2)
-
-	for op, cheat := range map[workload.Op]func(best, all Loop) (Loop, Loop){
-		BestMatch:  func(_, all Loop) (Loop, Loop) { return all, all },
-		AllMatches: func(best, _ Loop) (Loop, Loop) { return best, best },
-	} {
-		liar := Contender{Name: "liar", Prepare: Engine.Prepare, Match: func(patterns []string) (Matcher, error) {
-			honest, err := Engine.Match(patterns)
-			return func(topics []workload.Request) (Loop, Loop) { return cheat(honest(topics)) }, err
-		}}
-		_, err := runOne(wildcards(), []Contender{liar}, o)
-		assert.ErrorIs(t, err, ErrWrongAnswer)
-		assert.ErrorContains(t, err, "300 rules: liar: wrong answer to "+string(op))
 	}
 }
 

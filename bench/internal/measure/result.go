@@ -16,15 +16,6 @@ type Result struct {
 	Reloads   []Reload  `json:"reloads,omitempty"`
 	Loads     []Load    `json:"loads,omitempty"`
 	Skips     []Skip    `json:"skipped,omitempty"`
-	Matching  *Matching `json:"matching,omitempty"`
-}
-
-// A Matching is the cost of finding the patterns that match a topic, with no rules.
-type Matching struct {
-	Patterns int    `json:"patterns"` // the distinct ones of the policy
-	Topics   int    `json:"topics"`
-	Matches  int    `json:"matches"` // of all the topics together
-	Costs    []Cost `json:"costs"`   // of [BestMatch] and [AllMatches]
 }
 
 // A Mix counts the reference's answers to a ring.

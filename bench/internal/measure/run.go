@@ -14,15 +14,10 @@ import (
 // Options say what to measure, and for how long.
 type Options struct {
 	Cost, Latency, Reload, Load bool
-	Match                       bool // time the bare patterns too, without their rules
 
 	Goroutines []int         // for Cost; each count gets a figure
 	Rounds     int           // how often each contender has its turn
 	Duration   time.Duration // of one figure, all its rounds together
-
-	// Finalists, if not nil, names the only contenders that are timed for Latency, and
-	// with more goroutines than the first count.
-	Finalists []string
 
 	// Progress is told of each step.
 	Progress func(step string)
@@ -33,47 +28,28 @@ type Options struct {
 // turn returns how long a contender runs in one round.
 func (o *Options) turn() time.Duration { return o.Duration / time.Duration(o.Rounds) }
 
-func (o *Options) isFinalist(e *Entry) bool {
-	return o.Finalists == nil || slices.Contains(o.Finalists, e.Contender)
-}
-
 // Run checks the contenders on each of a series of workloads, smallest first, and then
 // measures them. The whole series is in memory at once and takes turns in every round,
 // so that a drift in the machine's speed does not pass for an effect of size. Run
 // clears the elements of series as it finishes with them.
 func Run(series []*workload.Workload, contenders []Contender, o *Options) ([]Result, error) {
 	results := make([]Result, len(series))
-	if o.Match {
-		if err := matches(series, contenders, o, results); err != nil {
-			return nil, err
-		}
-	}
-	if o.Cost || o.Latency || o.Reload || o.Load {
-		if err := decisions(series, contenders, o, results); err != nil {
-			return nil, err
-		}
-	}
-	return results, nil
-}
-
-// decisions takes every measure but Match.
-func decisions(series []*workload.Workload, contenders []Contender, o *Options, results []Result) error {
 	trials := make([]*Trial, len(series))
 	// The largest needs most memory to set up, so it goes while the others take none.
 	for i, w := range slices.Backward(series) {
 		var err error
 		if trials[i], err = NewTrial(w, contenders, o.Progress); err != nil {
-			return err
+			return nil, err
 		}
 	}
 	if o.Cost {
 		if err := costs(trials, o); err != nil {
-			return err
+			return nil, err
 		}
 	}
 	if o.Latency {
 		if err := latencies(trials, o); err != nil {
-			return err
+			return nil, err
 		}
 	}
 
@@ -84,22 +60,20 @@ func decisions(series []*workload.Workload, contenders []Contender, o *Options, 
 		t.Entries = slices.DeleteFunc(t.Entries, func(e *Entry) bool { return e.Contender != EngineName })
 	}
 	if err := o.Resident(); err != nil {
-		return err
+		return nil, err
 	}
 	for i, t := range slices.Backward(trials) {
 		if err := t.changes(o); err != nil {
-			return t.failed(err)
+			return nil, t.failed(err)
 		}
-		t.result.Matching = results[i].Matching
 		results[i], trials[i], series[i] = t.result, nil, nil
 	}
-	return nil
+	return results, nil
 }
 
 // changes measures reloads and loads, which uses t up.
 func (t *Trial) changes(o *Options) (err error) {
 	if o.Reload {
-		t.resume()
 		for _, e := range t.Entries {
 			r, err := reload(e, t.engine, o)
 			if err != nil {
@@ -134,8 +108,8 @@ func awaitCollection() {
 	debug.SetGCPercent(debug.SetGCPercent(-1))
 }
 
-// liveHeap returns the bytes that are reachable.
-func liveHeap() int64 {
+// LiveHeap returns the bytes that are reachable.
+func LiveHeap() int64 {
 	runtime.GC()
 	runtime.GC() // pools are emptied over two cycles
 	return int64(memStats().HeapAlloc)

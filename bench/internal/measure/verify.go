@@ -4,11 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/topicacl/topicacl/bench/internal/oracle"
-	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/fuzz"
 	"github.com/topicacl/topicacl/internal/workload"
 )
@@ -25,14 +25,6 @@ type Trial struct {
 	editors []editor
 }
 
-// resume has the engine make a client. The last engine to do so has a head start on cold
-// clients, which in a broker is the only engine, and here should be the one whose turn it is.
-func (t *Trial) resume() {
-	if t.engine != nil {
-		t.engine.Client(decide.Identity{})
-	}
-}
-
 // failed says which size of a series an error is about.
 func (t *Trial) failed(err error) error { return fmt.Errorf("%d rules: %w", t.result.Rules, err) }
 
@@ -45,10 +37,12 @@ type editor struct {
 type Entry struct {
 	Contender string
 	Op        workload.Op
+	Index     Index
 	Loop      Loop
 
-	sums  []uint32 // sums[i] is what Loop gave for the first i requests, wrapped round
-	chunk int      // how many requests to run between two looks at the clock
+	ring  workload.Ring // the contender's own copy
+	sums  []uint32      // sums[i] is what Loop gave for the first i requests, wrapped round
+	chunk int           // how many requests to run between two looks at the clock
 }
 
 // Len returns how many requests were checked, and so may be given to Loop.
@@ -70,7 +64,11 @@ func NewTrial(w *workload.Workload, contenders []Contender, progress func(step s
 	for _, c := range contenders {
 		progress(fmt.Sprintf("checking %s on %d rules", c.Name, len(rules)))
 		var index Index
-		build, buildErr := c.Prepare(w, rules)
+		var build Build
+		var buildErr error = errTopicsOnly
+		if slices.ContainsFunc(rings, c.takes) {
+			build, buildErr = c.Prepare(w, rules)
+		}
 		if buildErr == nil {
 			index, buildErr = build()
 		}
@@ -94,6 +92,12 @@ func NewTrial(w *workload.Workload, contenders []Contender, progress func(step s
 		}
 	}
 	return t, nil
+}
+
+const errTopicsOnly = UnsupportedError("it tells only who may publish or receive one topic")
+
+func (c Contender) takes(r workload.Ring) bool {
+	return !c.TopicsOnly || r.Op == workload.Publish || r.Op == workload.Receive || r.Op == workload.Deliver
 }
 
 // patience bounds the reference's time on a ring that it may find hard: one of
@@ -139,33 +143,23 @@ func tally(ring workload.Ring, want []fuzz.Answer) Mix {
 	return mix
 }
 
-// enter adds an entry for a contender, once check has passed its answers to n requests,
-// or to as many as its budget allows. They come from the very loop that will be timed.
-func (t *Trial) enter(c Contender, op workload.Op, loop Loop, n int, check func(request, answer int) error) error {
-	e := &Entry{Contender: c.Name, Op: op, Loop: loop, sums: make([]uint32, 1, n+1)}
-	start := time.Now()
-	for i := range n {
-		answer := loop(i, i+1)
-		if err := check(i, answer); err != nil {
-			return err
-		}
-		e.sums = append(e.sums, e.sums[i]+uint32(answer))
-		if c.Budget != 0 && time.Since(start) > c.Budget {
-			break
-		}
-	}
-	e.chunk = max(1, int(float64(e.Len())*float64(chunkTime)/float64(time.Since(start)+1)))
-	t.Entries = append(t.Entries, e)
-	return nil
-}
+// warmingLaps are run before any timing, so that a contender has learnt what it is going to.
+const warmingLaps = 3
 
-// enterRing checks a contender's decisions on a ring.
-func (t *Trial) enterRing(c Contender, index Index, w *workload.Workload, ring workload.Ring, want []fuzz.Answer, mix *Mix) error {
-	loop, err := index.Bind(ring, want)
-	if err != nil {
+// enterRing adds an entry for a contender, once it has answered the ring correctly, or as
+// much as its budget allows. The answers come from the very loop that will be timed.
+func (t *Trial) enterRing(c Contender, index Index, w *workload.Workload, ring workload.Ring, want []fuzz.Answer, mix *Mix) (err error) {
+	if !c.takes(ring) {
+		return errTopicsOnly
+	}
+	e := &Entry{Contender: c.Name, Op: ring.Op, Index: index, ring: ring.Copy(c.Spell), sums: make([]uint32, 1, len(want)+1)}
+	if e.Loop, err = index.Bind(e.ring, want); err != nil {
 		return err
 	}
-	return t.enter(c, ring.Op, loop, len(want), func(i, allowed int) error {
+	start := time.Now()
+	for i := 0; i < len(want) && (i == 0 || c.Budget == 0 || time.Since(start) < c.Budget); i++ {
+		allowed := e.Loop(i, i+1)
+		e.sums = append(e.sums, e.sums[i]+uint32(allowed))
 		req := ring.Requests[i]
 		got, expected := fuzz.Answer{}, fuzz.Answer{Allowed: want[i].Allowed}
 		if eng, ok := index.(*engine); ok {
@@ -184,8 +178,13 @@ func (t *Trial) enterRing(c Contender, index Index, w *workload.Workload, ring w
 			return fmt.Errorf("%w to %s %.200q by user %.200q: got %+v, but the reference says %+v",
 				ErrWrongAnswer, ring.Op, req.Topic, w.Clients[req.Client].User, got, want[i])
 		}
-		return nil
-	})
+	}
+	e.chunk = max(1, int(float64(e.Len())*float64(chunkTime)/float64(time.Since(start)+1)))
+	if _, learns := index.(Live); learns && !ring.Op.TakesFilter() && !w.Unbounded {
+		e.Time(warmingLaps * e.Len())
+	}
+	t.Entries = append(t.Entries, e)
+	return nil
 }
 
 // acceptable returns want, but with whatever the engine is free to choose for a

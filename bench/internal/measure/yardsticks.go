@@ -57,7 +57,7 @@ type floor []*dsl.Rule
 // for that key in place of every later one. So the map hits where a rule does,
 // and is no larger than the policy however many topics the ring has.
 func (f floor) Bind(ring workload.Ring, want []fuzz.Answer) (Loop, error) {
-	if ring.Op.TakesFilter() || ring.Op == workload.Can {
+	if ring.Op.TakesFilter() || ring.Op == workload.Can || ring.Op == workload.Connect {
 		return nil, UnsupportedError("it is a floor for single topics only")
 	}
 	requests := slices.Clone(ring.Requests)

@@ -18,7 +18,6 @@ import (
 	"cmp"
 	"context"
 	"runtime"
-	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -150,32 +149,15 @@ func Ask(ref *fuzz.Reference, op workload.Op, client decide.Identity, topic stri
 		return ref.Publish(id, topic)
 	case workload.Retain:
 		return ref.PublishRetained(id, topic)
-	case workload.Receive:
+	case workload.Connect:
+		return ref.Can(id, dsl.Connect)
+	case workload.Receive, workload.Deliver:
 		return ref.Receive(id, topic)
 	case workload.Can:
 		scope, _ := dsl.ParseScope(topic)
 		return ref.Can(id, scope)
 	}
 	return ref.Subscribe(id, topic)
-}
-
-// Matches returns, for each topic, the indexes of the patterns that match it, in order.
-// The topics must be valid, and not start with "$".
-func Matches(patterns []string, topics []workload.Request) [][]uint32 {
-	rules := make([]*dsl.Rule, len(patterns))
-	for i, p := range patterns {
-		rules[i] = &dsl.Rule{Topic: p, Priority: int32(i)}
-	}
-	s, matches := search{Oracle: New(rules, false)}, make([][]uint32, len(topics))
-	for i, r := range topics {
-		s.found = s.found[:0]
-		s.walk(0, strings.Split(r.Topic, "/"))
-		for _, rule := range s.found {
-			matches[i] = append(matches[i], uint32(rule.Priority))
-		}
-		slices.Sort(matches[i])
-	}
-	return matches
 }
 
 // requestLevels returns the levels that patterns are compared with.

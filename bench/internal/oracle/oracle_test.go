@@ -68,6 +68,9 @@ func TestLeavingRulesOutChangesNoAnswerOnRandomPolicies(t *testing.T) {
 
 func TestLeavingRulesOutChangesNoAnswerOnTheWorkloads(t *testing.T) {
 	for _, kind := range workload.Kinds {
+		if len(kind.Specs(nil, []workload.Op{workload.Subscribe})) == 0 {
+			continue
+		}
 		spec := workload.Spec{Kind: kind, Rules: 20, Ops: []workload.Op{workload.Receive}, Ring: 100, Seed: 1}
 		if kind.Sizes == nil {
 			spec.Rules, spec.Ops = 300, append(spec.Ops, workload.Subscribe)

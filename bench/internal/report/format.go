@@ -54,6 +54,7 @@ func (t *table) text() string {
 func (t *table) markdown() string {
 	var b strings.Builder
 	row := func(cells []string) { b.WriteString("| " + strings.Join(cells, " | ") + " |\n") }
+	b.WriteString("### " + t.title + "\n")
 	row(t.header)
 	b.WriteString(strings.Repeat("|---", t.labels) + strings.Repeat("|--:", len(t.header)-t.labels) + "|\n")
 	for _, cells := range t.rows {

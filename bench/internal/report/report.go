@@ -1,5 +1,5 @@
-// Package report writes benchmark results as tables, as JSON, in the format
-// that benchstat reads, and as a chart.
+// Package report writes benchmark results as tables, as JSON, and in the format
+// that benchstat reads.
 package report
 
 import (
@@ -52,21 +52,6 @@ func (r *Report) WriteJSON(w io.Writer) error {
 	return enc.Encode(r)
 }
 
-// ReadJSON reads a file that [Report.WriteJSON] wrote.
-func ReadJSON(path string) (*Report, error) {
-	data, err := os.ReadFile(path)
-	if err != nil {
-		return nil, err
-	}
-	var r Report
-	dec := json.NewDecoder(bytes.NewReader(data))
-	dec.DisallowUnknownFields()
-	if err := dec.Decode(&r); err != nil {
-		return nil, fmt.Errorf("%s: not a report: %w", path, err)
-	}
-	return &r, nil
-}
-
 // WriteBenchstat writes the Go benchmark format, with a line for each sample.
 func (r *Report) WriteBenchstat(w io.Writer) error {
 	var b bytes.Buffer
@@ -79,17 +64,10 @@ func (r *Report) WriteBenchstat(w io.Writer) error {
 		latency := func(name, contender string, op workload.Op, p measure.Percentiles) {
 			line(name, contender, fmt.Sprintf("/op=%s %d %g p50-ns %g p99-ns %g p99.9-ns", op, p.Samples, p.P50, p.P99, p.P999))
 		}
-		costs := func(name string, costs []measure.Cost) {
-			for _, c := range costs {
-				for i, ns := range c.Time.Samples {
-					line(name, c.Contender, fmt.Sprintf("/op=%s/goroutines=%d 1 %.2f ns/op %.2f allocs/op",
-						c.Op, c.Goroutines, ns, c.Allocs.Samples[i]))
-				}
+		for _, c := range res.Costs {
+			for i, ns := range c.Time.Samples {
+				line("Decide", c.Contender, fmt.Sprintf("/op=%s/goroutines=%d 1 %.2f ns/op %.2f allocs/op", c.Op, c.Goroutines, ns, c.Allocs.Samples[i]))
 			}
-		}
-		costs("Decide", res.Costs)
-		if res.Matching != nil {
-			costs("Match", res.Matching.Costs)
 		}
 		for _, l := range res.Latencies {
 			latency("Latency", l.Contender, l.Op, l.Percentiles)
@@ -114,27 +92,6 @@ func (r *Report) WriteBenchstat(w io.Writer) error {
 	}
 	_, err := b.WriteTo(w)
 	return err
-}
-
-// A key names one cost.
-type key struct {
-	workload   string
-	rules      int
-	op         workload.Op
-	contender  string
-	goroutines int
-}
-
-// cost returns a time, or the zero figure if it was not measured.
-func (r *Report) cost(k key) measure.Figure {
-	for _, res := range r.Results {
-		for _, c := range res.Costs {
-			if k == (key{res.Workload, res.Rules, c.Op, c.Contender, c.Goroutines}) {
-				return c.Time
-			}
-		}
-	}
-	return measure.Figure{}
 }
 
 // appendNew appends v unless it is there already.
