@@ -17,7 +17,7 @@ required="
 	fuzz:FuzzParse fuzz:FuzzNotebook fuzz:FuzzUsersFile fuzz:FuzzPrint
 	fuzz:FuzzDecide fuzz:FuzzCoverage fuzz:FuzzChanges fuzz:FuzzDelivery fuzz:FuzzSites fuzz:FuzzRawRequest trie:FuzzMatcher
 	dsl:FuzzFormat internal/files/strictjson:FuzzReader cmd/aclctl/internal/mosquittoacl:FuzzImport
-	cmd/aclctl/internal/emqxacl:FuzzImport cmd/aclctl/internal/casefile:FuzzFormat cmd/aclctl/internal/casefile:FuzzParse cmd/aclctl/internal/coreflux:FuzzImport"
+	cmd/aclctl/internal/emqxacl:FuzzImport internal/analysis/casefile:FuzzFormat internal/analysis/casefile:FuzzParse cmd/aclctl/internal/coreflux:FuzzImport"
 
 # The listing has each package's targets, then a line "ok <package> <time>".
 listing=$(go test -list '^Fuzz' ./...) || { echo "$listing" >&2; exit 1; }

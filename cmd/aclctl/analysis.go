@@ -9,9 +9,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/topicacl/topicacl/cmd/aclctl/internal/analysis"
-	"github.com/topicacl/topicacl/cmd/aclctl/internal/logic"
 	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/analysis"
+	"github.com/topicacl/topicacl/internal/analysis/logic"
 	"github.com/topicacl/topicacl/internal/files/usersfile"
 	"github.com/topicacl/topicacl/internal/program/request"
 )

@@ -7,10 +7,10 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/topicacl/topicacl/cmd/aclctl/internal/analysis"
-	"github.com/topicacl/topicacl/cmd/aclctl/internal/diff"
-	"github.com/topicacl/topicacl/cmd/aclctl/internal/lint"
 	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/internal/analysis"
+	"github.com/topicacl/topicacl/internal/analysis/diff"
+	"github.com/topicacl/topicacl/internal/analysis/lint"
 	"github.com/topicacl/topicacl/internal/workload"
 )
 

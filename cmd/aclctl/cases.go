@@ -9,10 +9,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/topicacl/topicacl/cmd/aclctl/internal/analysis"
-	"github.com/topicacl/topicacl/cmd/aclctl/internal/casefile"
-	"github.com/topicacl/topicacl/cmd/aclctl/internal/explain"
 	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/analysis"
+	"github.com/topicacl/topicacl/internal/analysis/casefile"
+	"github.com/topicacl/topicacl/internal/analysis/explain"
 )
 
 func newTestCommand() *cobra.Command {

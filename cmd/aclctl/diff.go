@@ -7,9 +7,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/topicacl/topicacl/cmd/aclctl/internal/analysis"
-	"github.com/topicacl/topicacl/cmd/aclctl/internal/casefile"
-	"github.com/topicacl/topicacl/cmd/aclctl/internal/diff"
+	"github.com/topicacl/topicacl/internal/analysis"
+	"github.com/topicacl/topicacl/internal/analysis/casefile"
+	"github.com/topicacl/topicacl/internal/analysis/diff"
 	"github.com/topicacl/topicacl/internal/program/request"
 )
 

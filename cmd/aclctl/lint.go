@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/topicacl/topicacl/cmd/aclctl/internal/lint"
+	"github.com/topicacl/topicacl/internal/analysis/lint"
 	"github.com/topicacl/topicacl/internal/files/suggest"
 	"github.com/topicacl/topicacl/internal/files/textfile"
 	"github.com/topicacl/topicacl/internal/program/request"

@@ -11,10 +11,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/topicacl/topicacl/cmd/aclctl/internal/analysis"
-	"github.com/topicacl/topicacl/cmd/aclctl/internal/casefile"
-	"github.com/topicacl/topicacl/cmd/aclctl/internal/logic"
-	"github.com/topicacl/topicacl/cmd/aclctl/internal/review"
+	"github.com/topicacl/topicacl/internal/analysis"
+	"github.com/topicacl/topicacl/internal/analysis/casefile"
+	"github.com/topicacl/topicacl/internal/analysis/logic"
+	"github.com/topicacl/topicacl/internal/analysis/review"
 	"github.com/topicacl/topicacl/internal/files/textfile"
 )
 

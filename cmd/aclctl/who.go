@@ -10,10 +10,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/topicacl/topicacl/cmd/aclctl/internal/casefile"
-	"github.com/topicacl/topicacl/cmd/aclctl/internal/review"
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/analysis/casefile"
+	"github.com/topicacl/topicacl/internal/analysis/review"
 	"github.com/topicacl/topicacl/internal/program/request"
 )
 

@@ -4,8 +4,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/topicacl/topicacl/cmd/aclctl/internal/analysis"
 	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/analysis"
 	"github.com/topicacl/topicacl/internal/files/textfile"
 )
 

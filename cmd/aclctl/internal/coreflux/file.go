@@ -8,9 +8,9 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/topicacl/topicacl/cmd/aclctl/internal/analysis"
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/analysis"
 	"github.com/topicacl/topicacl/internal/files/strictjson"
 	"github.com/topicacl/topicacl/internal/files/textfile"
 )

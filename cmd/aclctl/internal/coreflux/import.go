@@ -12,10 +12,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/topicacl/topicacl/cmd/aclctl/internal/analysis"
 	"github.com/topicacl/topicacl/cmd/aclctl/internal/imported"
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/analysis"
 	"github.com/topicacl/topicacl/internal/limit"
 )
 

@@ -7,10 +7,10 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/topicacl/topicacl/cmd/aclctl/internal/analysis"
-	"github.com/topicacl/topicacl/cmd/aclctl/internal/casefile"
-	"github.com/topicacl/topicacl/cmd/aclctl/internal/review"
 	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/analysis"
+	"github.com/topicacl/topicacl/internal/analysis/casefile"
+	"github.com/topicacl/topicacl/internal/analysis/review"
 	"github.com/topicacl/topicacl/internal/files/textfile"
 )
 

@@ -13,7 +13,7 @@ import (
 	"io"
 	"strings"
 
-	"github.com/topicacl/topicacl/cmd/aclctl/internal/review"
+	"github.com/topicacl/topicacl/internal/analysis/review"
 )
 
 var (

@@ -11,10 +11,10 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/topicacl/topicacl/cmd/aclctl/internal/analysis"
-	"github.com/topicacl/topicacl/cmd/aclctl/internal/analysis/analysistest"
-	"github.com/topicacl/topicacl/cmd/aclctl/internal/review"
 	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/internal/analysis"
+	"github.com/topicacl/topicacl/internal/analysis/analysistest"
+	"github.com/topicacl/topicacl/internal/analysis/review"
 	"github.com/topicacl/topicacl/internal/files/usersfile"
 )
 

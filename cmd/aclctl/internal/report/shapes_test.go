@@ -10,9 +10,9 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/topicacl/topicacl/cmd/aclctl/internal/analysis/analysistest"
-	"github.com/topicacl/topicacl/cmd/aclctl/internal/review"
 	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/internal/analysis/analysistest"
+	"github.com/topicacl/topicacl/internal/analysis/review"
 	"github.com/topicacl/topicacl/internal/files/usersfile"
 	"github.com/topicacl/topicacl/internal/program/request"
 )

@@ -1,0 +1,278 @@
+// Package review works out who may do what: the clients that may make a request, the
+// requests that a user may make, and the table of both.
+//
+// A person is a client of which some parts are known. A user of the users file has a known
+// name and traits, but chooses its client id and address. Each is first asked about with its
+// usual connection, which the engine answers. Then the solver looks for a connection that the
+// Connect rules admit and that reaches more, and the engine confirms what it finds. So "may"
+// comes with a request that works, and "may not" is proved. Anything else is a doubt.
+package review
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"strconv"
+
+	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/analysis"
+	"github.com/topicacl/topicacl/internal/analysis/logic"
+	"github.com/topicacl/topicacl/internal/files/usersfile"
+	"github.com/topicacl/topicacl/internal/program/request"
+)
+
+// Options describe the clients.
+type Options struct {
+	Users map[string]usersfile.User // nil if there is no users file
+	// Given has the tags, groups and attributes that the broker gives every client, and the
+	// id and address of each if Fixed says so.
+	Given request.Request
+	Fixed logic.Parts
+	Work  int // in place of the default, if not 0
+}
+
+// Work is counted in the solver's steps, so that every machine gives the same answers.
+const (
+	defaultWork = 2_000_000_000
+	searchWork  = 5_000_000 // at most, for one search
+	searchCost  = 200       // of setting one up
+	nodeCost    = 400       // of a formula that the table must keep, so that the limit bounds memory too
+	coverCost   = 25        // of a question to the engine
+)
+
+// A Review answers questions about a policy and its users, within one limit on its work.
+// It is not safe for concurrent use.
+type Review struct {
+	Options
+	policy   *analysis.Policy
+	model    *analysis.Model
+	matcher  analysis.Matcher
+	table    *logic.Table
+	solver   *logic.Solver
+	outcomes map[*analysis.Rule][]*outcome
+	all      []*outcome // strongest first
+	connects []*outcome
+	byID     bool            // some rule outside Connect looks at the client id
+	named    map[string]bool // users that a rule names, and the file does not list
+	stranger string          // a name that neither has
+
+	anyID, anyLevel string // that no rule mentions
+}
+
+// An outcome is a verdict of a rule, with its condition apart from its topics.
+type outcome struct {
+	*analysis.Outcome
+	topics, cond logic.Formula
+	rank         int // in Review.all
+}
+
+func (o *outcome) allows() bool { return o.Verdict == dsl.Allow }
+
+// New returns a review of p.
+func New(p *analysis.Policy, opts Options) *Review {
+	t := logic.NewTable()
+	t.ReadPrefixes, t.ReadLists = true, true
+	r := &Review{
+		Options: opts, policy: p, model: analysis.NewModel(t, p), matcher: analysis.NewMatcher(p),
+		table: t, solver: logic.NewSolver(t), outcomes: map[*analysis.Rule][]*outcome{}, named: map[string]bool{},
+	}
+	r.Work = cmp.Or(opts.Work, defaultWork)
+	for _, rule := range p.Rules {
+		for _, o := range r.model.Outcomes(rule) {
+			own := &outcome{Outcome: o, topics: t.Topics(rule.Rule, o.Verdict), cond: r.model.Gives(rule.Branches, rule.Otherwise, o.Verdict)}
+			r.all, r.outcomes[rule] = append(r.all, own), append(r.outcomes[rule], own)
+		}
+		for c := range rule.Tests() {
+			if (c.Op == dsl.OpIs || c.Op == dsl.OpMatches) && c.Who == dsl.User && !r.knows(c.Text) {
+				r.named[c.Text] = true
+			}
+		}
+	}
+	slices.SortFunc(r.all, func(a, b *outcome) int { return analysis.Compare(a.Outcome, b.Outcome) })
+	for i, o := range r.all {
+		o.rank = i
+		r.byID = r.byID || o.Rule.Scope != dsl.Connect && t.Mentions(o.cond)&logic.ID != 0
+	}
+	r.connects = r.candidates(dsl.Connect, "")
+	r.stranger, r.anyID, r.anyLevel = t.Fresh("anyone"), t.Fresh("any-id"), t.Fresh("any")
+	for n := 2; r.knows(r.stranger); n++ {
+		r.stranger = t.Fresh("anyone" + strconv.Itoa(n))
+	}
+	t.Seal()
+	return r
+}
+
+// Policy returns the policy under review.
+func (r *Review) Policy() *analysis.Policy { return r.policy }
+
+// A Kind says how a client is known.
+type Kind string
+
+// The kinds. Users' scripts hold these names.
+const (
+	Listed    Kind = "listed"    // in the users file
+	Named     Kind = "named"     // by a rule, and not listed
+	Anonymous Kind = "anonymous" // it has no user name
+	Unlisted  Kind = "unlisted"  // any other user
+	Supplied  Kind = "supplied"  // any client, with traits from its broker
+)
+
+// KindOf returns the kind of the user with a name.
+func (r *Review) KindOf(name string) Kind {
+	switch _, listed := r.Users[name]; {
+	case name == "":
+		return Anonymous
+	case listed:
+		return Listed
+	case r.named[name]:
+		return Named
+	}
+	return Unlisted
+}
+
+func (r *Review) knows(name string) bool { return r.KindOf(name) != Unlisted }
+
+// names returns those of the users that are reviewed one by one.
+func (r *Review) names() []string {
+	listed := slices.DeleteFunc(slices.SortedFunc(maps.Keys(r.Users), compareNames), func(name string) bool { return name == "" })
+	return slices.Concat(listed, slices.SortedFunc(maps.Keys(r.named), compareNames), []string{""})
+}
+
+// identity returns a user with its traits. As in the engine, the file's attributes win.
+func (r *Review) identity(name string) decide.Identity {
+	id, u := r.Given.Identity(), r.Users[name]
+	id.User = name
+	return withTraits(decide.Identity{Tags: u.Tags, Groups: u.Groups, Attributes: u.Attributes}, id)
+}
+
+// withTraits returns id with the traits of first too, whose attributes win.
+func withTraits(first, id decide.Identity) decide.Identity {
+	union := func(a, b []string) []string {
+		all := slices.Concat(a, b)
+		slices.Sort(all)
+		return slices.Compact(all)
+	}
+	id.Tags, id.Groups = union(first.Tags, id.Tags), union(first.Groups, id.Groups)
+	if len(first.Attributes) > 0 {
+		own := id.Attributes
+		id.Attributes = map[string]string{}
+		maps.Copy(id.Attributes, own)
+		maps.Copy(id.Attributes, first.Attributes)
+	}
+	return id
+}
+
+// candidates returns the outcomes of a scope that may apply within a filter, strongest first.
+func (r *Review) candidates(scope dsl.Scope, filter string) (list []*outcome) {
+	for _, rule := range r.matcher.Candidates(scope, filter) {
+		list = append(list, r.outcomes[rule]...)
+	}
+	slices.SortFunc(list, func(a, b *outcome) int { return a.rank - b.rank })
+	r.Work -= len(list)
+	return list
+}
+
+// applies returns the formula that o gives its verdict to c.
+func (r *Review) applies(o *outcome, c *logic.Client) logic.Formula {
+	nodes, f := r.table.Len(), r.table.Fill(o.cond, c)
+	if r.Work -= 2; f != logic.False {
+		f = r.table.And(o.topics, f)
+		r.Work -= 10 + nodeCost*(r.table.Len()-nodes)
+	}
+	return f
+}
+
+// allowedBy returns the formula that outcomes of one question let a request of c through.
+func (r *Review) allowedBy(list []*outcome, otherwise dsl.Verdict, c *logic.Client) logic.Formula {
+	return r.firstOf(list, otherwise, func(o *outcome) logic.Formula { return r.applies(o, c) })
+}
+
+func (r *Review) firstOf(list []*outcome, otherwise dsl.Verdict, applies func(*outcome) logic.Formula) logic.Formula {
+	var formulas []logic.Formula
+	var verdicts []dsl.Verdict
+	for _, o := range list {
+		if f := applies(o); f != logic.False {
+			formulas, verdicts = append(formulas, f), append(verdicts, o.Verdict)
+		}
+	}
+	return r.model.FirstMatch(len(formulas), func(i int) (logic.Formula, dsl.Verdict) { return formulas[i], verdicts[i] }, otherwise, dsl.Allow)
+}
+
+// decides returns the formula that o decides a request of c.
+func (r *Review) decides(o *outcome, c *logic.Client) logic.Formula {
+	all := []logic.Formula{r.applies(o, c)}
+	if all[0] == logic.False {
+		return logic.False
+	}
+	for _, rival := range r.rivals(o) {
+		all = append(all, r.applies(rival, c).Not())
+	}
+	return r.table.And(all...)
+}
+
+// rivals returns the stronger outcomes that may apply together with o.
+func (r *Review) rivals(o *outcome) []*outcome {
+	pattern := o.Rule.Topic
+	if o.Rule.Scope == dsl.SubscribeFilter { // a filter can overlap two patterns that share no topic
+		pattern = ""
+	}
+	return slices.DeleteFunc(r.candidates(o.Rule.EffectiveScope(), pattern), func(rival *outcome) bool { return rival.rank >= o.rank })
+}
+
+// admits returns the formula that c may connect. With no Connect rule, brokers admit everyone.
+func (r *Review) admits(c *logic.Client) logic.Formula {
+	if len(r.connects) == 0 {
+		return logic.True
+	}
+	return r.allowedBy(r.connects, dsl.Deny, c)
+}
+
+// pinned takes a formula that was filled in for c, for a search among clients with more traits.
+// A test that joins an attribute with an open name is still in it, and must not see those.
+func (r *Review) pinned(f logic.Formula, c *logic.Client) logic.Formula {
+	if r.table.Mentions(f)&logic.Traits == 0 {
+		return f
+	}
+	return r.table.And(f, r.table.Is(c))
+}
+
+func (r *Review) solve(premises ...logic.Formula) logic.Answer {
+	if slices.Contains(premises, logic.False) {
+		return logic.None
+	}
+	granted := min(r.Work, searchWork)
+	r.solver.Work = granted - searchCost
+	answer := r.solver.Solve(premises...)
+	r.Work = max(r.Work-(granted-r.solver.Work), -1)
+	return answer
+}
+
+// requestOf returns a request of a client.
+func requestOf(id decide.Identity, asked request.Request) request.Request {
+	req := request.Request{
+		Op: asked.Op, Topic: asked.Topic, Retain: asked.Retain,
+		User: id.User, ClientID: id.ClientID, Tags: id.Tags, Groups: id.Groups, Attributes: id.Attributes,
+	}
+	if id.Address.IsValid() {
+		req.Address = id.Address.String()
+	}
+	return req
+}
+
+// connect returns the engine's decision on a connection.
+func (r *Review) connect(id decide.Identity) decide.Decision {
+	r.Work -= coverCost
+	return r.policy.Client(requestOf(id, request.Request{})).Connect()
+}
+
+// ask returns the decision that a broker would get.
+func (r *Review) ask(req request.Request) decide.Decision {
+	if req.Op == dsl.Connect.String() {
+		return r.connect(req.Identity())
+	}
+	r.Work -= coverCost
+	return r.policy.Ask(req)
+}
+
+func isDoubt(a logic.Answer) bool { return a == logic.Opaque || a == logic.OutOfWork }
