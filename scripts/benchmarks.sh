@@ -25,7 +25,7 @@ measure() {
 	refusing) peers -w home,sensors,vehicles --op publish-retained,connect --contender topicacl ;;
 	fleet) peers -n $fleets --contender topicacl,map,gsl,mochi,casbin,linear ;;
 	others) peers -w $others --contender topicacl,map,gsl,mochi,casbin ;;
-	reads) peers -w fleet,$others --op receive,subscribe,subscribe-own --contender topicacl,gsl,mochi ;;
+	reads) peers -w fleet,$others -n 10,1000 --op receive,subscribe,subscribe-own --contender topicacl,gsl,mochi ;;
 	cores) peers -n $fleets --contender topicacl,gsl --measure all --goroutines 1,2 ;;
 	gate) bench broker ./internal/gate WholeCheck 21x ;;
 	clients) bench bench/peers . Clients 5x ;;
