@@ -4,7 +4,8 @@
 #	scripts/compare.sh OLD [NEW]
 #
 # Each is a commit or a directory, and NEW is the working tree if it is left out. Both get the
-# working tree's harness and workloads. It takes about four minutes, on a quiet machine.
+# working tree's harness and workloads, so both need Delivery and PublishRetained.
+# It takes about four minutes, on a quiet machine.
 #
 # ROUNDS, BENCHTIME and ROWS (as below) override the settings, and ONLY is a regular expression
 # that picks among the rows. Every timing is kept in build/compare/{old,new}.txt, for benchstat.
@@ -49,6 +50,9 @@ build() { # side version
 	rm -rf "$src/bench" "$src/internal/workload"
 	tar -c -C "$root" --exclude own.go --exclude mimic.go \
 		bench/bench_test.go bench/internal/measure bench/internal/oracle internal/workload | tar -x -C "$src"
+	# The harness names a type that older engines lack.
+	grep -q '^type File\b' "$src"/decide/*.go ||
+		printf 'package decide\n\ntype File struct {\n\tName string\n\tData []byte\n}\n' >"$src/decide/harness.go"
 	GOWORK=off go test -C "$src" -trimpath -c -o "$tmp/$1" ./bench
 }
 build old "$old"
