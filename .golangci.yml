@@ -35,6 +35,7 @@ linters:
           allow:
             - $gostd
             - golang.org/x/sys/unix
+            - golang.org/x/text/
             - github.com/topicacl/topicacl/internal/files/
             - github.com/topicacl/topicacl/internal/limit
             - github.com/topicacl/topicacl/dsl

@@ -1,6 +1,7 @@
 package compile
 
 import (
+	"cmp"
 	"fmt"
 	"regexp"
 	"regexp/syntax"
@@ -135,6 +136,7 @@ func (l *lowerer) test(c *dsl.Cond) guard.Op {
 		}
 		return byWho(c.Who, guard.IsUser, guard.IsClient, guard.IsAttribute)
 	case dsl.OpRegex:
+		l.err = cmp.Or(l.err, l.compileRegex(c.Text))
 		l.keepRegex(l.allText()[at:], l.compiled[c.Text])
 		return byWho(c.Who, guard.UserMatches, guard.ClientMatches, guard.AttributeMatches)
 	case dsl.OpHas:
@@ -184,11 +186,15 @@ func (l *lowerer) template(parts ...dsl.Part) {
 	}
 }
 
-// compileRegex is given each regular expression as it is parsed, before its rule.
-func (l *lowerer) compileRegex(source string, tree *syntax.Regexp) error {
+// compileRegex takes an expression that the parser has held to its limits.
+func (l *lowerer) compileRegex(source string) error {
 	// Past a limit the rule will be refused, so spare it the work.
 	if _, done := l.compiled[source]; done || len(l.compiled) > limit.Regexes || l.compiledWeight > limit.PolicyBytes {
 		return nil
+	}
+	tree, err := syntax.Parse(source, syntax.Perl)
+	if err != nil {
+		return err
 	}
 	program, err := syntax.Compile(tree.Simplify())
 	if err != nil {

@@ -9,8 +9,8 @@ import (
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/engine/guard"
 	"github.com/topicacl/topicacl/internal/engine/radix"
+	"github.com/topicacl/topicacl/internal/files/located"
 	"github.com/topicacl/topicacl/internal/limit"
-	"github.com/topicacl/topicacl/internal/limit/regex"
 )
 
 // Options says how rules are read.
@@ -28,7 +28,7 @@ func Parse(opts Options, sources ...*dsl.Source) (rules *Rules, warnings []*dsl.
 			break
 		}
 		p.firsts = append(p.firsts, len(p.rules))
-		w, err := src.ScanWith(&regex.Checker{Passed: p.compileRegex}, func(r *dsl.Rule) bool { return p.add(src, r) })
+		w, err := src.Scan(func(r *dsl.Rule) bool { return p.add(src, r) })
 		warnings = append(warnings, w...)
 		if list := dsl.ErrorList(nil); errors.As(err, &list) {
 			p.errs = append(p.errs, list...)
@@ -52,7 +52,7 @@ func Parse(opts Options, sources ...*dsl.Source) (rules *Rules, warnings []*dsl.
 func sizedFor(sources []*dsl.Source) *Rules {
 	size := 0
 	for _, src := range sources {
-		size = min(size+src.Len(), limit.SourceBytes)
+		size = min(size+len(src.Text()), limit.SourceBytes)
 	}
 	const bytesPerRule = 140
 	n := min(size/bytesPerRule, limit.Rules)
@@ -76,7 +76,7 @@ func (p *parser) add(src *dsl.Source, r *dsl.Rule) bool {
 		p.steps = append(make([]guard.Step, 0, 2*cap(p.steps)+most), p.steps...)
 	}
 	if err := p.lower(r); err != nil {
-		p.errs, p.full = append(p.errs, src.ErrorAt(r.NamePos, err.Error())), true
+		p.errs, p.full = append(p.errs, located.Error(src, r.NamePos, err.Error())), true
 		return false
 	}
 	p.namePos = append(p.namePos, r.NamePos)
@@ -105,7 +105,7 @@ func (p *parser) sortByName() {
 		if before := order[i-1]; before.Key == it.Key && name(before.Index) == name(it.Index) {
 			first, again := p.sourceOf(before.Index), p.sourceOf(it.Index)
 			msg := fmt.Sprintf("rule %s is already defined at %s", name(it.Index), first.Position(p.namePos[before.Index]))
-			p.errs = append(p.errs, again.ErrorAt(p.namePos[it.Index], msg))
+			p.errs = append(p.errs, located.Error(again, p.namePos[it.Index], msg))
 		}
 	}
 	p.rules = sorted

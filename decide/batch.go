@@ -8,6 +8,7 @@ import (
 
 	"github.com/topicacl/topicacl/compile"
 	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/files/located"
 	"github.com/topicacl/topicacl/internal/files/usersfile"
 )
 
@@ -208,7 +209,7 @@ func (c *change) policy(base *compile.Snapshot, b *Batch) (*compile.Snapshot, er
 			return nil, err
 		}
 		if rules.Len() == 0 {
-			return nil, dsl.ErrorList{ed.put.ErrorAt(0, "there is no DEFINE RULE to put")}
+			return nil, dsl.ErrorList{located.Error(ed.put, 0, "there is no DEFINE RULE to put")}
 		}
 		draft.Put(rules)
 	}

@@ -181,7 +181,7 @@ func TestReadSource(t *testing.T) {
 	src, err := dsl.ReadSource(path)
 	require.NoError(t, err)
 	assert.Equal(t, path, src.Name())
-	assert.Equal(t, 4, src.Len())
+	assert.Len(t, src.Text(), 4)
 
 	require.NoError(t, os.Truncate(path, limit.SourceBytes+1))
 	_, err = dsl.ReadSource(path)

@@ -40,8 +40,8 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 		"joined with a BOM": strings.NewReplacer("\nDEFINE", "\n\ufeffDEFINE").Replace,
 		"UTF-16LE":          func(s string) string { return inUTF16("\ufeff"+s, false) },
 		"UTF-16BE":          func(s string) string { return inUTF16("\ufeff"+s, true) },
-		"UTF-16LE, no BOM":  func(s string) string { return inUTF16(s, false) },
-		"UTF-16BE, no BOM":  func(s string) string { return inUTF16(s, true) },
+		"U+FFFD":            strings.NewReplacer("note", "caf\ufffd").Replace,
+		"U+FFFD in UTF-16":  func(s string) string { return inUTF16("\ufeff"+strings.ReplaceAll(s, "note", "caf\ufffd"), false) },
 		"CRLF":              strings.NewReplacer("\n", "\r\n").Replace,
 		"CR":                strings.NewReplacer("\n", "\r").Replace,
 		"tabs":              strings.NewReplacer(" ", "\t").Replace,
@@ -56,13 +56,17 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 }
 
 func TestFilesThatCannotBeRead(t *testing.T) {
+	const notText = "is not plain text: it has a NUL, broken UTF-16, or UTF-16 without a byte-order mark; save all of it as UTF-8"
 	for _, c := range [][2]string{
-		{"\xff\xfe\x00\x00D\x00\x00\x00", "UTF-32"},
-		{`{\rtf1 DEFINE`, "RTF"},
+		{"\xff\xfe\x00\x00D\x00\x00\x00", notText},
+		{`{\rtf1 DEFINE`, `"{"`},
+		{"PK\x03\x04\x14\x00", notText},
+		{inUTF16(expand("<B>"), false), notText},
+		{inUTF16(expand("<B>"), true), notText},
 		{"[]", "must end in .lotnb"},
-		{inUTF16("\ufeff# x", false) + "\x00\xd8", "broken UTF-16"},
-		{inUTF16("\ufeff# x", false) + "y", "broken UTF-16"},
-		{"# x" + inUTF16(expand("<B>"), false), "part of the file is UTF-16"},
+		{inUTF16("\ufeff# x", false) + "\x00\xd8", notText},
+		{inUTF16("\ufeff# x", false) + "y", notText},
+		{"# x" + inUTF16(expand("<B>"), false), notText},
 		{inUTF16("\ufeff# x", false) + expand("<B>"), "UTF-8 text added"},
 	} {
 		assert.ErrorContains(t, faults(t, "p.lot", c[0]), c[1])

@@ -17,7 +17,7 @@ const (
 
 // readNotebook returns the LoT cells of the notebook whose JSON is in file.
 func readNotebook(file *Source) (*Source, error) {
-	if file.Len() > limit.NotebookBytes {
+	if len(file.text) > limit.NotebookBytes {
 		return nil, ErrorList{{
 			Position: Position{File: file.name, Line: 1, Column: 1},
 			Msg:      fmt.Sprintf("the notebook is larger than the limit of %d MiB; put the rules in a .lot file", limit.NotebookBytes>>20),
@@ -40,7 +40,7 @@ func readNotebook(file *Source) (*Source, error) {
 			text.WriteString(value)
 			text.WriteByte('\n')
 		case (kind == codeCell || language == "lot") && len(warnings) < limit.Errors && mentionsRule(value):
-			warnings = append(warnings, file.ErrorAt(Pos(offset),
+			warnings = append(warnings, file.errorAt(Pos(offset),
 				fmt.Sprintf(`the rule in cell %d has no effect: rules come from cells of kind 2 and language "lot"`, number)))
 		}
 		inCell = r.Failed()

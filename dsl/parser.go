@@ -37,7 +37,7 @@ func (p *parser) entities(c cell, each func(*Rule) bool) bool {
 		if p.tok != tokFault {
 			continue
 		}
-		err := p.source.ErrorAt(Pos(p.fault.Offset), p.fault.Msg)
+		err := p.source.errorAt(Pos(p.fault.Offset), p.fault.Msg)
 		if p.errs = append(p.errs, err); len(p.errs) == limit.Errors {
 			return false
 		}
@@ -276,6 +276,6 @@ func (p *parser) unsupported(construct string) {
 
 func (p *parser) warnf(offset int, format string, args ...any) {
 	if len(p.warnings) < limit.Errors {
-		p.warnings = append(p.warnings, p.source.ErrorAt(Pos(offset), fmt.Sprintf(format, args...)))
+		p.warnings = append(p.warnings, p.source.errorAt(Pos(offset), fmt.Sprintf(format, args...)))
 	}
 }

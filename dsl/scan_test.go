@@ -29,7 +29,7 @@ func BenchmarkScan(b *testing.B) {
 	const rules = 100_000
 	src, err := dsl.NewSource("fleet.lot", fleet(rules))
 	require.NoError(b, err)
-	b.SetBytes(int64(src.Len()))
+	b.SetBytes(int64(len(src.Text())))
 	b.ReportAllocs()
 	b.ResetTimer()
 	for range b.N {

@@ -73,8 +73,9 @@ func ReadSource(path string) (*Source, error) {
 // Name returns the name that the source was given.
 func (s *Source) Name() string { return s.name }
 
-// Len returns the length of the decoded text in bytes.
-func (s *Source) Len() int { return len(s.text) }
+// Text returns the decoded text, in which each [Pos] is a byte offset. Of a notebook it is
+// the LoT cells, each followed by a newline.
+func (s *Source) Text() string { return s.text }
 
 // Position returns the line and column of p. The first call indexes the text;
 // later ones take constant time.
@@ -92,13 +93,12 @@ func (s *Source) Position(p Pos) Position {
 
 func (s *Source) offset(p Pos) int { return min(max(int(p), 0), len(s.text)) }
 
-// ErrorAt returns an error at p, which shows that line of the source.
-func (s *Source) ErrorAt(p Pos, msg string) *Error {
+func (s *Source) errorAt(p Pos, msg string) *Error {
 	return &Error{Position: s.Position(p), Msg: msg, Excerpt: textfile.Excerpt(s.text, s.offset(p))}
 }
 
 func (s *Source) errorList(fault *textfile.Error) ErrorList {
-	return ErrorList{s.ErrorAt(Pos(fault.Offset), fault.Msg)}
+	return ErrorList{s.errorAt(Pos(fault.Offset), fault.Msg)}
 }
 
 // Scan calls each for every sound rule, in order, until it returns false. The rule
@@ -108,17 +108,11 @@ func (s *Source) errorList(fault *textfile.Error) ErrorList {
 // are a policy only if the error is nil. It allocates nothing per rule, except for
 // strings with escapes and for regular expressions.
 func (s *Source) Scan(each func(*Rule) bool) (warnings []*Error, err error) {
-	return s.ScanWith(new(regex.Checker), each)
+	return s.scan(nodes{}, each)
 }
 
-// ScanWith is [Source.Scan] for package compile, which takes the parsed regular
-// expressions from the checker. That type is internal to the module.
-func (s *Source) ScanWith(regexes *regex.Checker, each func(*Rule) bool) (warnings []*Error, err error) {
-	return s.scan(nodes{}, regexes, each)
-}
-
-func (s *Source) scan(memory nodes, regexes *regex.Checker, each func(*Rule) bool) ([]*Error, error) {
-	p := parser{source: s, nodes: memory, regexes: regexes, warnings: slices.Clone(s.warnings)}
+func (s *Source) scan(memory nodes, each func(*Rule) bool) ([]*Error, error) {
+	p := parser{source: s, nodes: memory, regexes: new(regex.Checker), warnings: slices.Clone(s.warnings)}
 	for _, c := range s.cells {
 		if !p.entities(c, each) {
 			break
@@ -150,7 +144,7 @@ func Parse(name string, data []byte) (*File, error) {
 	}
 	f := &File{Source: s}
 	var rules slab[Rule]
-	f.Warnings, err = s.scan(nodes{keep: true}, new(regex.Checker), func(r *Rule) bool {
+	f.Warnings, err = s.scan(nodes{keep: true}, func(r *Rule) bool {
 		kept := &rules.take(1)[0]
 		*kept = *r
 		f.Rules = append(f.Rules, kept)
@@ -160,7 +154,7 @@ func Parse(name string, data []byte) (*File, error) {
 		return nil, err
 	}
 	if len(f.Rules) > limit.Rules {
-		return nil, ErrorList{s.ErrorAt(f.Rules[limit.Rules].Pos, fmt.Sprintf("more than the limit of %d rules", limit.Rules))}
+		return nil, ErrorList{s.errorAt(f.Rules[limit.Rules].Pos, fmt.Sprintf("more than the limit of %d rules", limit.Rules))}
 	}
 	return f, nil
 }

@@ -74,6 +74,7 @@ func TestSavedFilesGiveTheCleanResultOrNameTheCause(t *testing.T) {
 		"zero-width space": "U+200B",
 		"soft hyphen":      "U+00AD",
 		"cut UTF-16":       "UTF-16",
+		"UTF-16, no BOM":   "byte-order mark",
 
 		"users/curly quotes":    "curly quote",
 		"users/no-break spaces": "no-break space",

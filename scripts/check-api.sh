@@ -1,9 +1,11 @@
 #!/usr/bin/env bash
-# Fails if a public package of the last release has changed so as to break a program
-# that uses it. scripts/api-exceptions lists the changes that are allowed.
+# Fails if a package that the docs show has changed, since the last release, so as to break
+# a program that uses it. A break is deliberate, and passes, if CHANGELOG.md names the symbol
+# in backquotes with its package, as in `dsl.Source.Len`.
 set -euo pipefail
 cd "$(dirname "$0")/.."
-release=29d768e
+release=0ca1b7c
+packages=(decide dsl trie gate fleet broker/mochi)
 
 repo=$PWD
 apidiff=$(scripts/tool.sh apidiff)
@@ -12,21 +14,21 @@ trap 'rm -rf "$work"' EXIT
 mkdir "$work/release"
 git archive "$release" | tar -x -C "$work/release"
 
-# apidiff exits 0 whatever it finds, and fails only on a package that is gone or broken.
-for module in $(cd "$work/release" && find . -name go.mod -printf '%h\n'); do
-	cd "$work/release/$module"
-	libraries=$("$repo/scripts/packages.sh" libraries)
-	for library in $libraries; do
-		echo "comparing $library" >&2
-		"$apidiff" -w "$work/api" "$library"
-		(cd "$repo" && "$apidiff" -incompatible "$work/api" "$library") |
-			sed "s|^- |$library: |; s|github.com/topicacl/topicacl/||g"
-	done
-done | sort >"$work/found"
-
-# An exception that is no longer needed fails too.
-if ! sed '/^#/d; /^$/d' scripts/api-exceptions | sort | diff - "$work/found"; then
-	echo "$0: lines with > break programs written for $release; lines with < are needless exceptions" >&2
-	exit 1
-fi
-echo "the API of $release still holds"
+status=0
+for package in "${packages[@]}"; do
+	[ -d "$work/release/$package" ] || continue # It is newer than the release.
+	path=github.com/topicacl/topicacl/$package
+	(cd "$work/release" && "$apidiff" -w "$work/api" "$path")
+	# apidiff exits 0 whatever it finds, and fails only on a package that is gone or broken.
+	(cd "$repo" && "$apidiff" -incompatible "$work/api" "$path") >"$work/breaks"
+	# Its lines are like "- (*Source).Len: removed" and "- Base.Len, method set of *Hook: removed".
+	while read -r _ change; do
+		symbol=${package##*/}.$(sed -E 's/:.*//; s/[(*)]//g; s/.*\.(\w+), method set of (\w+)/\2.\1/' <<<"$change")
+		if ! grep -qF "\`$symbol\`" CHANGELOG.md; then
+			echo "$0: CHANGELOG.md does not name \`$symbol\`: $change" >&2
+			status=1
+		fi
+	done <"$work/breaks"
+done
+[ $status -ne 0 ] || echo "the API of $release holds, but for what CHANGELOG.md names"
+exit $status

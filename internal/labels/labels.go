@@ -14,6 +14,7 @@ import (
 
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/files/located"
 	"github.com/topicacl/topicacl/internal/files/textfile"
 	"github.com/topicacl/topicacl/internal/files/usersfile"
 	"github.com/topicacl/topicacl/internal/limit"
@@ -63,7 +64,7 @@ type need struct {
 
 func (n need) errorf(format string, args ...any) *dsl.Error {
 	does := map[dsl.Verdict]string{dsl.Deny: "denies", dsl.Allow: "grants"}[n.by]
-	return n.source.ErrorAt(n.pos, fmt.Sprintf("rule %s %s by %s, ", n.rule, does, n.label)+fmt.Sprintf(format, args...))
+	return located.Error(n.source, n.pos, fmt.Sprintf("rule %s %s by %s, ", n.rule, does, n.label)+fmt.Sprintf(format, args...))
 }
 
 // Check returns an error if the load's users file misses a denial only by letter case. Without

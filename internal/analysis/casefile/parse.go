@@ -8,6 +8,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/files/located"
 	"github.com/topicacl/topicacl/internal/files/suggest"
 	"github.com/topicacl/topicacl/internal/files/textfile"
 	"github.com/topicacl/topicacl/internal/limit"
@@ -26,21 +27,12 @@ func Read(path string) ([]Case, error) {
 // Parse returns the cases of a file, of which there must be at least one. Its error
 // is a [dsl.ErrorList]. The cases may share memory with data.
 func Parse(name string, data []byte) ([]Case, error) {
-	text, _, fault := textfile.Decode(data)
-	index := textfile.NewIndex(text)
-	position := func(offset int) dsl.Position {
-		at := index.Locate(offset)
-		return dsl.Position{File: name, Line: at.Line, Column: at.Column}
+	f, err := located.Decode(name, data)
+	if err != nil {
+		return nil, err
 	}
+	text := f.Text
 	var errs dsl.ErrorList
-	report := func(fault *textfile.Error) {
-		errs = append(errs, &dsl.Error{Position: position(fault.Offset), Msg: fault.Msg, Excerpt: textfile.Excerpt(text, fault.Offset)})
-	}
-	if fault != nil {
-		report(fault)
-		return nil, errs
-	}
-
 	var cases []Case
 	for start := 0; start < len(text) && len(errs) < limit.Errors; {
 		end := len(text)
@@ -49,13 +41,13 @@ func Parse(name string, data []byte) ([]Case, error) {
 		}
 		l := line{text: text[:end], at: start}
 		if !l.atEnd() {
-			at := position(l.at)
+			at := f.Position(l.at)
 			c := l.parseCase()
 			c.Position = at
 			cases = append(cases, c)
 		}
 		if l.fault != nil {
-			report(l.fault)
+			errs = append(errs, f.ErrorAt(l.fault.Offset, l.fault.Msg))
 		}
 		start = end + 1
 	}

@@ -4,16 +4,17 @@ package textfile
 
 import (
 	"bytes"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
 	"os"
 	"path/filepath"
 	"strings"
-	"unicode/utf16"
 	"unicode/utf8"
 	"unsafe"
+
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
 
 	"github.com/topicacl/topicacl/internal/limit"
 )
@@ -71,114 +72,65 @@ func Read(path string) ([]byte, error) {
 	return append(data[:n], rest...), nil
 }
 
-type byteOrder interface {
-	binary.ByteOrder
-	binary.AppendByteOrder
-}
+// An Encoding is the byte-order mark that a file starts with. Without one it is UTF-8.
+type Encoding string
 
-// An Encoding is the way a file was saved. The zero value is plain UTF-8.
-type Encoding struct {
-	order byteOrder // of UTF-16, or nil
-	bom   bool
-}
+const (
+	utf16LE Encoding = "\xff\xfe"
+	utf16BE Encoding = "\xfe\xff"
+)
 
 // IsUTF16 reports whether e is UTF-16 in either byte order.
-func (e Encoding) IsUTF16() bool { return e.order != nil }
+func (e Encoding) IsUTF16() bool { return e == utf16LE || e == utf16BE }
 
 // Encode is the inverse of [Decode].
 func (e Encoding) Encode(text string) []byte {
-	if e.bom {
-		text = BOM + text
+	if e.IsUTF16() {
+		// It mends what it cannot encode, and so never fails.
+		text, _ = unicode.UTF16(unicode.Endianness(e == utf16LE), unicode.IgnoreBOM).NewEncoder().String(text)
 	}
-	if e.order == nil {
-		return []byte(text)
-	}
-	data := make([]byte, 0, 2*len(text))
-	for _, unit := range utf16.Encode([]rune(text)) {
-		data = e.order.AppendUint16(data, unit)
-	}
-	return data
+	return append([]byte(e), text...)
 }
 
-// Decode returns the text of a UTF-8 or UTF-16 file without its byte-order
-// mark. Line endings stay as they are, and so do bytes that are not UTF-8: only
-// the caller knows where they are harmless. With an error comes the text that
-// its offset refers to.
+const notText = "the file is not plain text: it has a NUL, broken UTF-16, or UTF-16 without a byte-order mark; save all of it as UTF-8"
+
+// Decode returns the text of a file without its byte-order mark. Line endings stay as they
+// are, and so do bytes that are not UTF-8: only the caller knows where they are harmless.
+// With an error comes the text that its offset refers to.
 //
 // The text may share memory with data, which must not change while it is in use.
-func Decode(data []byte) (string, Encoding, *Error) {
-	if len(data) > limit.SourceBytes {
-		return "", Encoding{}, &Error{Msg: ErrTooLarge.Error()}
-	}
-	for _, f := range foreignFormats {
-		if bytes.HasPrefix(data, []byte(f.magic)) {
-			return "", Encoding{}, Errorf(0, "the file is %s; save it as plain text in UTF-8", f.name)
-		}
-	}
-	enc := detect(data)
+func Decode(data []byte) (text string, enc Encoding, fault *Error) {
 	// Copying would double the peak memory of a load. The alias is safe because
 	// nothing here writes to data, and the caller promises the same.
-	text := unsafe.String(unsafe.SliceData(data), len(data))
-	if enc.IsUTF16() {
-		var err *Error
-		if text, err = decodeUTF16(data, enc.order); err != nil {
-			return text, enc, err
+	text = unsafe.String(unsafe.SliceData(data), len(data))
+	for _, mark := range []Encoding{BOM, utf16LE, utf16BE} {
+		if strings.HasPrefix(text, string(mark)) {
+			enc = mark
 		}
 	}
-	text, enc.bom = strings.CutPrefix(text, BOM)
+	if text = text[len(enc):]; enc.IsUTF16() && len(data) <= limit.SourceBytes {
+		var decoded strings.Builder
+		decoded.Grow(min(len(data)/2*3, limit.SourceBytes+1)) // so that it never moves
+		r := transform.NewReader(bytes.NewReader(data), unicode.BOMOverride(transform.Nop))
+		_, _ = io.CopyN(&decoded, r, limit.SourceBytes+1) // Memory does not fail.
+		text = decoded.String()
+	}
+	if max(len(data), len(text)) > limit.SourceBytes {
+		return "", "", &Error{Msg: ErrTooLarge.Error()}
+	}
 	// UTF-16 that a shell has appended to a UTF-8 file could pass for the rest of
 	// a comment, so NUL is refused everywhere.
-	if i := strings.IndexByte(text, 0); i >= 0 {
-		return text, enc, Errorf(i, "NUL byte; if part of the file is UTF-16, save all of it as UTF-8")
+	at := strings.IndexByte(text, 0)
+	if at < 0 && enc.IsUTF16() {
+		// Broken UTF-16 has become U+FFFD. A file that really holds one encodes back to itself.
+		if at = strings.IndexRune(text, utf8.RuneError); at >= 0 && bytes.Equal(enc.Encode(text), data) {
+			at = -1
+		}
+	}
+	if at >= 0 {
+		return text, enc, &Error{Offset: at, Msg: notText}
 	}
 	return text, enc, nil
-}
-
-var foreignFormats = []struct{ magic, name string }{
-	{"\xff\xfe\x00\x00", "UTF-32"},
-	{"\x00\x00\xfe\xff", "UTF-32"},
-	{"PK\x03\x04", "a word processor's document or a zip archive"},
-	{"\xd0\xcf\x11\xe0", "a word processor's document"},
-	{`{\rtf`, "rich text (RTF)"},
-	{"%PDF-", "a PDF document"},
-}
-
-// detect tells UTF-16 by its mark or, since every file that we read starts with
-// a Latin character, by a zero in the first two bytes.
-func detect(data []byte) Encoding {
-	if len(data) >= 2 {
-		switch a, b := data[0], data[1]; {
-		case a == 0xff && b == 0xfe, a != 0 && b == 0:
-			return Encoding{order: binary.LittleEndian}
-		case a == 0xfe && b == 0xff, a == 0 && b != 0:
-			return Encoding{order: binary.BigEndian}
-		}
-	}
-	return Encoding{}
-}
-
-func decodeUTF16(data []byte, order byteOrder) (string, *Error) {
-	var text strings.Builder
-	text.Grow(min(len(data)/2*3, limit.SourceBytes+utf8.UTFMax)) // so that it never moves
-	for len(data) >= 2 {
-		r, size := rune(order.Uint16(data)), 2
-		if utf16.IsSurrogate(r) {
-			if len(data) < 4 {
-				break
-			}
-			if r, size = utf16.DecodeRune(r, rune(order.Uint16(data[2:]))), 4; r == utf8.RuneError {
-				break
-			}
-		}
-		if text.WriteRune(r); text.Len() > limit.SourceBytes {
-			return "", &Error{Msg: ErrTooLarge.Error()}
-		}
-		data = data[size:]
-	}
-	if len(data) > 0 {
-		return text.String(), Errorf(text.Len(), "broken UTF-16; save the file as UTF-8")
-	}
-	return text.String(), nil
 }
 
 // Newline returns the line ending that text uses first, or "\n".

@@ -12,13 +12,34 @@ import (
 
 func TestEncodeUndoesDecode(t *testing.T) {
 	for _, data := range []string{
-		"a𝄞", "\ufeffa𝄞", "a\x00\x34\xd8\x1e\xdd", "\xff\xfea\x00\x34\xd8\x1e\xdd", "\x00a\xd8\x34\xdd\x1e", "\xfe\xff\x00a\xd8\x34\xdd\x1e",
+		"a𝄞", "\ufeffa𝄞", "\xff\xfea\x00\x34\xd8\x1e\xdd", "\xfe\xff\x00a\xd8\x34\xdd\x1e",
 	} {
 		text, enc, fault := textfile.Decode([]byte(data))
 		require.Nil(t, fault)
 		assert.Equal(t, "a𝄞", text)
 		assert.Equal(t, data, string(enc.Encode(text)))
 	}
+}
+
+func TestWhatIsNotTextIsRefused(t *testing.T) {
+	for _, data := range []string{"a\x00\x34\xd8\x1e\xdd", "\x00a\xd8\x34\xdd\x1e", "\xff\xfea\x00\x34\xd8a\x00", "\xff\xfea\x00b"} {
+		_, _, fault := textfile.Decode([]byte(data))
+		require.NotNil(t, fault, "%q", data)
+		assert.Contains(t, fault.Msg, "save all of it as UTF-8")
+	}
+}
+
+func TestOddBytesAndReplacementCharactersAreKept(t *testing.T) {
+	for _, data := range []string{"caf\xe9", "\ufeffcaf\xe9", "caf\ufffd", "\xff\xfea\x00\xfd\xff", "\xff\xfe"} {
+		text, enc, fault := textfile.Decode([]byte(data))
+		require.Nil(t, fault, "%q", data)
+		assert.Equal(t, data, string(enc.Encode(text)))
+	}
+}
+
+func TestUTF8IsNotCopied(t *testing.T) {
+	data := []byte("\ufeffsome text")
+	assert.Zero(t, testing.AllocsPerRun(1, func() { _, _, _ = textfile.Decode(data) }))
 }
 
 // The piece has an odd length, so the index's marks fall on each of its bytes.

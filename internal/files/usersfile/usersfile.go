@@ -9,7 +9,7 @@ package usersfile
 import (
 	"strings"
 
-	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/files/located"
 	"github.com/topicacl/topicacl/internal/files/strictjson"
 	"github.com/topicacl/topicacl/internal/files/textfile"
 	"github.com/topicacl/topicacl/internal/limit"
@@ -33,18 +33,13 @@ func Read(path string) (map[string]User, error) {
 // Parse returns the users by name, sharing no memory with data. Its error is a
 // [dsl.ErrorList] that holds the first fault.
 func Parse(name string, data []byte) (map[string]User, error) {
-	var users map[string]User
-	text, _, fault := textfile.Decode(data)
-	if fault == nil {
-		users, fault = readFile(text)
+	f, err := located.Decode(name, data)
+	if err != nil {
+		return nil, err
 	}
+	users, fault := readFile(f.Text)
 	if fault != nil {
-		at := textfile.Locate(text, fault.Offset)
-		return nil, dsl.ErrorList{{
-			Position: dsl.Position{File: name, Line: at.Line, Column: at.Column},
-			Msg:      fault.Msg,
-			Excerpt:  textfile.Excerpt(text, fault.Offset),
-		}}
+		return nil, f.Refuse(fault)
 	}
 	return users, nil
 }

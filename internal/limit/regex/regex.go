@@ -35,10 +35,6 @@ var errRegexBudget = errors.New("the file's regular expressions are together lar
 
 // A Checker checks the regular expressions of one file. The zero value is ready.
 type Checker struct {
-	// Passed, unless nil, is given each distinct expression that passes, with its tree.
-	// Its error is the expression's.
-	Passed func(expr string, tree *syntax.Regexp) error
-
 	sound map[string]bool
 	spent int64
 }
@@ -72,9 +68,7 @@ func (c *Checker) Check(expr string) error {
 	if c.sound == nil {
 		c.sound = map[string]bool{}
 	}
-	if c.sound[expr] = true; c.Passed != nil {
-		return c.Passed(expr, re)
-	}
+	c.sound[expr] = true
 	return nil
 }
 

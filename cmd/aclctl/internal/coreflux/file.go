@@ -1,7 +1,6 @@
 package coreflux
 
 import (
-	"fmt"
 	"regexp"
 	"slices"
 	"strings"
@@ -15,11 +14,10 @@ import (
 	"github.com/topicacl/topicacl/internal/files/textfile"
 )
 
-// A file is a parsed file, with the text that the rules' positions refer to.
+// A file is a parsed file.
 type file struct {
 	*dsl.File
 	rules []*rule
-	text  string // of a notebook, its LoT cells, each followed by a newline
 	cells []cell
 }
 
@@ -40,24 +38,17 @@ func readFile(given decide.File) (*file, error) {
 	for _, r := range parsed.Rules {
 		f.rules = append(f.rules, &rule{Rule: &analysis.Rule{Rule: r, Source: parsed.Source, Otherwise: r.Else}})
 	}
-	f.text, _, _ = textfile.Decode(given.Data) // Parse has checked it.
-	if f.cells = []cell{{end: len(f.text)}}; textfile.IsNotebook(given.Name) {
-		f.text, f.cells = flatten(f.text)
-	}
-	if len(f.text) != f.Source.Len() {
-		return nil, fmt.Errorf("the notebook's cells come to %d bytes and not to %d", len(f.text), f.Source.Len())
+	if f.cells = []cell{{end: len(f.Source.Text())}}; textfile.IsNotebook(given.Name) {
+		notebook, _, _ := textfile.Decode(given.Data) // Parse has checked it.
+		f.cells = cellsOf(notebook)
 	}
 	return f, nil
 }
 
-// flatten joins the cells of a notebook that is known to be sound.
-func flatten(notebook string) (string, []cell) {
+// cellsOf places the cells of a sound notebook in its [dsl.Source.Text].
+func cellsOf(notebook string) (cells []cell) {
 	const textCell = 1
-	var (
-		text  strings.Builder
-		cells []cell
-		prose string
-	)
+	at, prose := 0, ""
 	r := strictjson.NewReader(notebook)
 	r.List(func() {
 		var kind int
@@ -75,14 +66,14 @@ func flatten(notebook string) (string, []cell) {
 			}
 		})
 		if kind != textCell && language == "lot" {
-			cells = append(cells, cell{text.Len(), text.Len() + len(value), prose})
-			text.WriteString(value + "\n")
+			cells = append(cells, cell{at, at + len(value), prose})
+			at += len(value + "\n")
 		}
 		if prose = ""; kind == textCell {
 			prose = value
 		}
 	})
-	return text.String(), cells
+	return cells
 }
 
 func isBlank(r rune) bool { return unicode.IsSpace(r) || r == '\ufeff' }

@@ -16,6 +16,7 @@ import (
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/analysis"
+	"github.com/topicacl/topicacl/internal/files/located"
 	"github.com/topicacl/topicacl/internal/limit"
 )
 
@@ -107,12 +108,12 @@ func explainFaults(name string, err error) dsl.ErrorList {
 
 func (im *importer) failf(r *rule, format string, args ...any) {
 	if len(im.errs) < limit.Errors {
-		im.errs = append(im.errs, r.Source.ErrorAt(r.NamePos, fmt.Sprintf(format, args...)))
+		im.errs = append(im.errs, located.Error(r.Source, r.NamePos, fmt.Sprintf(format, args...)))
 	}
 }
 
 func (r *rule) warnf(at dsl.Pos, format string, args ...any) {
-	r.warnings = append(r.warnings, r.Source.ErrorAt(at, fmt.Sprintf(format, args...)))
+	r.warnings = append(r.warnings, located.Error(r.Source, at, fmt.Sprintf(format, args...)))
 }
 
 // first reports whether this is the first call with that key.

@@ -4,6 +4,7 @@ import (
 	"strings"
 
 	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/files/located"
 	"github.com/topicacl/topicacl/internal/files/textfile"
 )
 
@@ -66,7 +67,7 @@ func (im *importer) writeFile(f *file) {
 		from := c.start
 		for ; inCell(); rules = rules[1:] {
 			im.writeGap(f, from, int(rules[0].Pos))
-			from = im.writeRule(rules[0], f.text[:c.end])
+			from = im.writeRule(rules[0], f.Source.Text()[:c.end])
 		}
 		im.writeGap(f, from, c.end)
 	}
@@ -75,13 +76,13 @@ func (im *importer) writeFile(f *file) {
 // writeGap keeps the comments between rules, and only the names of other entities. Those
 // do nothing here, and a route's text may hold a password.
 func (im *importer) writeGap(f *file, from, to int) {
-	before, entities, after := splitGap(f.text[from:to])
+	before, entities, after := splitGap(f.Source.Text()[from:to])
 	im.copy(before)
 	if entities == "" {
 		return
 	}
 	if im.first("entities " + f.Source.Name()) {
-		im.warn(f.Source.ErrorAt(dsl.Pos(from+len(before)),
+		im.warn(located.Error(f.Source, dsl.Pos(from+len(before)),
 			"this entity is left out, like all others in the file but rules: topicacl runs no actions, models or routes"))
 	}
 	for _, head := range entityHead.FindAllStringSubmatch(entities, -1) {

@@ -13,6 +13,7 @@ import (
 
 	"github.com/topicacl/topicacl/cmd/aclctl/internal/imported"
 	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/files/located"
 	"github.com/topicacl/topicacl/internal/files/textfile"
 	"github.com/topicacl/topicacl/internal/limit"
 	"github.com/topicacl/topicacl/internal/limit/regex"
@@ -58,18 +59,18 @@ func Import(name string, data []byte, settings Settings) (*imported.Result, erro
 	if len(data) > maxBytes {
 		return nil, dsl.ErrorList{{Position: dsl.Position{File: name}, Msg: fmt.Sprintf("the file is larger than the limit of %d MiB", maxBytes>>20)}}
 	}
-	text, _, fault := textfile.Decode(data)
+	file, err := located.Decode(name, data)
+	if err != nil {
+		return nil, err
+	}
+	terms, fault := scan(file.Text)
+	if fault != nil {
+		return nil, file.Refuse(fault)
+	}
 	im := &importer{
-		Settings: settings, Source: imported.NewSource(name, text), text: text,
+		Settings: settings, File: file,
 		versions: cmp.Or(settings.Versions, anyVersion), narrowedAt: -1,
 		attributes: map[string]bool{}, said: map[remark]bool{}, written: map[string]bool{}, names: map[string]int{},
-	}
-	var terms []term
-	if fault == nil {
-		terms, fault = scan(text)
-	}
-	if fault != nil {
-		return nil, dsl.ErrorList{im.ErrorAt(fault.Offset, fault.Msg)}
 	}
 	steps := []func(){
 		func() { im.readRules(terms) }, im.guessFillers, im.claimRules,
@@ -89,8 +90,7 @@ func Import(name string, data []byte, settings Settings) (*imported.Result, erro
 
 type importer struct {
 	Settings
-	imported.Source
-	text string
+	located.File
 
 	rules   []*rule
 	noMatch *rule // stands for the setting, after the last rule

@@ -132,7 +132,7 @@ const unusualName = `[^ -~]`
 var lostBackslash = regexp.MustCompile(`(?:^|[^\\])(?:\\\\)*(\\[dDwWsSbBAzZ.+*?$()\[|])`)
 
 func (im *importer) regexCondition(name dsl.Part, t term) *dsl.Cond {
-	if m := lostBackslash.FindStringSubmatch(im.text[t.at:t.end]); m != nil {
+	if m := lostBackslash.FindStringSubmatch(im.Text[t.at:t.end]); m != nil {
 		im.warnf(t.at, `in an Erlang string %s is one character, so the expression is %s, here as in EMQX; did you mean \%[1]s?`,
 			m[1], textfile.Quote(t.text))
 	}

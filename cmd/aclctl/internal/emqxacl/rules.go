@@ -54,7 +54,7 @@ type topicTerm struct {
 }
 
 // source quotes t as it is written.
-func (im *importer) source(t term) string { return textfile.Quote(im.text[t.at:t.end]) }
+func (im *importer) source(t term) string { return textfile.Quote(im.Text[t.at:t.end]) }
 
 // oneOf reports that t is none of the words, or no tuple that starts with one.
 func (im *importer) oneOf(t term, what string, words ...string) {

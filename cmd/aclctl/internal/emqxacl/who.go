@@ -68,7 +68,7 @@ func (im *importer) readWho(t term) who {
 	case "ipaddrs":
 		return im.readList(t.items[1], anyOf, readAddress)
 	case "and", "or":
-		if im.text[t.items[0].at] != '\'' {
+		if im.Text[t.items[0].at] != '\'' {
 			im.errorf(t.items[0].at, "%s is a word of Erlang's own; write '%[1]s' in single quotes", tag)
 		}
 		if tag == "and" {

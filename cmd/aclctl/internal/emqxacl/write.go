@@ -81,11 +81,11 @@ func (im *importer) policy() ([]byte, error) {
 	from := 0
 	for _, r := range im.rules {
 		end := r.end
-		if rest := strings.TrimLeft(im.text[end:], " \t"); strings.HasPrefix(rest, "%") {
+		if rest := strings.TrimLeft(im.Text[end:], " \t"); strings.HasPrefix(rest, "%") {
 			comment, _, _ := strings.Cut(rest, "\n")
-			end = len(im.text) - len(rest) + len(comment)
+			end = len(im.Text) - len(rest) + len(comment)
 		}
-		p.comment(strings.Split(strings.TrimLeft(im.text[from:end], " \t\r\n"), "\n")...)
+		p.comment(strings.Split(strings.TrimLeft(im.Text[from:end], " \t\r\n"), "\n")...)
 		p.rules(r)
 		from = end
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/topicacl/topicacl/cmd/aclctl/internal/imported"
 	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/files/located"
 	"github.com/topicacl/topicacl/internal/files/textfile"
 	"github.com/topicacl/topicacl/internal/limit"
 )
@@ -21,11 +22,11 @@ const header = `// Imported from a Mosquitto acl_file. The priorities keep Mosqu
 
 // Import translates the acl_file in data. Its error is a [dsl.ErrorList].
 func Import(name string, data []byte) (*imported.Result, error) {
-	text, _, fault := textfile.Decode(data)
-	im := importer{Source: imported.NewSource(name, text), text: text, said: map[string]bool{}}
-	if fault != nil {
-		return nil, dsl.ErrorList{im.ErrorAt(fault.Offset, fault.Msg)}
+	file, err := located.Decode(name, data)
+	if err != nil {
+		return nil, err
 	}
+	im := importer{File: file, said: map[string]bool{}}
 	im.findOddUsers()
 	im.out.WriteString(header)
 	if errs := im.lines(); errs != nil {
@@ -39,15 +40,13 @@ func Import(name string, data []byte) (*imported.Result, error) {
 		r.Branches = []dsl.Branch{{If: nameMatches(`[+#]`, dsl.User, dsl.ClientID), Then: dsl.Deny}}
 		im.out.WriteString(r.String() + "\n\n")
 	}
-	var err error
 	im.Policy, err = dsl.Format("imported policy", im.out.Bytes())
 	return &im.Result, err
 }
 
 type importer struct {
 	imported.Result
-	imported.Source
-	text string
+	located.File
 
 	line    line
 	out     bytes.Buffer
@@ -58,7 +57,7 @@ type importer struct {
 }
 
 func (im *importer) findOddUsers() {
-	for rest := im.text; rest != ""; {
+	for rest := im.Text; rest != ""; {
 		var text string
 		text, rest, _ = strings.Cut(rest, "\n")
 		kind, name := cutWord(text)
@@ -72,8 +71,8 @@ func (im *importer) findOddUsers() {
 }
 
 func (im *importer) lines() (errs dsl.ErrorList) {
-	for rest := im.text; rest != "" && len(errs) < limit.Errors; {
-		im.line = line{number: im.line.number + 1, offset: len(im.text) - len(rest), user: im.line.user}
+	for rest := im.Text; rest != "" && len(errs) < limit.Errors; {
+		im.line = line{number: im.line.number + 1, offset: len(im.Text) - len(rest), user: im.line.user}
 		im.line.text, rest, _ = strings.Cut(rest, "\n")
 		im.line.text = strings.TrimRight(im.line.text, blanks)
 		err := im.line.parse()
