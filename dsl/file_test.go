@@ -56,7 +56,7 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 }
 
 func TestFilesThatCannotBeRead(t *testing.T) {
-	const notText = "is not plain text: it has a NUL, broken UTF-16, or UTF-16 without a byte-order mark; save all of it as UTF-8"
+	const notText = "is not plain text: it has a NUL byte, broken UTF-16, or UTF-16 without a byte-order mark; save all of it as UTF-8"
 	for _, c := range [][2]string{
 		{"\xff\xfe\x00\x00D\x00\x00\x00", notText},
 		{`{\rtf1 DEFINE`, `"{"`},

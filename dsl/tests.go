@@ -29,3 +29,17 @@ func (c *Cond) tests(towards Verdict, yield func(*Cond, Verdict) bool) bool {
 	}
 	return true
 }
+
+// Names returns the client's names that a test reads, in the order of its text. Tags and
+// groups are not names.
+func (c *Cond) Names() (names []Part) {
+	if c.Who != 0 && c.Op != OpHas && c.Op != OpInGroup && c.Op != OpInGroupAt {
+		names = append(names, Part{Who: c.Who, Key: c.Key})
+	}
+	for _, part := range c.Parts {
+		if part.Who != 0 {
+			names = append(names, part)
+		}
+	}
+	return names
+}

@@ -58,8 +58,7 @@ DEFINE RULE added.2 WITH PRIORITY 0 FOR Publish IF USER HAS Suspended THEN DENY
 DEFINE RULE added.3 WITH PRIORITY 1000000 FOR Publish DENY`
 	eachPolicy(b, func(b *testing.B, text []byte) {
 		b.Helper()
-		report, err := diff.Compare(loadForAnalysis(b, text), loadForAnalysis(b, slices.Concat(text, []byte(added))), diff.Options{})
-		require.NoError(b, err)
+		report := diff.Compare(loadForAnalysis(b, text), loadForAnalysis(b, slices.Concat(text, []byte(added))), diff.Options{})
 		require.NotEmpty(b, report.Changes)
 		b.ReportMetric(float64(len(report.Doubts)), "undecided")
 	})

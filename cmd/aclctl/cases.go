@@ -9,7 +9,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/analysis"
 	"github.com/topicacl/topicacl/internal/analysis/casefile"
 	"github.com/topicacl/topicacl/internal/analysis/explain"
@@ -44,7 +43,7 @@ It exits 0 when every case passes, 1 when one fails and 2 on an error.`,
 			if len(args) == 0 {
 				return usageError(cmd, "name a file of cases")
 			}
-			p, users, err := policy.read(cmd)
+			p, err := policy.load(cmd)
 			if err != nil {
 				return err
 			}
@@ -56,10 +55,7 @@ It exits 0 when every case passes, 1 when one fails and 2 on an error.`,
 			if err != nil {
 				return err
 			}
-			r, err := runCases(p, users, cases)
-			if err != nil {
-				return err
-			}
+			r := runCases(p, cases)
 			return writeReport(cmd, r, asJSON, findingIf(len(r.Failures) > 0))
 		},
 	}
@@ -84,12 +80,12 @@ type failure struct {
 	unknownRule bool
 }
 
-func runCases(p *analysis.Policy, users directory, cases []casefile.Case) (testReport, error) {
+func runCases(p *analysis.Policy, cases []casefile.Case) testReport {
 	r := testReport{Cases: len(cases), Failures: []failure{}, Unexercised: []ruleRef{}}
 	explainer := sync.OnceValue(func() *explain.Explainer { return explain.New(p) })
 	exercised := map[string]bool{}
 	for _, c := range cases {
-		req := users.complete(c.Request)
+		req := p.Users.Complete(c.Request)
 		d := p.Ask(req)
 		exercised[d.Rule()] = true
 		if rule := p.Exemption(req); rule != nil {
@@ -99,10 +95,7 @@ func runCases(p *analysis.Policy, users directory, cases []casefile.Case) (testR
 		if got == c.Want && (c.Rule == "" || c.Rule == d.Rule()) {
 			continue
 		}
-		e, err := explainer().Explain(req)
-		if err != nil {
-			return r, &dsl.Error{Position: c.Position, Msg: err.Error()}
-		}
+		e := explainer().Explain(req)
 		r.Failures = append(r.Failures, failure{place(c.Position), c.Want, c.Rule, got, newExplanation(e, false), p.Rule(c.Rule) == nil})
 	}
 	for _, rule := range p.Rules {
@@ -110,7 +103,7 @@ func runCases(p *analysis.Policy, users directory, cases []casefile.Case) (testR
 			r.Unexercised = append(r.Unexercised, refTo(rule))
 		}
 	}
-	return r, nil
+	return r
 }
 
 func (r testReport) print(w io.Writer) {

@@ -51,7 +51,7 @@ denied as invalid with an "error" field, and makes the exit code 2; otherwise it
 			if err != nil {
 				return err
 			}
-			eng, err := policy.load(cmd)
+			eng, err := policy.engine(cmd)
 			if err != nil {
 				return err
 			}

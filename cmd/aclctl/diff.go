@@ -39,15 +39,11 @@ shows a change, and 2 on an error or when it cannot tell.`,
 			}
 			var policies [2]*analysis.Policy
 			for i, path := range args {
-				if policies[i], err = missingElse.read(cmd, path); err != nil {
+				if policies[i], err = (&policyFlags{policies: []string{path}, missingElse: missingElse}).load(cmd); err != nil {
 					return err
 				}
 			}
-			found, err := diff.Compare(policies[0], policies[1], opts)
-			if err != nil {
-				return err
-			}
-			r := newDiffReport(found)
+			r := newDiffReport(diff.Compare(policies[0], policies[1], opts))
 			return writeReport(cmd, r, asJSON, map[string]error{different: errFinding, unknown: errReported}[r.Result])
 		},
 	}

@@ -38,14 +38,11 @@ It exits 0 on allow, 1 on deny and 2 on an error.`,
 			if err != nil {
 				return err
 			}
-			p, users, err := policy.read(cmd)
+			p, err := policy.load(cmd)
 			if err != nil {
 				return err
 			}
-			e, err := explain.New(p).Explain(users.complete(req))
-			if err != nil {
-				return err
-			}
+			e := explain.New(p).Explain(p.Users.Complete(req))
 			return writeReport(cmd, newExplanation(e, all), asJSON, findingIf(!e.Decision.Allowed()))
 		},
 	}

@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/topicacl/topicacl/decide"
-	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/analysis"
 	"github.com/topicacl/topicacl/internal/files/textfile"
 	"github.com/topicacl/topicacl/internal/program"
 	"github.com/topicacl/topicacl/internal/program/request"
@@ -22,32 +22,44 @@ type policyFlags struct {
 
 func (f *policyFlags) register(cmd *cobra.Command) {
 	cmd.Flags().StringArrayVar(&f.policies, "policy", nil, "a .lot or .lotnb `file` of rules; may repeat")
-	f.registerReading(cmd)
-}
-
-// registerReading adds all but --policy, for a command that takes its policies as
-// arguments.
-func (f *policyFlags) registerReading(cmd *cobra.Command) {
 	cmd.Flags().Var(&f.users, "users", "a JSON `file` of users' tags, groups and attributes")
 	cmd.Flags().Var(&f.missingElse, "missing-else", "the `reading` of an IF without ELSE: abstain or opposite")
 }
 
-// load returns an engine with the policy and the users, and prints the warnings.
-func (f *policyFlags) load(cmd *cobra.Command) (*decide.Engine, error) {
+func (f *policyFlags) read(cmd *cobra.Command) (files analysis.Files, err error) {
 	if len(f.policies) == 0 {
-		return nil, usageError(cmd, "--policy is required")
+		return files, usageError(cmd, "--policy is required")
 	}
-	eng := decide.New(decide.WithMissingElse(f.missingElse.reading), decide.WithWarnings(func(w *dsl.Error) {
-		printWarning(cmd.ErrOrStderr(), w)
-	}))
-	err := eng.LoadFiles(f.policies...)
-	if f.users.set {
-		err = errors.Join(err, eng.LoadUsersFile(f.users.value))
+	files.MissingElse = f.missingElse.reading
+	if files.Policies, err = analysis.Read(f.policies...); f.users.set {
+		users, usersErr := analysis.Read(f.users.value)
+		files.Users, err = &users[0], errors.Join(err, usersErr)
 	}
+	return files, err
+}
+
+// load returns the policy, and prints its warnings.
+func (f *policyFlags) load(cmd *cobra.Command) (*analysis.Policy, error) {
+	files, err := f.read(cmd)
 	if err != nil {
 		return nil, err
 	}
-	return eng, nil
+	p, err := files.Load()
+	if err == nil {
+		printWarnings(cmd, p.Warnings...)
+	}
+	return p, err
+}
+
+// engine is load for a command that only asks for decisions.
+func (f *policyFlags) engine(cmd *cobra.Command) (*decide.Engine, error) {
+	files, err := f.read(cmd)
+	if err != nil {
+		return nil, err
+	}
+	eng, warnings, err := files.Engine()
+	printWarnings(cmd, warnings...)
+	return eng, err
 }
 
 // requestFlags describe a request, but for its operation and topic.

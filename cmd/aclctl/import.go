@@ -73,7 +73,7 @@ func (f importFormat) run(cmd *cobra.Command, paths []string, asJSON bool) error
 		err = f.printJSON(cmd, result)
 	} else {
 		for _, w := range result.Warnings {
-			printWarning(cmd.ErrOrStderr(), w)
+			printWarnings(cmd, w)
 		}
 		_, err = cmd.OutOrStdout().Write(result.Policy)
 	}

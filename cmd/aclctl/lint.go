@@ -36,6 +36,7 @@ each likely mistake. The checks are:
   placeholder         another broker's %u, ${clientid} or *, which is plain text here
   tag-typo            a tag one typo or letter case away from a standard one
   unheld              with --users, a tag, group or attribute that no user has
+  letter-case         with --users, one that a user has only in other letter case
   empty-policy        no rule at all
   untied-client-id    a grant by client id, while any user may take that id
   only-restricts      a policy that seems to count on Coreflux's built-in allows
@@ -53,11 +54,11 @@ exits 0 with no finding, 1 with some and 2 on an error.`,
 			if err != nil {
 				return err
 			}
-			p, users, err := policy.read(cmd)
+			p, err := policy.load(cmd)
 			if err != nil {
 				return err
 			}
-			r := newLintReport(lint.Run(p, lint.Options{Users: users, Skip: checks, Strict: strict}))
+			r := newLintReport(lint.Run(p, lint.Options{Skip: checks, Strict: strict}))
 			if err := writeReport(cmd, r, asJSON, nil); err != nil {
 				return err
 			}

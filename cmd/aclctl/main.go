@@ -101,10 +101,12 @@ func printError(w io.Writer, err error) {
 	}
 }
 
-func printWarning(w io.Writer, warning *dsl.Error) {
-	labelled := *warning
-	labelled.Msg = "warning: " + warning.Msg
-	fmt.Fprintln(w, &labelled)
+func printWarnings(cmd *cobra.Command, warnings ...*dsl.Error) {
+	for _, w := range warnings {
+		labelled := *w
+		labelled.Msg = "warning: " + w.Msg
+		fmt.Fprintln(cmd.ErrOrStderr(), &labelled)
+	}
 }
 
 // newJSONEncoder returns an encoder of one value a line.

@@ -80,7 +80,7 @@ func (f *reviewFlags) facts(r *review.Review) []page.Fact {
 }
 
 func pageFindings(r *review.Review) (all []page.Finding) {
-	found := newLintReport(lint.Run(r.Policy(), lint.Options{Users: r.Users}))
+	found := newLintReport(lint.Run(r.Policy(), lint.Options{}))
 	for i, f := range append(found.Findings, found.Advice...) {
 		all = append(all, page.Finding{
 			Place: f.position().String(), Check: string(f.Check), Message: f.Message, Rule: f.Rule, Note: i >= len(found.Findings),

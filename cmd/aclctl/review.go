@@ -42,11 +42,11 @@ func (f *reviewFlags) review(cmd *cobra.Command) (*review.Review, error) {
 	if err != nil {
 		return nil, err
 	}
-	p, users, err := f.policy.read(cmd)
+	p, err := f.policy.load(cmd)
 	if err != nil {
 		return nil, err
 	}
-	opts := review.Options{Users: users, Given: given}
+	opts := review.Options{Given: given}
 	if f.asked.clientID.set {
 		opts.Fixed |= logic.ID
 	}

@@ -2,7 +2,6 @@ package analysis
 
 import (
 	"cmp"
-	"slices"
 
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/analysis/logic"
@@ -86,11 +85,6 @@ func NewModel(t *logic.Table, p *Policy) *Model {
 		}
 	}
 	return m
-}
-
-// HasBranch reports whether v follows some THEN of the rule.
-func (r *Rule) HasBranch(v dsl.Verdict) bool {
-	return slices.ContainsFunc(r.Branches, func(b dsl.Branch) bool { return b.Then == v })
 }
 
 // Gives returns the formula that the body of a rule gives v.

@@ -1,22 +1,22 @@
-// Package analysis holds what aclctl's explain, lint, test, diff and review share: a policy
-// as both syntax trees and an engine, and a search for the requests that a given
-// rule decides.
+// Package analysis holds what the tools share: a loaded policy with its trees, places, users
+// and engine, and a search for the requests that a given rule decides.
 package analysis
 
 import (
-	"errors"
+	"slices"
 
 	"github.com/topicacl/topicacl/compile"
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
-	"github.com/topicacl/topicacl/internal/files/textfile"
 	"github.com/topicacl/topicacl/internal/program/request"
 )
 
-// A Policy is a set of rules, and an engine that holds them and no users.
+// A Policy is loaded files. Its engine holds the rules and no users, so a request that is put
+// to it must have all of the client's traits; see [Users.Complete].
 type Policy struct {
-	Rules    []*Rule      // in the order of the files
-	Start    dsl.Position // of the first file
+	Files    Files
+	Rules    []*Rule // in the order of the files
+	Users    Users
 	Warnings []*dsl.Error
 
 	engine   *decide.Engine
@@ -36,56 +36,24 @@ type Rule struct {
 	index int // in Policy.Rules
 }
 
+// NewRule returns a rule of a source, under a reading of a missing ELSE.
+func NewRule(tree *dsl.Rule, source *dsl.Source, missingElse decide.MissingElse) *Rule {
+	r := &Rule{Rule: tree, Source: source, Otherwise: tree.Else}
+	if r.Else == dsl.NoVerdict && missingElse == decide.Opposite {
+		r.Otherwise = Opposite(r.Branches[len(r.Branches)-1].Then)
+	}
+	return r
+}
+
 // Position returns the place of the rule's name.
 func (r *Rule) Position() dsl.Position { return r.Source.Position(r.NamePos) }
 
-// Read loads the policy in the files at paths.
-func Read(missingElse decide.MissingElse, paths ...string) (*Policy, error) {
-	files := make([]decide.File, len(paths))
-	for i, path := range paths {
-		data, err := textfile.Read(path)
-		if err != nil {
-			return nil, err
-		}
-		files[i] = decide.File{Name: path, Data: data}
-	}
-	return Load(missingElse, files...)
-}
+// CanGive reports whether v is one of the rule's verdicts.
+func (r *Rule) CanGive(v dsl.Verdict) bool { return r.Otherwise == v || r.HasBranch(v) }
 
-// Load loads the policy in one or more files. Its errors are the engine's.
-func Load(missingElse decide.MissingElse, files ...decide.File) (*Policy, error) {
-	if len(files) == 0 {
-		return nil, errors.New("no policy file to load")
-	}
-	p := &Policy{Start: dsl.Position{File: files[0].Name, Line: 1, Column: 1}, byName: map[string]*Rule{}, scopes: map[dsl.Scope]bool{}}
-	p.engine = decide.New(decide.WithMissingElse(missingElse),
-		decide.WithWarnings(func(w *dsl.Error) { p.Warnings = append(p.Warnings, w) }))
-	var batch decide.Batch
-	for _, f := range files {
-		batch.Load(f.Name, f.Data)
-	}
-	if err := p.engine.Apply(&batch); err != nil {
-		return nil, err
-	}
-
-	var sources []*dsl.Source
-	for _, f := range files {
-		parsed, err := dsl.Parse(f.Name, f.Data)
-		if err != nil {
-			return nil, err
-		}
-		sources = append(sources, parsed.Source)
-		for _, tree := range parsed.Rules {
-			r := &Rule{Rule: tree, Source: parsed.Source, Otherwise: tree.Else, index: len(p.Rules)}
-			if r.Else == dsl.NoVerdict && missingElse == decide.Opposite {
-				r.Otherwise = Opposite(r.Branches[len(r.Branches)-1].Then)
-			}
-			p.Rules, p.byName[r.Name] = append(p.Rules, r), r
-			p.scopes[r.EffectiveScope()] = true
-		}
-	}
-	p.snapshot = compileOnce(missingElse, sources)
-	return p, nil
+// HasBranch reports whether v follows some THEN of the rule.
+func (r *Rule) HasBranch(v dsl.Verdict) bool {
+	return slices.ContainsFunc(r.Branches, func(b dsl.Branch) bool { return b.Then == v })
 }
 
 // Rule returns the rule of that name, or nil.

@@ -113,8 +113,8 @@ func (g *Gen) topicLevels(rules []*dsl.Rule, id Identity, keepPlus bool) []strin
 	if r.Scope == dsl.PublishSys || r.Scope == dsl.SubscribeSys {
 		levels[0] = "$SYS"
 	}
-	for _, b := range r.Branches {
-		levels = g.satisfy(b.If, id, levels)
+	for test := range r.Tests() {
+		levels = g.satisfy(test, id, levels)
 	}
 	if g.OneIn(3) {
 		levels = g.stray(levels, id)
@@ -129,11 +129,8 @@ func (g *Gen) topicLevel(id Identity) string {
 	return Pick(g, g.levels...)
 }
 
-// satisfy makes some of the position tests in c hold for levels.
+// satisfy may make a position test hold for levels.
 func (g *Gen) satisfy(c *dsl.Cond, id Identity, levels []string) []string {
-	for _, arg := range c.Args {
-		levels = g.satisfy(arg, id, levels)
-	}
 	if c.Op != dsl.OpPosition && c.Op != dsl.OpInGroupAt || g.OneIn(2) {
 		return levels
 	}

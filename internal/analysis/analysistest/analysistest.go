@@ -244,3 +244,10 @@ func Grants() (rules []*dsl.Rule) {
 func Ordinary(rules []*dsl.Rule) []*dsl.Rule {
 	return slices.DeleteFunc(slices.Clone(rules), func(r *dsl.Rule) bool { return analysis.Refuses(r.Scope) })
 }
+
+// WithUsers returns p with other users.
+func WithUsers(p *analysis.Policy, users analysis.Users) *analysis.Policy {
+	with := *p
+	with.Users = users
+	return &with
+}

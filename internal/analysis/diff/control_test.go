@@ -61,8 +61,7 @@ func TestControlAgainstBruteForce(t *testing.T) {
 			continue
 		}
 		before, after := analysistest.Load(t, decide.Abstain, text), analysistest.Load(t, decide.Abstain, policy(rules[1:]...))
-		report, err := diff.Compare(before, after, diff.Options{})
-		require.NoError(t, err)
+		report := diff.Compare(before, after, diff.Options{})
 		require.Empty(t, report.Doubts, text)
 		for _, change := range report.Changes {
 			if change.Control {

@@ -66,7 +66,7 @@ const (
 )
 
 // Compare reports how the policy after differs from the one before.
-func Compare(before, after *analysis.Policy, opts Options) (Report, error) {
+func Compare(before, after *analysis.Policy, opts Options) Report {
 	if opts.Work == 0 {
 		opts.Work = defaultWork
 	}
@@ -80,11 +80,9 @@ func Compare(before, after *analysis.Policy, opts Options) (Report, error) {
 		readings = append(readings, controlReading(models))
 	}
 	c.compare(readings...)
-	if err := c.compareAdmission(t, models); err != nil {
-		return Report{}, err
-	}
+	c.compareAdmission(t, models)
 	slices.SortStableFunc(c.Changes, func(a, b Change) int { return order(b.Gained) - order(a.Gained) })
-	return c.Report, nil
+	return c.Report
 }
 
 func order(b bool) int {
@@ -226,11 +224,11 @@ func (c *comparison) add(pair [2]*analysis.Outcome, allowing int, m *analysis.Mo
 // compareAdmission covers the second reading of Connect. Where a policy has no Connect
 // rule, Client.Can denies everyone, which compare has dealt with, and Client.Connect
 // admits everyone.
-func (c *comparison) compareAdmission(t *logic.Table, models [2]*analysis.Model) error {
+func (c *comparison) compareAdmission(t *logic.Table, models [2]*analysis.Model) {
 	open := newSide
 	switch before, after := models[oldSide].Has(dsl.Connect), models[newSide].Has(dsl.Connect); {
 	case before == after:
-		return nil
+		return
 	case after:
 		open = oldSide
 	}
@@ -241,13 +239,10 @@ func (c *comparison) compareAdmission(t *logic.Table, models [2]*analysis.Model)
 		}
 	}
 
-	everyone, err := analysis.Load(decide.Abstain, decide.File{
+	everyone, _ := analysis.Load(decide.Abstain, decide.File{ // The text is sound.
 		Name: "(no Connect rule)",
 		Data: []byte("DEFINE RULE AdmitEveryone WITH PRIORITY 0 FOR Connect ALLOW"),
 	})
-	if err != nil {
-		return err
-	}
 	models[open] = analysis.NewModel(t, everyone)
 	first := len(c.Changes)
 	c.compare(reading{models: models, matching: match(models, func(r *analysis.Rule) bool { return r.Scope == dsl.Connect })})
@@ -260,5 +255,4 @@ func (c *comparison) compareAdmission(t *logic.Table, models [2]*analysis.Model)
 			change.New = nil
 		}
 	}
-	return nil
 }

@@ -23,8 +23,7 @@ var policies = flag.Uint64("policies", 80, "how many random pairs of policies to
 
 func compare(t *testing.T, missingElse decide.MissingElse, before, after string, opts diff.Options) diff.Report {
 	t.Helper()
-	report, err := diff.Compare(analysistest.Load(t, missingElse, before), analysistest.Load(t, missingElse, after), opts)
-	require.NoError(t, err)
+	report := diff.Compare(analysistest.Load(t, missingElse, before), analysistest.Load(t, missingElse, after), opts)
 	return report
 }
 

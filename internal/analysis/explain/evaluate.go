@@ -1,7 +1,6 @@
 package explain
 
 import (
-	"cmp"
 	"fmt"
 	"strings"
 	"unicode/utf8"
@@ -9,18 +8,24 @@ import (
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/analysis"
+	"github.com/topicacl/topicacl/internal/analysis/logic"
 	"github.com/topicacl/topicacl/internal/engine/topic"
 	"github.com/topicacl/topicacl/internal/limit"
 	"github.com/topicacl/topicacl/internal/program/request"
 )
 
-// An evaluator runs rules for one client and topic, and keeps the first error.
+// An evaluator runs rules for one client and topic.
 type evaluator struct {
-	engine          *decide.Engine
-	client          *decide.Client
-	request.Request                 // whose topic is a filter without "$share" for subscribe
-	known           map[string]bool // by the text of the rules asked
-	err             error
+	table *logic.Table
+	id    decide.Identity
+	topic string // for subscribe, a filter without "$share"
+}
+
+func (ev *evaluator) holds(f logic.Formula) bool { return ev.table.Holds(f, ev.id, ev.topic) }
+
+// counts reports whether a rule's pattern lets it give a verdict on the topic.
+func (ev *evaluator) counts(r *analysis.Rule, v dsl.Verdict) bool {
+	return r.Scope != dsl.SubscribeFilter || ev.holds(ev.table.Topics(r.Rule, v))
 }
 
 func (ev *evaluator) candidate(r *analysis.Rule) Candidate {
@@ -34,7 +39,7 @@ func (ev *evaluator) candidate(r *analysis.Rule) Candidate {
 			break
 		}
 	}
-	if r.Scope == dsl.SubscribeFilter && c.Verdict == dsl.Allow && !ev.holdsFilter(r.Topic) {
+	if c.Verdict == dsl.Allow && !ev.counts(r, dsl.Allow) {
 		c.Verdict, c.TooNarrow = dsl.NoVerdict, true
 	}
 	return c
@@ -61,62 +66,15 @@ func (ev *evaluator) cond(c *dsl.Cond, tests *[]Test) Truth {
 	return value
 }
 
+// test is Unknown where it would take a branch that denies, and not one that allows.
 func (ev *evaluator) test(c *dsl.Cond) Truth {
-	r := dsl.Rule{Name: "Test", Scope: dsl.Publish, Branches: []dsl.Branch{{If: c, Then: dsl.Allow}}}
-	var held bool
 	switch {
-	case c.Op == dsl.OpNot:
-		return -ev.test(c.Args[0])
-	case c.Op == dsl.OpAddress && ev.Address == "":
-		return Unknown
-	case ev.Op == request.Subscribe:
-		r.Scope = dsl.SubscribeFilter
-		held = ev.allows(everyTopic + noFilter + r.String())
-	case topic.HasRoot(ev.Topic, "$SYS"):
-		r.Scope = dsl.PublishSys
-		fallthrough
-	default:
-		held = ev.allows(r.String())
-	}
-	if held {
+	case ev.holds(ev.table.Cond(c, dsl.Allow)):
 		return True
+	case ev.holds(ev.table.Cond(c, dsl.Deny)):
+		return Unknown
 	}
 	return False
-}
-
-// These rules put a question to SubscribeFilter, beside one of priority 0.
-const (
-	everyTopic = "DEFINE RULE Plain WITH PRIORITY 1 FOR Subscribe ALLOW\nDEFINE RULE Sys WITH PRIORITY 1 FOR SubscribeSys ALLOW\n"
-	noFilter   = "DEFINE RULE Refusal WITH PRIORITY 1 FOR SubscribeFilter DENY\n"
-)
-
-// meetsFilter reports whether a pattern shares a topic with the filter.
-func (ev *evaluator) meetsFilter(pattern string) bool {
-	r := dsl.Rule{Name: "Test", Scope: dsl.SubscribeFilter, Topic: pattern, Else: dsl.Deny}
-	return !ev.allows(everyTopic + r.String())
-}
-
-// holdsFilter reports whether a pattern matches every topic of the filter.
-func (ev *evaluator) holdsFilter(pattern string) bool {
-	r := dsl.Rule{Name: "Test", Scope: dsl.SubscribeFilter, Topic: pattern, Else: dsl.Allow}
-	return ev.allows(everyTopic + noFilter + r.String())
-}
-
-// allows reports whether the client may subscribe to the filter, or else publish on the
-// topic, under a policy.
-func (ev *evaluator) allows(policy string) bool {
-	allowed, ok := ev.known[policy]
-	if ok || ev.err != nil {
-		return allowed
-	}
-	if ev.err = ev.engine.Load("test", []byte(policy)); ev.Op == request.Subscribe {
-		allowed = ev.client.Subscribe(ev.Topic).Allowed()
-	} else {
-		// Without a topic no test looks at one, so any will do.
-		allowed = ev.client.Publish(cmp.Or(ev.Topic, "any")).Allowed()
-	}
-	ev.known[policy] = allowed
-	return allowed
 }
 
 // whyInvalid names what is wrong with a request that the engine found malformed.

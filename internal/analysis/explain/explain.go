@@ -1,7 +1,7 @@
 // Package explain shows how a policy comes to its decision on a request.
 //
-// It evaluates nothing itself. The decision and the candidates come from the engine's
-// own code, and each test is put to an engine that holds only that test.
+// The decision and the candidates come from the engine's own code, and the value of each
+// test from its formula in package logic.
 package explain
 
 import (
@@ -14,6 +14,7 @@ import (
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/analysis"
+	"github.com/topicacl/topicacl/internal/analysis/logic"
 	"github.com/topicacl/topicacl/internal/engine/topic"
 	"github.com/topicacl/topicacl/internal/program/request"
 )
@@ -84,22 +85,22 @@ const (
 type Explainer struct {
 	policy  *analysis.Policy
 	matcher analysis.Matcher
-	judge   *decide.Engine // holds the test that is being evaluated
+	table   *logic.Table
 }
 
 // New returns an explainer for p.
 func New(p *analysis.Policy) *Explainer {
-	return &Explainer{p, analysis.NewMatcher(p), decide.New()}
+	return &Explainer{p, analysis.NewMatcher(p), logic.NewTable()}
 }
 
 // Explain explains a request, which holds all of the client's tags, groups and attributes.
-func (x *Explainer) Explain(req request.Request) (Explanation, error) {
+func (x *Explainer) Explain(req request.Request) Explanation {
 	client := x.policy.Client(req)
 	e := Explanation{Request: req, Decision: req.Ask(client)}
 	e.OverLimit = OverLimit(client, req, e.Decision)
 	if e.Decision.Reason() == decide.ReasonInvalid {
 		e.Note = "No rule is consulted: " + whyInvalid(req) + "."
-		return e, nil
+		return e
 	}
 	topics, examples := []string{req.Topic}, false
 	req.Retain = false
@@ -110,10 +111,7 @@ func (x *Explainer) Explain(req request.Request) (Explanation, error) {
 		}
 	}
 	for _, req.Topic = range topics {
-		t, err := x.trace(analysis.ScopeOf(req), req)
-		if err != nil {
-			return e, err
-		}
+		t := x.trace(analysis.ScopeOf(req), req)
 		t.Example = examples
 		e.Traces = append(e.Traces, t)
 	}
@@ -122,11 +120,7 @@ func (x *Explainer) Explain(req request.Request) (Explanation, error) {
 		if reviewed.Op == request.Subscribe {
 			reviewed.Topic = topic.Unshare(reviewed.Topic)
 		}
-		t, err := x.trace(analysis.Review(reviewed), reviewed)
-		if err != nil {
-			return e, err
-		}
-		e.Traces = append(e.Traces, t)
+		e.Traces = append(e.Traces, x.trace(analysis.Review(reviewed), reviewed))
 	}
 	switch {
 	case e.Decision.Reason() == decide.ReasonPartial && len(topics) < 2:
@@ -135,7 +129,7 @@ func (x *Explainer) Explain(req request.Request) (Explanation, error) {
 		e.Note = "A broker admits everyone while the policy has no Connect rule."
 	}
 	e.Note = strings.TrimSpace(e.Note + " " + ControlNote(client, e.Request, e.Decision))
-	return e, nil
+	return e
 }
 
 // reviewed reports whether the request came before a scope that can only refuse.
@@ -176,29 +170,26 @@ func (x *Explainer) examples(req request.Request, filter string) (topics []strin
 
 const maxSpoiled = 1000
 
-func (x *Explainer) trace(scope dsl.Scope, req request.Request) (Trace, error) {
+func (x *Explainer) trace(scope dsl.Scope, req request.Request) Trace {
 	winner, verdict := x.policy.Judge(req)
 	t := Trace{Topic: req.Topic, Scope: scope, Allowed: verdict == dsl.Allow || verdict == dsl.NoVerdict && analysis.Refuses(scope)}
 	if winner != nil {
 		t.Rule = winner.Name
 	}
-	ev := evaluator{engine: x.judge, client: x.judge.Client(req.Identity()), Request: req, known: map[string]bool{}}
+	ev := evaluator{x.table, req.Identity(), req.Topic}
 	for _, r := range x.matcher.Candidates(scope, req.Topic) {
-		if scope != dsl.SubscribeFilter || ev.meetsFilter(r.Topic) {
+		if ev.counts(r, dsl.Deny) {
 			c := ev.candidate(r)
 			c.Decides = r == winner
 			t.Candidates = append(t.Candidates, c)
 		}
-	}
-	if ev.err != nil {
-		return t, ev.err
 	}
 	place := [...]int{dsl.Deny: 0, dsl.Allow: 1, dsl.NoVerdict: 2}
 	slices.SortFunc(t.Candidates, func(a, b Candidate) int {
 		return cmp.Or(cmp.Compare(a.Rule.Priority, b.Rule.Priority), place[a.Verdict]-place[b.Verdict], cmp.Compare(a.Rule.Name, b.Rule.Name))
 	})
 	t.Why = why(t)
-	return t, nil
+	return t
 }
 
 func why(t Trace) string {

@@ -51,8 +51,7 @@ func TestAgainstReference(t *testing.T) {
 			default:
 				req.Topic = c.Filter(rules, id)
 			}
-			e, err := x.Explain(req)
-			require.NoError(t, err)
+			e := x.Explain(req)
 			seen[e.Decision.Reason().String()]++
 
 			var verdicts []bool
@@ -154,16 +153,14 @@ func TestFilterPastTheWorkLimit(t *testing.T) {
 		})
 	}
 	p := analysistest.Load(t, decide.Abstain, analysistest.Text(rules))
-	e, err := explain.New(p).Explain(request.Request{Op: request.Subscribe, Topic: "#"})
-	require.NoError(t, err)
+	e := explain.New(p).Explain(request.Request{Op: request.Subscribe, Topic: "#"})
 	require.Equal(t, decide.CoverageNone, e.Decision.Coverage())
 	assert.Contains(t, e.Traces[len(e.Traces)-1].Why, "limit of work")
 }
 
 func TestExampleAvoidsTextThatRulesMention(t *testing.T) {
 	p := analysistest.Load(t, decide.Abstain, `DEFINE RULE R WITH PRIORITY 1 FOR Subscribe TO TOPIC "a/x" ALLOW`)
-	e, err := explain.New(p).Explain(request.Request{Op: request.Subscribe, Topic: "a/+"})
-	require.NoError(t, err)
+	e := explain.New(p).Explain(request.Request{Op: request.Subscribe, Topic: "a/+"})
 	require.Len(t, e.Traces, 2)
 	assert.Equal(t, "a/x", e.Traces[0].Topic)
 	assert.Equal(t, "a/x2", e.Traces[1].Topic)

@@ -27,7 +27,7 @@ type admission struct {
 
 // looksAt reports whether a test looks at the client id, and whether at another name.
 func looksAt(c *dsl.Cond) (id, other bool) {
-	for _, name := range namesIn(c) {
+	for _, name := range c.Names() {
 		id, other = id || name.Who == dsl.ClientID, other || name.Who != dsl.ClientID
 	}
 	return id, other

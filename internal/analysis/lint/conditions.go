@@ -1,8 +1,6 @@
 package lint
 
 import (
-	"slices"
-
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/analysis/logic"
 	"github.com/topicacl/topicacl/internal/files/textfile"
@@ -11,7 +9,7 @@ import (
 // checkConditions looks for conditions, and parts of them, that have one value on all
 // the rule's topics, and for branches whose outcome the earlier ones settle.
 func (l *linter) checkConditions() {
-	if !l.wants(ConstantCondition) || independent(l.rule.Branches) {
+	if !l.wants(ConstantCondition) || independent(l.rule.Rule) {
 		return
 	}
 	l.searcher.NextQuestion()
@@ -61,15 +59,14 @@ func (l *linter) premise() premise {
 
 // independent reports whether each test can hold or fail whatever the others do. Then
 // nothing is constant, which spares most rules the solver.
-func independent(branches []dsl.Branch) bool {
+func independent(r *dsl.Rule) bool {
 	type subject struct {
 		op   dsl.Op
 		who  dsl.Who
 		text string
 	}
 	seen := map[subject]bool{}
-	var dependent func(*dsl.Cond) bool
-	dependent = func(c *dsl.Cond) bool {
+	for c := range r.Tests() {
 		var s subject
 		switch c.Op {
 		case dsl.OpHas, dsl.OpInGroup:
@@ -77,13 +74,14 @@ func independent(branches []dsl.Branch) bool {
 		case dsl.OpIs, dsl.OpMatches:
 			s = subject{who: c.Who, text: c.Key}
 		default:
-			return len(c.Args) == 0 || slices.ContainsFunc(c.Args, dependent)
+			return false
 		}
-		again := seen[s]
+		if seen[s] {
+			return false
+		}
 		seen[s] = true
-		return again
 	}
-	return !slices.ContainsFunc(branches, func(b dsl.Branch) bool { return dependent(b.If) })
+	return true
 }
 
 // checkCondition reports c if it is constant, and otherwise its constant parts. It

@@ -13,7 +13,6 @@ import (
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/analysis"
 	"github.com/topicacl/topicacl/internal/analysis/logic"
-	"github.com/topicacl/topicacl/internal/files/usersfile"
 	"github.com/topicacl/topicacl/internal/program/request"
 )
 
@@ -31,6 +30,7 @@ const (
 	PlainMatches      Check = "plain-matches"
 	TagTypo           Check = "tag-typo"
 	Unheld            Check = "unheld"
+	LetterCase        Check = "letter-case"
 	UntiedClientID    Check = "untied-client-id"
 	OpenAll           Check = "open-all"
 	Placeholder       Check = "placeholder"
@@ -41,7 +41,7 @@ const (
 // Checks lists all the checks.
 var Checks = []Check{
 	NeverDecides, DeadVerdict, ConstantCondition, Tie, OpenSys, OpenAll, UnanchoredRegex, PlainMatches, Placeholder,
-	TagTypo, Unheld, EmptyPolicy, UntiedClientID, OnlyRestricts,
+	TagTypo, Unheld, LetterCase, EmptyPolicy, UntiedClientID, OnlyRestricts,
 }
 
 // A Finding is a likely mistake.
@@ -73,7 +73,6 @@ type Report struct {
 
 // Options adjust the checks.
 type Options struct {
-	Users  map[string]usersfile.User // if nil, there is no Unheld check
 	Skip   []Check
 	Strict bool // UntiedClientID is a finding, not advice
 	Work   int  // in place of the default reserve, if not 0
@@ -88,8 +87,9 @@ type linter struct {
 	model      *analysis.Model
 	control    func() analysis.Control // of the model, made on first use
 	searcher   *analysis.Searcher
-	holders    *holders // or nil
-	untied     *untied  // or nil, once there is no more to say
+	holders    *holders                  // or nil
+	miscased   map[dsl.Position][]string // the messages of LetterCase, by test
+	untied     *untied                   // or nil, once there is no more to say
 	admissions []admission
 	idle       map[*analysis.Outcome]bool // those that a finding says can go
 	sole       map[*analysis.Outcome]bool // those seen to decide a request with no peer behind them
@@ -104,14 +104,14 @@ type linter struct {
 // Run checks a policy.
 func Run(p *analysis.Policy, opts Options) Report {
 	t := logic.NewTable()
-	l := linter{Options: opts, table: t, model: analysis.NewModel(t, p), holders: newHolders(opts.Users), idle: map[*analysis.Outcome]bool{}}
+	l := linter{Options: opts, table: t, model: analysis.NewModel(t, p), holders: newHolders(p.Users), idle: map[*analysis.Outcome]bool{}}
 	l.sole, l.mirror = map[*analysis.Outcome]bool{}, sync.OnceValue(func() mirror { return newMirror(p) })
 	l.control = sync.OnceValue(l.model.Control)
 	work := cmp.Or(opts.Work, defaultWork)
 	l.searcher = analysis.NewSearcher(t, work)
 	l.named, l.anonymous = newStrangers(t)
 	l.anyTopic = t.Fresh("any") + "/" + t.Fresh("other") + "/" + t.Fresh("topic")
-	l.admissions, l.untied = l.newAdmissions(), l.newUntied()
+	l.admissions, l.untied, l.miscased = l.newAdmissions(), l.newUntied(), l.findMiscased()
 	order := make(map[*analysis.Rule]int, len(p.Rules))
 	for _, l.rule = range p.Rules {
 		order[l.rule] = len(order)
@@ -121,6 +121,7 @@ func Run(p *analysis.Policy, opts Options) Report {
 		l.checkPattern()
 		for c := range l.rule.Tests() {
 			l.checkTest(c)
+			l.checkHeld(c)
 		}
 		for _, b := range l.rule.Branches {
 			l.checkPlaceholders(b.If, false)
@@ -146,7 +147,7 @@ func (l *linter) advises(c Check) bool { return c == OnlyRestricts || c == Untie
 // report adds a finding about the rule being checked, whose message is formatted.
 func (l *linter) report(f Finding, format string, args ...any) {
 	if l.wants(f.Check) {
-		f.Rule, f.Place, f.Message = l.rule, l.model.Start, fmt.Sprintf(format, args...)
+		f.Rule, f.Place, f.Message = l.rule, dsl.Position{File: l.model.Files.Policies[0].Name, Line: 1, Column: 1}, fmt.Sprintf(format, args...)
 		if l.rule != nil {
 			f.Place = l.rule.Source.Position(f.Pos)
 		}
@@ -166,17 +167,4 @@ func (l *linter) note(c Check, answer logic.Answer) {
 	if n := len(l.Doubts); n == 0 || l.Doubts[n-1].Rule != l.rule || l.Doubts[n-1].Check != c {
 		l.Doubts = append(l.Doubts, Doubt{c, l.rule, answer})
 	}
-}
-
-// namesIn returns the names of the client that a test looks at.
-func namesIn(c *dsl.Cond) (names []dsl.Part) {
-	if c.Who != 0 && c.Op != dsl.OpHas && c.Op != dsl.OpInGroup && c.Op != dsl.OpInGroupAt {
-		names = append(names, dsl.Part{Who: c.Who, Key: c.Key})
-	}
-	for _, part := range c.Parts {
-		if part.Who != 0 {
-			names = append(names, part)
-		}
-	}
-	return names
 }

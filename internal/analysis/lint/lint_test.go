@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/internal/analysis"
 	"github.com/topicacl/topicacl/internal/analysis/analysistest"
 	"github.com/topicacl/topicacl/internal/analysis/lint"
 	"github.com/topicacl/topicacl/internal/analysis/logic"
@@ -25,12 +26,22 @@ func run(t *testing.T, opts lint.Options, rules ...string) lint.Report {
 
 func runAll(t *testing.T, opts lint.Options, rules ...string) lint.Report {
 	t.Helper()
+	return lint.Run(load(t, rules), opts)
+}
+
+func runWith(t *testing.T, users analysis.Users, rules ...string) lint.Report {
+	t.Helper()
+	return lint.Run(analysistest.WithUsers(load(t, rules), users), lint.Options{Skip: []lint.Check{lint.OpenAll, lint.OnlyRestricts}})
+}
+
+func load(t *testing.T, rules []string) *analysis.Policy {
+	t.Helper()
 	var text strings.Builder
 	for i, r := range rules {
 		priority, rest, _ := strings.Cut(r, " ")
 		fmt.Fprintf(&text, "DEFINE RULE R%d WITH PRIORITY %s FOR %s\n", i+1, priority, rest)
 	}
-	return lint.Run(analysistest.Load(t, decide.Abstain, text.String()), opts)
+	return analysistest.Load(t, decide.Abstain, text.String())
 }
 
 func summary(r lint.Report) string {
@@ -297,7 +308,7 @@ func TestPlaceholders(t *testing.T) {
 
 func TestUnheldAttributes(t *testing.T) {
 	users := map[string]usersfile.User{"ana": {Attributes: map[string]string{"site": "north", "floor": ""}}}
-	r := run(t, lint.Options{Users: users},
+	r := runWith(t, users,
 		`1 Publish IF ATTRIBUTE site IS "south" OR ATTRIBUTE Site IS TOPIC POSITION 2 OR USER IS ATTRIBUTE floor + ATTRIBUTE floor THEN ALLOW`)
 	require.Len(t, r.Findings, 2)
 	assert.Equal(t, `no user has the attribute "Site"; did you mean "site"?`, r.Findings[0].Message)
@@ -331,7 +342,7 @@ func TestTags(t *testing.T) {
 	}
 
 	users := map[string]usersfile.User{"ana": {Tags: []string{"Operator"}, Groups: []string{"plant"}}}
-	r := run(t, lint.Options{Users: users}, `1 Connect IF USER HAS Operator OR USER HAS operator OR USER IN GROUP "Operator" OR USER IN GROUP "plant" THEN ALLOW`)
+	r := runWith(t, users, `1 Connect IF USER HAS Operator OR USER HAS operator OR USER IN GROUP "Operator" OR USER IN GROUP "plant" THEN ALLOW`)
 	require.Len(t, r.Findings, 2)
 	assert.Equal(t, `no user has the tag "operator"; did you mean "Operator"?`, r.Findings[0].Message)
 	assert.Equal(t, `no user is in the group "Operator"`, r.Findings[1].Message)

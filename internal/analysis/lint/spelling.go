@@ -8,20 +8,10 @@ import (
 
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/files/textfile"
-	"github.com/topicacl/topicacl/internal/files/usersfile"
 )
 
 // checkTest runs the checks that need only the text of a test.
 func (l *linter) checkTest(c *dsl.Cond) {
-	if l.holders != nil {
-		var seen []string
-		for _, name := range namesIn(c) {
-			if name.Who == dsl.Attribute && !l.holders.keys.has(name.Key) && !slices.Contains(seen, name.Key) {
-				l.report(Finding{Check: Unheld, Pos: c.Pos}, "no user has the attribute %s%s", textfile.Quote(name.Key), l.holders.keys.hint(name.Key))
-				seen = append(seen, name.Key)
-			}
-		}
-	}
 	switch c.Op {
 	case dsl.OpMatches:
 		l.report(Finding{Check: PlainMatches, Pos: c.Pos},
@@ -35,13 +25,6 @@ func (l *linter) checkTest(c *dsl.Cond) {
 	case dsl.OpHas:
 		if standard := nearMiss(c.Text, standardTags); standard != "" {
 			l.report(Finding{Check: TagTypo, Pos: c.Pos}, "tag %s is not a standard one; did you mean %s?", textfile.Quote(c.Text), standard)
-		}
-		if l.holders != nil && !l.holders.tags.has(c.Text) {
-			l.report(Finding{Check: Unheld, Pos: c.Pos}, "no user has the tag %s%s", textfile.Quote(c.Text), l.holders.tags.hint(c.Text))
-		}
-	case dsl.OpInGroup:
-		if l.holders != nil && !l.holders.groups.has(c.Text) {
-			l.report(Finding{Check: Unheld, Pos: c.Pos}, "no user is in the group %s%s", textfile.Quote(c.Text), l.holders.groups.hint(c.Text))
 		}
 	}
 }
@@ -138,45 +121,4 @@ func withinOneEdit(a, b []rune) bool {
 		a, b = a[:len(a)-1], b[:len(b)-1]
 	}
 	return len(a) <= 1 && len(b) <= 1 || len(a) == 2 && len(b) == 2 && a[0] == b[1] && a[1] == b[0]
-}
-
-// holders are the tags, groups and keys of attributes that someone in a users file has.
-type holders struct{ tags, groups, keys labels }
-
-// labels are sorted.
-type labels []string
-
-func newHolders(users map[string]usersfile.User) *holders {
-	if users == nil {
-		return nil
-	}
-	var h holders
-	for _, u := range users {
-		h.tags, h.groups = append(h.tags, u.Tags...), append(h.groups, u.Groups...)
-		for key, value := range u.Attributes {
-			if value != "" { // which is the same as none
-				h.keys = append(h.keys, key)
-			}
-		}
-	}
-	slices.Sort(h.keys)
-	slices.Sort(h.tags)
-	slices.Sort(h.groups)
-	return &holders{slices.Compact(h.tags), slices.Compact(h.groups), slices.Compact(h.keys)}
-}
-
-func (ls labels) has(label string) bool {
-	_, found := slices.BinarySearch(ls, label)
-	return found
-}
-
-func (ls labels) hint(label string) string {
-	// Among many, a near miss is likelier to be another number than a typo.
-	const most = 100
-	if len(ls) <= most {
-		if near := nearMiss(label, ls); near != "" {
-			return "; did you mean " + textfile.Quote(near) + "?"
-		}
-	}
-	return ""
 }

@@ -70,11 +70,11 @@ func (t *Table) Mentions(f Formula) (parts Parts) {
 
 // Bind returns f without the tests that c settles. A test of a level against the client's
 // own names stays as it is, so clients that differ only in those get the same formula.
-func (t *Table) Bind(f Formula, c *Client) Formula { return binder{t, c, false}.bind(f) }
+func (t *Table) Bind(f Formula, c *Client) Formula { return binder{t, c, false, nil}.bind(f) }
 
 // Fill is like [Table.Bind], and also puts the client's names and groups into tests of levels.
 // What is left of them is settled by [Table.Is].
-func (t *Table) Fill(f Formula, c *Client) Formula { return binder{t, c, true}.bind(f) }
+func (t *Table) Fill(f Formula, c *Client) Formula { return binder{t, c, true, nil}.bind(f) }
 
 // Is returns the formula that the client has the names of c that are not open and, if its
 // traits are open, those that it has for certain.
@@ -113,6 +113,7 @@ type binder struct {
 	*Table
 	*Client
 	levels bool
+	filter []string // the levels of the request, if that is known too
 }
 
 func constant(holds bool) Formula {
@@ -151,6 +152,11 @@ func (b binder) bind(f Formula) Formula {
 
 // test binds the atom f, whose node is n.
 func (b binder) test(f Formula, n *node) Formula {
+	if b.filter != nil {
+		if settled := b.onFilter(f, n); settled != f {
+			return settled
+		}
+	}
 	switch n.kind {
 	case hasTag:
 		return b.held(slices.Contains(b.Tags, n.text), f)
@@ -239,5 +245,5 @@ func (b binder) name(s slot) (text string, known bool) {
 		text, known = b.Attributes[b.attributes[s-firstAttribute]]
 		return text, known || b.Open&Traits == 0
 	}
-	return "", false
+	return b.level(s), b.filter != nil
 }

@@ -83,7 +83,7 @@ func (w *world) list(name string, u usersfile.User) {
 	w.engine.SetUser(name, decide.User(u))
 }
 
-func (w *world) review() *Review { return New(w.policy, Options{Users: w.users}) }
+func (w *world) review() *Review { return New(analysistest.WithUsers(w.policy, w.users), Options{}) }
 
 // works fails unless an engine with the users file admits the client and allows the request.
 func (w *world) works(req request.Request) {

@@ -113,7 +113,7 @@ func testsPosition(o *outcome) bool { return strings.Contains(o.Rule.String(), "
 
 // checkShown fails if a client gets a topic in a row that is shown as none, or that no row has.
 func (w *world) checkShown(m *Matrix, cells []Cell, tr trial, kind Kind) {
-	id := (&Review{Options: Options{Users: w.users}}).identity(tr.User)
+	id := (&Review{Users: w.users}).identity(tr.User)
 	id.ClientID = tr.ClientID
 	for slot, cell := range cells {
 		asked, filters := request.Request{Op: m.Operation(slot)}, []string{""}
@@ -152,7 +152,7 @@ DEFINE RULE Site WITH PRIORITY 5 FOR Subscribe TO TOPIC "sites/+/+" IF ATTRIBUTE
 DEFINE RULE Broken WITH PRIORITY 1 FOR Publish TO TOPIC "devices/dev-7/#" DENY`
 
 func TestOwnNamesMakeNoGroups(t *testing.T) {
-	m := New(analysistest.Load(t, decide.Abstain, ownNames), Options{Users: fleet(50)}).Matrix(roomy)
+	m := New(analysistest.WithUsers(analysistest.Load(t, decide.Abstain, ownNames), fleet(50)), Options{}).Matrix(roomy)
 	require.Len(t, m.Groups, 5)
 	assert.Len(t, m.Groups[3].Columns[0].Users, 49)
 	assert.Equal(t, []string{"dev-7"}, m.Groups[4].Columns[0].Users, "the one whose own topics a rule names")
@@ -161,10 +161,10 @@ func TestOwnNamesMakeNoGroups(t *testing.T) {
 
 // The usual connection has no id, but the row of each client's own id is still about it.
 func TestOwnIDIsForEveryUser(t *testing.T) {
-	m := New(analysistest.Load(t, decide.Abstain, `
+	m := New(analysistest.WithUsers(analysistest.Load(t, decide.Abstain, `
 		DEFINE RULE Id WITH PRIORITY 5 FOR Publish TO TOPIC "ids/+/#" IF CLIENTID IS TOPIC POSITION 2 AND NOT USER HAS Barred THEN ALLOW
 		DEFINE RULE All WITH PRIORITY 5 FOR Publish TO TOPIC "ids/#" IF USER IS "root" THEN ALLOW`),
-		Options{Users: map[string]usersfile.User{"ana": {}, "eve": {Tags: []string{"Barred"}}}}).Matrix(roomy)
+		map[string]usersfile.User{"ana": {}, "eve": {Tags: []string{"Barred"}}}), Options{}).Matrix(roomy)
 	slot := slices.IndexFunc(m.Rows, func(r Row) bool { return shape(r.Levels).hasOwn() })
 	for name, want := range map[string][2]decide.Coverage{
 		"ana": {decide.CoverageNone, decide.CoverageFull}, "eve": {decide.CoverageNone, decide.CoverageNone}, "root": {decide.CoverageFull, decide.CoverageNone},
@@ -187,7 +187,7 @@ func TestEqualAccessByDifferentRulesIsOneGroup(t *testing.T) {
 // TestWorkLimit takes work away in steps. Whatever is then missing must be owned up to.
 func TestWorkLimit(t *testing.T) {
 	policy, users, asked := analysistest.Load(t, decide.Abstain, ownNames), fleet(8), request.Request{Op: request.Publish, Topic: "#"}
-	with := func(work int) *Review { return New(policy, Options{Users: users, Work: work}) }
+	with := func(work int) *Review { return New(analysistest.WithUsers(policy, users), Options{Work: work}) }
 	who, err := with(0).Who(asked)
 	require.NoError(t, err)
 	access, matrix := with(0).Access("dev-1"), with(0).Matrix(roomy)
@@ -245,9 +245,9 @@ func TestConnectRulesLimitTheChoice(t *testing.T) {
 		`CLIENTID IS NOT "panel" OR USER HAS T`: {"tagged"},
 		`ADDRESS NOT IN "10.0.0.0/8"`:           nil,
 	} {
-		m := New(analysistest.Load(t, decide.Abstain, `DEFINE RULE Admit WITH PRIORITY 1 FOR Connect IF `+connect+` THEN ALLOW
+		m := New(analysistest.WithUsers(analysistest.Load(t, decide.Abstain, `DEFINE RULE Admit WITH PRIORITY 1 FOR Connect IF `+connect+` THEN ALLOW
 			DEFINE RULE Panel WITH PRIORITY 1 FOR Publish IF CLIENTID MATCHES REGEX "^panel$|^panel$" AND ADDRESS IN "10.0.0.0/8" THEN ALLOW`),
-			Options{Users: map[string]usersfile.User{"ana": {}, "pan": {}, "tagged": {Tags: []string{"T"}}, "zed": {}}}).Matrix(roomy)
+			map[string]usersfile.User{"ana": {}, "pan": {}, "tagged": {Tags: []string{"T"}}, "zed": {}}), Options{}).Matrix(roomy)
 		var got []string
 		for _, name := range []string{"ana", "pan", "tagged", "zed"} {
 			if m.cellsOf(m.columnOf(Listed, name))[0].Other.Coverage == decide.CoverageFull {

@@ -144,7 +144,7 @@ func (p *person) complete(w logic.Witness) decide.Identity {
 	if p.Open&logic.Traits != 0 {
 		known := id
 		id.Tags, id.Groups, id.Attributes = w.Tags, w.Groups, w.Attributes
-		id = withTraits(known, id)
+		id = analysis.WithTraits(known, id)
 	}
 	return id
 }

@@ -18,13 +18,11 @@ import (
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/analysis"
 	"github.com/topicacl/topicacl/internal/analysis/logic"
-	"github.com/topicacl/topicacl/internal/files/usersfile"
 	"github.com/topicacl/topicacl/internal/program/request"
 )
 
 // Options describe the clients.
 type Options struct {
-	Users map[string]usersfile.User // nil if there is no users file
 	// Given has the tags, groups and attributes that the broker gives every client, and the
 	// id and address of each if Fixed says so.
 	Given request.Request
@@ -45,6 +43,7 @@ const (
 // It is not safe for concurrent use.
 type Review struct {
 	Options
+	Users    analysis.Users // the policy's
 	policy   *analysis.Policy
 	model    *analysis.Model
 	matcher  analysis.Matcher
@@ -74,7 +73,7 @@ func New(p *analysis.Policy, opts Options) *Review {
 	t := logic.NewTable()
 	t.ReadPrefixes, t.ReadLists = true, true
 	r := &Review{
-		Options: opts, policy: p, model: analysis.NewModel(t, p), matcher: analysis.NewMatcher(p),
+		Options: opts, Users: p.Users, policy: p, model: analysis.NewModel(t, p), matcher: analysis.NewMatcher(p),
 		table: t, solver: logic.NewSolver(t), outcomes: map[*analysis.Rule][]*outcome{}, named: map[string]bool{},
 	}
 	r.Work = cmp.Or(opts.Work, defaultWork)
@@ -139,28 +138,11 @@ func (r *Review) names() []string {
 	return slices.Concat(listed, slices.SortedFunc(maps.Keys(r.named), compareNames), []string{""})
 }
 
-// identity returns a user with its traits. As in the engine, the file's attributes win.
+// identity returns a user with its traits.
 func (r *Review) identity(name string) decide.Identity {
-	id, u := r.Given.Identity(), r.Users[name]
+	id := r.Given.Identity()
 	id.User = name
-	return withTraits(decide.Identity{Tags: u.Tags, Groups: u.Groups, Attributes: u.Attributes}, id)
-}
-
-// withTraits returns id with the traits of first too, whose attributes win.
-func withTraits(first, id decide.Identity) decide.Identity {
-	union := func(a, b []string) []string {
-		all := slices.Concat(a, b)
-		slices.Sort(all)
-		return slices.Compact(all)
-	}
-	id.Tags, id.Groups = union(first.Tags, id.Tags), union(first.Groups, id.Groups)
-	if len(first.Attributes) > 0 {
-		own := id.Attributes
-		id.Attributes = map[string]string{}
-		maps.Copy(id.Attributes, own)
-		maps.Copy(id.Attributes, first.Attributes)
-	}
-	return id
+	return r.Users.Identity(id)
 }
 
 // candidates returns the outcomes of a scope that may apply within a filter, strongest first.

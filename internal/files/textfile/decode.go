@@ -92,7 +92,7 @@ func (e Encoding) Encode(text string) []byte {
 	return append([]byte(e), text...)
 }
 
-const notText = "the file is not plain text: it has a NUL, broken UTF-16, or UTF-16 without a byte-order mark; save all of it as UTF-8"
+const notText = "the file is not plain text: it has a NUL byte, broken UTF-16, or UTF-16 without a byte-order mark; save all of it as UTF-8"
 
 // Decode returns the text of a file without its byte-order mark. Line endings stay as they
 // are, and so do bytes that are not UTF-8: only the caller knows where they are harmless.

@@ -43,7 +43,7 @@ func foreignWord(r *rule) (word string) {
 		switch {
 		case c.Op == dsl.OpAddress:
 			return "ADDRESS"
-		case c.Who == dsl.Attribute, slices.ContainsFunc(c.Parts, func(p dsl.Part) bool { return p.Who == dsl.Attribute }):
+		case slices.ContainsFunc(c.Names(), func(p dsl.Part) bool { return p.Who == dsl.Attribute }):
 			return "ATTRIBUTE"
 		}
 	}
@@ -142,7 +142,7 @@ func (im *importer) checkFilters(r *rule) {
 		r.warnf(r.NamePos, "in Coreflux a wider filter, such as %s, gets past the DENY of rule %s and of later ones; "+
 			"here it is only partly covered, so a broker withholds the denied topics or refuses the filter", textfile.Quote(wider), r.Name)
 	}
-	if slices.ContainsFunc(r.Branches, func(b dsl.Branch) bool { return deniesByLevel(b.If, b.Then == dsl.Deny) }) && im.first("level") {
+	if deniesByLevel(r) && im.first("level") {
 		r.warnf(r.NamePos, "in Coreflux TOPIC POSITION reads a filter's wildcard as text, so in rule %s and later ones it equals no name; "+
 			"here it stands for every level, and the filter is only partly covered", r.Name)
 	}
@@ -162,11 +162,14 @@ func widerFilter(r *rule) string {
 	return "#"
 }
 
-// deniesByLevel reports whether a position test in c can count against a client by holding,
-// given whether c does.
-func deniesByLevel(c *dsl.Cond, against bool) bool {
-	return against && c.Level != 0 ||
-		slices.ContainsFunc(c.Args, func(arg *dsl.Cond) bool { return deniesByLevel(arg, against != (c.Op == dsl.OpNot)) })
+// deniesByLevel reports whether a position test of r can count against a client by holding.
+func deniesByLevel(r *rule) bool {
+	for test, towards := range r.Tests() {
+		if test.Level != 0 && towards == dsl.Deny {
+			return true
+		}
+	}
+	return false
 }
 
 // checkDollar is for a grant on a "$" topic other than $SYS. By MQTT no leading wildcard

@@ -59,7 +59,7 @@ func example(t *testing.T) []byte {
 		}
 	}
 	rep := Report{Facts: []Fact{{"Policy", "policy.lot (12 rules)"}, {"Users", "users.json (204 users)"}}}
-	html, gaps := write(t, rep, review.New(policy, review.Options{Users: users}), DefaultLimits)
+	html, gaps := write(t, rep, review.New(analysistest.WithUsers(policy, users), review.Options{}), DefaultLimits)
 	require.Empty(t, gaps)
 	return html
 }
@@ -246,7 +246,7 @@ func testText(t *testing.T, b *browser) {
 	require.NoError(t, err)
 	users := map[string]usersfile.User{markup: {Tags: []string{markup}}, "a\u202eb\x07": {}, "__proto__": {}, `"`: {}}
 	html, _ := write(t, Report{[]Fact{{"Policy", markup + "\u202e"}}, []Finding{{Place: markup, Message: markup + "\x1b", Rule: "A"}}},
-		review.New(policy, review.Options{Users: users}), DefaultLimits)
+		review.New(analysistest.WithUsers(policy, users), review.Options{}), DefaultLimits)
 	address := b.open(html)
 	b.click(`[data-at="-1 6"]`)
 	assert.Regexp(t, `(?s)"\\"".*__proto__.*"a\\u202eb\\a"`, b.text("detail"))

@@ -70,7 +70,7 @@ func (s site) review(tb testing.TB, users, rules int) *review.Review {
 		}
 		listed[fmt.Sprint("dev-", i)] = u
 	}
-	return review.New(analysistest.Load(tb, decide.Abstain, text.String()), review.Options{Users: listed})
+	return review.New(analysistest.WithUsers(analysistest.Load(tb, decide.Abstain, text.String()), listed), review.Options{})
 }
 
 func write(tb testing.TB, rep Report, r *review.Review, limits Limits) (html []byte, gaps []string) {

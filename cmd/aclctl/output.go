@@ -4,64 +4,13 @@ import (
 	"bufio"
 	"fmt"
 	"io"
-	"maps"
-	"slices"
 
 	"github.com/spf13/cobra"
 
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/analysis"
 	"github.com/topicacl/topicacl/internal/analysis/logic"
-	"github.com/topicacl/topicacl/internal/files/usersfile"
-	"github.com/topicacl/topicacl/internal/program/request"
 )
-
-// read loads a policy for analysis, and prints its warnings.
-func (f *missingElseFlag) read(cmd *cobra.Command, paths ...string) (*analysis.Policy, error) {
-	p, err := analysis.Read(f.reading, paths...)
-	if err != nil {
-		return nil, err
-	}
-	for _, w := range p.Warnings {
-		printWarning(cmd.ErrOrStderr(), w)
-	}
-	return p, nil
-}
-
-// A directory is a users file, or nil if none was given.
-type directory map[string]usersfile.User
-
-// read is like load, for analysis.
-func (f *policyFlags) read(cmd *cobra.Command) (p *analysis.Policy, users directory, err error) {
-	if len(f.policies) == 0 {
-		return nil, nil, usageError(cmd, "--policy is required")
-	}
-	if p, err = f.missingElse.read(cmd, f.policies...); err != nil || !f.users.set {
-		return p, nil, err
-	}
-	if users, err = usersfile.Read(f.users.value); users == nil {
-		users = directory{}
-	}
-	return p, users, err
-}
-
-// complete adds what the directory gives the request's user. As in the engine, its
-// attributes replace the client's own.
-func (d directory) complete(req request.Request) request.Request {
-	union := func(given, listed []string) []string {
-		all := slices.Concat(given, listed)
-		slices.Sort(all)
-		return slices.Compact(all)
-	}
-	req.Tags, req.Groups = union(req.Tags, d[req.User].Tags), union(req.Groups, d[req.User].Groups)
-	if listed := d[req.User].Attributes; len(listed) > 0 {
-		own := req.Attributes
-		req.Attributes = map[string]string{}
-		maps.Copy(req.Attributes, own)
-		maps.Copy(req.Attributes, listed)
-	}
-	return req
-}
 
 // A report is what a command has to say, in both of its forms.
 type report interface{ print(w io.Writer) }
