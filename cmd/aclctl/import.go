@@ -14,7 +14,7 @@ import (
 type importFormat struct {
 	cmd       *cobra.Command // with the help and the flags of the format
 	several   bool           // it takes more than one file
-	translate func(files []decide.File) (*imported.Result, error)
+	translate func(files []decide.File) (*imported.Report, error)
 }
 
 func newImportCommand() *cobra.Command {
@@ -33,7 +33,7 @@ It exits 0 when the files were imported, 1 if ordinary clients get less than the
 did, and 2 if the files have errors. Each format has its own help.`,
 		Example: "  aclctl import mosquitto /etc/mosquitto/acl > policy.lot",
 	}
-	asJSON := cmd.PersistentFlags().Bool("json", false, `print {"policy": ..., "warnings": [{"line": ..., "message": ...}]}`)
+	asJSON := cmd.PersistentFlags().Bool("json", false, `print {"policy": ..., "warnings": [{"line": ..., "message": ..., "kind": ...}]}`)
 	var names []string
 	for _, f := range formats {
 		f.cmd.ValidArgsFunction = completeFile
@@ -73,28 +73,29 @@ func (f importFormat) run(cmd *cobra.Command, paths []string, asJSON bool) error
 		err = f.printJSON(cmd, result)
 	} else {
 		for _, w := range result.Warnings {
-			printWarnings(cmd, w)
+			printWarnings(cmd, w.At)
 		}
 		_, err = cmd.OutOrStdout().Write(result.Policy)
 	}
-	if err == nil && result.Lossy {
+	if err == nil && result.Differs() {
 		return errFinding
 	}
 	return err
 }
 
-func (f importFormat) printJSON(cmd *cobra.Command, result *imported.Result) error {
+func (f importFormat) printJSON(cmd *cobra.Command, result *imported.Report) error {
 	type warning struct {
-		File    string `json:"file,omitempty"`
-		Cell    int    `json:"cell,omitempty"`
-		Line    int    `json:"line"`
-		Message string `json:"message"`
+		File    string        `json:"file,omitempty"`
+		Cell    int           `json:"cell,omitempty"`
+		Line    int           `json:"line"`
+		Message string        `json:"message"`
+		Kind    imported.Kind `json:"kind"`
 	}
 	warnings := make([]warning, len(result.Warnings))
 	for i, w := range result.Warnings {
-		warnings[i] = warning{Cell: w.Cell, Line: w.Line, Message: w.Msg}
+		warnings[i] = warning{Cell: w.At.Cell, Line: w.At.Line, Message: w.At.Msg, Kind: w.Kind}
 		if f.several {
-			warnings[i].File = w.File
+			warnings[i].File = w.At.File
 		}
 	}
 	return newJSONEncoder(cmd.OutOrStdout()).Encode(struct {

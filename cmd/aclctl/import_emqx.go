@@ -33,7 +33,7 @@ topics with "$" that the file does not name, and filters wider than their grant;
 	for name, choices := range map[string][]string{"no-match": {"allow", "deny"}, "security-profile": {"legacy", "hardened"}} {
 		cobra.CheckErr(cmd.RegisterFlagCompletionFunc(name, cobra.FixedCompletions(choices, cobra.ShellCompDirectiveNoFileComp)))
 	}
-	return importFormat{cmd: cmd, translate: func(files []decide.File) (*imported.Result, error) {
+	return importFormat{cmd: cmd, translate: func(files []decide.File) (*imported.Report, error) {
 		settings := emqxacl.Settings{AllowUnmatched: *noMatch == "allow", Profile: emqxacl.Profile(*profile)}
 		if *noMatch != "allow" && *noMatch != "deny" {
 			return nil, usageError(cmd, "--no-match: want allow or deny, not %q", *noMatch)

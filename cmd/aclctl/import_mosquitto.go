@@ -22,7 +22,7 @@ that concerns only clients with odd names (holding "/" or starting with "$"), 1 
 a line was dropped or a deny widened for everyone, and 2 if the file has errors.`,
 		Example: "  aclctl import mosquitto /etc/mosquitto/acl > policy.lot",
 	}
-	return importFormat{cmd: cmd, translate: func(files []decide.File) (*imported.Result, error) {
+	return importFormat{cmd: cmd, translate: func(files []decide.File) (*imported.Report, error) {
 		return mosquittoacl.Import(files[0].Name, files[0].Data)
 	}}
 }

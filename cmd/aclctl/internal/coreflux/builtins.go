@@ -5,6 +5,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/topicacl/topicacl/cmd/aclctl/internal/imported/cond"
 	"github.com/topicacl/topicacl/dsl"
 )
 
@@ -53,7 +54,7 @@ func isLocked(scope dsl.Scope) bool {
 	return true
 }
 
-func isRoot() *dsl.Cond { return &dsl.Cond{Op: dsl.OpIs, Who: dsl.User, Text: "root"} }
+func isRoot() *dsl.Cond { return cond.Is(dsl.Part{Who: dsl.User}, "root") }
 
 // administrators returns the clients that a scope's locked rules are documented to allow.
 func administrators(scope dsl.Scope) *dsl.Cond {
@@ -66,7 +67,7 @@ func administrators(scope dsl.Scope) *dsl.Cond {
 	case "Asset", "Agent", "Thing", "Skill", "Memory", "McpToken":
 		return isRoot()
 	}
-	return &dsl.Cond{Op: dsl.OpOr, Args: []*dsl.Cond{isRoot(), {Op: dsl.OpHas, Who: dsl.User, Text: flag}}}
+	return cond.Or(isRoot(), &dsl.Cond{Op: dsl.OpHas, Who: dsl.User, Text: flag})
 }
 
 // An addition is a rule that stands for something that Coreflux does by itself.
@@ -80,7 +81,7 @@ func (im *importer) add(r dsl.Rule, comment string) string {
 	for base, n := r.Name, 2; im.byName[r.Name] != nil; n++ {
 		r.Name = base + strconv.Itoa(n)
 	}
-	if im.first("rule " + r.Name) {
+	if im.First("rule " + r.Name) {
 		im.added = append(im.added, addition{&r, comment})
 	}
 	return r.Name
@@ -90,10 +91,9 @@ func (im *importer) add(r dsl.Rule, comment string) string {
 // name of the rule that sees to it. It grants nothing itself: whoever is called root on the
 // new broker gets no more than the files say.
 func (im *importer) lock(scope dsl.Scope, topic string) string {
-	others := &dsl.Cond{Op: dsl.OpNot, Args: []*dsl.Cond{administrators(scope)}}
 	return im.add(dsl.Rule{
 		Name: "Locked" + scope.String(), Priority: lockedPriority, Scope: scope, Topic: topic,
-		Branches: []dsl.Branch{{If: others, Then: dsl.Deny}},
+		Branches: []dsl.Branch{{If: cond.Not(administrators(scope)), Then: dsl.Deny}},
 	}, "Coreflux keeps this for administrators, whatever other rules say. Delete the rule to let those decide.")
 }
 

@@ -1,9 +1,11 @@
 package coreflux
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 
+	"github.com/topicacl/topicacl/cmd/aclctl/internal/imported"
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/analysis"
 	"github.com/topicacl/topicacl/internal/files/textfile"
@@ -87,8 +89,7 @@ func (im *importer) checkLocked(r *rule, atOwnTopics bool) {
 	if r.CanGive(dsl.Allow) {
 		limited = ", and the added rule " + im.lock(r.Scope, topic) + " keeps others out"
 	}
-	im.Lossy = true
-	r.warnf(r.NamePos, "Coreflux %s; here administrators get only what the rule allows%s", why, limited)
+	r.warn(imported.Narrower, r.NamePos, "Coreflux "+why+"; here administrators get only what the rule allows"+limited)
 }
 
 // rival returns a rule that shares a topic with the pattern and suits, or nil. Of several
@@ -117,7 +118,7 @@ func (im *importer) checkImplied(r *rule) {
 }
 
 func (im *importer) checkRoot(r *rule) {
-	if r.Scope == dsl.Connect && r.CanGive(dsl.Deny) && im.first("root") {
+	if r.Scope == dsl.Connect && r.CanGive(dsl.Deny) && im.First("root") {
 		r.warnf(r.NamePos, "Coreflux exempts root from Connect rules, and so does the added rule %s; "+
 			"delete that unless the new broker checks root's password", im.exemptRoot())
 	}
@@ -131,18 +132,21 @@ func (im *importer) checkFilters(r *rule) {
 	}
 	if stem, ok := strings.CutSuffix(r.Topic, "+"); ok {
 		guards := func(o *analysis.Rule) bool { return o.Topic != r.Topic && o.CanGive(dsl.Deny) }
-		im.Lossy = im.Lossy || r.CanGive(dsl.Allow) && (!im.isOpen(r) || im.rival(r.Scope, stem+"#", guards) != nil)
-		r.warnf(r.NamePos, "in Coreflux the pattern %s also decides a subscription to %s, and all that it delivers; "+
-			"here it neither grants nor guards the levels below, so write %[2]s if they are meant too", textfile.Quote(r.Topic), textfile.Quote(stem+"#"))
+		kind := imported.Note
+		if r.CanGive(dsl.Allow) && (!im.isOpen(r) || im.rival(r.Scope, stem+"#", guards) != nil) {
+			kind = imported.Narrower
+		}
+		r.warn(kind, r.NamePos, fmt.Sprintf("in Coreflux the pattern %s also decides a subscription to %s, and all that it delivers; "+
+			"here it neither grants nor guards the levels below, so write %[2]s if they are meant too", textfile.Quote(r.Topic), textfile.Quote(stem+"#")))
 	}
 	if r.Scope == dsl.SubscribeSys && !im.Before214 {
 		return // The rule judged no filter.
 	}
-	if wider := widerFilter(r); wider != "" && r.CanGive(dsl.Deny) && im.first("wider") {
+	if wider := widerFilter(r); wider != "" && r.CanGive(dsl.Deny) && im.First("wider") {
 		r.warnf(r.NamePos, "in Coreflux a wider filter, such as %s, gets past the DENY of rule %s and of later ones; "+
 			"here it is only partly covered, so a broker withholds the denied topics or refuses the filter", textfile.Quote(wider), r.Name)
 	}
-	if deniesByLevel(r) && im.first("level") {
+	if deniesByLevel(r) && im.First("level") {
 		r.warnf(r.NamePos, "in Coreflux TOPIC POSITION reads a filter's wildcard as text, so in rule %s and later ones it equals no name; "+
 			"here it stands for every level, and the filter is only partly covered", r.Name)
 	}
@@ -192,9 +196,9 @@ func (im *importer) checkDollar(r *rule) {
 
 func (im *importer) checkTest(r *rule, c *dsl.Cond) {
 	switch {
-	case c.Op == dsl.OpHas && !im.Before214 && !slices.Contains(flags, c.Text) && im.first("tag "+c.Text):
+	case c.Op == dsl.OpHas && !im.Before214 && !slices.Contains(flags, c.Text) && im.First("tag "+c.Text):
 		r.warnf(c.Pos, "Coreflux has no flag %s, so there this test never holds; here it does for a user with that tag", textfile.Quote(c.Text))
-	case c.Op == dsl.OpIs && c.Who == dsl.User && c.Text == "" && r.Scope == dsl.Publish && im.first("nameless"):
+	case c.Op == dsl.OpIs && c.Who == dsl.User && c.Text == "" && r.Scope == dsl.Publish && im.First("nameless"):
 		r.warnf(c.Pos, `in Coreflux USER IS "" also stands for the broker's own routes and PUBLISH MODEL; `+
 			"here it is only anonymous clients, so drop the test unless they are meant")
 	}

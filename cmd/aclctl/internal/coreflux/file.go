@@ -27,16 +27,19 @@ type cell struct {
 	prose      string // of the text cell directly before it
 }
 
-func readFile(given decide.File) (*file, error) {
+func readFile(given decide.File, opts Options) (*file, error) {
 	parsed, err := dsl.Parse(given.Name, given.Data)
 	if err != nil {
 		return nil, err
 	}
 	// The import has its own word on a rule that would be read in another scope.
 	parsed.Warnings = slices.DeleteFunc(parsed.Warnings, func(w *dsl.Error) bool { return strings.Contains(w.Msg, "$SYS is read as") })
-	f := &file{File: parsed}
+	f, reading := &file{File: parsed}, decide.Opposite
+	if opts.Before214 {
+		reading = decide.Abstain
+	}
 	for _, r := range parsed.Rules {
-		f.rules = append(f.rules, &rule{Rule: &analysis.Rule{Rule: r, Source: parsed.Source, Otherwise: r.Else}})
+		f.rules = append(f.rules, &rule{Rule: analysis.NewRule(r, parsed.Source, reading)})
 	}
 	if f.cells = []cell{{end: len(f.Source.Text())}}; textfile.IsNotebook(given.Name) {
 		notebook, _, _ := textfile.Decode(given.Data) // Parse has checked it.

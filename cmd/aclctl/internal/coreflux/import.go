@@ -31,12 +31,12 @@ type Options struct {
 type rule struct {
 	*analysis.Rule
 	leftOut  bool
-	warnings []*dsl.Error
+	warnings []imported.Warning
 }
 
 type importer struct {
 	Options
-	imported.Result
+	imported.Report
 	errs dsl.ErrorList
 
 	files   []*file
@@ -44,7 +44,6 @@ type importer struct {
 	kept    []*rule
 	matcher analysis.Matcher // of those
 	added   []addition
-	said    map[string]bool
 
 	out     strings.Builder
 	written []*dsl.Rule // that out must parse to
@@ -52,8 +51,8 @@ type importer struct {
 
 // Import translates the files, which are the whole of one broker's rules. Faults in them
 // come as a [dsl.ErrorList].
-func Import(files []decide.File, opts Options) (*imported.Result, error) {
-	im := importer{Options: opts, byName: map[string]*rule{}, said: map[string]bool{}}
+func Import(files []decide.File, opts Options) (*imported.Report, error) {
+	im := importer{Options: opts, byName: map[string]*rule{}}
 	for _, f := range files {
 		im.read(f)
 	}
@@ -68,20 +67,17 @@ func Import(files []decide.File, opts Options) (*imported.Result, error) {
 	}
 	im.addAllows()
 	im.write()
-	return &im.Result, im.finish()
+	return &im.Report, im.finish()
 }
 
 func (im *importer) read(given decide.File) {
-	f, err := readFile(given)
+	f, err := readFile(given, im.Options)
 	if err != nil {
 		im.errs = append(im.errs, explainFaults(given.Name, err)...)
 		return
 	}
 	im.files = append(im.files, f)
 	for _, r := range f.rules {
-		if r.Otherwise == dsl.NoVerdict && !im.Before214 {
-			r.Otherwise = analysis.Opposite(r.Branches[len(r.Branches)-1].Then)
-		}
 		if r.leftOut = !im.admits(r); !r.leftOut {
 			im.kept = append(im.kept, r)
 		}
@@ -113,23 +109,20 @@ func (im *importer) failf(r *rule, format string, args ...any) {
 }
 
 func (r *rule) warnf(at dsl.Pos, format string, args ...any) {
-	r.warnings = append(r.warnings, located.Error(r.Source, at, fmt.Sprintf(format, args...)))
+	r.warn(imported.Note, at, fmt.Sprintf(format, args...))
 }
 
-// first reports whether this is the first call with that key.
-func (im *importer) first(key string) bool {
-	defer func() { im.said[key] = true }()
-	return !im.said[key]
+func (r *rule) warn(kind imported.Kind, at dsl.Pos, msg string) {
+	r.warnings = append(r.warnings, imported.Warning{Kind: kind, At: located.Error(r.Source, at, msg)})
 }
 
 // finish lays the text out, and checks that it loads with just the rules that were meant.
 // It is put together from pieces of other files, and a slip could hide a deny in a comment.
 func (im *importer) finish() (err error) {
-	const name = "imported policy"
-	if im.Policy, err = dsl.Format(name, []byte(im.out.String())); err != nil {
+	if im.Policy, err = dsl.Format(imported.Name, []byte(im.out.String())); err != nil {
 		return err
 	}
-	p, err := analysis.Load(decide.Abstain, decide.File{Name: name, Data: im.Policy})
+	p, err := analysis.Load(decide.Abstain, decide.File{Name: imported.Name, Data: im.Policy})
 	if err != nil {
 		return err
 	}

@@ -17,7 +17,7 @@ import (
 )
 
 // importRules imports one file for each rule, given as "NAME PRIORITY SCOPE ... BODY".
-func importRules(rules ...string) (*imported.Result, error) {
+func importRules(rules ...string) (*imported.Report, error) {
 	var files []decide.File
 	for i, r := range rules {
 		words := strings.SplitN(r, " ", 3)
@@ -27,7 +27,7 @@ func importRules(rules ...string) (*imported.Result, error) {
 	return coreflux.Import(files, coreflux.Options{})
 }
 
-func client(t *testing.T, result *imported.Result, id decide.Identity) *decide.Client {
+func client(t *testing.T, result *imported.Report, id decide.Identity) *decide.Client {
 	t.Helper()
 	eng := decide.New()
 	require.NoError(t, eng.Load("policy.lot", result.Policy))
@@ -71,12 +71,12 @@ func TestWarnings(t *testing.T) {
 	} {
 		result, err := importRules(c.rules...)
 		require.NoError(t, err, c.rules)
-		assert.Equal(t, c.lossy, result.Lossy, c.rules)
+		assert.Equal(t, c.lossy, result.Differs(), c.rules)
 		if c.want == "" {
 			assert.Empty(t, result.Warnings, c.rules)
 		} else if assert.Len(t, result.Warnings, 1, c.rules) {
-			assert.ErrorContains(t, result.Warnings[0], c.want)
-			assert.Contains(t, string(result.Policy), "// Warning: "+result.Warnings[0].Msg+"\n")
+			assert.ErrorContains(t, result.Warnings[0].At, c.want)
+			assert.Contains(t, string(result.Policy), "// Warning: "+result.Warnings[0].At.Msg+"\n")
 		}
 	}
 }
@@ -114,7 +114,7 @@ func TestNamesOfAddedRules(t *testing.T) {
 func TestPlusLosesLevelsWithoutTheBuiltInAllow(t *testing.T) {
 	result, err := importRules(`AllowSubscribeTopic 100 Subscribe TO TOPIC "a/+" ALLOW`)
 	require.NoError(t, err)
-	assert.True(t, result.Lossy)
+	assert.True(t, result.Differs())
 }
 
 func TestNoLineOfAnotherEntityIsCopied(t *testing.T) {
@@ -157,9 +157,9 @@ func TestNotebook(t *testing.T) {
 	result, err := coreflux.Import([]decide.File{{Name: "n.lotnb", Data: data}}, coreflux.Options{})
 	require.NoError(t, err)
 	require.Len(t, result.Warnings, 3)
-	assert.ErrorContains(t, result.Warnings[0], "the rule in cell 5 has no effect")
-	assert.ErrorContains(t, result.Warnings[1], "n.lotnb:cell 2:1:1: this entity is left out")
-	assert.ErrorContains(t, result.Warnings[2], "n.lotnb:cell 4:1:13: ")
+	assert.ErrorContains(t, result.Warnings[0].At, "the rule in cell 5 has no effect")
+	assert.ErrorContains(t, result.Warnings[1].At, "n.lotnb:cell 2:1:1: this entity is left out")
+	assert.ErrorContains(t, result.Warnings[2].At, "n.lotnb:cell 4:1:13: ")
 	assert.Contains(t, string(result.Policy), "// Keep out.\n// DEFINE RULE X ")
 	assert.NotContains(t, string(result.Policy), "About the model")
 	c := client(t, result, decide.Identity{})

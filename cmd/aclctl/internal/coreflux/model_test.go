@@ -205,7 +205,7 @@ func TestAgainstModel(t *testing.T) {
 	assert.Greater(t, min(seen["allowed"], seen["denied"], 10*seen["less"]), int(*policies*10))
 }
 
-func compareClient(t *testing.T, b broker, result *imported.Result, id decide.Identity, c *decide.Client, seen map[string]int) {
+func compareClient(t *testing.T, b broker, result *imported.Report, id decide.Identity, c *decide.Client, seen map[string]int) {
 	t.Helper()
 	lenient := b
 	lenient.dollarIsPlain = true

@@ -3,6 +3,7 @@ package coreflux
 import (
 	"strings"
 
+	"github.com/topicacl/topicacl/cmd/aclctl/internal/imported"
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/files/located"
 	"github.com/topicacl/topicacl/internal/files/textfile"
@@ -32,7 +33,7 @@ func (im *importer) write() {
 func (im *importer) comment(text string) {
 	im.endLine()
 	for _, line := range strings.Split(newlines.Replace(strings.TrimSpace(text)), "\n") {
-		im.out.WriteString("// " + textfile.Printable(line) + "\n")
+		im.out.WriteString(imported.Comment(line))
 	}
 }
 
@@ -42,13 +43,9 @@ func (im *importer) endLine() {
 	}
 }
 
-// warn also writes into the policy, where the warnings will be found when the terminal has
-// been closed.
-func (im *importer) warn(warnings ...*dsl.Error) {
-	for _, w := range warnings {
-		im.Warnings = append(im.Warnings, w)
-		im.comment("Warning: " + w.Msg)
-	}
+func (im *importer) warn(w imported.Warning) {
+	im.endLine()
+	im.out.WriteString(im.Warn(w))
 }
 
 func (im *importer) copy(text string) { im.out.WriteString(newlines.Replace(text)) }
@@ -56,7 +53,9 @@ func (im *importer) copy(text string) { im.out.WriteString(newlines.Replace(text
 func (im *importer) writeFile(f *file) {
 	im.out.WriteString("\n\n")
 	im.comment("From " + textfile.Printable(f.Source.Name()) + ":")
-	im.warn(f.Warnings...)
+	for _, w := range f.Warnings {
+		im.warn(imported.Warning{Kind: imported.Note, At: w})
+	}
 	rules := f.rules
 	for _, c := range f.cells {
 		im.out.WriteString("\n\n")
@@ -81,9 +80,9 @@ func (im *importer) writeGap(f *file, from, to int) {
 	if entities == "" {
 		return
 	}
-	if im.first("entities " + f.Source.Name()) {
-		im.warn(located.Error(f.Source, dsl.Pos(from+len(before)),
-			"this entity is left out, like all others in the file but rules: topicacl runs no actions, models or routes"))
+	if im.First("entities " + f.Source.Name()) {
+		im.warn(imported.Warning{Kind: imported.Note, At: located.Error(f.Source, dsl.Pos(from+len(before)),
+			"this entity is left out, like all others in the file but rules: topicacl runs no actions, models or routes")})
 	}
 	for _, head := range entityHead.FindAllStringSubmatch(entities, -1) {
 		im.comment("Left out: " + head[1])
@@ -94,7 +93,9 @@ func (im *importer) writeGap(f *file, from, to int) {
 // writeRule writes r with the comments on its last line, and returns where those end.
 func (im *importer) writeRule(r *rule, text string) (end int) {
 	end = len(text) - len(skipComments(text[r.End:], func(c rune) bool { return isBlank(c) && c != '\n' && c != '\r' }))
-	im.warn(r.warnings...)
+	for _, w := range r.warnings {
+		im.warn(w)
+	}
 	if r.leftOut {
 		im.comment(text[r.Pos:end])
 		return end

@@ -3,6 +3,7 @@ package emqxacl
 import (
 	"slices"
 
+	"github.com/topicacl/topicacl/cmd/aclctl/internal/imported/cond"
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/files/textfile"
 )
@@ -61,12 +62,12 @@ func (im *importer) claimRule(r *rule) {
 			return
 		}
 		im.claimUnfilled(c, all[len(earlier):])
-		if c.who != never {
-			c.who, c.exact = and(c.who, im.stillMatching(c, earlier, names)), im.losses == losses
+		if c.who != cond.Never {
+			c.who, c.exact = cond.And(c.who, im.stillMatching(c, earlier, names)), im.losses == losses
 			im.claimTopic(c, template, names)
 		}
 		if template.unknown() != "" && im.fillers.some(missingNameEndsRule) && r.verdict == dsl.Allow {
-			base.who = never // EMQX 4 skips the later topics for a client without that name.
+			base.who = cond.Never // EMQX 4 skips the later topics for a client without that name.
 		}
 		earlier = all
 	}
@@ -79,8 +80,8 @@ func (im *importer) claimRule(r *rule) {
 func (im *importer) clients(r *rule, v dsl.Verdict) *dsl.Cond {
 	im.denying = v == dsl.Deny
 	who := im.condition(r.who)
-	if who != never && r.qos != everyQoS {
-		return and(who, im.unknown(r.at, "a policy cannot test the QoS"))
+	if who != cond.Never && r.qos != everyQoS {
+		return cond.And(who, im.unknown(r.at, "a policy cannot test the QoS"))
 	}
 	return who
 }
@@ -198,7 +199,7 @@ func (im *importer) add(c claim) {
 	if im.patterns++; im.patterns > maxPatterns {
 		im.stopf(c.at, "the file has more than the limit of %d topics", maxPatterns)
 	}
-	if c.who == never || im.failed() {
+	if c.who == cond.Never || im.failed() {
 		return
 	}
 	c.priority, c.onlyUser, c.onlyID = im.priority, onlyName(c.who, dsl.User), onlyName(c.who, dsl.ClientID)
@@ -214,7 +215,7 @@ func (im *importer) add(c claim) {
 		default:
 			im.made++
 			l.claims = append(l.claims, &c)
-			if c.exact && c.who == always && c.whole() && !c.eq && c.retain == anyMessage {
+			if c.exact && c.who == cond.Always && c.whole() && !c.eq && c.retain == anyMessage {
 				l.catchAll = &c
 			}
 		}
@@ -238,4 +239,18 @@ type list struct {
 	claims     []*claim
 	catchAll   *claim // the last that decides for all clients and topics, those with "$" perhaps aside
 	sysDecided bool   // a rule has been written that decides all of $SYS for all clients
+}
+
+// onlyName returns the one user name or client id that can pass c, or "" if that is not plain to see.
+func onlyName(c *dsl.Cond, subject dsl.Who) string {
+	tests := []*dsl.Cond{c}
+	if c.Op == dsl.OpAnd {
+		tests = c.Args
+	}
+	for _, test := range tests {
+		if test.Op == dsl.OpIs && test.Who == subject {
+			return test.Text
+		}
+	}
+	return ""
 }

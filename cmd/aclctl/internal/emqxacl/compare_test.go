@@ -14,7 +14,6 @@ import (
 	"github.com/topicacl/topicacl/cmd/aclctl/internal/emqxacl"
 	"github.com/topicacl/topicacl/cmd/aclctl/internal/imported"
 	"github.com/topicacl/topicacl/decide"
-	"github.com/topicacl/topicacl/dsl"
 )
 
 var files = flag.Int("files", 150, "the number of generated files to compare with the model")
@@ -43,7 +42,7 @@ type comparison struct {
 	*tally
 	t        *testing.T
 	settings emqxacl.Settings
-	result   *imported.Result
+	result   *imported.Report
 	engine   *decide.Engine
 }
 
@@ -134,13 +133,13 @@ func (c *comparison) compare(ours decide.Decision, who client, odd bool, q reque
 // mayBeStricter is the list of differences that the documents give for exit code 0.
 func (c *comparison) mayBeStricter(who client, q request) bool {
 	warned := func(text string) bool {
-		return slices.ContainsFunc(c.result.Warnings, func(w *dsl.Error) bool { return strings.Contains(w.Msg, text) })
+		return slices.ContainsFunc(c.result.Warnings, func(w imported.Warning) bool { return strings.Contains(w.At.Msg, text) })
 	}
 	levels := strings.Split(strings.TrimPrefix(q.topic, "$share/g/"), "/")
 	standIn := slices.ContainsFunc(levels, func(l string) bool {
 		return l == "" || l == "a" && strings.Contains(c.file(), "a${") || strings.Contains(l, "undefined") || l == "%u" || strings.Contains(l, "${")
 	})
-	return c.result.Lossy ||
+	return c.result.Differs() ||
 		levels[0] == "$queue" || levels[0] == "$delayed" ||
 		strings.HasPrefix(levels[0], "$") && (warned("versions differ") || warned("only those under $SYS")) ||
 		levels[len(levels)-1] == "#" && warned(`for the last "+"`) ||

@@ -3,6 +3,7 @@ package emqxacl
 import (
 	"slices"
 
+	"github.com/topicacl/topicacl/cmd/aclctl/internal/imported/cond"
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/files/textfile"
 )
@@ -30,7 +31,7 @@ func (im *importer) writeFilters() {
 		im.current = c.rule
 		switch {
 		case c.eq && c.verdict == dsl.Deny:
-			im.write(c, dsl.SubscribeFilter, "", and(c.who, filterIs(c)), dsl.Deny)
+			im.write(c, dsl.SubscribeFilter, "", cond.And(c.who, filterIs(c)), dsl.Deny)
 			refusals = append(refusals, refusal{c, c.priority})
 		case c.eq:
 			refusals = append(refusals, im.writeFilterGrant(c, claims[:i], claims[i+1:])...)
@@ -55,16 +56,16 @@ func (im *importer) writeFilterGrant(c *claim, earlier, later []*claim) []refusa
 	conds := []*dsl.Cond{c.who}
 	for _, d := range earlier {
 		if d.verdict == dsl.Deny && im.meet(d, c) && (d.eq && d.String() == c.String() || !d.eq && d.admits(c.pattern)) {
-			conds = append(conds, not(d.who))
+			conds = append(conds, cond.Not(d.who))
 			if d.hasNames() && d.suffix == "" {
 				im.losef(c.at, "the deny by placeholder of line %d cannot be tried on a filter, so it takes this grant from all its clients", im.Line(d.at))
 			}
 		}
 	}
-	who := and(conds...)
+	who := cond.And(conds...)
 	c.topics = []string{c.String()}
 	im.writeTopics(c, subscribe, who)
-	im.write(c, dsl.SubscribeFilter, "", and(who, filterIs(c)), dsl.Allow)
+	im.write(c, dsl.SubscribeFilter, "", cond.And(who, filterIs(c)), dsl.Allow)
 
 	others := *c
 	others.priority, others.suffix = im.lastResort().priority, "Others"

@@ -55,7 +55,7 @@ const (
 )
 
 // Import translates the acl.conf in data. Its error is a [dsl.ErrorList].
-func Import(name string, data []byte, settings Settings) (*imported.Result, error) {
+func Import(name string, data []byte, settings Settings) (*imported.Report, error) {
 	if len(data) > maxBytes {
 		return nil, dsl.ErrorList{{Position: dsl.Position{File: name}, Msg: fmt.Sprintf("the file is larger than the limit of %d MiB", maxBytes>>20)}}
 	}
@@ -70,7 +70,7 @@ func Import(name string, data []byte, settings Settings) (*imported.Result, erro
 	im := &importer{
 		Settings: settings, File: file,
 		versions: cmp.Or(settings.Versions, anyVersion), narrowedAt: -1,
-		attributes: map[string]bool{}, said: map[remark]bool{}, written: map[string]bool{}, names: map[string]int{},
+		attributes: map[string]bool{}, written: map[string]bool{}, names: map[string]int{},
 	}
 	steps := []func(){
 		func() { im.readRules(terms) }, im.guessFillers, im.claimRules,
@@ -78,18 +78,20 @@ func Import(name string, data []byte, settings Settings) (*imported.Result, erro
 	}
 	for _, step := range steps {
 		if step(); im.errs != nil {
-			return nil, inOrder(im.errs)
+			slices.SortStableFunc(im.errs, byPlace)
+			return nil, im.errs
 		}
 	}
-	policy, err := im.policy()
-	if err != nil {
+	if im.Policy, err = im.policy(); err != nil {
 		return nil, err
 	}
-	return &imported.Result{Policy: policy, Warnings: inOrder(im.warnings), Lossy: im.losses > 0}, nil
+	slices.SortStableFunc(im.Warnings, func(a, b imported.Warning) int { return byPlace(a.At, b.At) })
+	return &im.Report, nil
 }
 
 type importer struct {
 	Settings
+	imported.Report
 	located.File
 
 	rules   []*rule
@@ -117,10 +119,9 @@ type importer struct {
 	names   map[string]int  // how often each has been wanted
 	size    int
 
-	errs, warnings dsl.ErrorList
-	said           map[remark]bool
-	losses         int
-	stopped        bool
+	errs    dsl.ErrorList
+	losses  int
+	stopped bool
 }
 
 func (im *importer) readRules(terms []term) {
@@ -147,27 +148,15 @@ func (im *importer) claimRules() {
 	}
 }
 
-func inOrder(list dsl.ErrorList) dsl.ErrorList {
-	slices.SortStableFunc(list, func(a, b *dsl.Error) int { return cmp.Or(a.Line-b.Line, a.Column-b.Column) })
-	return list
-}
+func byPlace(a, b *dsl.Error) int { return cmp.Or(a.Line-b.Line, a.Column-b.Column) }
 
-// A remark is an error or a warning, which is made once for a rule, or else for the file.
-type remark struct {
-	rule *rule
-	msg  string
-}
-
-func (im *importer) firstTime(r remark) bool {
-	said := im.said[r]
-	im.said[r] = true
-	return !said
-}
+// firstInRule reports whether msg has yet to be said of the current rule.
+func (im *importer) firstInRule(msg string) bool { return im.First(fmt.Sprintf("%d %s", im.current.at, msg)) }
 
 func (im *importer) failed() bool { return im.stopped || len(im.errs) >= limit.Errors }
 
 func (im *importer) errorf(at int, format string, args ...any) {
-	if msg := fmt.Sprintf(format, args...); !im.failed() && im.firstTime(remark{im.current, msg}) {
+	if msg := fmt.Sprintf(format, args...); !im.failed() && im.firstInRule(msg) {
 		im.errs = append(im.errs, im.ErrorAt(at, msg))
 	}
 }
@@ -178,17 +167,19 @@ func (im *importer) stopf(at int, format string, args ...any) {
 	im.stopped = true
 }
 
-// warnf reports on the current rule, and in the policy too, where it will be found when
-// the terminal has been closed.
-func (im *importer) warnf(at int, format string, args ...any) {
-	if msg := textfile.Printable(fmt.Sprintf(format, args...)); im.firstTime(remark{im.current, msg}) {
-		im.warnings = append(im.warnings, im.ErrorAt(at, msg))
-		im.current.notes = append(im.current.notes, msg)
+// warn reports on the current rule.
+func (im *importer) warn(kind imported.Kind, at int, msg string) {
+	if msg = textfile.Printable(msg); im.firstInRule(msg) {
+		im.current.notes += im.Warn(imported.Warning{Kind: kind, At: im.ErrorAt(at, msg)})
 	}
 }
 
+func (im *importer) warnf(at int, format string, args ...any) {
+	im.warn(imported.Note, at, fmt.Sprintf(format, args...))
+}
+
 func (im *importer) warnOnce(at int, msg string) {
-	if im.firstTime(remark{msg: msg}) {
+	if im.First(msg) {
 		im.warnf(at, "%s", msg)
 	}
 }
@@ -196,5 +187,5 @@ func (im *importer) warnOnce(at int, msg string) {
 // losef warns that ordinary clients get less than EMQX gave them.
 func (im *importer) losef(at int, format string, args ...any) {
 	im.losses++
-	im.warnf(at, format, args...)
+	im.warn(imported.Narrower, at, fmt.Sprintf(format, args...))
 }

@@ -15,7 +15,7 @@ import (
 	"github.com/topicacl/topicacl/dsl"
 )
 
-func importAs(t *testing.T, version, acl string) (*imported.Result, error) {
+func importAs(t *testing.T, version, acl string) (*imported.Report, error) {
 	t.Helper()
 	var settings emqxacl.Settings
 	if version != "" {
@@ -210,11 +210,11 @@ func TestMeaning(t *testing.T) {
 			for _, question := range tc.denied {
 				assert.False(t, ask(engine, question), question)
 			}
-			assert.Equal(t, tc.lossy, result.Lossy, "lossy")
-			require.Len(t, result.Warnings, len(tc.warnings), "%v", dsl.ErrorList(result.Warnings))
+			assert.Equal(t, tc.lossy, result.Differs(), "lossy")
+			require.Len(t, result.Warnings, len(tc.warnings), "%s", result.Policy)
 			for i, want := range tc.warnings {
-				assert.Contains(t, result.Warnings[i].Msg, want)
-				assert.Contains(t, string(result.Policy), "// Warning: "+result.Warnings[i].Msg)
+				assert.Contains(t, result.Warnings[i].At.Msg, want)
+				assert.Contains(t, string(result.Policy), "// Warning: "+result.Warnings[i].At.Msg)
 			}
 		})
 	}
@@ -354,6 +354,6 @@ func FuzzImport(f *testing.F) {
 		for _, r := range policy.Rules {
 			assert.Regexp(t, `^(Line\d|NoMatch|Prefixes|Connect$)`, r.Name)
 		}
-		assert.True(t, !result.Lossy || len(result.Warnings) > 0)
+		assert.True(t, !result.Differs() || len(result.Warnings) > 0)
 	})
 }

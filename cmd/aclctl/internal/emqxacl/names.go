@@ -3,6 +3,7 @@ package emqxacl
 import (
 	"slices"
 
+	"github.com/topicacl/topicacl/cmd/aclctl/internal/imported/cond"
 	"github.com/topicacl/topicacl/dsl"
 )
 
@@ -24,14 +25,14 @@ func (im *importer) stillMatching(c claim, earlier, own []dsl.Part) *dsl.Cond {
 		if !im.fillers.all(missingNameEndsRule) {
 			im.warnOnce(c.at, stops+"here and below so does the import")
 		}
-		return not(is(user, ""))
+		return cond.Not(cond.Is(user, ""))
 	case c.verdict == dsl.Allow && im.fillers.some(oddNameEndsRule) && len(earlier) > 0:
 		if !im.fillers.all(oddNameEndsRule) {
 			im.warnOnce(c.at, `EMQX 6.3 skips the topics that follow a placeholder if that name holds "/", "+" or "#"; here and below so does the import; `+nameVersion)
 		}
-		return not(anyMatches(earlier, oddName))
+		return cond.Not(cond.Matches(oddName, earlier...))
 	}
-	return always
+	return cond.Always
 }
 
 // claimUnfilled denies, as the hardened profile does, a client for which these names
@@ -50,10 +51,10 @@ func (im *importer) claimUnfilled(c claim, names []dsl.Part) {
 		im.warnOnce(c.at, `from 6.3 the hardened profile denies a client at a placeholder if that name holds "/", "+" or "#"; `+
 			"here and below so does the import, unless --security-profile is legacy")
 	}
-	unfilled := anyMatches(names, oddName)
+	unfilled := cond.Matches(oddName, names...)
 	for _, name := range names {
 		if name.Who == dsl.Attribute {
-			unfilled = or(unfilled, is(name, ""))
+			unfilled = cond.Or(unfilled, cond.Is(name, ""))
 			if im.Profile == "" || !im.fillers.all(oddNameEndsRule) {
 				im.losef(c.at, "from 6.3 the hardened profile denies a client without %s here, and so does the import; "+
 					"give both --emqx-version and --security-profile", name)
@@ -63,7 +64,7 @@ func (im *importer) claimUnfilled(c claim, names []dsl.Part) {
 	if c.verdict == dsl.Allow {
 		c.who = im.clients(c.rule, dsl.Deny)
 	}
-	c.pattern, c.verdict, c.who, c.suffix = everything, dsl.Deny, and(c.who, unfilled), "Unfilled"
+	c.pattern, c.verdict, c.who, c.suffix = everything, dsl.Deny, cond.And(c.who, unfilled), "Unfilled"
 	im.priority++
 	im.add(c)
 	im.priority++
@@ -77,15 +78,15 @@ func (im *importer) claimOddNames(c claim, t template, names []dsl.Part) {
 	if t.unknown() != "" {
 		fixed = 0
 	}
-	odd := never
+	odd := cond.Never
 	if im.fillers.some(namesSpanLevels) {
-		odd = anyMatches(names, oddName)
+		odd = cond.Matches(oddName, names...)
 	}
 	c.pattern = im.reach(append(levels[:fixed:fixed], level{text: "#"}), dsl.Deny, wildcardsReachDollar)
 	if fixed == 0 {
-		c.pattern, odd = everything, or(odd, anyMatches(names, `^\$`))
+		c.pattern, odd = everything, cond.Or(odd, cond.Matches(`^\$`, names...))
 	}
-	c.who, c.suffix = and(c.who, odd), "OddNames"
+	c.who, c.suffix = cond.And(c.who, odd), "OddNames"
 	im.addIfSound(c)
 }
 
@@ -94,7 +95,7 @@ func (im *importer) claimMissingNames(c claim, t template, names []dsl.Part) {
 	for i, name := range names {
 		for _, text := range im.standIns(name) {
 			c, t := c, t.with(name, text)
-			c.who, c.suffix = and(c.who, is(name, "")), "NoName"
+			c.who, c.suffix = cond.And(c.who, cond.Is(name, "")), "NoName"
 			if dollar := c.dollar; !im.failed() {
 				c.pattern = im.reach(t.levels(), dsl.Deny, wildcardsReachDollar)
 				c.dollar = c.dollar || dollar

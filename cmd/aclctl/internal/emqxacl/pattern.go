@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/topicacl/topicacl/cmd/aclctl/internal/imported/cond"
 	"github.com/topicacl/topicacl/dsl"
 )
 
@@ -65,7 +66,7 @@ func (p pattern) tests() *dsl.Cond {
 			tests = append(tests, &dsl.Cond{Op: dsl.OpPosition, Level: int32(i + 1), Parts: l.parts})
 		}
 	}
-	return and(tests...)
+	return cond.And(tests...)
 }
 
 func (p pattern) hasNames() bool { return p.root.named() || slices.ContainsFunc(p.levels, level.named) }

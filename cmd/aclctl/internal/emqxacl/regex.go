@@ -7,6 +7,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/topicacl/topicacl/cmd/aclctl/internal/imported/cond"
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/files/textfile"
 	"github.com/topicacl/topicacl/internal/limit"
@@ -140,10 +141,10 @@ func (im *importer) regexCondition(name dsl.Part, t term) *dsl.Cond {
 	switch {
 	case len(expr) > limit.RegexBytes:
 		im.errorf(t.at, "the regular expression is longer than the limit of %d bytes", limit.RegexBytes)
-		return never
+		return cond.Never
 	case strings.IndexAny(expr, "*+?") == 0:
 		im.errorf(t.at, `the regular expression starts with nothing to repeat; any text is ".*"`)
-		return never
+		return cond.Never
 	}
 	w := rewrite{upper: im.denying}
 	if rest := w.run(expr); rest != "" {
@@ -152,26 +153,26 @@ func (im *importer) regexCondition(name dsl.Part, t term) *dsl.Cond {
 	expr = spellOut(w.re2.String())
 	if err := im.regexes.Check(expr); err != nil {
 		im.errorf(t.at, "%v", err)
-		return never
+		return cond.Never
 	}
-	cond := matches(name, expr)
+	test := cond.Matches(expr, name)
 	differs := "PCRE may read " + textfile.Quote(expr) + " otherwise for a name that is not all printable ASCII, so here and below such a client "
 	if w.upper && w.mayMatchLess {
 		im.warnOnce(t.at, differs+"counts as matching it")
-		cond = or(cond, matches(name, unusualName))
+		test = cond.Or(test, cond.Matches(unusualName, name))
 	} else if !w.upper && (w.mayMatchMore || w.mayMatchLess) {
 		im.warnOnce(t.at, differs+"may get less")
-		cond = and(cond, or(constant(!w.mayMatchMore), not(matches(name, unusualName))))
+		test = cond.And(test, cond.Or(cond.Constant(!w.mayMatchMore), cond.Not(cond.Matches(unusualName, name))))
 	}
 	if name.Who == dsl.ClientID || !regexp.MustCompile(expr).MatchString("") {
-		return cond
+		return test
 	}
 	// In EMQX no expression matches a missing name.
 	if w.upper {
 		im.unknown(t.at, emptyOrMissing)
-		return cond
+		return test
 	}
-	return and(cond, not(is(name, "")))
+	return cond.And(test, cond.Not(cond.Is(name, "")))
 }
 
 // spellOut writes as escapes the characters that a rule's string cannot show.

@@ -23,7 +23,7 @@ type rule struct {
 	topics  []topicTerm
 
 	name   string
-	notes  []string // its warnings
+	notes  string   // its warnings, as comments
 	output []string // its LoT rules
 }
 

@@ -3,6 +3,7 @@ package emqxacl
 import (
 	"slices"
 
+	"github.com/topicacl/topicacl/cmd/aclctl/internal/imported/cond"
 	"github.com/topicacl/topicacl/dsl"
 )
 
@@ -64,12 +65,12 @@ func (im *importer) writeTopics(c *claim, op operation, who *dsl.Cond) {
 		if plainLevels(topic)[0].text == sysRoot {
 			scope = sysScope[op]
 		}
-		cond, l := and(who, c.tests()), &im.lists[op]
+		test, l := cond.And(who, c.tests()), &im.lists[op]
 		if c.dollar && scope == sysScope[op] && l.sysDecided {
 			continue // The file does not name $SYS here, and the rule would never decide.
 		}
-		l.sysDecided = l.sysDecided || topic == sysRoot+"/#" && cond == always
-		im.write(c, scope, topic, cond, c.verdict)
+		l.sysDecided = l.sysDecided || topic == sysRoot+"/#" && test == cond.Always
+		im.write(c, scope, topic, test, c.verdict)
 	}
 }
 
@@ -137,8 +138,8 @@ func (im *importer) writePrefixGuard(op operation) {
 	for _, prefix := range prefixes {
 		tests = append(tests, &dsl.Cond{Op: dsl.OpPosition, Level: 1, Parts: []dsl.Part{{Text: prefix}}})
 	}
-	guard := ruleOf(plainScope[op], "", or(tests...), dsl.Deny)
-	guard.Name, guard.Priority = "Prefixes"+guard.Scope.String(), 1
+	guard := cond.Rule(1, cond.Or(tests...), dsl.Deny)
+	guard.Name, guard.Scope = "Prefixes"+plainScope[op].String(), plainScope[op]
 	im.guards = append(im.guards, guard.String())
 }
 
@@ -149,7 +150,7 @@ func (im *importer) writeRefusal(c *claim, scope dsl.Scope) {
 		topics = topics[:1]
 	}
 	for _, topic := range topics {
-		im.write(c, scope, topic, and(c.who, c.tests()), c.verdict)
+		im.write(c, scope, topic, cond.And(c.who, c.tests()), c.verdict)
 	}
 }
 
@@ -184,7 +185,7 @@ func (im *importer) writeRetained() {
 		im.writeRefusal(c, dsl.PublishRetained)
 	}
 	if again {
-		im.write(im.lastResort(), dsl.PublishRetained, "", always, dsl.Deny)
+		im.write(im.lastResort(), dsl.PublishRetained, "", cond.Always, dsl.Deny)
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"strings"
 
+	"github.com/topicacl/topicacl/cmd/aclctl/internal/imported/cond"
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/files/textfile"
 )
@@ -128,33 +129,33 @@ func (im *importer) condition(w who) *dsl.Cond {
 		if im.Profile == "" {
 			return im.unknown(w.value.at, "--security-profile does not say whether EMQX ran as legacy, its default, or as hardened")
 		}
-		return constant(w.value.text == string(im.Profile))
+		return cond.Constant(w.value.text == string(im.Profile))
 	}
 	args := make([]*dsl.Cond, len(w.args))
 	for i, arg := range w.args {
 		args[i] = im.condition(arg)
 	}
 	if w.kind == anyOf {
-		return or(args...)
+		return cond.Or(args...)
 	}
-	return and(args...)
+	return cond.And(args...)
 }
 
 // unknown stands for a test that a policy cannot make.
 func (im *importer) unknown(at int, why string) *dsl.Cond {
 	if im.denying {
 		im.losef(at, "%s, so the deny applies whatever the answer", why)
-		return always
+		return cond.Always
 	}
 	im.losef(at, "%s, so what depends on that is not granted", why)
-	return never
+	return cond.Never
 }
 
 func (im *importer) nameCondition(w who) *dsl.Cond {
 	name := dsl.Part{Who: w.subject, Key: w.key.text}
 	if w.subject == dsl.Attribute {
 		if name.Key == "" {
-			return never
+			return cond.Never
 		}
 		im.usesAttribute(w.key.at, name.Key, false)
 	}
@@ -163,15 +164,15 @@ func (im *importer) nameCondition(w who) *dsl.Cond {
 	case w.isRegex:
 		return im.regexCondition(name, w.value)
 	case w.value.is("all") && im.versions.all(version4):
-		return always
+		return cond.Always
 	case w.value.is("all") && im.versions.some(version4):
 		return im.unknown(w.value.at, "all as a name is everyone only in EMQX 4, and --emqx-version does not say that it is")
 	case text == "" && name.Who != dsl.ClientID:
-		return and(is(name, ""), im.unknown(w.value.at, emptyOrMissing))
+		return cond.And(cond.Is(name, ""), im.unknown(w.value.at, emptyOrMissing))
 	case w.value.is("all") || text == "$all" || text == "*" || strings.HasPrefix(text, "^") || strings.Contains(text, "${"):
 		im.warnf(w.value.at, `to EMQX %s is one name and no pattern, and so it is here; a pattern is written {re, "..."}`, textfile.Quote(text))
 	}
-	return is(name, text)
+	return cond.Is(name, text)
 }
 
 const emptyOrMissing = "a policy cannot tell an empty name, which this matches, from a missing one"
@@ -195,7 +196,7 @@ func (im *importer) addressCondition(t term) *dsl.Cond {
 	}
 	if t.kind != stringTerm || err != nil {
 		im.errorf(t.at, `expected an address or prefix written in full, such as "10.1.2.3" or "fd00::/8", found %s`, im.source(t))
-		return never
+		return cond.Never
 	}
 	network = network.Masked()
 	switch {

@@ -2,29 +2,23 @@ package emqxacl
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"strings"
 
 	"github.com/topicacl/topicacl/cmd/aclctl/internal/imported"
+	"github.com/topicacl/topicacl/cmd/aclctl/internal/imported/cond"
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
-	"github.com/topicacl/topicacl/internal/files/textfile"
 )
 
-func ruleOf(scope dsl.Scope, topic string, cond *dsl.Cond, v dsl.Verdict) dsl.Rule {
-	if cond == always {
-		return dsl.Rule{Scope: scope, Topic: topic, Else: v}
-	}
-	return dsl.Rule{Scope: scope, Topic: topic, Branches: []dsl.Branch{{If: cond, Then: v}}}
-}
-
 // write adds a LoT rule for c, unless there is one like it.
-func (im *importer) write(c *claim, scope dsl.Scope, topic string, cond *dsl.Cond, v dsl.Verdict) {
-	if cond == never || im.failed() {
+func (im *importer) write(c *claim, scope dsl.Scope, topic string, test *dsl.Cond, v dsl.Verdict) {
+	if test == cond.Never || im.failed() {
 		return
 	}
-	r := ruleOf(scope, topic, cond, v)
-	r.Priority = c.priority
+	r := cond.Rule(c.priority, test, v)
+	r.Scope, r.Topic = scope, topic
 	nameless := r.String()
 	if im.size += len(nameless); im.size > maxOutput {
 		im.stopf(c.at, "the policy would be larger than the limit of %d MiB", maxOutput>>20)
@@ -49,17 +43,14 @@ type page struct{ bytes.Buffer }
 func (p *page) comment(lines ...string) {
 	for _, line := range lines {
 		if line = strings.TrimRight(strings.ReplaceAll(line, "\t", "    "), " \r"); line != "" {
-			p.WriteString("// " + textfile.Printable(line))
+			line = imported.Comment(line)
 		}
-		p.WriteString("\n")
+		p.WriteString(cmp.Or(line, "\n"))
 	}
 }
 
 func (p *page) rules(r *rule) {
-	for _, note := range r.notes {
-		p.comment("Warning: " + note)
-	}
-	p.WriteString(strings.Join(r.output, "\n\n") + "\n\n")
+	p.WriteString(r.notes + strings.Join(r.output, "\n\n") + "\n\n")
 }
 
 // policy puts the rules together, each below the text that it came from.
@@ -89,7 +80,7 @@ func (im *importer) policy() ([]byte, error) {
 		p.rules(r)
 		from = end
 	}
-	if im.noMatch.output != nil || im.noMatch.notes != nil {
+	if im.noMatch.output != nil || im.noMatch.notes != "" {
 		p.comment("When no rule matches.")
 		p.rules(im.noMatch)
 	}
@@ -97,10 +88,9 @@ func (im *importer) policy() ([]byte, error) {
 	p.comment("EMQX's rules do not decide who may connect. The broker must still authenticate its clients.")
 	p.WriteString(connect.String() + "\n")
 
-	const name = "imported policy"
-	policy, err := dsl.Format(name, p.Bytes())
+	policy, err := dsl.Format(imported.Name, p.Bytes())
 	if err != nil {
 		return nil, err
 	}
-	return policy, decide.New().Load(name, policy) // Some limits are on a policy as a whole.
+	return policy, decide.New().Load(imported.Name, policy) // Some limits are on a policy as a whole.
 }

@@ -8,9 +8,9 @@ import (
 	"strings"
 
 	"github.com/topicacl/topicacl/cmd/aclctl/internal/imported"
+	"github.com/topicacl/topicacl/cmd/aclctl/internal/imported/cond"
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/files/located"
-	"github.com/topicacl/topicacl/internal/files/textfile"
 	"github.com/topicacl/topicacl/internal/limit"
 )
 
@@ -21,12 +21,12 @@ const header = `// Imported from a Mosquitto acl_file. The priorities keep Mosqu
 `
 
 // Import translates the acl_file in data. Its error is a [dsl.ErrorList].
-func Import(name string, data []byte) (*imported.Result, error) {
+func Import(name string, data []byte) (*imported.Report, error) {
 	file, err := located.Decode(name, data)
 	if err != nil {
 		return nil, err
 	}
-	im := importer{File: file, said: map[string]bool{}}
+	im := importer{File: file}
 	im.findOddUsers()
 	im.out.WriteString(header)
 	if errs := im.lines(); errs != nil {
@@ -36,22 +36,21 @@ func Import(name string, data []byte) (*imported.Result, error) {
 		im.out.WriteString("// Mosquitto grants nothing by pattern to a client with a wildcard in its name or id.\n")
 	}
 	for _, scope := range im.granted {
-		r := dsl.Rule{Name: "WildcardNames" + scope.String(), Priority: wildcardNames, Scope: scope}
-		r.Branches = []dsl.Branch{{If: nameMatches(`[+#]`, dsl.User, dsl.ClientID), Then: dsl.Deny}}
+		r := cond.Rule(wildcardNames, cond.Matches(`[+#]`, user, clientID), dsl.Deny)
+		r.Name, r.Scope = "WildcardNames"+scope.String(), scope
 		im.out.WriteString(r.String() + "\n\n")
 	}
-	im.Policy, err = dsl.Format("imported policy", im.out.Bytes())
-	return &im.Result, err
+	im.Policy, err = dsl.Format(imported.Name, im.out.Bytes())
+	return &im.Report, err
 }
 
 type importer struct {
-	imported.Result
+	imported.Report
 	located.File
 
 	line    line
 	out     bytes.Buffer
 	granted []dsl.Scope // in which a pattern line grants
-	said    map[string]bool
 
 	slashUser, dollarUser string // of some user line: with a "/", and starting with "$"
 }
@@ -86,23 +85,12 @@ func (im *importer) lines() (errs dsl.ErrorList) {
 	return errs
 }
 
-// warn reports on the current line, and in the policy too, where it will be found
-// when the terminal has been closed.
-func (im *importer) warn(msg string) {
-	im.Warnings = append(im.Warnings, im.ErrorAt(im.line.offset, msg))
-	im.comment("Warning: " + msg)
+// warn reports on the current line.
+func (im *importer) warn(kind imported.Kind, msg string) {
+	im.out.WriteString(im.Warn(imported.Warning{Kind: kind, At: im.ErrorAt(im.line.offset, msg)}))
 }
 
-func (im *importer) once(say func(string), msg string) {
-	if !im.said[msg] {
-		im.said[msg] = true
-		say(msg)
-	}
-}
-
-func (im *importer) comment(text string) {
-	im.out.WriteString("// " + textfile.Printable(text) + "\n")
-}
+func (im *importer) comment(text string) { im.out.WriteString(imported.Comment(text)) }
 
 func (im *importer) translate() error {
 	l := &im.line
@@ -116,10 +104,10 @@ func (im *importer) translate() error {
 	}
 	im.comment(strings.TrimLeft(l.text, " "))
 	if msg := l.surprise(); msg != "" {
-		im.warn(msg)
+		im.warn(imported.Note, msg)
 	}
 	if l.kind == userLine {
-		return imported.Check(&dsl.Rule{Name: "User", Scope: dsl.Publish, Branches: im.forUser(dsl.Deny)})
+		return imported.Check(&dsl.Rule{Name: "User", Scope: dsl.Publish, Branches: im.forUser(0, dsl.Deny).Branches})
 	}
 	for _, r := range im.rules(targetOf(l)) {
 		if err := imported.Check(r); err != nil {

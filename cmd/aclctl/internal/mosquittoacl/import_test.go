@@ -53,7 +53,7 @@ func TestWarnings(t *testing.T) {
 		if want == "" {
 			assert.Empty(t, result.Warnings, acl)
 		} else if assert.Len(t, result.Warnings, 1, acl) {
-			assert.ErrorContains(t, result.Warnings[0], want)
+			assert.ErrorContains(t, result.Warnings[0].At, want)
 		}
 	}
 }

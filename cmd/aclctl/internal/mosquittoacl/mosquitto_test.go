@@ -115,7 +115,7 @@ func compare(t *testing.T, acl string, topics []string, verdicts tally) {
 
 	agree := func(id decide.Identity, op, topic string, theirs bool, d decide.Decision) {
 		verdicts[[2]bool{theirs, d.Allowed()}]++
-		excused := theirs && (isOdd(id) || result.Lossy && topic[0] == '$')
+		excused := theirs && (isOdd(id) || result.Differs() && topic[0] == '$')
 		if theirs != d.Allowed() && !excused {
 			t.Fatalf("%+v %s %q: Mosquitto allows: %t; rule %q differs\n%s", id, op, topic, theirs, d.Rule(), acl)
 		}

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/topicacl/topicacl/cmd/aclctl/internal/imported"
+	"github.com/topicacl/topicacl/cmd/aclctl/internal/imported/cond"
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/files/textfile"
 )
@@ -18,8 +20,10 @@ const (
 	patternGrants = 500
 )
 
-func (im *importer) forUser(v dsl.Verdict) []dsl.Branch {
-	return []dsl.Branch{{If: &dsl.Cond{Op: dsl.OpIs, Who: dsl.User, Text: im.line.user}, Then: v}}
+var user, clientID = dsl.Part{Who: dsl.User}, dsl.Part{Who: dsl.ClientID}
+
+func (im *importer) forUser(priority int32, v dsl.Verdict) dsl.Rule {
+	return cond.Rule(priority, cond.Is(user, im.line.user), v)
 }
 
 // rules returns the rules of a topic line or a pattern line.
@@ -32,25 +36,25 @@ func (im *importer) rules(t target) []*dsl.Rule {
 	switch {
 	case l.access == deny:
 	case strings.HasPrefix(t.first, "$share"):
-		im.warn("Mosquitto refuses topics that start with $share, so the line grants nothing")
+		im.warn(imported.Note, "Mosquitto refuses topics that start with $share, so the line grants nothing")
 	case l.access&write != 0 && strings.HasPrefix(t.first, "$SYS") && bridgeState(t.levels) != strings.Join(t.levels, "/"):
-		im.warn("Mosquitto refuses writes to $SYS, except to $SYS/broker/connection/+/state; so do these rules")
+		im.warn(imported.Note, "Mosquitto refuses writes to $SYS, except to $SYS/broker/connection/+/state; so do these rules")
 	}
 	im.warnOfOddNames(t)
 	switch {
 	case l.kind == topicLine && l.access == deny:
-		return im.at(where, "", dsl.Rule{Priority: userDenies, Branches: im.forUser(dsl.Deny)})
+		return im.at(where, "", im.forUser(userDenies, dsl.Deny))
 	case l.kind == topicLine:
-		return im.at(where, "", dsl.Rule{Priority: userGrants, Branches: im.forUser(dsl.Allow)})
+		return im.at(where, "", im.forUser(userGrants, dsl.Allow))
 	case l.access == deny:
-		return append(im.at(where, "", ifAll(t.tests, patternDenies, dsl.Deny)), im.oddNames(t)...)
+		return append(im.at(where, "", cond.Rule(patternDenies, cond.And(t.tests...), dsl.Deny)), im.oddNames(t)...)
 	}
 	for _, p := range where {
 		if !slices.Contains(im.granted, p.scope) {
 			im.granted = append(im.granted, p.scope)
 		}
 	}
-	return im.at(where, "", ifAll(t.tests, patternGrants, dsl.Allow))
+	return im.at(where, "", cond.Rule(patternGrants, cond.And(t.tests...), dsl.Allow))
 }
 
 // warnOfOddNames is for the clients that get less from a pattern than in Mosquitto. Few
@@ -60,14 +64,16 @@ func (im *importer) warnOfOddNames(t target) {
 	if len(t.tests) == 0 {
 		return
 	}
-	say := func(user, msg string) {
-		switch {
-		case user != "" && slices.Contains(t.names, dsl.User):
-			im.once(im.warn, msg+", as the user "+textfile.Quote(user)+" does")
-		case im.line.access == deny:
-			im.once(im.warn, msg)
-		default:
-			im.once(im.comment, "Note: "+msg)
+	say := func(name, msg string) {
+		named := name != "" && slices.Contains(t.names, user)
+		if named {
+			msg += ", as the user " + textfile.Quote(name) + " does"
+		}
+		switch warns := named || im.line.access == deny; {
+		case warns && im.First(msg):
+			im.warn(imported.Note, msg)
+		case !warns && im.First("Note: "+msg):
+			im.comment("Note: " + msg)
 		}
 	}
 	say(im.slashUser, `here and in later pattern lines, %u or %c stands for one level, while Mosquitto lets a name `+
@@ -92,21 +98,20 @@ func (im *importer) oddNames(t target) []*dsl.Rule {
 		fixed := t.levels[:t.tests[0].Level-1]
 		where, odd = places(slices.Concat(fixed, []string{"+", "+", "#"}), deny), `/`
 	}
-	return im.at(where, "OddNames", ifAll([]*dsl.Cond{nameMatches(odd, t.names...)}, patternDenies, dsl.Deny))
+	return im.at(where, "OddNames", cond.Rule(patternDenies, cond.Matches(odd, t.names...), dsl.Deny))
 }
 
 // dollarRoot handles a first level such as "$dev-%c", which "+" does not match. A
 // rule without a pattern does, but cannot tell the levels after it.
 func (im *importer) dollarRoot(t target) []*dsl.Rule {
-	im.Lossy = true
 	const why = `no LoT pattern matches a first level that starts with "$" and holds a name`
 	if im.line.access != deny {
-		im.warn(why + "; the grant is left out")
+		im.warn(imported.Narrower, why+"; the grant is left out")
 		return nil
 	}
-	im.warn(why + "; the deny covers everything below that level")
-	either := &dsl.Cond{Op: dsl.OpOr, Args: []*dsl.Cond{t.tests[0], nameMatches(`/`, t.names...)}}
-	return im.at(everywhere, "", ifAll([]*dsl.Cond{either}, patternDenies, dsl.Deny))
+	im.warn(imported.Narrower, why+"; the deny covers everything below that level")
+	either := cond.Or(t.tests[0], cond.Matches(`/`, t.names...))
+	return im.at(everywhere, "", cond.Rule(patternDenies, either, dsl.Deny))
 }
 
 // at returns a copy of r for each place, named after the current line.
@@ -119,28 +124,4 @@ func (im *importer) at(where []place, suffix string, r dsl.Rule) []*dsl.Rule {
 		rules[i] = &placed
 	}
 	return rules
-}
-
-// ifAll returns a rule that gives the verdict when all the tests hold.
-func ifAll(tests []*dsl.Cond, priority int32, v dsl.Verdict) dsl.Rule {
-	if len(tests) == 0 {
-		return dsl.Rule{Priority: priority, Else: v}
-	}
-	return dsl.Rule{Priority: priority, Branches: []dsl.Branch{{If: join(dsl.OpAnd, tests), Then: v}}}
-}
-
-// nameMatches tests whether the expression matches any of the names.
-func nameMatches(expr string, names ...dsl.Who) *dsl.Cond {
-	tests := make([]*dsl.Cond, len(names))
-	for i, who := range names {
-		tests[i] = &dsl.Cond{Op: dsl.OpRegex, Who: who, Text: expr}
-	}
-	return join(dsl.OpOr, tests)
-}
-
-func join(op dsl.Op, tests []*dsl.Cond) *dsl.Cond {
-	if len(tests) == 1 {
-		return tests[0]
-	}
-	return &dsl.Cond{Op: op, Args: tests}
 }

@@ -13,7 +13,7 @@ func hasPlaceholder(s string) bool { return strings.Contains(s, "%u") || strings
 type target struct {
 	levels []string    // with "+" for each level that holds %u or %c
 	tests  []*dsl.Cond // a TOPIC POSITION test for each such level
-	names  []dsl.Who   // that those tests use
+	names  []dsl.Part  // that those tests use
 	first  string      // the first level as it was written
 }
 
@@ -26,8 +26,8 @@ func targetOf(l *line) target {
 		}
 		test := &dsl.Cond{Op: dsl.OpPosition, Level: int32(i + 1), Parts: splitLevel(level)}
 		for _, part := range test.Parts {
-			if part.Who != 0 && !slices.Contains(t.names, part.Who) {
-				t.names = append(t.names, part.Who)
+			if part.Who != 0 && !slices.Contains(t.names, part) {
+				t.names = append(t.names, part)
 			}
 		}
 		t.levels[i], t.tests = "+", append(t.tests, test)

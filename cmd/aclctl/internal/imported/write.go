@@ -1,20 +1,17 @@
-// Package imported holds what the importers of other brokers' files have in common.
 package imported
 
 import (
 	"errors"
 
 	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/files/textfile"
 )
 
-// A Result is an imported policy.
-type Result struct {
-	Policy   []byte
-	Warnings []*dsl.Error
-	// Lossy reports that clients with ordinary names, too, may be denied what the
-	// other broker grants them.
-	Lossy bool
-}
+// Name is that of an imported policy in errors.
+const Name = "imported policy"
+
+// Comment returns any text as one comment line.
+func Comment(text string) string { return "// " + textfile.Printable(text) + "\n" }
 
 // Check returns what keeps LoT from expressing r.
 func Check(r *dsl.Rule) error {
