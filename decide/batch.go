@@ -50,9 +50,9 @@ func (e *Engine) LoadFiles(paths ...string) error {
 // Put adds the rules in src, each in place of any rule of its name. There must be
 // at least one.
 //
-// In a large policy a put or a remove usually takes time for its own rules alone, some tens
-// of microseconds for one. Once the changes come to a 64th of the policy, the next takes
-// nearly as long as a load. So does each change to a policy of a few thousand rules or fewer.
+// A put or a remove usually takes time for its own rules alone, some tens of microseconds for one.
+// Once the changes come to an eighth of the policy, or a 64th of a large one, the next takes
+// nearly as long as a load.
 func (e *Engine) Put(name string, src []byte) error {
 	var b Batch
 	b.Put(name, src)
@@ -168,7 +168,7 @@ func (e *Engine) commit(c *change, b *Batch) error {
 		if len(b.loads) == 0 && policy.Index().Connects == 0 && next.policy.Index().Connects > 0 {
 			return ErrLastConnect
 		}
-		next.policy, next.loaded = policy, true
+		next.policy, next.open = policy, policy.Index().Connects == 0
 	}
 	if b.setsUsers {
 		next.users = newDirectory(b.users)
@@ -178,6 +178,7 @@ func (e *Engine) commit(c *change, b *Batch) error {
 			return err
 		}
 	}
+	next.changed = e.nextChange()
 	e.state.Store(&next)
 	return nil
 }

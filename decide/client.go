@@ -12,7 +12,7 @@ import (
 	"github.com/topicacl/topicacl/internal/engine/index"
 	"github.com/topicacl/topicacl/internal/engine/rank"
 	"github.com/topicacl/topicacl/internal/engine/topic"
-	"github.com/topicacl/topicacl/internal/engine/trie"
+	"github.com/topicacl/topicacl/internal/engine/verdicts"
 )
 
 // An Identity is who a connection is, as the broker has authenticated it. The User
@@ -37,40 +37,38 @@ type Identity struct {
 // that a client meets a MATCHES REGEX test in a policy, package regexp is run. A test
 // of an attribute is run again when the directory's attributes for the user are replaced.
 type Client struct {
-	// These fill three cache lines, and a test of a usual name reads only the first.
-	engine  *Engine
-	listing atomic.Pointer[record] // what the client last found in the directory
-	subject guard.Subject
+	// These fill three cache lines, and a remembered verdict needs only the first.
+	engine   *Engine
+	listing  atomic.Pointer[record] // what the client last found in the directory
+	verdicts verdicts.Cache
+	subject  guard.Subject
 }
 
-// usualEngine lets a decision start on the policy before its client has arrived from memory.
-// Most programs have one engine.
-var usualEngine arena.Hint[Engine]
-
 // Client returns a client for id. It keeps neither id's slices nor its map.
+//
+// The client takes 2.2 KB, to remember its last few dozen verdicts. Those end with any change
+// of the rules or of its user, so no answer is ever out of date.
 func (e *Engine) Client(id Identity) *Client {
-	usualEngine.Expect(e)
+	c := e.SmallClient(id)
+	c.verdicts.Init()
+	return c
+}
+
+// SmallClient is like [Engine.Client] for one that remembers no verdicts, and takes 192 bytes.
+// It suits a single request, or millions of connections that seldom speak.
+func (e *Engine) SmallClient(id Identity) *Client {
 	c := &Client{engine: e}
 	c.subject.Init(id.User, id.ClientID, id.Tags, id.Groups, id.Attributes, id.Address)
 	return c
 }
 
-// ClientAnywhere is like [Engine.Client] for a client whose address is not known any more, such
+// ClientAnywhere is like [Engine.SmallClient] for a client whose address is not known any more, such
 // as that of a session restored from disk. Each address test takes the client's side, so a denial
 // holds for every address. Use it to keep what will be judged again, and never to admit anyone.
 func (e *Engine) ClientAnywhere(id Identity) *Client {
-	c := e.Client(id)
+	c := e.SmallClient(id)
 	c.subject.MoveAnywhere()
 	return c
-}
-
-// begin reads the state that one decision will see.
-func (c *Client) begin() (*state, guard.Eval) {
-	st, listed := c.engine.state.Load(), (*guard.Listing)(nil)
-	if st.users != nil {
-		st, listed = c.withUsers()
-	}
-	return st, guard.Eval{Code: &st.policy.Index().Base.Code, Subject: &c.subject, Listed: listed}
 }
 
 // Publish decides whether the client may send a message to a topic, or name it in a
@@ -80,59 +78,52 @@ func (c *Client) Publish(topic string) Decision { return c.onTopic(index.Publish
 // PublishRetained is [Client.Publish] for a message or will that has the retain flag, even
 // one that only clears a retained message. A PublishRetained rule may refuse what Publish
 // allows; otherwise the decision is that of Publish.
-func (c *Client) PublishRetained(topic string) Decision {
-	st, e := c.begin()
-	var t guard.Topic
-	if t.Text = topic; !t.SplitName() {
-		return invalid
-	}
-	x := st.policy.Index()
-	r := x.Rules(index.Publishing, topic).Best(&e, &t)
-	if r.Verdict() == rank.Allow {
-		second := x.Rules(index.Retaining, topic).Best(&e, &t)
-		if second != rank.None && second.Verdict() == rank.Deny {
-			r = second
-		}
-	}
-	return decision(st.policy, r)
-}
+func (c *Client) PublishRetained(topic string) Decision { return c.onTopic(index.Retaining, topic) }
 
 // Receive decides whether a message on a topic may be delivered to the client.
 func (c *Client) Receive(topic string) Decision { return c.onTopic(index.Subscribing, topic) }
 
-// onTopic is the hot path. It does what begin, withUsers and index.Lookup do, without the calls.
+// onTopic is the hot path.
 func (c *Client) onTopic(direction index.Direction, name string) Decision {
-	// Among many clients this one is cold. So all that does not need it is done while it arrives.
-	arena.Prefetch(c)
+	v, ok := c.lastView()
+	if !ok {
+		v = c.newView()
+	}
+	r, result := c.verdicts.Find(v.version(), verdicts.Question(direction), name)
+	if result == verdicts.Present {
+		return decision(v.policy, r)
+	}
+	return c.judge(v, direction, name, result == verdicts.Wanted)
+}
+
+// judge asks the rules about a topic, and has the verdict remembered if keep is set.
+func (c *Client) judge(v view, direction index.Direction, name string, keep bool) Decision {
+	arena.Prefetch(c) // Among many clients the rest of this one is cold.
 	var t guard.Topic
 	if t.Text = name; !t.SplitName() {
 		return invalid
 	}
-	var e guard.Eval
-	var w trie.Walk // a composite literal would be built aside and copied
-	w.Levels, w.Judge = index.Bind(&e, &t)
-	w.Best = rank.None
-	space := index.SpaceOf(name)
+	e := guard.Eval{Subject: &c.subject, Listed: v.listing()}
+	rules := v.policy.Index().Rules(direction, name)
+	var r rank.Rank
+	if direction == index.Retaining {
+		r = rules.Retained(&e, &t)
+	} else {
+		r = rules.Best(&e, &t)
+	}
+	if keep {
+		c.verdicts.Keep(v.version(), verdicts.Question(direction), name, rules.Telling(&t), r)
+	}
+	return decision(v.policy, r)
+}
 
-	found := c.listing.Load() // before the state, as in withUsers
-	st := usualEngine.Confirm(c.engine).state.Load()
-	if e.Subject = &c.subject; st.users != nil {
-		if found.holdsIn(st.users) {
-			e.Listed = &found.listing
-		} else {
-			st, e.Listed = c.withUsers()
-		}
+// begin reads the state that one decision will see.
+func (c *Client) begin() (*state, guard.Eval) {
+	v, ok := c.lastView()
+	if !ok {
+		v = c.newView()
 	}
-	x := st.policy.Index()
-	if e.Code = &x.Base.Code; x.Gone != nil { // Changes are pending.
-		return decision(st.policy, x.Rules(direction, name).Best(&e, &t))
-	}
-	w.Mem = e.Code.Mem
-	if needs := x.Base.Everywhere[direction]; needs != nil && space == index.Plain {
-		w.Narrow = e.Lacks(needs)
-	}
-	x.Base.Tries[direction][space].Lookup(&w)
-	return decision(st.policy, w.Best)
+	return v.state, guard.Eval{Code: &v.policy.Index().Base.Code, Subject: &c.subject, Listed: v.listing()}
 }
 
 // Subscribe decides whether the client may subscribe to a filter, which it may if
@@ -147,13 +138,8 @@ func (c *Client) Subscribe(filter string) Decision {
 	if t.Text = topic.Unshare(filter); !t.SplitFilter() {
 		return invalid
 	}
-	e := guard.Eval{Subject: &c.subject} // as begin does, without copying it
-	st := c.engine.state.Load()
-	if st.users != nil {
-		st, e.Listed = c.withUsers()
-	}
+	st, e := c.begin()
 	policy := st.policy
-	e.Code = &policy.Index().Base.Code
 	answer := coverage.Of(policy.Index().Rules(index.Subscribing, t.Text), &e, &t)
 	if x := policy.Index(); x.JudgesFilters && (answer.Seen[rank.Allow] || answer.Cut) {
 		if r, refused := coverage.Refusal(x, &e, &t); refused {
@@ -212,11 +198,24 @@ func (c *Client) Can(scope Scope) Decision {
 // policy with no Connect rule leaves admission to the broker: then it allows, for
 // [ReasonDefault]. Before a policy is loaded it denies.
 func (c *Client) Connect() Decision {
-	st, e := c.begin()
-	if st.policy.Index().Connects == 0 && st.loaded {
+	v, ok := c.lastView()
+	if !ok {
+		v = c.newView()
+	}
+	if v.open {
 		return Decision{coverage: CoverageFull}
 	}
-	return can(st.policy, &e, dsl.Connect)
+	r, ok := c.verdicts.FindConnection(v.version())
+	if !ok {
+		r = c.judgeConnection(v)
+	}
+	return decision(v.policy, r)
+}
+
+func (c *Client) judgeConnection(v view) rank.Rank {
+	r := v.policy.Index().Judge(&guard.Eval{Subject: &c.subject, Listed: v.listing()}, dsl.Connect)
+	c.verdicts.KeepConnection(v.version(), r)
+	return r
 }
 
 func can(policy *compile.Snapshot, e *guard.Eval, scope Scope) Decision {

@@ -52,16 +52,12 @@ func (d *Delivery) To(c *Client) Decision {
 		d.policy, d.asked = first.policy, 1
 		return first
 	}
-	found, listed := c.listing.Load(), (*guard.Listing)(nil)
-	st := c.engine.state.Load()
-	if st.users != nil {
-		if found.holdsIn(st.users) { // as in withUsers, without the call
-			listed = &found.listing
-		} else {
-			st, listed = c.withUsers()
-		}
+	v, ok := c.lastView()
+	if !ok {
+		v = c.newView()
 	}
-	if st.policy != d.policy {
+	listed := v.listing()
+	if v.policy != d.policy {
 		d.Reset(d.topic.Text)
 		return d.To(c)
 	}

@@ -18,6 +18,7 @@ import (
 
 	"github.com/topicacl/topicacl/compile"
 	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/engine/verdicts"
 )
 
 // An Engine holds a policy and users. Make one with [New]. It is safe for
@@ -30,13 +31,21 @@ type Engine struct {
 
 	_       [64]byte // keeps writers off the cache line that every decision reads
 	writing sync.Mutex
+	changes verdicts.Version // the number of the last
+}
+
+// nextChange numbers a change. The caller holds e.writing.
+func (e *Engine) nextChange() verdicts.Version {
+	e.changes++
+	return e.changes
 }
 
 // A state is what one decision sees. It is replaced, never changed.
 type state struct {
-	policy *compile.Snapshot
-	loaded bool       // a policy has been given
-	users  *directory // nil until there are users
+	policy  *compile.Snapshot
+	users   *directory // nil until there are users
+	changed verdicts.Version
+	open    bool // a policy has been given, and it has no Connect rule
 }
 
 // An Option configures an [Engine].
@@ -73,7 +82,7 @@ func New(options ...Option) *Engine {
 	for _, set := range options {
 		set(e)
 	}
-	e.state.Store(&state{policy: noRules()})
+	e.state.Store(&state{policy: noRules(), changed: e.nextChange()})
 	return e
 }
 

@@ -6,6 +6,7 @@ import (
 	"github.com/puzpuzpuz/xsync/v3"
 
 	"github.com/topicacl/topicacl/internal/engine/guard"
+	"github.com/topicacl/topicacl/internal/engine/verdicts"
 	"github.com/topicacl/topicacl/internal/files/usersfile"
 )
 
@@ -45,9 +46,9 @@ func (e *Engine) SetUser(name string, u User) {
 		st.users = newDirectory(nil)
 		e.state.Store(&st)
 	}
-	old, had := st.users.records.LoadAndStore(name, st.users.newRecord(u))
-	if !had {
-		old = st.users.absent.Swap(st.users.newRecord(User{}))
+	old, had := st.users.records.LoadAndStore(name, st.users.newRecord(u, e.nextChange()))
+	if !had { // Nothing changes for those who are still absent.
+		old = st.users.absent.Swap(st.users.newRecord(User{}, st.users.absent.Load().changed))
 	}
 	old.retired.Store(true)
 }
@@ -57,10 +58,16 @@ func (e *Engine) SetUser(name string, u User) {
 func (e *Engine) RemoveUser(name string) {
 	e.writing.Lock()
 	defer e.writing.Unlock()
-	if users := e.state.Load().users; users != nil {
-		if old, had := users.records.LoadAndDelete(name); had {
-			old.retired.Store(true)
-		}
+	users := e.state.Load().users
+	if users == nil {
+		return
+	}
+	if old, had := users.records.Load(name); had {
+		// The user's clients must find an entry that is newer than all that they remember.
+		absent := users.absent.Swap(users.newRecord(User{}, e.nextChange()))
+		users.records.Delete(name)
+		absent.retired.Store(true)
+		old.retired.Store(true)
 	}
 }
 
@@ -73,14 +80,15 @@ var directories atomic.Uint64
 type directory struct {
 	id      uint64
 	records *xsync.MapOf[string, *record]
-	// absent is the empty record that all other names share. It is replaced after a
-	// name has been added.
+	// absent is the empty record that all other names share. It is replaced when a
+	// name is added or removed.
 	absent atomic.Pointer[record]
 }
 
 type record struct {
 	directory uint64
-	retired   atomic.Bool // it has been replaced or removed
+	changed   verdicts.Version // or 0 if it came with its directory
+	retired   atomic.Bool      // it has been replaced or removed
 	listing   guard.Listing
 }
 
@@ -91,31 +99,52 @@ func (r *record) holdsIn(d *directory) bool {
 
 func newDirectory(users map[string]usersfile.User) *directory {
 	d := &directory{id: directories.Add(1), records: xsync.NewMapOf[string, *record](xsync.WithPresize(len(users)))}
-	d.absent.Store(d.newRecord(User{}))
+	d.absent.Store(d.newRecord(User{}, 0))
 	for name, u := range users {
-		d.records.Store(name, d.newRecord(User(u)))
+		d.records.Store(name, d.newRecord(User(u), 0))
 	}
 	return d
 }
 
-func (d *directory) newRecord(u User) *record {
-	r := &record{directory: d.id}
+func (d *directory) newRecord(u User, changed verdicts.Version) *record {
+	r := &record{directory: d.id, changed: changed}
 	r.listing.Init(u.Tags, u.Groups, u.Attributes)
 	return r
 }
 
-// withUsers returns the engine's state and the client's listing in its directory, as
-// both were at one moment. A policy with a user of another time could allow what no
-// real pair of them ever did.
-func (c *Client) withUsers() (*state, *guard.Listing) {
-	for {
-		// What held before the state was read, and still holds after, held with it.
-		found := c.listing.Load()
-		st := usualEngine.Confirm(c.engine).state.Load()
-		if found.holdsIn(st.users) {
-			return st, &found.listing
-		}
+// A view is the engine's state and a client's entry in its directory, as both were at one moment.
+// A policy with a user of another time could allow what no real pair of them ever did.
+type view struct {
+	*state
+	entry *record // or nil if there is no directory
+}
 
+func (v view) listing() *guard.Listing {
+	if v.entry == nil {
+		return nil
+	}
+	return &v.entry.listing
+}
+
+// version is the number of the last change that concerned the client, so it names the view.
+func (v view) version() verdicts.Version {
+	if v.entry == nil {
+		return v.changed
+	}
+	return max(v.changed, v.entry.changed)
+}
+
+// lastView returns the present view, unless the client must look itself up again.
+func (c *Client) lastView() (v view, ok bool) {
+	// What held before the state was read, and still holds after, held with it.
+	v.entry = c.listing.Load()
+	v.state = c.engine.state.Load()
+	return v, v.users == nil || v.entry.holdsIn(v.users)
+}
+
+func (c *Client) newView() view {
+	for {
+		st := c.engine.state.Load()
 		absent := st.users.absent.Load()
 		found, listed := st.users.records.Load(c.subject.User())
 		if !listed {
@@ -123,7 +152,7 @@ func (c *Client) withUsers() (*state, *guard.Listing) {
 		}
 		if c.engine.state.Load() == st {
 			c.listing.Store(found)
-			return st, &found.listing
+			return view{st, found}
 		}
 	}
 }

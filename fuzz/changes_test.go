@@ -16,7 +16,6 @@ import (
 	"github.com/topicacl/topicacl/internal/engine/index"
 	"github.com/topicacl/topicacl/internal/engine/rank"
 	"github.com/topicacl/topicacl/internal/gen"
-	"github.com/topicacl/topicacl/internal/limit"
 )
 
 // FuzzChanges applies loads, puts, removes, batches and user changes to an
@@ -87,6 +86,7 @@ func changesTrial(t *testing.T, g *gen.Gen, seen tally) {
 		t:     t, g: g, eng: newEngine(opposite), base: gen.Pick(g, dsl.Publish, dsl.Subscribe),
 	}
 	var clients []*decide.Client
+	asked := map[int][]string{} // each client's last topics, whose verdicts it may remember
 	for step := range 24 {
 		if step < 2 || g.OneIn(6) {
 			id := g.Identity()
@@ -100,7 +100,7 @@ func changesTrial(t *testing.T, g *gen.Gen, seen tally) {
 		case step == 0 && !g.OneIn(6):
 			h.load()
 		case g.OneIn(3):
-			gen.Pick(g, h.load, h.batch, h.batch, h.setUser, h.setUser, h.removeUser, h.loadUsers, h.refused)()
+			gen.Pick(g, h.load, h.batch, h.batch, h.setUser, h.setUser, h.removeUser, h.replaceUser, h.loadUsers, h.refused)()
 		default:
 			gen.Pick(g, h.putRules, h.putRival, h.putRival, h.remove, h.remove)()
 		}
@@ -115,8 +115,12 @@ func changesTrial(t *testing.T, g *gen.Gen, seen tally) {
 			}
 			c := comparison{t, clients[i], ref, h.identity(id), seen}
 			twin := twins{&c, fresh.Client(decide.Identity(c.id))}
+			topics := asked[i][:min(len(asked[i]), 6)]
 			for _, from := range [][]*dsl.Rule{changed, changed, rules, rules} {
-				topic := g.Topic(from, id)
+				topics = slices.Insert(topics, 0, g.Topic(from, id))
+			}
+			asked[i] = topics
+			for _, topic := range slices.Backward(topics) {
 				if twin.topic(topic); h.base == dsl.Publish {
 					c.publish(topic)
 				} else {
@@ -184,17 +188,13 @@ func (tw twins) filter(filter string) {
 		denial, _ := c.RefusesFilter(filter)
 		return denial
 	})
-	// The engine may probe each length of topic for each rule. Where that could reach a work
-	// limit, the comparison with the reference has said all that can be.
-	rules, size := slices.Concat(tw.ref.scopes[dsl.Subscribe], tw.ref.scopes[dsl.SubscribeSys]), len(filter)
-	for _, r := range rules {
-		size = max(size, len(r.Topic))
+	// At a work limit, the comparison with the reference has said all that can be.
+	_, outOfWork := subscribe(tw.client, filter)
+	if _, freshOutOfWork := subscribe(tw.fresh, filter); outOfWork || freshOutOfWork {
+		tw.seen[excused]++
+		return
 	}
-	work := size * len(rules) * (size/16 + len(rules) + len(tw.id.Tags) + len(tw.id.Groups))
-	partial := func(c *decide.Client) bool { return c.Subscribe(filter).Coverage() == decide.CoveragePartial }
-	if work <= limit.ExplainWork && !tw.manyWays() || !partial(tw.client) && !partial(tw.fresh) {
-		tw.agree("subscribe", filter, func(c *decide.Client) decide.Decision { return c.Subscribe(filter) })
-	}
+	tw.agree("subscribe", filter, func(c *decide.Client) decide.Decision { return c.Subscribe(filter) })
 }
 
 func (h *history) load() {
@@ -331,6 +331,19 @@ func (h *history) removeUser() {
 	name := gen.Pick(h.g, h.ids...).User
 	h.eng.RemoveUser(name)
 	delete(h.users, name)
+}
+
+// replaceUser removes a listed user, and perhaps adds another before any client has asked again.
+func (h *history) replaceUser() {
+	if names := slices.Sorted(maps.Keys(h.users)); len(names) > 0 {
+		name := gen.Pick(h.g, names...)
+		h.eng.RemoveUser(name)
+		delete(h.users, name)
+	}
+	if name := "newcomer" + strconv.Itoa(h.g.Intn(100)); h.g.OneIn(2) {
+		h.eng.SetUser(name, decide.User{})
+		h.users[name] = decide.User{}
+	}
 }
 
 func (h *history) loadUsers() {

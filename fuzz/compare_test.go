@@ -2,8 +2,6 @@ package fuzz
 
 import (
 	"fmt"
-	"math"
-	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -12,9 +10,9 @@ import (
 
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/engine/coverage"
 	"github.com/topicacl/topicacl/internal/engine/hash"
 	"github.com/topicacl/topicacl/internal/gen"
-	"github.com/topicacl/topicacl/internal/limit"
 )
 
 // maxEnumerated bounds the topics that the reference lists for one filter.
@@ -126,7 +124,7 @@ func (c *comparison) can(scope dsl.Scope) {
 // case it demands only that no topic contradicts a full or a none.
 func (c *comparison) subscribe(filter string) {
 	request := fmt.Sprintf("subscribe %q", filter)
-	d := c.client.Subscribe(filter)
+	d, outOfWork := subscribe(c.client, filter)
 	got, coverage := answerOf(d), d.Coverage().String()
 	if b := c.client.SubscribeBytes([]byte(filter)); answerOf(b) != got || b.Coverage() != d.Coverage() {
 		c.fail(request, "%+v as a string but %+v as bytes", got, answerOf(b))
@@ -168,11 +166,11 @@ func (c *comparison) subscribe(filter string) {
 			c.fail(request, "engine says %s, but %q gets %+v", coverage, topic, a)
 		}
 	}
-	// The engine may probe each topic once for each rule, and look up every tag and
-	// group each time. Where that could reach its work limit, partial is excused.
-	rules := len(c.ref.scopes[scopeFor(dsl.Subscribe, levels)])
-	work := topics * rules * (rules + len(c.id.Tags) + len(c.id.Groups))
-	if topics == maxEnumerated || (coverage == "partial" || overruled) && (work > limit.SubscribeWork || c.manyWays()) {
+	if outOfWork && (coverage == "partial" || overruled) {
+		c.seen[excused]++
+		return
+	}
+	if topics == maxEnumerated {
 		c.seen["too large"]++
 		return
 	}
@@ -191,20 +189,15 @@ func (c *comparison) subscribe(filter string) {
 	}
 }
 
-// manyWays reports whether USER IN GROUP TOPIC POSITION tests may use up a subscription's work.
-// The engine tries each group at each such level, where the reference needs one of a kind, and
-// each try may look up all the client's tags and groups.
-func (c *comparison) manyWays() bool {
-	levels := map[string]bool{}
-	for _, r := range slices.Concat(c.ref.scopes[dsl.Subscribe], c.ref.scopes[dsl.SubscribeSys]) {
-		for _, test := range groupAt.FindAllString(r.String(), -1) {
-			levels[test] = true
-		}
-	}
-	return len(levels) > 0 && math.Pow(float64(len(c.id.Groups)), float64(len(levels)))*float64(len(c.id.Groups)+len(c.id.Tags)) > 1024
+// subscribe also returns whether the engine says that its work limit was reached.
+func subscribe(c *decide.Client, filter string) (d decide.Decision, outOfWork bool) {
+	before := coverage.OutOfWork.Load()
+	d = c.Subscribe(filter)
+	return d, coverage.OutOfWork.Load() != before
 }
 
-var groupAt = regexp.MustCompile(`IN GROUP TOPIC POSITION \d+`)
+// excused counts the answers that are not compared for that reason. They may be one in excusedShare.
+const excused, excusedShare = "out of work", 200
 
 // explains reports whether the rule in a subscribe's answer gives topic the
 // verdict of that answer, or any verdict if the answer is partial. An answer that

@@ -13,12 +13,14 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/internal/engine/verdicts"
 )
 
 // whileReading calls write for each of n rounds while several goroutines call
 // read without pause, some on a client that they share and some on new ones.
-// They stop when read returns false.
+// They stop when read returns false. A topic needs eight bytes for its verdict to be remembered.
 func whileReading(eng *decide.Engine, id decide.Identity, n int, write func(round int), read func(*decide.Client) bool) {
+	defer verdicts.KeepAll()()
 	var done atomic.Bool
 	var readers sync.WaitGroup
 	shared := eng.Client(id)
@@ -50,21 +52,21 @@ func whileReading(eng *decide.Engine, id decide.Identity, n int, write func(roun
 
 func TestDecisionIsWhollyOldOrWhollyNew(t *testing.T) {
 	// The two use their regexes in opposite order and allow opposite halves of
-	// a/+, so any blend of them gives an answer that neither gives.
+	// long/+, so any blend of them gives an answer that neither gives.
 	policies := [2][]byte{policy(
-		`No0 1 Subscribe a/# IF USER MATCHES REGEX "^bo" THEN DENY`,
-		`Yes0 2 Subscribe a/x IF USER MATCHES REGEX "^ana" THEN ALLOW`,
+		`No0 1 Subscribe long/# IF USER MATCHES REGEX "^bo" THEN DENY`,
+		`Yes0 2 Subscribe long/xyz IF USER MATCHES REGEX "^ana" THEN ALLOW`,
 	), policy(
-		`Rest1 3 Subscribe a/+ IF USER MATCHES REGEX "^ana" THEN ALLOW`,
-		`Never1 1 Subscribe a/# IF USER MATCHES REGEX "^bo" THEN ALLOW`,
-		`No1 2 Subscribe a/x DENY`,
+		`Rest1 3 Subscribe long/+ IF USER MATCHES REGEX "^ana" THEN ALLOW`,
+		`Never1 1 Subscribe long/# IF USER MATCHES REGEX "^bo" THEN ALLOW`,
+		`No1 2 Subscribe long/xyz DENY`,
 	)}
 	eng := loadEngine(t, policies[0])
 	var old, fresh atomic.Int64
 	whileReading(eng, decide.Identity{User: "ana"}, 1000, func(round int) {
 		require.NoError(t, eng.Load("policy.lot", policies[round%2]))
 	}, func(c *decide.Client) bool {
-		switch a := answerOf(c.Receive("a/x")); a {
+		switch a := answerOf(c.Receive("long/xyz")); a {
 		case allowedBy("Yes0"):
 			old.Add(1)
 		case deniedBy("No1"):
@@ -72,7 +74,7 @@ func TestDecisionIsWhollyOldOrWhollyNew(t *testing.T) {
 		default:
 			return assert.Fail(t, "an answer of neither policy", "%+v", a)
 		}
-		return assert.Equal(t, decide.CoveragePartial, c.Subscribe("a/+").Coverage())
+		return assert.Equal(t, decide.CoveragePartial, c.Subscribe("long/+").Coverage())
 	})
 	assert.Positive(t, old.Load())
 	assert.Positive(t, fresh.Load())
@@ -82,7 +84,7 @@ func TestDecisionIsWhollyOldOrWhollyNew(t *testing.T) {
 // the rules of one state with the user of another.
 func TestRulesAndUsersAreSeenOnlyAsTheyStoodTogether(t *testing.T) {
 	needs := func(tag string) []byte {
-		return policy(`Grant 1 Publish a IF USER HAS `+tag+` THEN ALLOW`, `Rest 2 Publish # DENY`)
+		return policy(`Grant 1 Publish long/topic IF USER HAS `+tag+` THEN ALLOW`, `Rest 2 Publish # DENY`)
 	}
 	holds := func(tags ...string) []byte {
 		return usersFile(t, map[string]decide.User{"ana": {Tags: tags}})
@@ -117,7 +119,7 @@ func TestRulesAndUsersAreSeenOnlyAsTheyStoodTogether(t *testing.T) {
 			eng := loadEngine(t, needs("T0"))
 			whileReading(eng, decide.Identity{User: "ana"}, 600, func(round int) { write(eng, round) },
 				func(c *decide.Client) bool {
-					a := answerOf(c.Publish("a"))
+					a := answerOf(c.Publish("long/topic"))
 					return a == deniedBy("Rest") || assert.Fail(t, "a state that never stood", "%+v", a)
 				})
 		})
@@ -128,10 +130,10 @@ func TestRulesAndUsersAreSeenOnlyAsTheyStoodTogether(t *testing.T) {
 // to refresh the shared client, and none may put an older view back.
 func TestReturnedChangeIsSeenByEveryLaterDecision(t *testing.T) {
 	const rounds = 500
-	grant := func(n int) []byte { return policy(fmt.Sprintf(`Grant%d 1 Publish %[1]d ALLOW`, n)) }
+	grant := func(n int) []byte { return policy(fmt.Sprintf(`Grant%d 1 Publish topic/no/%[1]d ALLOW`, n)) }
 	var byTag []string
 	for n := range rounds + 1 {
-		byTag = append(byTag, fmt.Sprintf(`Tag%d 1 Publish %[1]d IF USER HAS T%[1]d THEN ALLOW`, n))
+		byTag = append(byTag, fmt.Sprintf(`Tag%d 1 Publish topic/no/%[1]d IF USER HAS T%[1]d THEN ALLOW`, n))
 	}
 	user := func(n int) decide.User { return decide.User{Tags: []string{"T" + strconv.Itoa(n)}} }
 
@@ -158,16 +160,43 @@ func TestReturnedChangeIsSeenByEveryLaterDecision(t *testing.T) {
 			whileReading(eng, id, rounds, func(round int) {
 				require.NoError(t, tc.step(eng, round+1))
 				revoked.Store(int64(round))
-				require.True(t, own.Publish(strconv.Itoa(round+1)).Allowed())
+				require.False(t, own.Publish("topic/no/"+strconv.Itoa(round)).Allowed())
+				require.True(t, own.Publish("topic/no/"+strconv.Itoa(round+1)).Allowed())
 			}, func(c *decide.Client) bool {
-				topic := strconv.FormatInt(revoked.Load(), 10)
+				topic := "topic/no/" + strconv.FormatInt(revoked.Load(), 10)
 				return !c.Publish(topic).Allowed() || assert.Fail(t, "allowed after its revocation", topic)
 			})
 		})
 	}
 }
 
-// The same, for a decision that is stopped between reading the policy and finding
+// Readers keep the shared client's verdicts fresh while its user comes and goes, among other users.
+func TestRemovedUserKeepsNoVerdict(t *testing.T) {
+	eng := loadEngine(t, policy(`Door 1 Connect - IF USER HAS Key THEN ALLOW`, `Grant 1 Publish long/# IF USER HAS Key THEN ALLOW`))
+	key := decide.User{Tags: []string{"Key"}}
+	c := eng.Client(decide.Identity{User: "ana"})
+	allowed := func() [2]bool { return [...]bool{c.Publish("long/topic").Allowed(), c.Connect().Allowed()} }
+	write := func(round int) {
+		if eng.SetUser("ana", key); round%2 == 0 {
+			require.NoError(t, eng.Put("policy.lot", policy(`Other 1 Publish other DENY`)))
+		}
+		require.Equal(t, [2]bool{true, true}, allowed())
+		if eng.RemoveUser("ana"); round%3 == 0 {
+			eng.SetUser(strconv.Itoa(round), key)
+			defer eng.RemoveUser(strconv.Itoa(round))
+		}
+		require.Equal(t, [2]bool{}, allowed())
+	}
+	for round := range 6 { // with no reader to write over the old verdicts
+		write(round)
+	}
+	whileReading(eng, decide.Identity{}, 3000, write, func(*decide.Client) bool {
+		allowed()
+		return true
+	})
+}
+
+// A decision may be stopped between reading the policy and finding
 // its user. A long name makes that gap wide, and reading the memory statistics
 // stops every goroutine wherever it is.
 func TestDecisionStoppedMidwayKeepsToOneState(t *testing.T) {
@@ -175,10 +204,10 @@ func TestDecisionStoppedMidwayKeepsToOneState(t *testing.T) {
 	eng := decide.New()
 	whileReading(eng, decide.Identity{User: name}, 150, func(round int) {
 		eng.RemoveUser(name)
-		require.NoError(t, eng.Load("policy.lot", policy(fmt.Sprintf(`Grant 1 Publish a IF USER HAS T%d THEN ALLOW`, round))))
+		require.NoError(t, eng.Load("policy.lot", policy(fmt.Sprintf(`Grant 1 Publish long/topic IF USER HAS T%d THEN ALLOW`, round))))
 		eng.SetUser(name, decide.User{Tags: []string{"T" + strconv.Itoa(round-1)}})
 		runtime.ReadMemStats(new(runtime.MemStats))
-	}, func(c *decide.Client) bool { return assert.False(t, c.Publish("a").Allowed()) })
+	}, func(c *decide.Client) bool { return assert.False(t, c.Publish("long/topic").Allowed()) })
 }
 
 func TestConcurrentWritersLoseNoUpdate(t *testing.T) {

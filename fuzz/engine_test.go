@@ -12,6 +12,7 @@ import (
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/engine/index"
+	"github.com/topicacl/topicacl/internal/engine/verdicts"
 	"github.com/topicacl/topicacl/internal/gen"
 	"github.com/topicacl/topicacl/internal/limit"
 )
@@ -25,6 +26,7 @@ func (run trial) once(t *testing.T, seed uint64, script []byte, seen tally) {
 	if seed%2 == 1 {
 		defer index.ForceRosters([...]int{0, 0, 1, 4}[seed/2%4])()
 	}
+	defer verdicts.KeepAll()()
 	run(t, gen.New(seed, script), seen)
 }
 
@@ -55,6 +57,7 @@ func (run trial) seeded(t *testing.T, n uint64, percent map[string]int) {
 	for _, count := range seen {
 		total += count
 	}
+	assert.LessOrEqual(t, excusedShare*seen[excused], seen[excused]+seen["full"]+seen["partial"]+seen["none"], "too many were excused: %v", seen)
 	for kind, least := range percent {
 		assert.Greater(t, scale*seen[kind], least*total, "too few answers were %q: %v", kind, seen)
 	}
@@ -79,11 +82,12 @@ func decideTrial(t *testing.T, g *gen.Gen, seen tally) {
 	base := gen.Pick(g, dsl.Publish, dsl.Subscribe)
 	withPolicy(t, g, base, seen, func(c *comparison, rules []*dsl.Rule) {
 		for range 16 {
-			topic := g.Topic(rules, gen.Identity(c.id))
+			topic, ask := g.Topic(rules, gen.Identity(c.id)), c.receive
 			if (base == dsl.Publish) != g.OneIn(8) {
-				c.publish(topic)
-			} else {
-				c.receive(topic)
+				ask = c.publish
+			}
+			for _, topic := range []string{topic, topic, neighbour(g, topic), neighbour(g, topic)} {
+				ask(topic)
 			}
 		}
 		for _, scope := range gen.PlainScopes {
@@ -91,6 +95,13 @@ func decideTrial(t *testing.T, g *gen.Gen, seen tally) {
 		}
 		c.can(dsl.Scope(g.Intn(256)))
 	})
+}
+
+// neighbour returns a topic that starts like another, and so might be taken for it.
+func neighbour(g *gen.Gen, topic string) string {
+	levels := strings.Split(topic, "/")
+	start := gen.Pick(g, topic, topic[:g.Intn(len(topic)+1)], strings.Join(levels[:len(levels)-1], "/"))
+	return start + gen.Pick(g, "", "x", "/", "/x", "/"+g.Name(), "/x/"+g.Name(), "/+", "/\xc3")
 }
 
 func coverageTrial(t *testing.T, g *gen.Gen, seen tally) {

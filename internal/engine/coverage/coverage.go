@@ -21,6 +21,8 @@
 package coverage
 
 import (
+	"sync/atomic"
+
 	"github.com/topicacl/topicacl/internal/engine/guard"
 	"github.com/topicacl/topicacl/internal/engine/index"
 	"github.com/topicacl/topicacl/internal/engine/rank"
@@ -39,7 +41,12 @@ type Answer struct {
 	Ranks rank.Pair
 	// Cut says that the work limit was reached, so a verdict may have been missed.
 	Cut bool
+	// unexplained says that both verdicts were seen, but a better rank may have been missed.
+	unexplained bool
 }
+
+// OutOfWork counts the answers that a work limit may have changed. The fuzzers excuse no others.
+var OutOfWork atomic.Uint64
 
 // Mixed reports whether the topics may get both verdicts.
 func (a *Answer) Mixed() bool { return a.Cut || a.Seen[rank.Deny] && a.Seen[rank.Allow] }
@@ -69,6 +76,9 @@ func Of(rules index.Rules, e *guard.Eval, filter *guard.Topic) Answer {
 		answer := only(floor)
 		if answer.Cut = search.Budget < 0; !answer.Cut {
 			answer = probeNearby(rules, e, filter, floor, search.Budget)
+		}
+		if answer.Cut || answer.unexplained {
+			OutOfWork.Add(1)
 		}
 		if answer.Mixed() || !answer.Seen[floor.Verdict()] {
 			return answer

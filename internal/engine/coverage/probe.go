@@ -41,6 +41,7 @@ func (p *prober) run(e *guard.Eval, filter *guard.Topic, floor rank.Rank, budget
 			return more
 		})
 	}
+	p.answer.unexplained = p.search.Budget < 0
 	p.answer.Cut = !finished && !p.answer.Mixed()
 	return p.answer
 }

@@ -76,27 +76,23 @@ type Subject struct {
 	regexes atomic.Pointer[memos]
 	room    [32]byte // for the data of one trait; that of more is allocated
 
-	spilt   string // the client id, for when names lacks it
 	details *details
 }
 
 // details is what few policies ask about. It is kept aside, so that the others do not
 // pay for fetching it.
 type details struct {
-	address    address
-	attributes attributes
-	user       string // for when names lacks it
+	address        address
+	attributes     attributes
+	user, clientID string // for when names lacks them
 }
 
 var noDetails details
 
 // Init sets up a new subject. It keeps neither the slices nor the map.
 func (s *Subject) Init(user, clientID string, tags, groups []string, attributes map[string]string, addr netip.Addr) {
-	s.userKey, s.clientKey, s.spilt = keyOf(IsUser, user), keyOf(IsClient, clientID), clientID
+	s.userKey, s.clientKey = keyOf(IsUser, user), keyOf(IsClient, clientID)
 	s.traits.init(tags, groups, s.room[:])
-	if s.details = &noDetails; len(attributes) > 0 || addr.IsValid() || len(user) > len(s.names) {
-		s.details = &details{newAddress(addr), newAttributes(attributes), user}
-	}
 
 	capped := func(n int) uint8 { return uint8(min(n, len(s.names)+1)) }
 	s.userLen = capped(len(user))
@@ -105,6 +101,9 @@ func (s *Subject) Init(user, clientID string, tags, groups []string, attributes 
 	if int(s.userLen) <= len(s.names) {
 		copy(s.names[:], user)
 		copy(s.names[s.clientAt:], clientID)
+	}
+	if s.details = &noDetails; len(attributes) > 0 || addr.IsValid() || int(s.clientEnd) > len(s.names) {
+		s.details = &details{newAddress(addr), newAttributes(attributes), user, clientID}
 	}
 }
 
@@ -118,7 +117,7 @@ func (s *Subject) User() string {
 
 func (s *Subject) clientID() string {
 	if int(s.clientEnd) > len(s.names) {
-		return s.spilt
+		return s.details.clientID
 	}
 	return arena.String(s.names[s.clientAt:s.clientEnd])
 }

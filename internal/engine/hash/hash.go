@@ -49,6 +49,12 @@ func Finish(start uint64, end arena.End) uint32 {
 	return uint32((hi^lo)*golden>>32) & keep
 }
 
+// Pair returns the hash of two words.
+func Pair(a, b uint64) uint32 {
+	hi, lo := bits.Mul64(a^seedA, b^seedB)
+	return uint32((hi^lo)>>16) & keep
+}
+
 // Weaken leaves only n bits of every hash, so that tests can force collisions.
 // Nothing that was hashed before the call may be used until restore is called,
 // and nothing may hash concurrently with either.

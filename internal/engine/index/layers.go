@@ -7,6 +7,7 @@ import (
 	"github.com/topicacl/topicacl/internal/engine/guard"
 	"github.com/topicacl/topicacl/internal/engine/rank"
 	"github.com/topicacl/topicacl/internal/engine/trie"
+	"github.com/topicacl/topicacl/internal/limit"
 )
 
 // An Index is a policy as layers: the base, which was compiled whole, and small ones with
@@ -112,11 +113,33 @@ func (rs Rules) Depth() (patterns, tests int) {
 	return patterns, tests
 }
 
+// Telling returns how many of a topic name's first bytes the rules can tell apart. Any other
+// that starts with those gets the same answer, unless they are all of this one.
+func (rs Rules) Telling(t *guard.Topic) int {
+	patterns, tests := rs.Depth()
+	if rs.Direction == Retaining {
+		first, _ := rs.publishing().Depth()
+		patterns = max(patterns, first)
+	}
+	if levels := max(patterns-1, tests); levels < int(t.Count) && levels < limit.Levels {
+		return t.Start(uint8(levels)) // with the slash that says that more follow
+	}
+	return len(t.Text)
+}
+
 // Best returns the best rank that the rules give on a topic. It is Lookup for those who want
 // no more, and leaves e at the base.
 func (rs Rules) Best(e *guard.Eval, t *guard.Topic) rank.Rank {
-	var w trie.Walk
+	var w trie.Walk // a composite literal would be built aside and copied
 	w.Levels, w.Judge = Bind(e, t)
+	if rs.Gone == nil { // No change is pending.
+		e.Code, w.Mem, w.Best = &rs.Base.Code, rs.Base.Code.Mem, rank.None
+		if needs := rs.Base.Everywhere[rs.Direction]; needs != nil && rs.Space == Plain {
+			w.Narrow = e.Lacks(needs)
+		}
+		rs.Trie(&rs.Base).Lookup(&w)
+		return w.Best
+	}
 	w.Gone, e.Gone = rs.Gone, rs.Gone
 	best := rank.None
 	for _, l := range rs.Layers {
@@ -128,6 +151,19 @@ func (rs Rules) Best(e *guard.Eval, t *guard.Topic) rank.Rank {
 	}
 	return best
 }
+
+// Retained is Best for the rules of Retaining, which can only refuse what those of Publishing allow.
+func (rs Rules) Retained(e *guard.Eval, t *guard.Topic) rank.Rank {
+	r := rs.publishing().Best(e, t)
+	if r.Verdict() == rank.Allow {
+		if refusal := rs.Best(e, t); refusal != rank.None && refusal.Verdict() == rank.Deny {
+			return refusal
+		}
+	}
+	return r
+}
+
+func (rs Rules) publishing() Rules { return Rules{rs.Index, Publishing, rs.Space} }
 
 // Lookup finds the best rank below limit that the rules give on a topic, or on all the
 // topics of a filter.

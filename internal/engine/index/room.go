@@ -7,13 +7,14 @@ import "github.com/topicacl/topicacl/internal/engine/rank"
 // of layer 1. Tests replace Room, while no engine is being changed.
 //
 // Every put compiles the newest layer, so that holds some dozens of usual rules. The one
-// between holds a fixed part of the base, so the full compiles cost each change a fixed
-// amount. A small policy has no room: it compiles in milliseconds, and its decisions are
-// too quick to hide a second walk.
+// between holds a 64th of a large base and up to an eighth of a lesser one, so the full compiles
+// cost each change a fixed amount. A small policy has no room: it compiles in some tens of
+// microseconds, and its decisions are too quick to hide a second walk.
 var Room = func(base int) (room [rank.Layers]int) {
-	const small, part, newest = 1 << 20, 64, 16 << 10
+	const small, newest = 32 << 10, 16 << 10
 	if base > small {
-		room[1], room[2] = base/part, newest
+		room[1] = max(base/64, min(base/8, 8*newest))
+		room[2] = min(newest, room[1]/4)
 	}
 	return room
 }

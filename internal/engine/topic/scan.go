@@ -62,3 +62,9 @@ func zeroBytes(w uint64) uint64 {
 	const low = ^uint64(tops)
 	return ^(w&low + low | w | low)
 }
+
+// ArePlain reports whether all the bytes of two words are ASCII, and may be in a topic name.
+func ArePlain(a, b uint64) bool { return (unusual(a)|unusual(b))&tops == 0 }
+
+// unusual sets the top bit of some byte if any of w is a '+', a '#', NUL or not ASCII.
+func unusual(w uint64) uint64 { return w | (w - ones) | (w&^(ones*('#'^'+')) ^ ones*'#' - ones) }

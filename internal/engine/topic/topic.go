@@ -123,6 +123,12 @@ func (l *Levels) markPluses(text string) bool {
 	return true
 }
 
+// IsName reports whether s is a valid topic name.
+func IsName(s string) bool {
+	l := Levels{Text: s}
+	return l.SplitName()
+}
+
 // IsLevel reports whether s is not empty and could be one level of a topic name.
 func IsLevel(s string) bool {
 	l := Levels{Text: s}
