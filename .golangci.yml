@@ -25,7 +25,7 @@ linters:
     - wastedassign
   settings:
     # The layers of docs/design.md, from the bottom. A file must pass every rule that
-    # names it. Go's rule about internal/ keeps the author's tools to aclctl.
+    # names it.
     depguard:
       rules:
         # Files as people save them.
@@ -124,6 +124,12 @@ linters:
           deny:
             - {pkg: github.com/topicacl/topicacl/bench, desc: it is a higher layer}
             - {pkg: github.com/topicacl/topicacl/internal/workload, desc: it is a higher layer}
+        # The tools give values. Flags and printing are aclctl's.
+        analysis:
+          list-mode: lax
+          files: ["${base-path}/internal/analysis/**", "!$test"]
+          deny:
+            - {pkg: github.com/spf13, desc: command lines belong in cmd/aclctl}
         # The fleet library and the plugin import this package.
         program:
           list-mode: lax

@@ -9,6 +9,7 @@ import (
 	"github.com/topicacl/topicacl/compile"
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/files/located"
+	"github.com/topicacl/topicacl/internal/files/textfile"
 	"github.com/topicacl/topicacl/internal/files/usersfile"
 )
 
@@ -42,7 +43,9 @@ func (e *Engine) LoadFiles(paths ...string) error {
 		if slices.Contains(paths[:i], path) {
 			return fmt.Errorf("%s: the policy file is given twice", path)
 		}
-		b.load(dsl.ReadSource(path))
+		if data, err := textfile.Read(path); b.ok(err) {
+			b.Load(path, data)
+		}
 	}
 	return e.Apply(&b)
 }

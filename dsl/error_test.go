@@ -2,8 +2,6 @@ package dsl_test
 
 import (
 	"fmt"
-	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 
@@ -170,20 +168,4 @@ func TestLimits(t *testing.T) {
 		}
 		assert.ErrorContains(t, faults(t, "p.lot", b.String()), "together larger than the limit")
 	}
-}
-
-func TestReadSource(t *testing.T) {
-	path := filepath.Join(t.TempDir(), "p.lot")
-	_, err := dsl.ReadSource(path)
-	assert.ErrorIs(t, err, os.ErrNotExist)
-
-	require.NoError(t, os.WriteFile(path, []byte("\ufeff# é"), 0o600))
-	src, err := dsl.ReadSource(path)
-	require.NoError(t, err)
-	assert.Equal(t, path, src.Name())
-	assert.Len(t, src.Text(), 4)
-
-	require.NoError(t, os.Truncate(path, limit.SourceBytes+1))
-	_, err = dsl.ReadSource(path)
-	assert.ErrorContains(t, err, "larger than the limit of 384 MiB")
 }

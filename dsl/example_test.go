@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"log"
+	"os"
 
 	"github.com/topicacl/topicacl/dsl"
 )
@@ -38,7 +39,11 @@ func ExampleErrorList() {
 }
 
 func ExampleSource_Scan() {
-	src, err := dsl.ReadSource("../examples/policy.lot")
+	data, err := os.ReadFile("../examples/policy.lot")
+	if err != nil {
+		log.Fatal(err)
+	}
+	src, err := dsl.NewSource("policy.lot", data)
 	if err != nil {
 		log.Fatal(err)
 	}

@@ -60,16 +60,6 @@ func newSource(name, text string, cells []cell) *Source {
 	return &Source{name: name, text: text, cells: cells, index: index}
 }
 
-// ReadSource reads and decodes the file at path. It refuses an oversized file
-// before reading it.
-func ReadSource(path string) (*Source, error) {
-	data, err := textfile.Read(path)
-	if err != nil {
-		return nil, err
-	}
-	return NewSource(path, data)
-}
-
 // Name returns the name that the source was given.
 func (s *Source) Name() string { return s.name }
 

@@ -147,7 +147,7 @@ func (r accessReport) print(w io.Writer) {
 			fmt.Fprintf(w, "\n%s:\n", section.title)
 		}
 		if section.when == review.Traited {
-			printFirst(w, grants, grant.describe)
+			printFirst(w, "  ", grants, grant.describe)
 			continue
 		}
 		for _, g := range grants {

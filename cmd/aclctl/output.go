@@ -1,5 +1,7 @@
 package main
 
+// What the commands' output has in common.
+
 import (
 	"bufio"
 	"fmt"
@@ -80,12 +82,17 @@ func count(n int, noun string) string {
 	return fmt.Sprintf("%d %ss", n, noun)
 }
 
-func printFirstDoubts(w io.Writer, doubts []doubt, question func(doubt) string) {
+// printFirst prints a line for each of the first items, and counts the rest.
+func printFirst[T string | doubt | reviewDoubt | grant](w io.Writer, indent string, items []T, describe func(T) string) {
 	const most = 20
-	for _, d := range doubts[:min(len(doubts), most)] {
-		fmt.Fprintf(w, "%s: %s: %s\n", d.position(), question(d), d.because())
+	for _, item := range items[:min(len(items), most)] {
+		fmt.Fprintln(w, indent+describe(item))
 	}
-	if len(doubts) > most {
-		fmt.Fprintf(w, "(%d more like these; --json lists them)\n", len(doubts)-most)
+	if len(items) > most {
+		fmt.Fprintf(w, "%s(%d more like these; --json lists them)\n", indent, len(items)-most)
 	}
+}
+
+func printFirstDoubts(w io.Writer, doubts []doubt, question func(doubt) string) {
+	printFirst(w, "", doubts, func(d doubt) string { return fmt.Sprintf("%s: %s: %s", d.position(), question(d), d.because()) })
 }

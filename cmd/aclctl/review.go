@@ -109,20 +109,10 @@ func (d reviewDoubt) describe() string {
 func printReviewEnd(w io.Writer, doubts []reviewDoubt, notes []string) {
 	if len(doubts) > 0 {
 		fmt.Fprintln(w, "\nCannot tell, so there may be more:")
-		printFirst(w, doubts, reviewDoubt.describe)
+		printFirst(w, "  ", doubts, reviewDoubt.describe)
 	}
 	if len(notes) > 0 {
 		fmt.Fprintf(w, "\nnote: %s\n", strings.Join(notes, "\nnote: "))
-	}
-}
-
-func printFirst[T string | reviewDoubt | grant](w io.Writer, items []T, describe func(T) string) {
-	const most = 20
-	for _, item := range items[:min(len(items), most)] {
-		fmt.Fprintf(w, "  %s\n", describe(item))
-	}
-	if len(items) > most {
-		fmt.Fprintf(w, "  (%d more like these; --json lists them)\n", len(items)-most)
 	}
 }
 

@@ -174,5 +174,5 @@ func printStopped(w io.Writer, stopped []stop) {
 		counts[cannot[s.Scope]+": "+s.Rule.describe()]++
 	}
 	fmt.Fprintln(w, "\nGranted, but stopped (--json has their names):")
-	printFirst(w, slices.Sorted(maps.Keys(counts)), func(why string) string { return count(counts[why], "client") + " " + why })
+	printFirst(w, "  ", slices.Sorted(maps.Keys(counts)), func(why string) string { return count(counts[why], "client") + " " + why })
 }

@@ -13,10 +13,10 @@ type Matcher struct {
 	index *patternIndex[dsl.Scope, *Rule]
 }
 
-// NewMatcher returns a matcher for the rules of p.
-func NewMatcher(p *Policy) Matcher {
+// NewMatcher returns a matcher for some rules.
+func NewMatcher(rules []*Rule) Matcher {
 	groups := map[dsl.Scope][]*Rule{}
-	for _, r := range p.Rules {
+	for _, r := range rules {
 		groups[r.EffectiveScope()] = append(groups[r.EffectiveScope()], r)
 	}
 	return Matcher{newPatternIndex(groups, func(r *Rule) string { return r.Topic })}

@@ -126,7 +126,7 @@ func (m *Model) FirstMatch(n int, branch func(int) (logic.Formula, dsl.Verdict),
 // Outcomes returns one or two outcomes of a rule of the policy, ALLOW first.
 func (m *Model) Outcomes(r *Rule) []*Outcome { return m.outcomes[r.index] }
 
-// decider returns the outcome that the engine picks for a request of [requestFor], or nil.
+// decider returns the outcome that the engine picks for a request of [Outcome.Request], or nil.
 func (m *Model) decider(req request.Request) *Outcome {
 	if r, v := m.judge(req); r != nil {
 		for _, o := range m.Outcomes(r) {
@@ -146,21 +146,16 @@ func (m *Model) judge(req request.Request) (*Rule, dsl.Verdict) {
 	return m.verdictOf(d.Rule(), d.Allowed())
 }
 
-// requestFor returns the request that puts a question about a witness.
-func requestFor(question dsl.Scope, w logic.Witness) request.Request {
-	req := request.Request{User: w.User, ClientID: w.ClientID, Tags: w.Tags, Groups: w.Groups, Attributes: w.Attributes}
-	if w.Address.IsValid() {
-		req.Address = w.Address.String()
-	}
-	switch question {
+// Request returns the request of o's question, with the topic or the filter of a witness and no client.
+func (o *Outcome) Request(w logic.Witness) request.Request {
+	switch question := o.Question(); question {
 	case dsl.Publish, dsl.PublishRetained:
-		req.Op, req.Topic, req.Retain = request.Publish, w.Topic, question == dsl.PublishRetained
+		return request.Request{Op: request.Publish, Topic: w.Topic, Retain: question == dsl.PublishRetained}
 	case dsl.Subscribe:
-		req.Op, req.Topic = request.Receive, w.Topic
+		return request.Request{Op: request.Receive, Topic: w.Topic}
 	case dsl.SubscribeFilter:
-		req.Op, req.Topic = request.Subscribe, w.Filter
+		return request.Request{Op: request.Subscribe, Topic: w.Filter}
 	default:
-		req.Op = question.String()
+		return request.Request{Op: question.String()}
 	}
-	return req
 }

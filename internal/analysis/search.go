@@ -189,7 +189,7 @@ func (s *Searcher) find(q Query) Result {
 }
 
 func (f *search) found(w logic.Witness) Result {
-	r := Result{Answer: logic.Found, Request: requestFor(f.Claims[0].Outcome.Question(), w)}
+	r := Result{Answer: logic.Found, Request: f.Claims[0].Outcome.Request(w).By(w.Identity)}
 	if !w.Address.IsValid() {
 		w.Address = f.table.AnyAddress()
 		r.NoAddress = w.Address.IsValid() && !f.confirm(w)
@@ -221,7 +221,7 @@ func (f *search) confirm(w logic.Witness) bool {
 	confirmed := true
 	for _, c := range f.Claims {
 		f.solver.Work -= askCost + traitCost*(len(w.Tags)+len(w.Groups)+len(w.Attributes))
-		decider := c.Model.decider(requestFor(f.subject(c).Question(), w))
+		decider := c.Model.decider(f.subject(c).Request(w).By(w.Identity))
 		if Compare(decider, c.Outcome) < 0 {
 			f.block(c.Model, decider)
 		}

@@ -15,9 +15,7 @@ type Users map[string]usersfile.User
 // Complete adds what the file gives the request's user. As in the engine, the file's
 // attributes replace the client's own.
 func (users Users) Complete(req request.Request) request.Request {
-	id := users.Identity(req.Identity())
-	req.Tags, req.Groups, req.Attributes = id.Tags, id.Groups, id.Attributes
-	return req
+	return req.By(users.Identity(req.Identity()))
 }
 
 // Identity is [Users.Complete] for an identity.

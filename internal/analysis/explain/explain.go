@@ -90,7 +90,7 @@ type Explainer struct {
 
 // New returns an explainer for p.
 func New(p *analysis.Policy) *Explainer {
-	return &Explainer{p, analysis.NewMatcher(p), logic.NewTable()}
+	return &Explainer{p, analysis.NewMatcher(p.Rules), logic.NewTable()}
 }
 
 // Explain explains a request, which holds all of the client's tags, groups and attributes.

@@ -2,11 +2,11 @@ package logic
 
 import (
 	"cmp"
-	"net/netip"
 	"slices"
 	"strings"
 	"unicode/utf8"
 
+	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/internal/engine/topic"
 )
 
@@ -14,11 +14,8 @@ import (
 // attribute that they do not ask for, and where they leave a text open it has one that
 // no formula mentions, or no client id.
 type Witness struct {
-	User, ClientID string
-	Tags, Groups   []string
-	Attributes     map[string]string
-	Address        netip.Addr
-	Topic, Filter  string
+	decide.Identity
+	Topic, Filter string
 }
 
 // freshTexts are texts that none of the first so many nodes of a table mention.
@@ -159,7 +156,8 @@ func (c *textCheck) record(sys system) bool {
 		levels = append(levels, c.textOf(sys, at))
 	}
 
-	w := Witness{User: c.textOf(sys, userSlot), ClientID: c.textOf(sys, clientSlot), Topic: strings.Join(levels, "/")}
+	w := Witness{Topic: strings.Join(levels, "/")}
+	w.User, w.ClientID = c.textOf(sys, userSlot), c.textOf(sys, clientSlot)
 	w.Filter = c.filterOf(levels)
 	w.Address = c.someAddress()
 	for _, f := range c.trail {

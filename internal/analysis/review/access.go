@@ -71,7 +71,7 @@ type Access struct {
 func (r *Review) Access(name string) Access {
 	p := r.user(name)
 	a := access{person: p, Access: Access{
-		Client: requestOf(p.usual.Identity, request.Request{Op: dsl.Connect.String()}), Entry: p.entry,
+		Client: request.Request{Op: dsl.Connect.String()}.By(p.usual.Identity), Entry: p.entry,
 		EntryRule: r.policy.Rule(r.connect(p.usual.Identity).Rule()), Needs: r.needs(p.usual.Identity),
 	}}
 	a.note(nil, p.entry)
@@ -104,25 +104,12 @@ func (a *access) note(rule *analysis.Rule, answer logic.Answer) {
 	}
 }
 
-// operationOf returns a request, without a client or a topic, of the kind that o decides.
-func operationOf(o *outcome) request.Request {
-	switch o.Question() {
-	case dsl.Publish, dsl.PublishRetained:
-		return request.Request{Op: request.Publish, Retain: o.Rule.Scope == dsl.PublishRetained}
-	case dsl.Subscribe:
-		return request.Request{Op: request.Receive}
-	case dsl.SubscribeFilter:
-		return request.Request{Op: request.Subscribe}
-	}
-	return request.Request{Op: o.Rule.Scope.String()}
-}
-
 // addGrants takes the user with open traits too.
 func (a *access) addGrants(o *outcome, more *person) {
 	if a.applies(o, &more.Client) == logic.False {
 		return
 	}
-	q := &question{Request: operationOf(o), granting: a.candidates(o.Rule.EffectiveScope(), o.Rule.Topic)}
+	q := &question{Request: o.Request(logic.Witness{}), granting: a.candidates(o.Rule.EffectiveScope(), o.Rule.Topic)}
 	if e, ok := a.decided(o, &a.usual.Client); ok && a.entry == logic.Found {
 		a.addGrant(o, Usual, e, &a.usual.Client)
 	} else if ok && a.entry == logic.None {
@@ -188,24 +175,13 @@ func (a *access) addRefusal(o *outcome) {
 func (a *access) other(o *outcome, premises ...logic.Formula) *Other {
 	id, w, answer := a.find(append(premises, a.admitted)...)
 	if answer == logic.Found {
-		if req := exampleOf(o, id, w); a.connect(id).Allowed() && a.ask(req).Coverage() != decide.CoverageNone {
+		if req := o.Request(w).By(id); a.connect(id).Allowed() && a.ask(req).Coverage() != decide.CoverageNone {
 			return &Other{a.needs(id), req}
 		}
 		answer = logic.Opaque
 	}
 	a.note(o.Rule, answer)
 	return nil
-}
-
-// exampleOf returns the request of a witness, of the kind that o decides.
-func exampleOf(o *outcome, id decide.Identity, w logic.Witness) request.Request {
-	req := requestOf(id, operationOf(o))
-	if req.Op == request.Subscribe {
-		req.Topic = w.Filter
-	} else if req.HasTopic() {
-		req.Topic = w.Topic
-	}
-	return req
 }
 
 // decided looks for a request of a connection that o decides.
@@ -223,7 +199,7 @@ func (a *access) decided(o *outcome, c *logic.Client, premises ...logic.Formula)
 
 // confirm asks the engine whether o decides the request of a witness.
 func (a *access) confirm(o *outcome, c *logic.Client, w logic.Witness) (Extent, bool) {
-	e := Extent{Rule: o.Rule, Example: exampleOf(o, c.Identity, w)}
+	e := Extent{Rule: o.Rule, Example: o.Request(w).By(c.Identity)}
 	if e.Example.Op == request.Subscribe {
 		e.Filters = []string{patternOf(o.Rule)}
 	} else if e.Example.HasTopic() {

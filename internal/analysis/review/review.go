@@ -73,7 +73,7 @@ func New(p *analysis.Policy, opts Options) *Review {
 	t := logic.NewTable()
 	t.ReadPrefixes, t.ReadLists = true, true
 	r := &Review{
-		Options: opts, Users: p.Users, policy: p, model: analysis.NewModel(t, p), matcher: analysis.NewMatcher(p),
+		Options: opts, Users: p.Users, policy: p, model: analysis.NewModel(t, p), matcher: analysis.NewMatcher(p.Rules),
 		table: t, solver: logic.NewSolver(t), outcomes: map[*analysis.Rule][]*outcome{}, named: map[string]bool{},
 	}
 	r.Work = cmp.Or(opts.Work, defaultWork)
@@ -230,22 +230,10 @@ func (r *Review) solve(premises ...logic.Formula) logic.Answer {
 	return answer
 }
 
-// requestOf returns a request of a client.
-func requestOf(id decide.Identity, asked request.Request) request.Request {
-	req := request.Request{
-		Op: asked.Op, Topic: asked.Topic, Retain: asked.Retain,
-		User: id.User, ClientID: id.ClientID, Tags: id.Tags, Groups: id.Groups, Attributes: id.Attributes,
-	}
-	if id.Address.IsValid() {
-		req.Address = id.Address.String()
-	}
-	return req
-}
-
 // connect returns the engine's decision on a connection.
 func (r *Review) connect(id decide.Identity) decide.Decision {
 	r.Work -= coverCost
-	return r.policy.Client(requestOf(id, request.Request{})).Connect()
+	return r.policy.Client(request.Request{}.By(id)).Connect()
 }
 
 // ask returns the decision that a broker would get.

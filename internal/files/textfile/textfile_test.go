@@ -1,6 +1,8 @@
 package textfile_test
 
 import (
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -8,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/topicacl/topicacl/internal/files/textfile"
+	"github.com/topicacl/topicacl/internal/limit"
 )
 
 func TestEncodeUndoesDecode(t *testing.T) {
@@ -61,4 +64,19 @@ func TestExcerptPointsAtTheCharacter(t *testing.T) {
 	const text = "a\r\t日本e\u0301\xff x\nb"
 	assert.Equal(t, "    日本e\u0301<FF> x\n              ^", textfile.Excerpt(text, strings.Index(text, "x")))
 	assert.Empty(t, textfile.Excerpt("a\n\n", 2))
+}
+
+func TestRead(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "p.lot")
+	_, err := textfile.Read(path)
+	assert.ErrorIs(t, err, os.ErrNotExist)
+
+	require.NoError(t, os.WriteFile(path, []byte("\ufeff# é"), 0o600))
+	data, err := textfile.Read(path)
+	require.NoError(t, err)
+	assert.Equal(t, "\ufeff# é", string(data))
+
+	require.NoError(t, os.Truncate(path, limit.SourceBytes+1))
+	_, err = textfile.Read(path)
+	assert.ErrorContains(t, err, "larger than the limit of 384 MiB")
 }

@@ -111,6 +111,15 @@ func (r Request) Identity() decide.Identity {
 	return id
 }
 
+// By returns the same question about another client.
+func (r Request) By(id decide.Identity) Request {
+	r.User, r.ClientID, r.Tags, r.Groups, r.Attributes, r.Address = id.User, id.ClientID, id.Tags, id.Groups, id.Attributes, ""
+	if id.Address.IsValid() {
+		r.Address = id.Address.String()
+	}
+	return r
+}
+
 // Ask puts the question to c. An unknown operation is denied.
 func (r Request) Ask(c *decide.Client) decide.Decision {
 	switch r.Op {

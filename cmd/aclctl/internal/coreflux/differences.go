@@ -54,11 +54,11 @@ func foreignWord(r *rule) (word string) {
 
 // compare looks for all that the kept rules would do differently here.
 func (im *importer) compare() {
-	var p analysis.Policy
+	var kept []*analysis.Rule
 	for _, r := range im.kept {
-		p.Rules = append(p.Rules, r.Rule)
+		kept = append(kept, r.Rule)
 	}
-	im.matcher = analysis.NewMatcher(&p)
+	im.matcher = analysis.NewMatcher(kept)
 	atOwnTopics := map[*analysis.Rule]bool{}
 	for _, r := range im.matcher.Candidates(dsl.PublishSys, ownTopics) {
 		atOwnTopics[r] = true
