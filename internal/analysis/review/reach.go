@@ -58,7 +58,7 @@ func (r *Review) allows(q *question, c *logic.Client) logic.Formula {
 
 // about returns the request of a client on one topic of q.
 func (q *question) about(id decide.Identity, name string) request.Request {
-	req := q.Request.By(id)
+	req := q.By(id)
 	if req.HasTopic() {
 		req.Topic = name
 	}
@@ -72,7 +72,7 @@ func (q *question) about(id decide.Identity, name string) request.Request {
 func (r *Review) judge(q *question, id decide.Identity, name string) decide.Decision {
 	d := r.ask(q.about(id, name))
 	if q.Op == request.Subscribe && d.Allowed() {
-		if denial, refused := r.policy.Client(q.Request.By(id)).RefusesFilter(q.Topic); refused {
+		if denial, refused := r.policy.Client(q.By(id)).RefusesFilter(q.Topic); refused {
 			return denial
 		}
 	}

@@ -151,7 +151,9 @@ func (im *importer) claimRules() {
 func byPlace(a, b *dsl.Error) int { return cmp.Or(a.Line-b.Line, a.Column-b.Column) }
 
 // firstInRule reports whether msg has yet to be said of the current rule.
-func (im *importer) firstInRule(msg string) bool { return im.First(fmt.Sprintf("%d %s", im.current.at, msg)) }
+func (im *importer) firstInRule(msg string) bool {
+	return im.First(fmt.Sprintf("%d %s", im.current.at, msg))
+}
 
 func (im *importer) failed() bool { return im.stopped || len(im.errs) >= limit.Errors }
 

@@ -7,8 +7,11 @@ import (
 	"github.com/topicacl/topicacl/dsl"
 )
 
-// Always and Never are the two conditions that LoT has no words for. Neither is ever part of another.
-var Always, Never = new(dsl.Cond), new(dsl.Cond)
+// The two conditions that LoT has no words for. Neither is ever part of another.
+var (
+	Always = new(dsl.Cond)
+	Never  = new(dsl.Cond)
+)
 
 // Constant returns Always or Never.
 func Constant(holds bool) *dsl.Cond {
