@@ -96,8 +96,20 @@ linters:
             - github.com/topicacl/topicacl/internal/files/
             - github.com/topicacl/topicacl/internal/limit
             - github.com/topicacl/topicacl/dsl
+            - github.com/topicacl/topicacl/internal/lastword
             - github.com/topicacl/topicacl/trie
             - github.com/topicacl/topicacl/compile
+        # What any broker needs around the engine. A test in broker/mochi keeps that package and
+        # fleet off the root's internal packages.
+        gate:
+          list-mode: strict
+          files: ["${base-path}/gate/**", "${base-path}/internal/store/**", "!$test"]
+          allow:
+            - $gostd
+            - github.com/puzpuzpuz/xsync/v3
+            - github.com/topicacl/topicacl/internal/
+            - github.com/topicacl/topicacl/dsl
+            - github.com/topicacl/topicacl/decide
         # What the four public packages of the core leave to others.
         core:
           list-mode: lax
@@ -130,7 +142,7 @@ linters:
           files: ["${base-path}/internal/analysis/**", "!$test"]
           deny:
             - {pkg: github.com/spf13, desc: command lines belong in cmd/aclctl}
-        # The fleet library and the plugin import this package.
+        # The plugin imports this package.
         program:
           list-mode: lax
           files: ["${base-path}/internal/program/*.go", "!$test"]

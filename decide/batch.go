@@ -80,7 +80,7 @@ type Batch struct {
 
 	options *compile.Options // or nil for the engine's
 
-	save func() error // or nil
+	batchSave
 
 	setsUsers bool
 	users     map[string]usersfile.User
@@ -117,11 +117,6 @@ func (b *Batch) Remove(rule string) { b.edits = append(b.edits, edit{remove: rul
 func (b *Batch) SetMissingElse(m MissingElse) {
 	b.options = &compile.Options{OppositeElse: m == Opposite}
 }
-
-// SetSave has [Engine.Apply] call save once nothing else can fail, and before any change is
-// in force. If save returns an error, Apply returns it and changes nothing. Other changes
-// to the engine wait for save, so it must make none.
-func (b *Batch) SetSave(save func() error) { b.save = save }
 
 // LoadUsers is like [Engine.LoadUsers]. Of several calls, the last counts.
 func (b *Batch) LoadUsers(name string, src []byte) { b.loadUsers(usersfile.Parse(name, src)) }
@@ -176,14 +171,8 @@ func (e *Engine) commit(c *change, b *Batch) error {
 	if b.setsUsers {
 		next.users = newDirectory(b.users)
 	}
-	if b.save != nil {
-		if err := b.save(); err != nil {
-			return err
-		}
-	}
 	next.changed = e.nextChange()
-	e.state.Store(&next)
-	return nil
+	return e.enter(&next, c, b)
 }
 
 // A change works out the policy after a batch.

@@ -29,9 +29,11 @@ type Engine struct {
 	options compile.Options
 	warn    func(*dsl.Error)
 
-	_       [64]byte // keeps writers off the cache line that every decision reads
-	writing sync.Mutex
-	changes verdicts.Version // the number of the last
+	_        [64]byte // keeps writers off the cache line that every decision reads
+	writing  sync.Mutex
+	changes  verdicts.Version // the number of the last
+	watchers watchers
+	engineVet
 }
 
 // nextChange numbers a change. The caller holds e.writing.

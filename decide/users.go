@@ -41,6 +41,7 @@ func (e *Engine) LoadUsersFile(path string) error {
 func (e *Engine) SetUser(name string, u User) {
 	e.writing.Lock()
 	defer e.writing.Unlock()
+	defer e.watchers.signal()
 	st := *e.state.Load()
 	if st.users == nil {
 		st.users = newDirectory(nil)
@@ -58,6 +59,7 @@ func (e *Engine) SetUser(name string, u User) {
 func (e *Engine) RemoveUser(name string) {
 	e.writing.Lock()
 	defer e.writing.Unlock()
+	defer e.watchers.signal()
 	users := e.state.Load().users
 	if users == nil {
 		return

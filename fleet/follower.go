@@ -19,7 +19,6 @@ import (
 
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/fleet/internal/store"
-	"github.com/topicacl/topicacl/internal/program"
 )
 
 const (
@@ -32,6 +31,10 @@ const (
 // Config configures a [Follower]. Server.URL and CacheDir are required.
 type Config struct {
 	Server Server
+
+	// Engine is the engine to keep on the fleet's revisions. The default is a new one. Whatever it
+	// holds stays in force until the first revision.
+	Engine *decide.Engine
 
 	// Name is the name of the fleet. The default is "topicacl".
 	Name string
@@ -71,7 +74,6 @@ type Status struct {
 // safe for concurrent use.
 type Follower struct {
 	config   Config
-	vet      program.Vet // or nil
 	engine   *decide.Engine
 	cache    cache
 	instance string
@@ -110,11 +112,7 @@ var (
 // Follow puts the cached revision in force, if there is a good one, and follows
 // the fleet from then on. It does not wait for the store, and fails only for a
 // fault in config. Use [Follower.Wait] to hold a broker back until it has a policy.
-func Follow(config Config) (*Follower, error) { return FollowWith(config, nil) }
-
-// FollowWith is [Follow] for aclserver, whose vet refuses a revision that its broker cannot
-// enforce. That type is internal to this project, so other programs must not rely on it.
-func FollowWith(config Config, vet program.Vet) (*Follower, error) {
+func Follow(config Config) (*Follower, error) {
 	if err := config.complete(); err != nil {
 		return nil, fmt.Errorf("fleet: %w", err)
 	}
@@ -124,7 +122,7 @@ func FollowWith(config Config, vet program.Vet) (*Follower, error) {
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	f := &Follower{
-		config: config, vet: vet, engine: decide.New(), cache: cache, instance: rand.Text(),
+		config: config, engine: cmp.Or(config.Engine, decide.New()), cache: cache, instance: rand.Text(),
 		stop: stop, stopped: ctx.Done(),
 		state: state{followErr: errNoContact}, changed: make(chan struct{}),
 	}

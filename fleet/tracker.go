@@ -60,7 +60,7 @@ func (t *tracker) restoreFrom(path string) error {
 	if err != nil {
 		return err
 	}
-	if err := content.ApplyTo(t.engine, t.vet); err != nil {
+	if err := content.ApplyTo(t.engine); err != nil {
 		return err
 	}
 	t.enter(r, "cache", errNoContact)
@@ -240,7 +240,7 @@ func (t *tracker) apply(r held) error {
 		return err
 	}
 	staging := t.cache.stage(r)
-	if err := content.ApplyTo(t.engine, t.vet); err != nil {
+	if err := content.ApplyTo(t.engine); err != nil {
 		_ = remove(t.cache.staged) // If it stays, it is refused again at the next start.
 		return err
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/internal/lastword"
 	"github.com/topicacl/topicacl/internal/limit"
 )
 
@@ -122,7 +123,7 @@ func TestSaveComesAfterTheChecksAndBeforeTheChange(t *testing.T) {
 	remove := func(name string, err error) error {
 		var b decide.Batch
 		b.Remove(name)
-		b.SetSave(func() error {
+		lastword.SetSave(&b, func() error {
 			saves++
 			assert.True(t, eng.HasRule("A"))
 			return err

@@ -40,9 +40,9 @@ embed)
 	mkdir "$work/broker"
 	cd "$work/broker"
 	go mod init example.com/broker
-	cp "$repo/examples/policy.lot" .
+	cp "$repo"/examples/{policy.lot,users.json} .
 	{
-		printf 'package main\n\nimport (\n"fmt"\n"log"\n\n"github.com/topicacl/topicacl/decide"\n)\n\nfunc main() {\n'
+		printf 'package main\n\nimport (\n"fmt"\n"log"\n\n"github.com/topicacl/topicacl/decide"\n"github.com/topicacl/topicacl/gate"\n)\n\nfunc main() {\n'
 		block go
 		echo '}'
 	} >main.go

@@ -34,16 +34,18 @@ func (a *authOnly) Provides(event byte) bool { return a.provides[event] }
 // Check reports why the policy could not be enforced: another hook has an ACL, or a DENY needs
 // a tag, a group or an attribute and there is neither a users file nor [Hook.Identify]. Call it
 // before the server is serving. While it would fail, every connection is refused.
-func (h *Hook) Check() error {
+func (h *Hook) Check() error { return h.hook.check() }
+
+func (h *hook) check() error {
 	if h.identify != nil {
 		return h.checkAlone()
 	}
-	return errors.Join(h.checkAlone(), h.gate.Unsourced(nil))
+	return errors.Join(h.checkAlone(), h.gate.CheckClaims(nil))
 }
 
-func (h *Hook) checkAlone() error {
+func (h *hook) checkAlone() error {
 	for _, other := range h.hooks.GetAll() {
-		if ours, _ := other.(*Hook); ours != h && other.Provides(mqtt.OnACLCheck) {
+		if ours, _ := other.(*hook); ours != h && other.Provides(mqtt.OnACLCheck) {
 			return fmt.Errorf("the hook %q has an ACL, which would override the policy; wrap it in mochi.AuthOnly", other.ID())
 		}
 	}

@@ -7,28 +7,28 @@ import (
 	mqtt "github.com/mochi-mqtt/server/v2"
 	"github.com/mochi-mqtt/server/v2/packets"
 
-	"github.com/topicacl/topicacl/broker/internal/gate"
+	"github.com/topicacl/topicacl/gate"
 )
 
 // identity goes by the names that cl has now, since another hook may have changed them.
 // It is for the gate alone, which only reads the name and does not keep it.
-func (h *Hook) identity(cl *mqtt.Client) gate.Identity {
+func (h *hook) identity(cl *mqtt.Client) gate.Identity {
 	user := unsafe.String(unsafe.SliceData(cl.Properties.Username), len(cl.Properties.Username))
-	who := gate.Identity{User: user, ID: cl.ID, Address: cl.Net.Remote}
+	who := gate.Identity{User: user, ClientID: cl.ID, Address: cl.Net.Remote}
 	if h.identify != nil {
 		who.Claims = h.claims.of(cl)
 	}
 	return who
 }
 
-func (h *Hook) client(cl *mqtt.Client) *gate.Client {
-	return h.gate.Client(address(cl), h.identity(cl))
+func (h *hook) client(cl *mqtt.Client) *gate.Client {
+	return h.clients.Client(address(cl), h.identity(cl))
 }
 
 func address(cl *mqtt.Client) uintptr { return uintptr(unsafe.Pointer(cl)) }
 
 // OnACLCheck answers for a publish, a subscription or a delivery.
-func (h *Hook) OnACLCheck(cl *mqtt.Client, topic string, write bool) bool {
+func (h *hook) OnACLCheck(cl *mqtt.Client, topic string, write bool) bool {
 	if cl.Net.Inline {
 		return true
 	}
@@ -47,7 +47,7 @@ func (h *Hook) OnACLCheck(cl *mqtt.Client, topic string, write bool) bool {
 }
 
 // OnSubscribe notes the filters that the server is about to ask about.
-func (h *Hook) OnSubscribe(cl *mqtt.Client, pk packets.Packet) packets.Packet {
+func (h *hook) OnSubscribe(cl *mqtt.Client, pk packets.Packet) packets.Packet {
 	filters := make(map[string]bool, len(pk.Filters))
 	for _, sub := range pk.Filters {
 		_, filters[sub.Filter] = cl.State.Subscriptions.Get(sub.Filter)
@@ -61,7 +61,7 @@ func (h *Hook) OnSubscribe(cl *mqtt.Client, pk packets.Packet) packets.Packet {
 
 // OnSubscribed comes after the filters' checks, and takes over their retained messages. A change
 // may have come between a filter's check and its entry, or another hook may have rewritten it.
-func (h *Hook) OnSubscribed(cl *mqtt.Client, pk packets.Packet, codes []byte) {
+func (h *hook) OnSubscribed(cl *mqtt.Client, pk packets.Packet, codes []byte) {
 	const ifNew, never = 1, 2 // values of RetainHandling
 	existed, _ := h.subscribing.get(cl)
 	if h.subscribing.remove(cl); cl.Net.Inline {

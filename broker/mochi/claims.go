@@ -10,7 +10,7 @@ import (
 	"github.com/mochi-mqtt/server/v2/packets"
 	"github.com/puzpuzpuz/xsync/v3"
 
-	"github.com/topicacl/topicacl/broker/internal/gate"
+	"github.com/topicacl/topicacl/gate"
 )
 
 // Claims are what the server's own code knows of a connection, as from a token that it has
@@ -28,7 +28,7 @@ type Claims struct {
 // The claims last as long as the connection and its offline session. Whoever resumes the session
 // has only their own, and a session restored from storage has none until then.
 func (h *Hook) Identify(claimsOf func(cl *mqtt.Client, connect packets.Packet) (Claims, error)) {
-	h.identify = claimsOf
+	h.hook.identify = claimsOf
 }
 
 // A claimsTable keeps each client's claims for as long as the server keeps the client, which

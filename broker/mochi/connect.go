@@ -12,9 +12,9 @@ import (
 
 // OnConnect refuses a client that may not connect, or may not publish its will. It is
 // the last event from which the server takes a refusal.
-func (h *Hook) OnConnect(cl *mqtt.Client, pk packets.Packet) error {
+func (h *hook) OnConnect(cl *mqtt.Client, pk packets.Packet) error {
 	h.OnStarted() // The listeners start first.
-	if err := h.Check(); err != nil {
+	if err := h.check(); err != nil {
 		h.Log.Error("refusing every client", "error", err)
 		return h.refuse(cl, packets.ErrServerUnavailable)
 	}
@@ -29,10 +29,10 @@ func (h *Hook) OnConnect(cl *mqtt.Client, pk packets.Packet) error {
 		}
 		h.claims.set(cl, claims)
 	}
-	c := h.gate.Stranger(h.identity(cl))
+	c := h.gate.Client(h.identity(cl))
 	will := cl.Properties.Will
 	admitted := func() bool { return c.Connect() && (!pk.Connect.WillFlag || c.Will(will.TopicName, will.Retain)) }
-	if c.CouldConnect() && (!pk.Connect.WillFlag || c.CouldPublish(will.TopicName, will.Retain)) && admitted() {
+	if c.Quiet().Connect() && (!pk.Connect.WillFlag || c.Quiet().Will(will.TopicName, will.Retain)) && admitted() {
 		return nil
 	}
 	// A client without the password must not learn what the policy says, from the answer
@@ -53,7 +53,7 @@ func (h *Hook) OnConnect(cl *mqtt.Client, pk packets.Packet) error {
 	return h.forbid(cl)
 }
 
-func (h *Hook) forbid(cl *mqtt.Client) error {
+func (h *hook) forbid(cl *mqtt.Client) error {
 	// In MQTT 3 the server sends this code as "not authorized", and has no translation
 	// for the other.
 	if cl.Properties.ProtocolVersion < 5 {
@@ -74,6 +74,6 @@ func disarmSocketName(cl *mqtt.Client) {
 	}
 }
 
-func (h *Hook) refuse(cl *mqtt.Client, code packets.Code) error {
+func (h *hook) refuse(cl *mqtt.Client, code packets.Code) error {
 	return errors.Join(code, h.server.SendConnack(cl, code, false, nil))
 }

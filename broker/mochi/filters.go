@@ -21,20 +21,20 @@ func standard(filter string) string {
 
 // reviewFilters holds a connection's subscriptions to the latest change, unless that is done.
 // Only that connection's own messages wait for it.
-func (h *Hook) reviewFilters(o *outbox) {
-	if o.reviewed.Load() == h.changes.Load() {
+func (h *hook) reviewFilters(o *outbox) {
+	if o.reviewed.Load() == h.gate.Engine().Changes() {
 		return
 	}
 	o.reviewing.Lock()
 	defer o.reviewing.Unlock()
-	if changes := h.changes.Load(); o.reviewed.Load() != changes {
+	if changes := h.gate.Engine().Changes(); o.reviewed.Load() != changes {
 		h.dropRefused(o.cl, o.cl.State.Subscriptions.GetAll())
 		o.reviewed.Store(changes)
 	}
 }
 
 // dropRefused ends those of its subscriptions that a client may not keep.
-func (h *Hook) dropRefused(cl *mqtt.Client, subs map[string]packets.Subscription) {
+func (h *hook) dropRefused(cl *mqtt.Client, subs map[string]packets.Subscription) {
 	var sub packets.Subscription // the one being judged
 	filters := func(yield func(string) bool) {
 		for _, sub = range subs {
@@ -58,7 +58,7 @@ func (h *Hook) dropRefused(cl *mqtt.Client, subs map[string]packets.Subscription
 }
 
 // orphaned reports whether only a subscription that is refused by now can have queued a message.
-func (h *Hook) orphaned(o *outbox, pk *packets.Packet) bool {
+func (h *hook) orphaned(o *outbox, pk *packets.Packet) bool {
 	h.reviewFilters(o)
 	if at := o.session.narrowedAt.Load(); at == 0 || pk.Created > at {
 		return false
@@ -75,8 +75,8 @@ func (h *Hook) orphaned(o *outbox, pk *packets.Packet) bool {
 }
 
 // aboutToLose reports whether a review that is under way will take a filter from a client.
-func (h *Hook) aboutToLose(cl *mqtt.Client, filter string) bool {
-	if h.filters.seen.Load() != h.changes.Load() {
+func (h *hook) aboutToLose(cl *mqtt.Client, filter string) bool {
+	if h.reviewed.Load() != h.gate.Engine().Changes() {
 		for range h.client(cl).Refused(slices.Values([]string{standard(filter)})) {
 			return true
 		}

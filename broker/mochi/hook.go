@@ -15,9 +15,11 @@ import (
 	"github.com/mochi-mqtt/server/v2/packets"
 	"github.com/puzpuzpuz/xsync/v3"
 
-	"github.com/topicacl/topicacl/broker/internal/gate"
+	"github.com/topicacl/topicacl/broker/internal/clients"
+	"github.com/topicacl/topicacl/broker/internal/source"
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/fleet"
+	"github.com/topicacl/topicacl/gate"
 )
 
 // Options configure a [Hook].
@@ -33,6 +35,9 @@ type Options struct {
 	// Fleet, in place of the files, has the hook follow a fleet's policy and users.
 	// Rule commands are then refused, and each revision has its own MissingElse.
 	Fleet *fleet.Config
+	// Engine is an engine of your own. Without Policy or Fleet the hook follows the changes that you
+	// make to it, and refuses rule commands. Give MissingElse to [decide.New], and not here.
+	Engine *decide.Engine
 
 	// MissingElse selects the reading of an IF without an ELSE.
 	MissingElse decide.MissingElse
@@ -47,13 +52,17 @@ type Options struct {
 }
 
 // A Hook checks every connection, publish, will, subscription and delivery of one
-// server, and takes rule commands. Its On methods are for the server to call.
-type Hook struct {
+// server, and takes rule commands.
+type Hook struct{ hook *hook }
+
+// A hook is what the server calls.
+type hook struct {
 	mqtt.HookBase
 
-	server *mqtt.Server
-	hooks  *mqtt.Hooks
-	gate   *gate.Gate
+	server  *mqtt.Server
+	hooks   *mqtt.Hooks
+	gate    *source.Gate
+	clients *clients.Cache
 
 	start           sync.Once
 	serving         atomic.Bool
@@ -74,18 +83,21 @@ type Hook struct {
 	wills           delayedWills
 	stop            sync.Once
 
-	changes       atomic.Uint64 // of the policy or the users
-	bans, filters review
+	unwatch  func()
+	reviewed atomic.Uint64 // the changes to which the last whole pass has held the subscriptions
 }
 
 // Add loads the policy and adds a hook to the server, which must not be serving yet.
 // Do not start the server after an error. Closing the server stops the hook.
 func Add(server *mqtt.Server, options Options) (*Hook, error) {
+	if options.Engine != nil && options.MissingElse != decide.Abstain {
+		return nil, errors.New("an engine has its own missing-else reading; give it to decide.New")
+	}
 	hooks, err := hooksOf(server)
 	if err != nil {
 		return nil, err
 	}
-	h := &Hook{
+	h := &hook{
 		server: server, hooks: hooks, claims: newClaimsTable(),
 		subscribing: newClientMap[map[string]bool](), retaining: newClientMap[struct{}](),
 		outboxes: xsync.NewMapOf[*mqtt.Client, *outbox](), heirs: xsync.NewMapOf[*mqtt.Client, *outbox](),
@@ -95,51 +107,44 @@ func Add(server *mqtt.Server, options Options) (*Hook, error) {
 	if err := h.checkAlone(); err != nil {
 		return nil, err
 	}
-	if h.gate, err = gate.Open(h.config(options), topics, server.Log.With("hook", h.ID())); err != nil {
+	if h.gate, err = source.Open(h.config(options)); err != nil {
 		return nil, err
 	}
+	h.clients, h.unwatch = clients.New(h.gate.Gate), h.watch()
 	if err := server.AddHook(h, nil); err != nil {
 		return nil, errors.Join(err, h.Stop())
 	}
-	return h, nil
+	return &Hook{h}, nil
 }
 
-func (h *Hook) config(o Options) gate.Config {
-	return gate.Config{
-		Policy: o.Policy, Users: o.Users, Watch: o.Watch, Fleet: o.Fleet,
-		MissingElse: o.MissingElse, RefusePartial: o.RefusePartial, AllowTakeover: o.AllowTakeover, Count: o.Count,
-		Changed: h.changed,
-		Claims:  func() bool { return !h.serving.Load() || h.identify != nil }, // Identify comes after Add.
-	}
+func (h *hook) config(o Options) source.Config {
+	return source.Config{Fleet: o.Fleet, Engine: o.Engine, MissingElse: o.MissingElse, Options: gate.Options{
+		Policy: o.Policy, Users: o.Users, Watch: o.Watch, RefusePartial: o.RefusePartial, AllowTakeover: o.AllowTakeover, Count: o.Count,
+		CommandTopic: commandTopic, ReplyTopic: replyTopic, Log: h.server.Log.With("hook", h.ID()),
+		GivesClaims: func() bool { return !h.serving.Load() || h.identify != nil }, // Identify comes after Add.
+	}}
 }
 
 // Reload reads the policy and users files again, and applies them as one. After an
 // error, which is also logged, the old ones stay in force. If a writer has a file
-// open, the load follows its close. With a fleet it does nothing.
-func (h *Hook) Reload() error { return h.gate.Reload() }
+// open, the load follows its close. Without files it does nothing.
+func (h *Hook) Reload() error { return h.hook.gate.Reload() }
 
 // ID returns "topicacl".
-func (h *Hook) ID() string { return "topicacl" }
-
-// Init refuses a Hook that was not made by [Add].
-func (h *Hook) Init(any) error {
-	if h.gate == nil {
-		return errors.New("use mochi.Add to add this hook")
-	}
-	return nil
-}
+func (h *hook) ID() string { return "topicacl" }
 
 // Stop ends the watching of files or of the fleet, and drops the delayed wills.
-func (h *Hook) Stop() error {
+func (h *hook) Stop() error {
 	h.stop.Do(func() {
 		h.wills.cancelAll()
+		h.unwatch()
 		h.gate.Close()
 	})
 	return nil
 }
 
 // Provides reports whether the hook takes an event.
-func (h *Hook) Provides(event byte) bool {
+func (h *hook) Provides(event byte) bool {
 	switch event {
 	case mqtt.OnACLCheck, mqtt.OnPacketRead, mqtt.OnPacketProcessed, mqtt.OnPacketEncode, mqtt.OnPacketSent,
 		mqtt.OnSubscribe, mqtt.OnSubscribed, mqtt.OnUnsubscribed, mqtt.OnSelectSubscribers, mqtt.OnQosPublish, mqtt.OnQosDropped,
@@ -152,7 +157,7 @@ func (h *Hook) Provides(event byte) bool {
 
 // OnPacketRead resolves topic aliases, notes the retain flag and runs commands. The server
 // would check a publish without either, and drop one to $SYS before it checks at all.
-func (h *Hook) OnPacketRead(cl *mqtt.Client, pk packets.Packet) (packets.Packet, error) {
+func (h *hook) OnPacketRead(cl *mqtt.Client, pk packets.Packet) (packets.Packet, error) {
 	switch pk.FixedHeader.Type {
 	case packets.Connect:
 		acceptBridge(&pk)
@@ -176,7 +181,7 @@ func (h *Hook) OnPacketRead(cl *mqtt.Client, pk packets.Packet) (packets.Packet,
 	if pk.Properties.TopicAlias > 0 {
 		pk.TopicName = cl.State.TopicAliases.Inbound.Set(pk.Properties.TopicAlias, pk.TopicName)
 	}
-	if pk.TopicName == topics.Command {
+	if pk.TopicName == commandTopic {
 		h.command(cl, &pk)
 		pk.Payload = nil // The server drops the packet, and no later hook needs this.
 	}

@@ -8,4 +8,4 @@ import (
 
 // Collector returns the hook's Prometheus metrics: the size of the policy and, with
 // [Options.Count], its answers by operation and by rule.
-func (h *Hook) Collector() prometheus.Collector { return metrics.Collector{Gate: h.gate} }
+func (h *Hook) Collector() prometheus.Collector { return metrics.Collector{Gate: h.hook.gate} }

@@ -53,7 +53,7 @@ var replayMark = &packets.Packet{PacketID: replayID}
 const openingWait = 5 * time.Second
 
 // OnPacketEncode keeps a message back until it is its turn.
-func (h *Hook) OnPacketEncode(cl *mqtt.Client, pk packets.Packet) packets.Packet {
+func (h *hook) OnPacketEncode(cl *mqtt.Client, pk packets.Packet) packets.Packet {
 	if pk.FixedHeader.Type != packets.Publish {
 		h.onReply(cl, &pk)
 		return pk
@@ -93,7 +93,7 @@ func (h *Hook) OnPacketEncode(cl *mqtt.Client, pk packets.Packet) packets.Packet
 }
 
 // onReply ends an arrival at its CONNACK, and corrects two of the server's reason codes.
-func (h *Hook) onReply(cl *mqtt.Client, pk *packets.Packet) {
+func (h *hook) onReply(cl *mqtt.Client, pk *packets.Packet) {
 	switch kind := pk.FixedHeader.Type; {
 	case kind == packets.Pubrec && pk.ReasonCode == packets.ErrPacketIdentifierInUse.Code:
 		// It answers a repeat. After a failure no PUBREL would come, and the next message of
@@ -149,7 +149,7 @@ func (o *outbox) admit(id uint16) bool {
 
 // drain writes the waiting packets for which there is room. It checks each message
 // again, since the policy, or the session's user, may have changed.
-func (h *Hook) drain(o *outbox) {
+func (h *hook) drain(o *outbox) {
 	for pk := o.next(false); pk != nil; pk = o.next(true) {
 		switch {
 		case pk == replayMark:
@@ -164,7 +164,7 @@ func (h *Hook) drain(o *outbox) {
 	}
 }
 
-func (h *Hook) write(o *outbox, pk *packets.Packet) {
+func (h *hook) write(o *outbox, pk *packets.Packet) {
 	out := *pk
 	out.Ignore = true
 	// A code says that the packet is at fault, as one too large for the client is. After
@@ -174,7 +174,7 @@ func (h *Hook) write(o *outbox, pk *packets.Packet) {
 	}
 }
 
-func (h *Hook) drop(o *outbox, pk *packets.Packet) {
+func (h *hook) drop(o *outbox, pk *packets.Packet) {
 	o.release(pk.PacketID)
 	if o.ids.remove(o.cl.State.Inflight, pk.PacketID) {
 		atomic.AddInt64(&h.server.Info.Inflight, -1)
@@ -244,7 +244,7 @@ func (o *outbox) cancel(id uint16) {
 
 // OnPacketProcessed sends the messages for which an acknowledgement has made room, and a
 // subscription's retained ones.
-func (h *Hook) OnPacketProcessed(cl *mqtt.Client, pk packets.Packet, _ error) {
+func (h *hook) OnPacketProcessed(cl *mqtt.Client, pk packets.Packet, _ error) {
 	if h.retaining.has(cl) {
 		h.retaining.remove(cl)
 	}
@@ -278,7 +278,7 @@ func (h *Hook) OnPacketProcessed(cl *mqtt.Client, pk packets.Packet, _ error) {
 
 // OnQosDropped follows a message out of its session: it has expired, or the session is
 // passing to a new connection.
-func (h *Hook) OnQosDropped(cl *mqtt.Client, pk packets.Packet) {
+func (h *hook) OnQosDropped(cl *mqtt.Client, pk packets.Packet) {
 	if !isOutbound(&pk) {
 		return
 	}

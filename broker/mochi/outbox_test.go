@@ -331,7 +331,7 @@ func TestMessageThatReachesTheOldClientLate(t *testing.T) {
 		PacketID:    1, TopicName: "open/x", Payload: []byte("0"), Created: time.Now().Unix(),
 	}
 	old.State.Inflight.Set(late)
-	r.hook.OnQosPublish(old, late, late.Created, 0)
+	r.hook.Events().OnQosPublish(old, late, late.Created, 0)
 	r.count(1, 2, 1)
 	take(bob, 0, 2, 1, 1)
 }

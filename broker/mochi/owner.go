@@ -43,7 +43,7 @@ func poll(done func() bool) {
 }
 
 // arrive waits for a client's turn, and returns the session of its id, or nil.
-func (h *Hook) arrive(cl *mqtt.Client) (old *mqtt.Client) {
+func (h *hook) arrive(cl *mqtt.Client) (old *mqtt.Client) {
 	began := time.Now()
 	h.arrivals.whenFree(cl.ID, func() bool {
 		if old, _ = h.server.Clients.Get(cl.ID); old != nil && h.inTransit(old) && time.Since(began) < takeoverWait {
@@ -56,7 +56,7 @@ func (h *Hook) arrive(cl *mqtt.Client) (old *mqtt.Client) {
 }
 
 // inTransit reports whether the server is about to start reading from a client, or to delete its session.
-func (h *Hook) inTransit(cl *mqtt.Client) bool {
+func (h *hook) inTransit(cl *mqtt.Client) bool {
 	if o, connected := h.outboxes.Load(cl); connected {
 		return !o.isOpen() && !cl.Closed()
 	}
@@ -76,10 +76,10 @@ func hasEnded(cl *mqtt.Client) bool {
 
 // mayEnter reports whether a client, under the name that authentication has left it, may
 // connect and have the session old, which may be nil.
-func (h *Hook) mayEnter(cl, old *mqtt.Client) bool {
+func (h *hook) mayEnter(cl, old *mqtt.Client) bool {
 	c := h.client(cl)
 	switch {
-	case !c.CouldConnect() && !c.Connect(): // for the log and the counters
+	case !c.Quiet().Connect() && !c.Connect(): // for the log and the counters
 		return false
 	case old == nil || old.Net.Inline:
 		return true
@@ -95,10 +95,10 @@ const refusedID = "\x00refused"
 
 // turnAway refuses a client after its authentication, where the server takes no refusal. That
 // goes on to give it the session of its id, so it is left with one that is empty and soon expires.
-func (h *Hook) turnAway(cl *mqtt.Client) {
+func (h *hook) turnAway(cl *mqtt.Client) {
 	_ = h.forbid(cl)
 	h.arrivals.done(cl.ID, cl)
-	h.gate.Forget(address(cl), cl.ID)
+	h.clients.Forget(address(cl), cl.ID)
 	cl.ID, cl.Properties.ProtocolVersion, cl.Properties.Will = refusedID, 5, mqtt.Will{}
 	cl.Properties.Props = packets.Properties{SessionExpiryIntervalFlag: true}
 	cl.Stop(packets.ErrNotAuthorized)

@@ -7,7 +7,7 @@ func isRestored(cl *mqtt.Client) bool { return cl.Net.Conn == nil && cl.Closed()
 
 // restoreAddress gives a session from storage its last address, which the server leaves out.
 // It runs while Serve reads the storage.
-func (h *Hook) restoreAddress(cl *mqtt.Client) {
+func (h *hook) restoreAddress(cl *mqtt.Client) {
 	if h.storedAddresses == nil {
 		h.storedAddresses = map[string]string{}
 		stored, _ := h.hooks.StoredClients() // That logs its error, and the addresses stay unknown.
@@ -20,12 +20,12 @@ func (h *Hook) restoreAddress(cl *mqtt.Client) {
 
 // cannotJudge reports whether a session has lost its claims or its address in storage. Then
 // all is queued for it, and judged only as it is sent.
-func (h *Hook) cannotJudge(cl *mqtt.Client) bool {
+func (h *hook) cannotJudge(cl *mqtt.Client) bool {
 	return isRestored(cl) && (h.identify != nil || cl.Net.Remote == "")
 }
 
 // OnStarted comes when the sessions from storage are there, and it is too late for [Hook.Identify].
-func (h *Hook) OnStarted() {
+func (h *hook) OnStarted() {
 	h.start.Do(func() {
 		h.serving.Store(true)
 		h.storedAddresses = nil

@@ -55,7 +55,7 @@ func (r *replay) next(index *mqtt.TopicsIndex, cl *mqtt.Client) (topic string, _
 }
 
 // sendRetained sends a connection one message of its replay, and reports whether there may be more.
-func (h *Hook) sendRetained(o *outbox) bool {
+func (h *hook) sendRetained(o *outbox) bool {
 	cl := o.cl
 	h.reviewFilters(o)
 	topic, sub, ok := o.session.replay.next(h.server.Topics, cl)

@@ -1,39 +1,30 @@
 package mochi
 
 import (
-	"sync"
-	"sync/atomic"
 	"time"
 
 	mqtt "github.com/mochi-mqtt/server/v2"
 	"github.com/mochi-mqtt/server/v2/packets"
 )
 
-// A review is a pass over the connections after a change. One pass serves all the changes
-// that came before it began.
-type review struct {
-	mu   sync.Mutex
-	seen atomic.Uint64 // the changes that the last whole pass has served
-}
-
-// changed is called under the lock that every change takes, so it waits for nothing. The change
-// holds meanwhile: every check asks Connect, and a delivery waits for its own client's review.
-func (h *Hook) changed() {
-	change := h.changes.Add(1)
-	go func() {
-		h.pass(&h.bans, change, func(o *outbox) { h.admitted(o) })
-		// Filters can take long to judge, and the next change's bans do not wait for that.
-		h.pass(&h.filters, change, h.reviewFilters)
-	}()
-}
-
-func (h *Hook) pass(r *review, change uint64, visit func(*outbox)) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if r.seen.Load() >= change {
-		return
+// watch reviews the connections after each change, for which no change waits. The change holds
+// meanwhile: every check asks Connect, and a delivery waits for its own client's review.
+func (h *hook) watch() (stop func()) {
+	engine := h.gate.Engine()
+	stopBans := engine.OnChange(func() { h.eachOpen(func(o *outbox) { h.admitted(o) }) })
+	// Filters can take long to judge, and the next change's bans do not wait for that.
+	stopFilters := engine.OnChange(func() {
+		defer h.reviewed.Store(engine.Changes())
+		h.eachOpen(h.reviewFilters)
+	})
+	h.reviewed.Store(engine.Changes())
+	return func() {
+		stopBans()
+		stopFilters()
 	}
-	defer r.seen.Store(h.changes.Load())
+}
+
+func (h *hook) eachOpen(visit func(*outbox)) {
 	h.outboxes.Range(func(cl *mqtt.Client, o *outbox) bool {
 		if o.isOpen() && !cl.Closed() { // OnSessionEstablished sees to one that opens later.
 			visit(o)
@@ -43,8 +34,8 @@ func (h *Hook) pass(r *review, change uint64, visit func(*outbox)) {
 }
 
 // admitted reports whether the policy still admits a connection, and starts to end it if not.
-func (h *Hook) admitted(o *outbox) bool {
-	if c := h.client(o.cl); c.CouldConnect() || c.Connect() { // for the log and the counters
+func (h *hook) admitted(o *outbox) bool {
+	if c := h.client(o.cl); c.Quiet().Connect() || c.Connect() { // for the log and the counters
 		return true
 	}
 	go o.expel()

@@ -4,11 +4,11 @@ import (
 	mqtt "github.com/mochi-mqtt/server/v2"
 	"github.com/mochi-mqtt/server/v2/packets"
 
-	"github.com/topicacl/topicacl/broker/internal/gate"
+	"github.com/topicacl/topicacl/gate"
 )
 
 // OnRetainMessage notes who has left a retained message. The server keeps only a client id.
-func (h *Hook) OnRetainMessage(cl *mqtt.Client, pk packets.Packet, _ int64) {
+func (h *hook) OnRetainMessage(cl *mqtt.Client, pk packets.Packet, _ int64) {
 	if cl.Net.Inline {
 		h.noteSender(pk.TopicName, cl.ID, nil)
 	} else {
@@ -17,11 +17,11 @@ func (h *Hook) OnRetainMessage(cl *mqtt.Client, pk packets.Packet, _ int64) {
 }
 
 // OnRetainedExpired forgets the sender with the message.
-func (h *Hook) OnRetainedExpired(topic string) { h.noteSender(topic, "", nil) }
+func (h *hook) OnRetainedExpired(topic string) { h.noteSender(topic, "", nil) }
 
 // noteSender records who has just retained a message under a client id, or nil for the server's
 // own code. By now the topic may have another's message, or none.
-func (h *Hook) noteSender(topic, id string, sender *gate.Client) {
+func (h *hook) noteSender(topic, id string, sender *gate.Client) {
 	h.senders.Compute(topic, func(noted gate.Identity, had bool) (_ gate.Identity, remove bool) {
 		switch kept, ok := h.server.Topics.Retained.Get(topic); {
 		case ok && kept.Origin != id:
@@ -35,11 +35,11 @@ func (h *Hook) noteSender(topic, id string, sender *gate.Client) {
 
 // stillAllowed reports whether the sender of a retained message could publish it now. One
 // that has no sender noted is the server's own, is from storage, or has only just been checked.
-func (h *Hook) stillAllowed(kept *packets.Packet) bool {
+func (h *hook) stillAllowed(kept *packets.Packet) bool {
 	who, ok := h.senders.Load(kept.TopicName)
-	if !ok || who.ID != kept.Origin {
+	if !ok || who.ClientID != kept.Origin {
 		return true
 	}
-	sender := h.gate.Visitor(who)
-	return sender.CouldPublish(kept.TopicName, true) || sender.Publish(kept.TopicName, true) // for the log and the counters
+	sender := h.gate.Client(who)
+	return sender.Quiet().Will(kept.TopicName, true) || sender.Publish(kept.TopicName, true) // for the log and the counters
 }

@@ -45,7 +45,7 @@ const (
 )
 
 // OnSessionEstablish comes after authentication, and before the session changes hands.
-func (h *Hook) OnSessionEstablish(cl *mqtt.Client, pk packets.Packet) {
+func (h *hook) OnSessionEstablish(cl *mqtt.Client, pk packets.Packet) {
 	old := h.arrive(cl)
 	if !h.mayEnter(cl, old) {
 		h.turnAway(cl)
@@ -84,7 +84,7 @@ func (h *Hook) OnSessionEstablish(cl *mqtt.Client, pk packets.Packet) {
 	h.wills.settle(cl.ID, pk.Connect.Clean)
 }
 
-func (h *Hook) supersede(old *mqtt.Client, ended bool) {
+func (h *hook) supersede(old *mqtt.Client, ended bool) {
 	if !old.Closed() && !h.Opts.Capabilities.Compatibilities.PassiveClientDisconnect {
 		time.AfterFunc(takeoverWait, func() { old.Stop(packets.ErrSessionTakenOver) })
 	}
@@ -111,7 +111,7 @@ func (o *outbox) inherit(pk packets.Packet) {
 
 // OnPacketSent takes a resumed session's messages out of it. The CONNACK is the last
 // event before the server resends them.
-func (h *Hook) OnPacketSent(cl *mqtt.Client, pk packets.Packet, _ []byte) {
+func (h *hook) OnPacketSent(cl *mqtt.Client, pk packets.Packet, _ []byte) {
 	if pk.FixedHeader.Type != packets.Connack || !pk.SessionPresent {
 		return
 	}
@@ -150,7 +150,7 @@ func (h *handover) takeOut(cl *mqtt.Client) {
 
 // endHandover puts all messages back in the session, and returns the inherited ones.
 // The caller holds the outbox's lock.
-func (h *Hook) endHandover(o *outbox) []packets.Packet {
+func (h *hook) endHandover(o *outbox) []packets.Packet {
 	if from := o.handover.from; from != nil {
 		h.heirs.Delete(from)
 		for _, pk := range from.State.Inflight.GetAll(false) {
@@ -177,7 +177,7 @@ func compareAge(a, b packets.Packet) int {
 }
 
 // OnSessionEstablished starts to send the session's queue.
-func (h *Hook) OnSessionEstablished(cl *mqtt.Client, _ packets.Packet) {
+func (h *hook) OnSessionEstablished(cl *mqtt.Client, _ packets.Packet) {
 	o, ok := h.outboxes.Load(cl)
 	if !ok {
 		return
@@ -204,7 +204,7 @@ func (h *Hook) OnSessionEstablished(cl *mqtt.Client, _ packets.Packet) {
 }
 
 // OnQosPublish passes on a message that reaches the old client after the handover.
-func (h *Hook) OnQosPublish(old *mqtt.Client, pk packets.Packet, _ int64, _ int) {
+func (h *hook) OnQosPublish(old *mqtt.Client, pk packets.Packet, _ int64, _ int) {
 	if !old.IsTakenOver() || pk.FixedHeader.Type != packets.Publish || pk.FixedHeader.Dup {
 		return
 	}
@@ -225,7 +225,7 @@ func (h *Hook) OnQosPublish(old *mqtt.Client, pk packets.Packet, _ int64, _ int)
 
 // OnDisconnect forgets the connection, and the client if its session ends too. It also comes
 // for each session that is read from storage.
-func (h *Hook) OnDisconnect(cl *mqtt.Client, err error, expire bool) {
+func (h *hook) OnDisconnect(cl *mqtt.Client, err error, expire bool) {
 	if isRestored(cl) && !h.serving.Load() {
 		h.restoreAddress(cl)
 	}
@@ -251,18 +251,18 @@ func (h *Hook) OnDisconnect(cl *mqtt.Client, err error, expire bool) {
 
 // OnClientExpired ends a session. The server would keep its subscriptions, for the next
 // client of that id and as members of shared groups.
-func (h *Hook) OnClientExpired(cl *mqtt.Client) {
+func (h *hook) OnClientExpired(cl *mqtt.Client) {
 	h.supersede(cl, true)
 	h.discard(cl)
 }
 
-func (h *Hook) discard(cl *mqtt.Client) {
+func (h *hook) discard(cl *mqtt.Client) {
 	cl.ClearInflights()
 	h.server.UnsubscribeClient(cl)
 	h.forget(cl)
 }
 
-func (h *Hook) forget(cl *mqtt.Client) {
+func (h *hook) forget(cl *mqtt.Client) {
 	h.sessions.Delete(cl.ID)
-	h.gate.Forget(address(cl), cl.ID)
+	h.clients.Forget(address(cl), cl.ID)
 }

@@ -20,7 +20,7 @@ const (
 
 // OnSelectSubscribers leaves in each shared group the members with the best prospect.
 // The server would pick any, even one whose session is gone.
-func (h *Hook) OnSelectSubscribers(subs *mqtt.Subscribers, pk packets.Packet) *mqtt.Subscribers {
+func (h *hook) OnSelectSubscribers(subs *mqtt.Subscribers, pk packets.Packet) *mqtt.Subscribers {
 	correctMatches(subs, pk.TopicName)
 	for _, members := range subs.Shared {
 		best, prospects := lost, make(map[string]prospect, len(members))
@@ -33,9 +33,9 @@ func (h *Hook) OnSelectSubscribers(subs *mqtt.Subscribers, pk packets.Packet) *m
 	return subs
 }
 
-func (h *Hook) prospect(id, filter, topic string, qos byte) prospect {
+func (h *hook) prospect(id, filter, topic string, qos byte) prospect {
 	cl, ok := h.server.Clients.Get(id)
-	allowed := ok && (cl.Net.Inline || h.client(cl).CouldReceive(topic) && !h.aboutToLose(cl, filter))
+	allowed := ok && (cl.Net.Inline || h.client(cl).Quiet().Receive(topic) && !h.aboutToLose(cl, filter))
 	switch {
 	case !ok || !allowed && !h.cannotJudge(cl):
 		return withheld

@@ -8,16 +8,16 @@ import (
 	mqtt "github.com/mochi-mqtt/server/v2"
 	"github.com/mochi-mqtt/server/v2/packets"
 
-	"github.com/topicacl/topicacl/broker/internal/gate"
+	"github.com/topicacl/topicacl/gate"
 )
 
 // The server drops a client's publish to $SYS, unchecked and unacknowledged. So the hook does
 // all that for rule commands and for other messages.
 
-var topics = gate.Topics{Command: "$SYS/Coreflux/Command", Reply: "$SYS/Coreflux/Command/Output"}
+const commandTopic, replyTopic = "$SYS/Coreflux/Command", "$SYS/Coreflux/Command/Output"
 
 // command runs a publish to the command topic.
-func (h *Hook) command(cl *mqtt.Client, pk *packets.Packet) {
+func (h *hook) command(cl *mqtt.Client, pk *packets.Packet) {
 	// The server is about to find the same fault, and disconnect the client.
 	if pk.PublishValidate(h.Opts.Capabilities.TopicAliasMaximum) != packets.CodeSuccess || answerRepeat(cl, pk) {
 		return
@@ -31,7 +31,7 @@ func (h *Hook) command(cl *mqtt.Client, pk *packets.Packet) {
 	// The reply goes down the connection that asked, not to a session or a topic.
 	_ = cl.WritePacket(packets.Packet{
 		FixedHeader: packets.FixedHeader{Type: packets.Publish},
-		TopicName:   topics.Reply,
+		TopicName:   replyTopic,
 		Payload:     reply,
 	})
 }
@@ -42,8 +42,8 @@ func droppedByServer(topic string) bool {
 }
 
 // publishDropped does with a publish that the server has dropped what it does with any other.
-func (h *Hook) publishDropped(cl *mqtt.Client, pk *packets.Packet) {
-	if cl.Net.Inline || pk.TopicName == topics.Command || answerRepeat(cl, pk) {
+func (h *hook) publishDropped(cl *mqtt.Client, pk *packets.Packet) {
+	if cl.Net.Inline || pk.TopicName == commandTopic || answerRepeat(cl, pk) {
 		return
 	}
 	switch c := h.client(cl); {
@@ -58,15 +58,15 @@ func (h *Hook) publishDropped(cl *mqtt.Client, pk *packets.Packet) {
 }
 
 // publishAs publishes a message that has been checked, as an inline client with its sender's names.
-func (h *Hook) publishAs(sender *gate.Client, listener string, pk packets.Packet) {
+func (h *hook) publishAs(sender *gate.Client, listener string, pk packets.Packet) {
 	who := sender.Identity()
-	cl := h.server.NewClient(nil, listener, who.ID, true)
+	cl := h.server.NewClient(nil, listener, who.ClientID, true)
 	cl.Properties.Username = []byte(who.User)
 	cl.Properties.ProtocolVersion = 5 // No other version's messages expire.
 	if err := h.server.InjectPacket(cl, pk); err != nil {
-		h.Log.Error("cannot publish for a client", "client", who.ID, "error", err)
+		h.Log.Error("cannot publish for a client", "client", who.ClientID, "error", err)
 	} else if pk.FixedHeader.Retain {
-		h.noteSender(pk.TopicName, who.ID, sender)
+		h.noteSender(pk.TopicName, who.ClientID, sender)
 	}
 }
 
@@ -82,7 +82,7 @@ func answerRepeat(cl *mqtt.Client, pk *packets.Packet) bool {
 
 // acknowledge sends a PUBACK, or a PUBREC that the server will know when the client releases it.
 // A failed write also fails the client's next read, which ends the connection.
-func (h *Hook) acknowledge(cl *mqtt.Client, pk *packets.Packet, code packets.Code) {
+func (h *hook) acknowledge(cl *mqtt.Client, pk *packets.Packet, code packets.Code) {
 	ack := packets.Packet{FixedHeader: packets.FixedHeader{Type: packets.Puback}, PacketID: pk.PacketID, ReasonCode: code.Code}
 	switch pk.FixedHeader.Qos {
 	case 0:

@@ -48,7 +48,7 @@ func updateTwin(index *mqtt.TopicsIndex, session *mqtt.Client, filter string) {
 }
 
 // OnUnsubscribed ends the twins with their subscriptions.
-func (h *Hook) OnUnsubscribed(cl *mqtt.Client, pk packets.Packet) {
+func (h *hook) OnUnsubscribed(cl *mqtt.Client, pk packets.Packet) {
 	for _, sub := range pk.Filters {
 		updateTwin(h.server.Topics, cl, sub.Filter)
 	}

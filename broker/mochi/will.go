@@ -30,7 +30,7 @@ func (w wholeWill) message() packets.Packet {
 //
 // After a delay the server would send a will with no further event, and it drops most of a
 // will's properties. So the hook sends such wills itself.
-func (h *Hook) OnWill(cl *mqtt.Client, will mqtt.Will) (mqtt.Will, error) {
+func (h *hook) OnWill(cl *mqtt.Client, will mqtt.Will) (mqtt.Will, error) {
 	c := h.client(cl)
 	// A will is due at the latest when its session ends.
 	delay := min(cl.Properties.Will.WillDelayInterval, cl.Properties.Props.SessionExpiryInterval)
@@ -78,7 +78,7 @@ func lostByServer(p *packets.Properties) bool {
 
 // sendSkippedWill sends the will of a connection that was closed between two reads, which the
 // server takes for a DISCONNECT.
-func (h *Hook) sendSkippedWill(cl *mqtt.Client, will mqtt.Will) {
+func (h *hook) sendSkippedWill(cl *mqtt.Client, will mqtt.Will) {
 	cl.Properties.Will = will
 	if will = h.hooks.OnWill(cl, will); will.TopicName != "" {
 		h.publishAs(h.client(cl), cl.Net.Listener, wholeWill{Will: will}.message())
@@ -88,7 +88,7 @@ func (h *Hook) sendSkippedWill(cl *mqtt.Client, will mqtt.Will) {
 
 // awaitWill lets the will of a displaced connection go before the new one is read. An "offline"
 // would otherwise replace the "online" that follows it.
-func (h *Hook) awaitWill(o *outbox) {
+func (h *hook) awaitWill(o *outbox) {
 	old, began := o.handover.withWill, time.Now()
 	o.handover.withWill = nil
 	poll(func() bool {

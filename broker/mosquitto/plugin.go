@@ -18,13 +18,12 @@ import (
 	"log/slog"
 	"os"
 	"runtime"
-	"sync/atomic"
 	"unsafe"
 
-	"github.com/topicacl/topicacl/broker/internal/gate"
 	"github.com/topicacl/topicacl/broker/internal/plugin"
-	"github.com/topicacl/topicacl/broker/internal/store"
+	"github.com/topicacl/topicacl/gate"
 	"github.com/topicacl/topicacl/internal/program"
+	"github.com/topicacl/topicacl/internal/store"
 )
 
 func main() {}
@@ -38,13 +37,9 @@ func init() {
 }
 
 var (
-	instances = plugin.Instances{Args: os.Args, Retained: &retained, Changed: func() {
-		changed.Store(true)
-		C.topicacl_wake()
-	}}
-	changed atomic.Bool // since the last flush
-	queue   = plugin.NewLogQueue(func() { C.topicacl_wake() })
-	log     = queue.Logger()
+	instances = plugin.Instances{Args: os.Args, Retained: &retained, Wake: func() { C.topicacl_wake() }}
+	queue     = plugin.NewLogQueue(func() { C.topicacl_wake() })
+	log       = queue.Logger()
 )
 
 // Only Mosquitto's own thread uses these.
@@ -55,6 +50,7 @@ var (
 	retained   plugin.Retained
 	sessions   *plugin.Sessions
 	pacer      plugin.Pacer
+	reviewed   uint64 // the changes for which a review has been started
 	flushing   bool
 	kicking    bool
 )
@@ -65,7 +61,7 @@ var (
 func topicaclVersion() *C.char { return C.CString(program.Version()) }
 
 //export topicaclCommandTopic
-func topicaclCommandTopic() *C.char { return C.CString(plugin.Topics.Command) }
+func topicaclCommandTopic() *C.char { return C.CString(plugin.CommandTopic) }
 
 // topicaclOpen returns an instance, or 0 after logging why not.
 //
@@ -117,7 +113,8 @@ func topicaclClose(instance C.uintptr_t) {
 //
 //export topicaclEnforce
 func topicaclEnforce(present C.uintptr_t, wait C.bool) {
-	if changed.Swap(false) {
+	if changes := instances.Changes(); changes != reviewed {
+		reviewed = changes
 		deliveries.Release()
 		sessions.Review(bool(wait))
 	}
@@ -130,7 +127,7 @@ func topicaclEnforce(present C.uintptr_t, wait C.bool) {
 func topicaclFlush() C.bool {
 	replies, more := commands.Take()
 	for _, reply := range replies {
-		publish(reply.ID, plugin.Topics.Reply, reply.Payload, false)
+		publish(reply.ID, plugin.ReplyTopic, reply.Payload, false)
 	}
 	flushing = true
 	defer func() { flushing = false }()
@@ -145,7 +142,7 @@ func topicaclFlush() C.bool {
 		C.topicacl_log(level, text)
 		C.free(unsafe.Pointer(text))
 	}
-	return C.bool(more || len(replies) > 0 || changed.Load() || sessions.Pending())
+	return C.bool(more || len(replies) > 0 || instances.Changes() != reviewed || sessions.Pending())
 }
 
 // publish sends a message to the client of this id, or with none to every subscriber.

@@ -9,32 +9,38 @@ import (
 	"strings"
 	"unsafe"
 
-	"github.com/topicacl/topicacl/broker/internal/gate"
+	"github.com/topicacl/topicacl/broker/internal/clients"
 	"github.com/topicacl/topicacl/broker/internal/plugin"
+	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/gate"
 )
 
 func view(s *C.char, n C.size_t) string { return unsafe.String((*byte)(unsafe.Pointer(s)), n) }
 
 func gateOf(r *C.struct_request) *gate.Gate { return instances.Gate(plugin.Handle(r.instance)) }
 
+func clientsOf(r *C.struct_request) *clients.Cache {
+	return instances.Clients(plugin.Handle(r.instance))
+}
+
 func identityOf(r *C.struct_request) gate.Identity {
-	return gate.Identity{User: view(r.user, r.user_len), ID: view(r.id, r.id_len), Address: view(r.address, r.address_len)}
+	return gate.Identity{User: view(r.user, r.user_len), ClientID: view(r.id, r.id_len), Address: view(r.address, r.address_len)}
 }
 
 func clientOf(r *C.struct_request) *gate.Client {
-	g, who, delivery := gateOf(r), identityOf(r), r.access == C.MOSQ_ACL_READ
+	known, who, delivery := clientsOf(r), identityOf(r), r.access == C.MOSQ_ACL_READ
 	// What is queued for a restored session is judged again when its client returns.
 	who.Anywhere = bool(r.restored) && delivery
-	c := g.Recent(uintptr(r.connection), who)
+	c := known.Recent(uintptr(r.connection), who)
 	if c == nil {
-		if c = g.Client(uintptr(r.connection), who); r.access != 0 && !r.restored && !r.leaving {
+		if c = known.Client(uintptr(r.connection), who); r.access != 0 && !r.restored && !r.leaving {
 			sessions.Seen(c, uintptr(r.connection), bool(C.topicacl_clean_session(r.connection)), delivery)
 		}
 	}
 	return c
 }
 
-func strangerOf(r *C.struct_request) *gate.Client { return gateOf(r).Stranger(identityOf(r)) }
+func strangerOf(r *C.struct_request) *gate.Client { return gateOf(r).Client(identityOf(r)) }
 
 func payloadOf(r *C.struct_request) []byte { return unsafe.Slice((*byte)(r.payload), r.payload_len) }
 
@@ -76,21 +82,26 @@ func topicaclCheck(r *C.struct_request) C.int {
 	case r.access == C.MOSQ_ACL_WRITE:
 		answer = code(checkPublish(r, c, topic))
 	case r.access == C.MOSQ_ACL_READ && flushing: // With "log_dest topic", to log this denial would cause the next.
-		answer = code(c.CouldReceive(topic))
+		answer = code(c.Quiet().Receive(topic))
 	case r.access == C.MOSQ_ACL_READ:
 		answer = code(deliveries.Receive(c, topic))
 	default:
 		answer = code(r.access == C.MOSQ_ACL_SUBSCRIBE && c.Subscribe(topic))
 	}
 	if r.access == C.MOSQ_ACL_SUBSCRIBE && answer != code(false) {
-		sessions.Subscribed(c.Identity().ID, topic)
+		sessions.Subscribed(c.Identity().ClientID, topic)
 	}
 	return answer
 }
 
 // checkURL answers for an http_api listener.
 func checkURL(c *gate.Client, path string) bool {
-	return c.Receive(path) && (path != "/api/v1/systree" || c.SubscribeWhole("$SYS/broker/#"))
+	const tree = "$SYS/broker/#" // is sent whole, with no check of each topic
+	if allowed := c.Receive(path); !allowed || path != "/api/v1/systree" {
+		return allowed
+	}
+	rules := c.Rules()
+	return c.Subscribe(tree) && (rules != nil && rules.Subscribe(tree).Allowed() || c.Deny(gate.OpSubscribe, tree, decide.ReasonPartial.String()))
 }
 
 // withheld reports whether a delivery is stopped by something other than its receiver's rights.
@@ -101,7 +112,7 @@ func withheld(r *C.struct_request, topic string) bool {
 }
 
 func checkPublish(r *C.struct_request, c *gate.Client, topic string) bool {
-	if topic == plugin.Topics.Command {
+	if topic == plugin.CommandTopic {
 		r.command = true
 		return checkCommand(r, c)
 	}
@@ -112,7 +123,7 @@ func checkPublish(r *C.struct_request, c *gate.Client, topic string) bool {
 		held.Hold(messageOf(r), c)
 	}
 	if r.retain {
-		retained.Note(messageOf(r), gateOf(r), c.Identity())
+		retained.Note(messageOf(r), clientsOf(r), c.Identity())
 	}
 	return true
 }
@@ -120,7 +131,7 @@ func checkPublish(r *C.struct_request, c *gate.Client, topic string) bool {
 // With check_retain_source, Mosquitto asks again about the sender of a retained message, of whom
 // it has kept only the names.
 func checkSource(r *C.struct_request, topic string) bool {
-	c := gateOf(r).Client(uintptr(r.connection), retained.Sender(topic, identityOf(r)))
+	c := clientsOf(r).Client(uintptr(r.connection), retained.Sender(topic, identityOf(r)))
 	return !strings.HasPrefix(topic, "$CONTROL/") && c.Publish(topic, true)
 }
 
@@ -128,16 +139,16 @@ func checkSource(r *C.struct_request, topic string) bool {
 // message. A delayed one cannot be told from a command, so what it retains is cleared.
 func checkCommand(r *C.struct_request, c *gate.Client) bool {
 	if bool(r.leaving) || bool(r.retain) && !c.MayCommand() {
-		return c.Will(plugin.Topics.Command, bool(r.retain))
+		return c.Will(plugin.CommandTopic, bool(r.retain))
 	}
 	if r.retain {
-		publish("", plugin.Topics.Command, nil, true)
+		publish("", plugin.CommandTopic, nil, true)
 	}
-	return c.Publish(plugin.Topics.Command, bool(r.retain))
+	return c.Publish(plugin.CommandTopic, bool(r.retain))
 }
 
-var accesses = map[C.int]gate.Access{
-	C.MOSQ_ACL_WRITE: gate.Write, C.MOSQ_ACL_READ: gate.Read, C.MOSQ_ACL_SUBSCRIBE: gate.Subscribe,
+var accesses = map[C.int]gate.Op{
+	C.MOSQ_ACL_WRITE: gate.OpPublish, C.MOSQ_ACL_READ: gate.OpReceive, C.MOSQ_ACL_SUBSCRIBE: gate.OpSubscribe,
 }
 
 func checkControl(r *C.struct_request, c *gate.Client, topic string) C.int {
@@ -162,11 +173,11 @@ func topicaclWill(r *C.struct_request) C.bool {
 func topicaclAdmit(r *C.struct_request, arrives *C.bool) C.bool {
 	who := identityOf(r)
 	who.Anywhere = bool(r.restored)
-	c := gateOf(r).Stranger(who)
+	c := gateOf(r).Client(who)
 	if r.user != nil && !who.Anywhere && instances.Setup(plugin.Handle(r.instance)).NoPasswords {
-		return C.bool(c.RefuseConnect("no-password_file-or-plugin-vouches-for-user-names"))
+		return C.bool(c.Deny(gate.OpConnect, "", "no-password_file-or-plugin-vouches-for-user-names"))
 	}
-	if !bool(r.elsewhere) && c.CouldConnect() {
+	if !bool(r.elsewhere) && c.Quiet().Connect() {
 		ok, isNew := sessions.Admits(c, uintptr(r.connection))
 		if *arrives = C.bool(isNew); !ok {
 			return false
@@ -184,7 +195,7 @@ func topicaclConnected(r *C.struct_request) {
 func topicaclDisconnected(r *C.struct_request) {
 	commands.Disconnected(uintptr(r.connection))
 	sessions.Disconnected(view(r.id, r.id_len), uintptr(r.connection))
-	gateOf(r).Forget(uintptr(r.connection), view(r.id, r.id_len))
+	clientsOf(r).Forget(uintptr(r.connection), view(r.id, r.id_len))
 }
 
 //export topicaclCommand
@@ -201,6 +212,7 @@ func topicaclCommand(r *C.struct_request, v21, ticking C.bool) {
 //export topicaclRefuseCommand
 func topicaclRefuseCommand(r *C.struct_request) {
 	if id := view(r.id, r.id_len); id != "" {
-		publish(id, plugin.Topics.Reply, strangerOf(r).RefuseCommand(), false)
+		strangerOf(r).Deny(gate.OpCommand, plugin.CommandTopic, decide.ReasonDefault.String())
+		publish(id, plugin.ReplyTopic, []byte(`{"ok":false,"error":"not authorized: topicacl does not guard this connection"}`), false)
 	}
 }

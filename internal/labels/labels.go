@@ -18,7 +18,6 @@ import (
 	"github.com/topicacl/topicacl/internal/files/textfile"
 	"github.com/topicacl/topicacl/internal/files/usersfile"
 	"github.com/topicacl/topicacl/internal/limit"
-	"github.com/topicacl/topicacl/internal/program"
 )
 
 // A Kind is what a label is to a client.
@@ -67,30 +66,30 @@ func (n need) errorf(format string, args ...any) *dsl.Error {
 	return located.Error(n.source, n.pos, fmt.Sprintf("rule %s %s by %s, ", n.rule, does, n.label)+fmt.Sprintf(format, args...))
 }
 
-// Check returns an error if the load's users file misses a denial only by letter case. Without
+// Check returns an error if the users file misses a denial only by letter case. Without
 // a users file it returns what the denials need from elsewhere.
-func Check(load program.Load) (Missing, error) {
-	needs, err := find(load.Policies, dsl.Deny)
+func Check(policies []decide.File, users *decide.File) (Missing, error) {
+	needs, err := find(policies, dsl.Deny)
 	if err != nil || len(needs) == 0 {
 		return nil, err
 	}
-	if load.Users == nil {
+	if users == nil {
 		return missing(needs), nil
 	}
-	return nil, checkCase(needs, load.Users)
+	return nil, checkCase(needs, users)
 }
 
-// CheckGrants returns a [dsl.ErrorList] of the grants that the load's users file misses only by
+// CheckGrants returns a [dsl.ErrorList] of the grants that the users file misses only by
 // letter case. Those let no one in, so they deserve no more than a warning.
-func CheckGrants(load program.Load) error {
-	if load.Users == nil {
+func CheckGrants(policies []decide.File, users *decide.File) error {
+	if users == nil {
 		return nil
 	}
-	needs, err := find(load.Policies, dsl.Allow)
+	needs, err := find(policies, dsl.Allow)
 	if err != nil {
 		return err
 	}
-	return checkCase(needs, load.Users)
+	return checkCase(needs, users)
 }
 
 // Needed reports whether a denial of the rule needs a label.
@@ -190,9 +189,9 @@ func missing(needs []need) (m Missing) {
 
 // Unless returns an error that names a rule, unless each label is one that the broker gives.
 // A nil given stands for none.
-func (m Missing) Unless(given func(Label) bool) error {
+func (m Missing) Unless(given func(kind, name string) bool) error {
 	for _, l := range m {
-		if given == nil || !given(l.label) {
+		if given == nil || !given(string(l.label.Kind), l.label.Name) {
 			return l.err
 		}
 	}

@@ -7,15 +7,14 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/topicacl/topicacl/decide"
-	"github.com/topicacl/topicacl/internal/program"
 )
 
-func load(body, users string) program.Load {
-	l := program.Load{Policies: []decide.File{{Name: "p.lot", Data: []byte(`DEFINE RULE R WITH PRIORITY 1 FOR Publish ` + body)}}}
-	if users != "" {
-		l.Users = &decide.File{Name: "u.json", Data: []byte(`{"users": {` + users + `}}`)}
+func load(body, users string) ([]decide.File, *decide.File) {
+	policies := []decide.File{{Name: "p.lot", Data: []byte(`DEFINE RULE R WITH PRIORITY 1 FOR Publish ` + body)}}
+	if users == "" {
+		return policies, nil
 	}
-	return l
+	return policies, &decide.File{Name: "u.json", Data: []byte(`{"users": {` + users + `}}`)}
 }
 
 func TestWhatADenialNeeds(t *testing.T) {
@@ -49,7 +48,7 @@ func TestWhatADenialNeeds(t *testing.T) {
 			continue
 		}
 		assert.ErrorContains(t, missing.Unless(nil), "rule R denies by "+want+", and nothing gives", body)
-		assert.NoError(t, missing.Unless(func(Label) bool { return true }), body)
+		assert.NoError(t, missing.Unless(func(_, _ string) bool { return true }), body)
 
 		missing, err = Check(load(body, " "))
 		assert.NoError(t, err, body)
@@ -60,7 +59,7 @@ func TestWhatADenialNeeds(t *testing.T) {
 func TestEachAttributeNeedsItsOwnSource(t *testing.T) {
 	missing, err := Check(load(`IF ATTRIBUTE a IS "x" OR ATTRIBUTE b IS "x" THEN DENY`, ""))
 	require.NoError(t, err)
-	assert.ErrorContains(t, missing.Unless(func(l Label) bool { return l.Name == "a" }), `p.lot:1:68: rule R denies by the attribute "b"`)
+	assert.ErrorContains(t, missing.Unless(func(_, name string) bool { return name == "a" }), `p.lot:1:68: rule R denies by the attribute "b"`)
 }
 
 func TestLetterCase(t *testing.T) {

@@ -76,8 +76,8 @@ func BenchmarkStallByCommand(b *testing.B) {
 		added++
 		rule := fmt.Sprint("Added", added)
 		return p.exchange(p.device, p.device,
-			message(plugin.Topics.Command, "-addRule DEFINE RULE "+rule+" WITH PRIORITY 1 FOR ShellCommand DENY"),
-			message(plugin.Topics.Reply, `{"ok":true,"command":"addRule","rule":"`+rule+`"}`))
+			message(plugin.CommandTopic, "-addRule DEFINE RULE "+rule+" WITH PRIORITY 1 FOR ShellCommand DENY"),
+			message(plugin.ReplyTopic, `{"ok":true,"command":"addRule","rule":"`+rule+`"}`))
 	})
 }
 

@@ -12,8 +12,8 @@ import (
 	"github.com/mochi-mqtt/server/v2/packets"
 
 	"github.com/topicacl/topicacl/broker/internal/passwd"
-	"github.com/topicacl/topicacl/broker/internal/watch"
 	"github.com/topicacl/topicacl/internal/files/textfile"
+	"github.com/topicacl/topicacl/internal/files/watch"
 )
 
 // dismissal is how long a deleted user's connection has to take its DISCONNECT.
@@ -50,7 +50,7 @@ func addPasswords(server *mqtt.Server, f *flags, stopping <-chan struct{}) (*pas
 	err := server.AddHook(h, nil)
 	if err == nil && h.path != "" {
 		h.watcher, err = watch.Start(watch.Config{
-			Paths: []string{h.path}, Follow: f.Gate.Watch, Load: h.load, Failed: h.logRefusal, Log: h.Log,
+			Paths: []string{h.path}, Follow: f.Watch, Load: h.load, Failed: h.logRefusal, Log: h.Log,
 		})
 	}
 	return h, err

@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/topicacl/topicacl/broker/internal/daemon"
+	"github.com/topicacl/topicacl/broker/internal/options"
 	"github.com/topicacl/topicacl/broker/mochi"
 )
 
@@ -15,7 +16,7 @@ import (
 func Main() int { return daemon.Main(newRootCommand(), newPasswdCommand()) }
 
 type flags struct {
-	daemon.PolicyFlags
+	options.Settings
 	listen          string
 	tlsCert, tlsKey string
 	passwords       string
@@ -36,14 +37,12 @@ retained messages in memory. It reloads its files when they change, and on SIGHU
 	set := cmd.Flags()
 	set.SortFlags = false
 	set.StringVar(&f.listen, "listen", "127.0.0.1:1883", "the `address` for MQTT")
-	set.Var(daemon.Once(&f.passwords), "passwords", "a `file` written by \"aclbroker passwd\" or mosquitto_passwd")
+	daemon.Text(set, &f.passwords, "passwords", "a `file` written by \"aclbroker passwd\" or mosquitto_passwd")
 	set.BoolVar(&f.anonymous, "allow-anonymous", false, "admit clients that give no user name")
 	set.StringVar(&f.tlsCert, "tls-cert", "", "a PEM `file` of a certificate, to take MQTT over TLS only")
 	set.StringVar(&f.tlsKey, "tls-key", "", "a PEM `file` of that certificate's key")
 	cmd.MarkFlagsRequiredTogether("tls-cert", "tls-key")
-	set.BoolVar(&f.Gate.RefusePartial, "refuse-partial", false, "refuse a subscription that may be received only in part")
-	set.BoolVar(&f.Gate.AllowTakeover, "allow-takeover", false, "let a user take another's session by giving its client id")
-	finish := f.Register(set)
+	finish := daemon.Register(set, &f.Settings, true)
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if err := cmp.Or(finish(), f.check()); err != nil {
@@ -65,7 +64,7 @@ func (f *flags) check() error {
 }
 
 func (f *flags) hookOptions() mochi.Options {
-	c := f.Gate
+	c := &f.Config
 	return mochi.Options{
 		Policy: c.Policy, Users: c.Users, Watch: c.Watch, Fleet: c.Fleet,
 		MissingElse: c.MissingElse, RefusePartial: c.RefusePartial, AllowTakeover: c.AllowTakeover, Count: c.Count,

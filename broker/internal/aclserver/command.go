@@ -11,13 +11,14 @@ import (
 
 	"github.com/topicacl/topicacl/broker/internal/aclserver/rabbitmq"
 	"github.com/topicacl/topicacl/broker/internal/daemon"
+	"github.com/topicacl/topicacl/broker/internal/options"
 )
 
 // Main runs the command, and returns its exit code.
 func Main() int { return daemon.Main(NewCommand()) }
 
 type flags struct {
-	daemon.PolicyFlags
+	options.Settings
 	listen          string
 	credentials     credentialFiles
 	unauthenticated bool
@@ -53,13 +54,13 @@ reads the tokens and certificates. SIGTERM stops it once all requests are answer
 	set := cmd.Flags()
 	set.SortFlags = false
 	set.StringVar(&f.listen, "listen", "127.0.0.1:8181", "the `address` for HTTP: HOST:PORT or unix:PATH")
-	set.Var(daemon.Once(&f.credentials.token), "token-file", "a `file` of tokens, one a line, of which a caller must give one")
-	set.Var(daemon.Once(&f.credentials.cert), "tls-cert", "a PEM `file` of a certificate, to take HTTPS only")
-	set.Var(daemon.Once(&f.credentials.key), "tls-key", "a PEM `file` of that certificate's key")
-	set.Var(daemon.Once(&f.credentials.clientCA), "tls-client-ca", "a PEM `file` of the authorities of which a caller must have a certificate")
+	daemon.Text(set, &f.credentials.token, "token-file", "a `file` of tokens, one a line, of which a caller must give one")
+	daemon.Text(set, &f.credentials.cert, "tls-cert", "a PEM `file` of a certificate, to take HTTPS only")
+	daemon.Text(set, &f.credentials.key, "tls-key", "a PEM `file` of that certificate's key")
+	daemon.Text(set, &f.credentials.clientCA, "tls-client-ca", "a PEM `file` of the authorities of which a caller must have a certificate")
 	set.BoolVar(&f.unauthenticated, "allow-unauthenticated", false, "listen beyond loopback with neither tokens nor client certificates")
 	cmd.MarkFlagsRequiredTogether("tls-cert", "tls-key")
-	finish := f.Register(set)
+	finish := daemon.Register(set, &f.Settings, false)
 	f.rabbitmq.Register(set)
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {

@@ -35,6 +35,7 @@ func (s *server) finish(w http.ResponseWriter, caller *conn, r *http.Request, re
 	in, end := bufio.NewReader(source), clock()+s.limits.request
 	var out bytes.Buffer
 	for {
+		_ = caller.SetWriteDeadline(time.Now().Add(2 * s.limits.request))
 		source.N = maxHeader
 		last := err != nil || r.Close || clock() > end || !caller.sendsMore(in)
 		response := http.Response{
@@ -67,6 +68,6 @@ func (s *server) finish(w http.ResponseWriter, caller *conn, r *http.Request, re
 func (c *conn) sendsMore(in *bufio.Reader) bool {
 	_ = c.SetReadDeadline(time.Now().Add(quiet))
 	_, err := in.Peek(1)
-	_ = c.SetReadDeadline(time.Time{})
+	_ = c.SetReadDeadline(time.Now().Add(c.listener.server.limits.request))
 	return err == nil
 }

@@ -7,19 +7,19 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/topicacl/topicacl/broker/internal/aclserver/route"
-	"github.com/topicacl/topicacl/broker/internal/gate"
+	"github.com/topicacl/topicacl/internal/loglimit"
 )
 
 // faults logs and counts what never reached the policy. A broker sees only a denial, so this
 // is where an operator learns the cause.
 type faults struct {
 	log   *slog.Logger
-	lines *gate.Limiter
+	lines *loglimit.Limiter
 	count *prometheus.CounterVec
 }
 
 func newFaults(log *slog.Logger) faults {
-	return faults{log, gate.NewLimiter(log, "request"), prometheus.NewCounterVec(prometheus.CounterOpts{
+	return faults{log, &loglimit.Limiter{Log: log, Op: "request"}, prometheus.NewCounterVec(prometheus.CounterOpts{
 		Name: "topicacl_refused_requests_total",
 		Help: "HTTP requests that were denied without asking the policy, by the status that names the cause.",
 	}, []string{"route", "status"})}

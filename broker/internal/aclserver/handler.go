@@ -119,7 +119,7 @@ func (s *server) answer(rt *route.Route, caller *conn, r *http.Request) (reply r
 	}
 	body, err := readBody(rt, caller, r)
 	if err == nil {
-		reply, err = answer(s.gate, r.Header, body)
+		reply, err = answer(s.gate.Gate, r.Header, body)
 	}
 	switch {
 	case err == nil:

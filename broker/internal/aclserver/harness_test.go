@@ -17,8 +17,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/topicacl/topicacl/broker/internal/aclserver/rabbitmq"
-	"github.com/topicacl/topicacl/broker/internal/gate"
 	"github.com/topicacl/topicacl/broker/internal/mqtttest"
+	"github.com/topicacl/topicacl/broker/internal/source"
+	"github.com/topicacl/topicacl/gate"
 )
 
 const (
@@ -40,7 +41,7 @@ var (
 
 // A rig is a running server on loopback. Its options may set the first fields.
 type rig struct {
-	config gate.Config
+	config source.Config
 	files  credentialFiles
 	adjust func(*server)
 
@@ -61,20 +62,19 @@ func writeFile(tb testing.TB, text string) string {
 
 func start(tb testing.TB, policy string, options ...func(*rig)) *rig {
 	tb.Helper()
-	r := &rig{t: tb, config: gate.Config{Policy: writeFile(tb, policy), Count: true}, adjust: func(*server) {}, ended: make(chan struct{})}
+	r := &rig{t: tb, config: source.Config{Options: gate.Options{Policy: writeFile(tb, policy), Count: true}}, adjust: func(*server) {}, ended: make(chan struct{})}
 	r.config.Users = writeFile(tb, `{"users":{}}`)
 	for _, option := range options {
 		option(r)
 	}
 	log := slog.New(slog.NewTextHandler(&r.log, nil))
-	rabbit := rabbitmq.New(rabbitmq.Config{}, log)
-	r.config.Vet, r.config.Claims = rabbit.Vet, func() bool { return true }
-	g, err := gate.Open(r.config, gate.Topics{}, log)
+	r.config.Log = log
+	g, rabbit, err := open(r.config, rabbitmq.Config{})
 	require.NoError(tb, err)
 	tb.Cleanup(g.Close)
 	credentials, err := r.files.load()
 	require.NoError(tb, err)
-	r.server = newServer(g, rabbit.Route(), credentials, log)
+	r.server = newServer(g, rabbit, credentials, log)
 	r.server.limits.request = patience
 	r.adjust(r.server)
 

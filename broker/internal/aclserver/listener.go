@@ -1,7 +1,6 @@
 package aclserver
 
 import (
-	"context"
 	"crypto/tls"
 	"errors"
 	"net"
@@ -11,7 +10,7 @@ import (
 	"time"
 )
 
-// A listener bounds the number of connections, and how long each may take.
+// A listener bounds the number of connections.
 type listener struct {
 	net.Listener
 	server *server
@@ -83,34 +82,13 @@ func (l *listener) isEmpty() bool {
 	return len(l.open) == 0
 }
 
-// watch enforces the time limits until ctx ends. Those of net/http set five timers for each
-// request, which cost more than the decision.
-func (l *listener) watch(ctx context.Context) {
-	ticks := time.NewTicker(l.server.limits.request / 10)
-	defer ticks.Stop()
-	for {
-		select {
-		case <-ticks.C:
-			l.sweep(l.server.limits)
-		case <-ctx.Done():
-			return
-		}
-	}
-}
-
-func (l *listener) sweep(limits limits) {
+// dropStill closes the connections that have no request, and have been still for a while.
+func (l *listener) dropStill() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	now := clock()
 	for c := range l.open {
-		phase, since := c.state()
-		switch lasted := now - since; {
-		case phase == idle && lasted > limits.idle,
-			phase == opening && lasted > min(limits.request, limits.idle),
-			phase == answering && lasted > 2*limits.request:
+		if phase, since := c.state(); phase != answering && clock()-since > 10*quiet {
 			l.drop(c)
-		case phase == answering && lasted > limits.request:
-			_ = c.raw.SetReadDeadline(epoch) // The handler gives up on the body, and denies.
 		}
 	}
 }

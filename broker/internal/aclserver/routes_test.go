@@ -10,7 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/topicacl/topicacl/broker/internal/aclserver/check"
-	"github.com/topicacl/topicacl/broker/internal/gate"
+	"github.com/topicacl/topicacl/gate"
 )
 
 const policy = `
@@ -182,15 +182,15 @@ func TestMalformedBodies(t *testing.T) {
 	} {
 		answer := s.routes[c.name].Answers["/"+c.name]
 		header := http.Header{"Vernemq-Hook": {"auth_on_publish"}}
-		reply, err := answer(s.gate, header, c.body)
+		reply, err := answer(s.gate.Gate, header, c.body)
 		require.NoError(t, err)
 		require.Contains(t, []string{emqxAllow, hookOK}, reply.Body)
 		for _, e := range append(c.edits, both...) {
-			_, err := answer(s.gate, header, strings.Replace(c.body, e.old, e.new, 1))
+			_, err := answer(s.gate.Gate, header, strings.Replace(c.body, e.old, e.new, 1))
 			assert.ErrorContains(t, err, e.want, "%s: %v", c.name, e)
 		}
 		for _, topic := range []string{"a\xff", `a\udc00`, `a\u0000`} {
-			reply, _ := answer(s.gate, header, strings.Replace(c.body, "a/b", topic, 1))
+			reply, _ := answer(s.gate.Gate, header, strings.Replace(c.body, "a/b", topic, 1))
 			assert.Contains(t, []string{emqxDeny, hookDeny}, reply.Body, "%s: %q", c.name, topic)
 		}
 	}
@@ -363,7 +363,7 @@ func TestCheck(t *testing.T) {
 	assert.Equal(t, http.StatusBadRequest, c.ask(post("/v1/check", line+strings.Repeat("\n", 10_000))).status)
 	assert.Contains(t, c.ask(post("/v1/check", "\xff\xfe{\x00")).body, "UTF-16")
 
-	late, err := check.Route(0).Answers["/v1/check"](r.server.gate, nil, line+line)
+	late, err := check.Route(0).Answers["/v1/check"](r.server.gate.Gate, nil, line+line)
 	require.NoError(t, err)
 	assert.Regexp(t, `^\{"allowed":true.*\n\{"allowed":false.*took too long.*\n$`, late.Body)
 }

@@ -6,9 +6,10 @@ import (
 	"net"
 
 	"github.com/topicacl/topicacl/broker/internal/aclserver/rabbitmq"
+	"github.com/topicacl/topicacl/broker/internal/aclserver/route"
 	"github.com/topicacl/topicacl/broker/internal/daemon"
-	"github.com/topicacl/topicacl/broker/internal/gate"
 	"github.com/topicacl/topicacl/broker/internal/metrics"
+	"github.com/topicacl/topicacl/broker/internal/source"
 )
 
 // serve answers requests until a signal stops it.
@@ -27,16 +28,13 @@ func serve(ctx context.Context, f *flags, address net.Addr, log *slog.Logger) er
 	}
 	defer socket.Close() //nolint:errcheck // It has usually been closed.
 
-	f.Gate.RefusePartial = true // None of these brokers asks about deliveries.
-	rabbit := rabbitmq.New(f.rabbitmq, log)
-	f.Gate.Vet = rabbit.Vet
-	f.Gate.Claims = func() bool { return !f.rabbitmq.Expected } // Each route asks what its request gives.
-	g, err := gate.Open(f.Gate, gate.Topics{}, log)
+	f.Log = log
+	g, rabbit, err := open(f.Config, f.rabbitmq)
 	if err != nil {
 		return err
 	}
 	defer g.Close()
-	s := newServer(g, rabbit.Route(), credentials, log)
+	s := newServer(g, rabbit, credentials, log)
 	if f.Metrics != "" {
 		stop, err := metrics.Serve(f.Metrics, log, metrics.Collector{Gate: g}, s.faults.count)
 		if err != nil {
@@ -61,4 +59,14 @@ func serve(ctx context.Context, f *flags, address net.Addr, log *slog.Logger) er
 			return err
 		}
 	}
+}
+
+// open loads the policy, and returns its gate with the route for RabbitMQ, which inspects each load.
+func open(c source.Config, rabbit rabbitmq.Config) (*source.Gate, route.Route, error) {
+	c.RefusePartial = true                                  // None of these brokers asks about deliveries.
+	c.GivesClaims = func() bool { return !rabbit.Expected } // Each route asks what its request gives.
+	c.Engine = c.NewEngine()
+	backend := rabbitmq.New(rabbit, c.Engine, c.Log)
+	g, err := source.Open(c)
+	return g, backend.Route(), err
 }

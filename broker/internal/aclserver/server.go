@@ -13,13 +13,13 @@ import (
 	"github.com/topicacl/topicacl/broker/internal/aclserver/emqx"
 	"github.com/topicacl/topicacl/broker/internal/aclserver/route"
 	"github.com/topicacl/topicacl/broker/internal/aclserver/vernemq"
-	"github.com/topicacl/topicacl/broker/internal/gate"
+	"github.com/topicacl/topicacl/broker/internal/source"
 )
 
 // limits bound what a caller can hold.
 type limits struct {
 	connections int
-	request     time.Duration // to send a first header or any body, and as long again to take the reply
+	request     time.Duration // to send a request, and as long again to take the reply
 	idle        time.Duration
 	farewell    time.Duration // in which open connections may still ask, once the server is stopping
 }
@@ -32,7 +32,7 @@ const maxHeader = 32 << 10
 
 // A server answers for one gate on one socket.
 type server struct {
-	gate        *gate.Gate
+	gate        *source.Gate
 	routes      map[string]*route.Route // by name
 	unknown     route.Route             // for any other path
 	credentials atomic.Pointer[credentials]
@@ -44,7 +44,7 @@ type server struct {
 	acknowledge func(net.Conn)
 }
 
-func newServer(g *gate.Gate, rabbit route.Route, c *credentials, log *slog.Logger) *server {
+func newServer(g *source.Gate, rabbit route.Route, c *credentials, log *slog.Logger) *server {
 	s := &server{
 		gate: g, routes: map[string]*route.Route{}, limits: usualLimits, faults: newFaults(log), log: log, acknowledge: acknowledge,
 		// Only EMQX needs a denial in its own words. To the others, any stray reply is one.
@@ -68,12 +68,12 @@ func (s *server) run(ctx context.Context, socket net.Listener) error {
 		DisableGeneralOptionsHandler: true,
 		ConnContext:                  withConn,
 		ConnState:                    noteState,
+		ReadTimeout:                  s.limits.request, // Past it the handler gives up on the body, and denies.
+		WriteTimeout:                 2 * s.limits.request,
+		IdleTimeout:                  s.limits.idle,
 		MaxHeaderBytes:               maxHeader,
 		ErrorLog:                     slog.NewLogLogger(s.log.Handler(), slog.LevelWarn),
 	}
-	watching, stopWatching := context.WithCancel(context.Background())
-	defer stopWatching()
-	go l.watch(watching)
 	defer context.AfterFunc(ctx, func() {
 		s.draining.Store(true)
 		l.stop()
@@ -85,13 +85,11 @@ func (s *server) run(ctx context.Context, socket net.Listener) error {
 	// Shutdown would drop the requests that are on their way, and those that wait behind another.
 	// So a connection ends with its next reply, or else when it has been still after the farewell.
 	s.log.Info("stopping")
-	hurried := s.limits
-	hurried.idle = 10 * quiet
 	for stopped := clock(); !l.isEmpty(); time.Sleep(quiet) {
 		if lasted := clock() - stopped; lasted > s.limits.farewell+3*s.limits.request {
 			return errors.Join(errors.New("stopped with requests unanswered"), web.Close())
 		} else if lasted > s.limits.farewell {
-			l.sweep(hurried)
+			l.dropStill()
 		}
 	}
 	return nil

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net"
 	"net/http"
+	"os"
 	"runtime"
 	"strings"
 	"sync/atomic"
@@ -16,9 +17,10 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/topicacl/topicacl/broker/internal/aclserver/route"
-	"github.com/topicacl/topicacl/broker/internal/gate"
+	"github.com/topicacl/topicacl/broker/internal/source"
 	"github.com/topicacl/topicacl/fleet"
 	"github.com/topicacl/topicacl/fleet/fleettest"
+	"github.com/topicacl/topicacl/gate"
 )
 
 // The policy allows everything, so each denial is the fault's.
@@ -126,7 +128,7 @@ func TestReadyOnceTheFleetGivesAPolicy(t *testing.T) {
 	t.Parallel()
 	store, cache := fleettest.Start(t), t.TempDir()
 	follow := func(r *rig) {
-		r.config = gate.Config{Fleet: &fleet.Config{Server: fleet.Server{URL: store.URL()}, CacheDir: cache}}
+		r.config = source.Config{Fleet: &fleet.Config{Server: fleet.Server{URL: store.URL()}, CacheDir: cache}}
 	}
 	r := start(t, "", follow)
 	c := r.dial()
@@ -147,27 +149,26 @@ func TestReadyOnceTheFleetGivesAPolicy(t *testing.T) {
 	assert.Equal(t, http.StatusOK, start(t, "", follow).dial().ask(get("/readyz")).status, "from the cache")
 }
 
-// These limits are swept by hand, after moving a connection into the past.
+// The idle limit is the longer, and a caller that takes no reply has twice the time of a request.
 func TestTimeLimits(t *testing.T) {
 	t.Parallel()
-	s := start(t, allowAll).server
-	for _, c := range []struct {
-		phase  phase
-		lasted time.Duration
-		stays  bool
-	}{
-		{opening, s.limits.request / 2, true}, {opening, s.limits.request * 3 / 2, false},
-		{answering, s.limits.request * 3 / 2, true}, {answering, s.limits.request * 5 / 2, false},
-		{idle, s.limits.idle / 2, true}, {idle, s.limits.idle * 3 / 2, false},
-	} {
-		raw, _ := net.Pipe()
-		old := &conn{raw: raw, dropped: make(chan struct{})}
-		old.entered.Store(int64(clock()-c.lasted)&^phaseBits | int64(c.phase))
-		l := &listener{server: s, open: map[*conn]struct{}{old: {}}}
-		l.sweep(s.limits)
-		assert.Equal(t, c.stays, !l.isEmpty(), c)
-		assert.Equal(t, c.stays, raw.SetDeadline(time.Time{}) == nil, c)
+	const limit = 300 * time.Millisecond
+	r := start(t, allowAll, func(r *rig) { r.adjust = func(s *server) { s.limits.request, s.limits.idle = limit, patience } })
+	request, began := post("/emqx", emqxPublish), time.Now()
+	pooled, silent := r.dial(), r.dial()
+	assert.Equal(t, emqxAllow, pooled.ask(request).verdict())
+	silent.awaitClose()
+	assert.GreaterOrEqual(t, time.Since(began), limit)
+	time.Sleep(2 * limit)
+	assert.Equal(t, emqxAllow, pooled.ask(request).verdict())
+
+	deaf, long := r.dial(), post("/v1/check", strings.Repeat("x\n", 5000))
+	var err error
+	for i := 0; err == nil && i < 5000; i++ {
+		_, err = deaf.Write([]byte(long))
 	}
+	require.Error(t, err)
+	assert.NotErrorIs(t, err, os.ErrDeadlineExceeded, "the server closes it")
 }
 
 func TestSlowCallers(t *testing.T) {

@@ -12,7 +12,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
-	"github.com/topicacl/topicacl/broker/internal/gate"
+	"github.com/topicacl/topicacl/broker/internal/source"
+	"github.com/topicacl/topicacl/gate"
 )
 
 var (
@@ -25,7 +26,7 @@ var (
 )
 
 // A Collector reads a gate when it is scraped.
-type Collector struct{ Gate *gate.Gate }
+type Collector struct{ Gate *source.Gate }
 
 // Describe implements [prometheus.Collector].
 func (c Collector) Describe(out chan<- *prometheus.Desc) {
@@ -37,10 +38,11 @@ func (c Collector) Describe(out chan<- *prometheus.Desc) {
 // Collect implements [prometheus.Collector].
 func (c Collector) Collect(out chan<- prometheus.Metric) {
 	// Only a label that is not UTF-8 could panic here, and a rule's name is UTF-8.
-	stats, counts := c.Gate.Stats(), c.Gate.Counts()
+	stats, counts := c.Gate.Engine().Stats(), c.Gate.Counts()
 	out <- prometheus.MustNewConstMetric(rules, prometheus.GaugeValue, float64(stats.Rules))
 	out <- prometheus.MustNewConstMetric(users, prometheus.GaugeValue, float64(stats.Users))
-	if status, ok := c.Gate.FleetStatus(); ok {
+	if c.Gate.Follower != nil {
+		status := c.Gate.Follower.Status()
 		out <- prometheus.MustNewConstMetric(revision, prometheus.GaugeValue, float64(status.Revision))
 		out <- prometheus.MustNewConstMetric(contact, prometheus.GaugeValue, float64(max(status.LastContact.Unix(), 0)))
 	}

@@ -8,7 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/topicacl/topicacl/broker/internal/gate"
+	"github.com/topicacl/topicacl/gate"
 )
 
 const (

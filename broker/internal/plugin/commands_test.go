@@ -11,21 +11,22 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/topicacl/topicacl/broker/internal/gate"
+	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/gate"
 )
 
 func openGate(t *testing.T, policy string) *gate.Gate {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "policy.lot")
 	require.NoError(t, os.WriteFile(path, []byte(policy), 0o600))
-	g, err := gate.Open(gate.Config{Policy: path}, Topics, slog.New(slog.DiscardHandler))
+	g, err := gate.New(decide.New(), gate.Options{Policy: path, CommandTopic: CommandTopic, ReplyTopic: ReplyTopic, Log: slog.New(slog.DiscardHandler)})
 	require.NoError(t, err)
 	t.Cleanup(g.Close)
 	return g
 }
 
 func TestAFloodOfCommandsIsBoundedAndAnsweredInOrder(t *testing.T) {
-	admin := openGate(t, "DEFINE RULE R WITH PRIORITY 1 FOR RuleManagementRemove ALLOW").Client(1, gate.Identity{User: "admin", ID: "id"})
+	admin := openGate(t, "DEFINE RULE R WITH PRIORITY 1 FOR RuleManagementRemove ALLOW").Client(gate.Identity{User: "admin", ClientID: "id"})
 	for _, test := range []struct{ count, padding int }{{maxQueued + 500, 0}, {40, gate.MaxCommand - 100}} {
 		var cs Commands
 		var replies []Reply

@@ -12,7 +12,8 @@ import (
 	"os"
 	"time"
 
-	"github.com/topicacl/topicacl/broker/internal/gate"
+	"github.com/topicacl/topicacl/broker/internal/clients"
+	"github.com/topicacl/topicacl/gate"
 )
 
 // Mosquitto tells a plugin nothing of what it restores from mosquitto.db. So the plugin reads there
@@ -31,7 +32,7 @@ const (
 )
 
 // restore notes what Mosquitto has stored of the listeners that a gate guards.
-func (is *Instances) restore(g *gate.Gate, setup *Setup, log *slog.Logger) error {
+func (is *Instances) restore(of *instance, setup *Setup, log *slog.Logger) error {
 	file, err := os.Open(setup.database)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil
@@ -48,7 +49,7 @@ func (is *Instances) restore(g *gate.Gate, setup *Setup, log *slog.Logger) error
 		return nil
 	}
 
-	r := restorer{is, g, setup, map[string]storedMessage{}}
+	r := restorer{is, of.gate.Gate, of.clients, setup, map[string]storedMessage{}}
 	var body bytes.Buffer
 	for {
 		var head [8]byte
@@ -69,13 +70,14 @@ func (is *Instances) restore(g *gate.Gate, setup *Setup, log *slog.Logger) error
 type restorer struct {
 	*Instances
 	gate     *gate.Gate
+	clients  *clients.Cache
 	setup    *Setup
 	messages map[string]storedMessage // those with the retain flag, by their ids in the file
 }
 
 type storedMessage struct {
 	topic uint64 // its hash
-	source
+	origin
 }
 
 func (r *restorer) add(kind uint32, c chunk) {
@@ -87,7 +89,7 @@ func (r *restorer) add(kind uint32, c chunk) {
 			if at := int64(binary.NativeEndian.Uint64(c)); at > 0 { // It was offline.
 				ends = time.Unix(at, 0)
 			}
-			r.Sessions.restore(r.gate.Stranger(gate.Identity{ID: string(texts[0]), User: string(texts[1]), Anywhere: true}), ends)
+			r.Sessions.restore(r.gate.Client(gate.Identity{ClientID: string(texts[0]), User: string(texts[1]), Anywhere: true}), ends)
 		}
 	case kind == subscriptionChunk && len(c) >= 12:
 		if texts := c.texts(12, c.number(4), c.number(6)); texts != nil {
@@ -98,12 +100,12 @@ func (r *restorer) add(kind uint32, c chunk) {
 	case kind == messageChunk && len(c) >= 32 && c[31] != 0 && c.number(28) != 0 && r.setup.guards(c.number(28)):
 		// One without a port came from the broker itself, a bridge of its own or a Unix socket.
 		if texts := c.texts(32, c.number(22), c.number(24), c.number(26), int(binary.BigEndian.Uint32(c[16:]))); texts != nil {
-			sender := gate.Identity{ID: string(texts[0]), User: string(texts[1]), Anywhere: true}
-			r.messages[string(c[:8])] = storedMessage{hashOf(string(texts[2])), newSource(r.gate, sender, texts[3])}
+			sender := gate.Identity{ClientID: string(texts[0]), User: string(texts[1]), Anywhere: true}
+			r.messages[string(c[:8])] = storedMessage{hashOf(string(texts[2])), newOrigin(r.clients, sender, texts[3])}
 		}
 	case kind == retainChunk:
 		if m, ok := r.messages[string(c)]; ok {
-			r.Retained.set(m.topic, m.source)
+			r.Retained.set(m.topic, m.origin)
 		}
 	}
 }

@@ -4,7 +4,7 @@ import (
 	"hash/maphash"
 	"unsafe"
 
-	"github.com/topicacl/topicacl/broker/internal/gate"
+	"github.com/topicacl/topicacl/gate"
 )
 
 // A Message is one that Mosquitto has in memory. It asks about the publish and about
@@ -51,7 +51,7 @@ func (h *Held) Hold(m Message, sender *gate.Client) {
 func (h *Held) Release(m Message) bool {
 	held, ok := h.byAddress[m.topicAt()]
 	same := ok && held.payloadAt == m.payloadAt() && held.length == len(m.Payload) && held.topic == hashOf(m.Topic)
-	if same && !held.sender.CouldPublish(m.Topic, held.retain) {
+	if same && !held.sender.Quiet().Will(m.Topic, held.retain) {
 		return held.sender.Publish(m.Topic, held.retain) // for the log and the counters
 	}
 	delete(h.byAddress, m.topicAt())

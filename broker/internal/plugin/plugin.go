@@ -7,12 +7,17 @@ import (
 	"strings"
 	"sync/atomic"
 
-	"github.com/topicacl/topicacl/broker/internal/gate"
+	"github.com/topicacl/topicacl/broker/internal/clients"
 	"github.com/topicacl/topicacl/broker/internal/metrics"
+	"github.com/topicacl/topicacl/broker/internal/source"
+	"github.com/topicacl/topicacl/gate"
 )
 
-// Topics follow the convention of Mosquitto's own plugins.
-var Topics = gate.Topics{Command: "$CONTROL/topicacl/v1", Reply: "$CONTROL/topicacl/v1/response"}
+// These follow the convention of Mosquitto's own plugins.
+const (
+	CommandTopic = "$CONTROL/topicacl/v1"
+	ReplyTopic   = "$CONTROL/topicacl/v1/response"
+)
 
 // OthersControl reports whether a topic or filter belongs to another plugin's commands.
 func OthersControl(topic string) bool {
@@ -27,7 +32,7 @@ type Handle uintptr
 // closes them after, so other threads may call Gate and Setup.
 type Instances struct {
 	Args     []string // Mosquitto's
-	Changed  func()   // see [gate.Config]
+	Wake     func()   // is called after a change of any policy, on any goroutine
 	Sessions *Sessions
 	Retained *Retained
 
@@ -36,7 +41,9 @@ type Instances struct {
 
 type instance struct {
 	options     map[string]string
-	gate        *gate.Gate
+	gate        *source.Gate
+	clients     *clients.Cache
+	unwatch     func()
 	setup       atomic.Pointer[Setup]
 	stopMetrics func()
 	opened      int
@@ -59,26 +66,40 @@ func (is *Instances) Open(options []Option, log *slog.Logger) (Handle, error) {
 	if err != nil {
 		return 0, err
 	}
-	s.Changed, s.WholeGroups = is.Changed, true
+	s.WholeGroups, s.CommandTopic, s.ReplyTopic, s.Log = true, CommandTopic, ReplyTopic, log
 	in := &instance{options: s.given, stopMetrics: func() {}, opened: 1}
 	in.setup.Store(setup)
-	if in.gate, err = gate.Open(s.Config, Topics, log); err != nil {
+	if in.gate, err = source.Open(s.Config); err != nil {
 		return 0, err
 	}
-	err = is.restore(in.gate, setup, log)
-	if err == nil && s.metrics != "" {
-		in.stopMetrics, err = metrics.Serve(s.metrics, log, metrics.Collector{Gate: in.gate})
+	in.clients = clients.New(in.gate.Gate)
+	err = is.restore(in, setup, log)
+	if err == nil && s.Metrics != "" {
+		in.stopMetrics, err = metrics.Serve(s.Metrics, log, metrics.Collector{Gate: in.gate})
 	}
 	if err != nil {
 		in.gate.Close()
 		return 0, err
 	}
+	in.unwatch = in.gate.Engine().OnChange(is.Wake)
 	is.all = append(is.all, in)
+	is.Wake() // Restored sessions are yet to be reviewed.
 	return Handle(len(is.all)), nil
 }
 
 // Gate returns an instance's gate.
-func (is *Instances) Gate(h Handle) *gate.Gate { return is.all[h-1].gate }
+func (is *Instances) Gate(h Handle) *gate.Gate { return is.all[h-1].gate.Gate }
+
+// Clients returns the clients of an instance's gate.
+func (is *Instances) Clients(h Handle) *clients.Cache { return is.all[h-1].clients }
+
+// Changes counts the changes to all the policies, their first loads included.
+func (is *Instances) Changes() (n uint64) {
+	for _, in := range is.all {
+		n += in.gate.Engine().Changes()
+	}
+	return n
+}
 
 // Setup returns what Mosquitto's configuration means for an instance.
 func (is *Instances) Setup(h Handle) *Setup { return is.all[h-1].setup.Load() }
@@ -97,6 +118,7 @@ func (is *Instances) Reload(h Handle, log *slog.Logger) error {
 func (is *Instances) Close(h Handle) {
 	in := is.all[h-1]
 	if in.opened--; in.opened == 0 {
+		in.unwatch()
 		in.stopMetrics()
 		in.gate.Close()
 	}

@@ -5,7 +5,8 @@ import (
 	"hash/maphash"
 	"unique"
 
-	"github.com/topicacl/topicacl/broker/internal/gate"
+	"github.com/topicacl/topicacl/broker/internal/clients"
+	"github.com/topicacl/topicacl/gate"
 )
 
 // Retained remembers who sent each retained message, to withhold it once they may no longer
@@ -13,7 +14,7 @@ import (
 //
 // The zero value is ready, and is for Mosquitto's thread alone.
 type Retained struct {
-	byTopic map[uint64]source // by a hash
+	byTopic map[uint64]origin // by a hash
 	limit   int               // or 0 for maxRetained
 }
 
@@ -21,7 +22,7 @@ type Retained struct {
 // one at random is forgotten.
 const maxRetained = 1 << 22
 
-type source struct {
+type origin struct {
 	sender unique.Handle[sender]
 
 	// payload is a hash, which tells the message from a later one that the plugin has not seen,
@@ -30,17 +31,17 @@ type source struct {
 }
 
 type sender struct {
-	gate *gate.Gate
-	who  gate.Identity
+	clients *clients.Cache
+	who     gate.Identity
 }
 
-func newSource(g *gate.Gate, who gate.Identity, payload []byte) source {
-	return source{unique.Make(sender{g, who}), maphash.Bytes(seed, payload)}
+func newOrigin(of *clients.Cache, who gate.Identity, payload []byte) origin {
+	return origin{unique.Make(sender{of, who}), maphash.Bytes(seed, payload)}
 }
 
 // Note is for a message with the retain flag that its sender was allowed to publish.
-func (r *Retained) Note(m Message, g *gate.Gate, who gate.Identity) {
-	s, topic := newSource(g, who, m.Payload), hashOf(m.Topic)
+func (r *Retained) Note(m Message, of *clients.Cache, who gate.Identity) {
+	s, topic := newOrigin(of, who, m.Payload), hashOf(m.Topic)
 	if m.QoS == 2 {
 		s.payload = 0
 	}
@@ -51,9 +52,9 @@ func (r *Retained) Note(m Message, g *gate.Gate, who gate.Identity) {
 	}
 }
 
-func (r *Retained) set(topic uint64, s source) {
+func (r *Retained) set(topic uint64, s origin) {
 	if r.byTopic == nil {
-		r.byTopic = map[uint64]source{}
+		r.byTopic = map[uint64]origin{}
 	}
 	if r.byTopic[topic] = s; len(r.byTopic) > cmp.Or(r.limit, maxRetained) {
 		for other := range r.byTopic {
@@ -72,8 +73,8 @@ func (r *Retained) Withholds(m Message) bool {
 		return false
 	}
 	from := s.sender.Value()
-	c := from.gate.Client(0, from.who)
-	if c.CouldPublish(m.Topic, true) || s.payload != 0 && s.payload != maphash.Bytes(seed, m.Payload) {
+	c := from.clients.Client(0, from.who)
+	if c.Quiet().Will(m.Topic, true) || s.payload != 0 && s.payload != maphash.Bytes(seed, m.Payload) {
 		return false
 	}
 	return !c.Publish(m.Topic, true) // for the log and the counters
@@ -82,7 +83,7 @@ func (r *Retained) Withholds(m Message) bool {
 // Sender completes the names that Mosquitto has kept of a retained message's sender.
 func (r *Retained) Sender(topic string, names gate.Identity) gate.Identity {
 	if s, ok := r.byTopic[hashOf(topic)]; ok {
-		if who := s.sender.Value().who; who.User == names.User && who.ID == names.ID {
+		if who := s.sender.Value().who; who.User == names.User && who.ClientID == names.ClientID {
 			return who
 		}
 	}

@@ -6,12 +6,13 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
-	"github.com/topicacl/topicacl/broker/internal/gate"
+	"github.com/topicacl/topicacl/broker/internal/clients"
+	"github.com/topicacl/topicacl/gate"
 )
 
 func TestRetained(t *testing.T) {
-	g := openGate(t, `DEFINE RULE R WITH PRIORITY 1 FOR Publish IF ADDRESS IN "10.0.0.1" THEN ALLOW`)
-	near, far := gate.Identity{User: "ana", ID: "1", Address: "10.0.0.1"}, gate.Identity{User: "ana", ID: "1", Address: "10.0.0.2"}
+	g := clients.New(openGate(t, `DEFINE RULE R WITH PRIORITY 1 FOR Publish IF ADDRESS IN "10.0.0.1" THEN ALLOW`))
+	near, far := gate.Identity{User: "ana", ClientID: "1", Address: "10.0.0.1"}, gate.Identity{User: "ana", ClientID: "1", Address: "10.0.0.2"}
 	message := func(payload string, qos uint8) Message {
 		return Message{Topic: "a", Payload: []byte(payload), QoS: qos}
 	}
@@ -19,8 +20,8 @@ func TestRetained(t *testing.T) {
 
 	r.Note(message("one", 0), g, near)
 	assert.False(t, r.Withholds(message("one", 0)))
-	assert.Equal(t, near, r.Sender("a", gate.Identity{User: "ana", ID: "1"}))
-	assert.Equal(t, gate.Identity{User: "1", ID: "ana", Anywhere: true}, r.Sender("a", gate.Identity{User: "1", ID: "ana"}))
+	assert.Equal(t, near, r.Sender("a", gate.Identity{User: "ana", ClientID: "1"}))
+	assert.Equal(t, gate.Identity{User: "1", ClientID: "ana", Anywhere: true}, r.Sender("a", gate.Identity{User: "1", ClientID: "ana"}))
 
 	r.Note(message("two", 0), g, far)
 	assert.True(t, r.Withholds(message("two", 0)))

@@ -7,7 +7,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/topicacl/topicacl/broker/internal/gate"
+	"github.com/topicacl/topicacl/gate"
 	"github.com/topicacl/topicacl/internal/engine/topic"
 )
 
@@ -90,7 +90,7 @@ func (ss *Sessions) reviewConnection(s *session) {
 	s.mu.Lock()
 	c := s.client
 	s.mu.Unlock()
-	if !c.CouldConnect() {
+	if !c.Quiet().Connect() {
 		ss.report(finding{session: s})
 	}
 }
@@ -125,7 +125,7 @@ func (ss *Sessions) report(f finding) {
 
 // identify gives a session to c, and judges its filters if that is someone else.
 func (ss *Sessions) identify(s *session, c *gate.Client) {
-	if s.client.Identity() == c.Identity() && s.client.SameGate(c) {
+	if s.client.Identity() == c.Identity() && s.client.Gate() == c.Gate() {
 		return
 	}
 	s.mu.Lock()
@@ -159,7 +159,7 @@ func (ss *Sessions) Enforce(busy []uintptr) {
 			if s.filters[f.filter] == f.serial { // or else it has been allowed since
 				ss.drop(s, f.filter)
 			}
-		case s.online && !s.client.CouldConnect() && !s.client.Connect():
+		case s.online && !s.client.Quiet().Connect() && !s.client.Connect():
 			ss.broker.Disconnect(s.id)
 		}
 	}

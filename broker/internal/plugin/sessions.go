@@ -7,7 +7,7 @@ import (
 
 	"github.com/puzpuzpuz/xsync/v3"
 
-	"github.com/topicacl/topicacl/broker/internal/gate"
+	"github.com/topicacl/topicacl/gate"
 )
 
 // A Broker is what Mosquitto lets a plugin do to the session of a client id.
@@ -69,7 +69,7 @@ func NewSessions(broker Broker, wake func()) *Sessions {
 // Mosquitto also asks about each session on SIGHUP, and then arrives is false.
 func (ss *Sessions) Admits(c *gate.Client, connection uintptr) (ok, arrives bool) {
 	who := c.Identity()
-	s, known := ss.byID.Load(who.ID)
+	s, known := ss.byID.Load(who.ClientID)
 	if who.Anywhere || known && s.connection == connection && (s.online || ss.probe(s)) {
 		return true, false
 	}
@@ -78,14 +78,14 @@ func (ss *Sessions) Admits(c *gate.Client, connection uintptr) (ok, arrives bool
 	var owner string
 	var taken bool
 	if ss.broker.Owner != nil {
-		owner, taken = ss.broker.Owner(who.ID)
+		owner, taken = ss.broker.Owner(who.ClientID)
 	} else if known {
 		owner, taken = s.client.Identity().User, ss.exists(s)
 	}
 	if known && !taken {
 		ss.end(s)
 	}
-	ok = !taken || known && s.client.Identity().User == owner && c.CouldTake(s.given) || c.Take(owner)
+	ok = !taken || known && s.client.Identity().User == owner && c.Quiet().Take(s.given) || c.Take(owner)
 	return ok, ok
 }
 
@@ -116,7 +116,7 @@ func (ss *Sessions) probe(s *session) bool {
 // Connected notes that a client has been admitted.
 func (ss *Sessions) Connected(c *gate.Client, connection uintptr, clean bool) {
 	who := c.Identity()
-	s, known := ss.byID.Load(who.ID)
+	s, known := ss.byID.Load(who.ClientID)
 	if !known || clean {
 		ss.prune()
 		s = ss.start(c)
@@ -126,7 +126,7 @@ func (ss *Sessions) Connected(c *gate.Client, connection uintptr, clean bool) {
 		s.given, ss.asked.connection = ss.asked.user, 0
 	}
 	ss.identify(s, c)
-	if !c.CouldConnect() {
+	if !c.Quiet().Connect() {
 		ss.report(finding{session: s})
 	}
 }
@@ -134,7 +134,7 @@ func (ss *Sessions) Connected(c *gate.Client, connection uintptr, clean bool) {
 // Seen is for a check of a client that may be new. Mosquitto 2.0 has no other word of one that
 // a certificate admits, and on any version another plugin may rename a client.
 func (ss *Sessions) Seen(c *gate.Client, connection uintptr, clean, delivery bool) {
-	s, known := ss.byID.Load(c.Identity().ID)
+	s, known := ss.byID.Load(c.Identity().ClientID)
 	if known && s.connection == connection && (s.online || s.asked || delivery) {
 		ss.identify(s, c)
 	} else if ss.broker.Owner == nil {
@@ -160,7 +160,7 @@ func (ss *Sessions) Disconnected(id string, connection uintptr) {
 }
 
 func (ss *Sessions) start(c *gate.Client) *session {
-	s := &session{id: c.Identity().ID, client: c, given: c.Identity().User}
+	s := &session{id: c.Identity().ClientID, client: c, given: c.Identity().User}
 	delete(ss.muted, s.id)
 	ss.byID.Store(s.id, s)
 	ss.turns = append(ss.turns, s)

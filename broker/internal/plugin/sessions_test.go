@@ -8,7 +8,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/topicacl/topicacl/broker/internal/gate"
+	"github.com/topicacl/topicacl/gate"
 	"github.com/topicacl/topicacl/trie"
 )
 
@@ -16,7 +16,7 @@ const onlyAnasWildcards = `DEFINE RULE R WITH PRIORITY 1 FOR SubscribeFilter IF 
 
 func TestSessionsDropRefusedFilters(t *testing.T) {
 	g := openGate(t, onlyAnasWildcards)
-	as := func(user, id string) *gate.Client { return g.Stranger(gate.Identity{User: user, ID: id}) }
+	as := func(user, id string) *gate.Client { return g.Client(gate.Identity{User: user, ClientID: id}) }
 	var dropped []string
 	ss := NewSessions(Broker{
 		Owner:       func(id string) (string, bool) { return "ana", id == "lasting" },
@@ -47,7 +47,7 @@ func TestSessionsThatHaveEndedAreForgotten(t *testing.T) {
 	g := openGate(t, "")
 	ss := NewSessions(Broker{Disconnect: func(id string) bool { return id == "0" }}, func() {})
 	admits := func(user string, id int) bool {
-		c, connection := g.Stranger(gate.Identity{User: user, ID: fmt.Sprint(id)}), uintptr(len(user)<<20+id)
+		c, connection := g.Client(gate.Identity{User: user, ClientID: fmt.Sprint(id)}), uintptr(len(user)<<20+id)
 		ok, _ := ss.Admits(c, connection)
 		if ok {
 			ss.Connected(c, connection, true)

@@ -98,11 +98,11 @@ func (f *pushFlags) draft(cmd *cobra.Command, paths []string) (*store.Draft, err
 	if draft.Rules == 0 && !f.allowEmpty {
 		return nil, errors.New("the policy has no rules, so every broker would deny every topic; if that is meant, add --allow-empty")
 	}
-	missing, err := labels.Check(content.Load())
+	missing, err := labels.Check(content.Policies, content.Users)
 	if err := errors.Join(err, missing.Unless(nil)); err != nil {
 		return nil, err
 	}
-	warnings, _ := errors.AsType[dsl.ErrorList](labels.CheckGrants(content.Load())) // The files have been parsed already.
+	warnings, _ := errors.AsType[dsl.ErrorList](labels.CheckGrants(content.Policies, content.Users)) // The files have been parsed already.
 	for _, w := range warnings {
 		warn(w)
 	}

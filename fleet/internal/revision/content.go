@@ -2,7 +2,6 @@ package revision
 
 import (
 	"github.com/topicacl/topicacl/decide"
-	"github.com/topicacl/topicacl/internal/program"
 )
 
 // Content is what a revision puts in force.
@@ -12,11 +11,8 @@ type Content struct {
 	MissingElse decide.MissingElse
 }
 
-// Load returns the content as a vet sees it.
-func (c *Content) Load() program.Load { return program.Load(*c) }
-
-// ApplyTo replaces the policy and the users of eng as one, or changes nothing. The vet may be nil.
-func (c *Content) ApplyTo(eng *decide.Engine, vet program.Vet) error {
+// ApplyTo replaces the policy and the users of eng as one, or changes nothing.
+func (c *Content) ApplyTo(eng *decide.Engine) error {
 	if len(c.Policies) == 0 {
 		return errNoPolicy
 	}
@@ -30,5 +26,11 @@ func (c *Content) ApplyTo(eng *decide.Engine, vet program.Vet) error {
 		users = &decide.File{Name: "users.json", Data: []byte(`{"users": {}}`)}
 	}
 	b.LoadUsers(users.Name, users.Data)
-	return vet.Apply(eng, &b, c.Load())
+	return eng.Apply(&b)
 }
+
+// readings are the stored names of the readings of a missing ELSE.
+var readings = []string{decide.Abstain: "abstain", decide.Opposite: "opposite"}
+
+// Reading returns the stored name of c.MissingElse.
+func (c *Content) Reading() string { return readings[c.MissingElse] }

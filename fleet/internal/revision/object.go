@@ -9,11 +9,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 
 	"github.com/topicacl/topicacl/decide"
-	"github.com/topicacl/topicacl/internal/files/textfile"
-	"github.com/topicacl/topicacl/internal/limit"
-	"github.com/topicacl/topicacl/internal/program"
 )
 
 // A manifest is the first line of an object. It repeats the head's format and
@@ -49,8 +47,8 @@ func (m *manifest) check() error {
 	}
 	var total int64
 	for _, e := range m.entries() {
-		if e.Size < 0 || e.Size > limit.SourceBytes {
-			return fmt.Errorf("%s: %w", textfile.Quote(e.Name), textfile.ErrTooLarge)
+		if e.Size < 0 || e.Size > maxFileBytes {
+			return fmt.Errorf("%.60q: the file is larger than the limit of %d MiB", e.Name, maxFileBytes>>20)
 		}
 		total += e.Size
 	}
@@ -67,7 +65,7 @@ var (
 
 // Encode returns the head and the object of c as the revision of that number.
 func Encode(number uint64, c *Content) (Head, []byte, error) {
-	m := manifest{Format: Format, Number: number, Nonce: rand.Text(), MissingElse: program.MissingElseName(c.MissingElse)}
+	m := manifest{Format: Format, Number: number, Nonce: rand.Text(), MissingElse: c.Reading()}
 	var parts [][]byte
 	for _, f := range c.Policies {
 		m.Policies = append(m.Policies, entry{f.Name, int64(len(f.Data))})
@@ -133,13 +131,14 @@ func decode(h Head, object []byte) (*Content, error) {
 		return nil, fmt.Errorf("it is revision %d in format %d, which its head does not say", m.Number, m.Format)
 	}
 	var c Content
-	if c.MissingElse, err = program.ParseMissingElse(m.MissingElse); err != nil {
-		return nil, fmt.Errorf("the missing-ELSE reading is %s: %w", textfile.Quote(m.MissingElse), err)
+	reading := slices.Index(readings, m.MissingElse)
+	if c.MissingElse = decide.MissingElse(reading); reading < 0 {
+		return nil, fmt.Errorf("the missing-ELSE reading is %.60q: want abstain or opposite", m.MissingElse)
 	}
 	for i, e := range m.entries() {
 		f := decide.File{Name: e.Name}
 		if f.Data, err = readFile(r, e.Size); err != nil {
-			return nil, fmt.Errorf("%s: %w", textfile.Quote(e.Name), err)
+			return nil, fmt.Errorf("%.60q: %w", e.Name, err)
 		}
 		if i < len(m.Policies) {
 			c.Policies = append(c.Policies, f)

@@ -138,7 +138,7 @@ func FuzzDecode(f *testing.F) {
 func TestAppliesWholeOrNotAtAll(t *testing.T) {
 	eng := decide.New()
 	bob := eng.Client(decide.Identity{User: "bob"})
-	require.NoError(t, sample().ApplyTo(eng, nil))
+	require.NoError(t, sample().ApplyTo(eng))
 	before := eng.Stats()
 	require.False(t, bob.Publish("a").Allowed())
 
@@ -146,12 +146,12 @@ func TestAppliesWholeOrNotAtAll(t *testing.T) {
 	badUsers.Policies, badUsers.Users.Data = badUsers.Policies[1:], []byte("{")
 	badPolicy.Policies[1].Data, badPolicy.Users = []byte("DEFINE RUL"), nil
 	for _, c := range []*Content{badUsers, badPolicy, {}} {
-		require.Error(t, c.ApplyTo(eng, nil))
+		require.Error(t, c.ApplyTo(eng))
 		require.Equal(t, before, eng.Stats())
 	}
 
 	noUsers.Users = nil
-	require.NoError(t, noUsers.ApplyTo(eng, nil))
+	require.NoError(t, noUsers.ApplyTo(eng))
 	require.True(t, bob.Publish("a").Allowed())
 }
 
@@ -165,7 +165,7 @@ DEFINE RULE E WITH PRIORITY 2 FOR Publish TO TOPIC "b" ALLOW`
 	eng := decide.New()
 	for _, reading := range []decide.MissingElse{decide.Opposite, decide.Abstain} {
 		c := Content{Policies: []decide.File{{Name: "p.lot", Data: []byte(policy)}}, MissingElse: reading}
-		require.NoError(t, c.ApplyTo(eng, nil))
+		require.NoError(t, c.ApplyTo(eng))
 		want := decide.New(decide.WithMissingElse(reading))
 		require.NoError(t, want.Load("p.lot", []byte(policy)))
 		for _, user := range []string{"ana", "bob", "eve"} {

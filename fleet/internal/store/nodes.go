@@ -17,7 +17,6 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/topicacl/topicacl/fleet/internal/revision"
-	"github.com/topicacl/topicacl/internal/files/textfile"
 )
 
 const (
@@ -44,7 +43,7 @@ type Report struct {
 // CheckNode checks the name of a node.
 func CheckNode(name string) error {
 	if name == "" || len(name) > maxNodeName || !utf8.ValidString(name) {
-		return fmt.Errorf("node name %s: want 1 to %d bytes of UTF-8", textfile.Quote(name), maxNodeName)
+		return fmt.Errorf("node name %.60q: want 1 to %d bytes of UTF-8", name, maxNodeName)
 	}
 	return nil
 }

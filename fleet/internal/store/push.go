@@ -12,7 +12,6 @@ import (
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/fleet/internal/revision"
-	"github.com/topicacl/topicacl/internal/program"
 )
 
 var (
@@ -31,11 +30,11 @@ type Draft struct {
 // NewDraft compiles c, and passes its warnings to warn, which may be nil.
 func NewDraft(c *revision.Content, warn func(*dsl.Error)) (*Draft, error) {
 	eng := decide.New(decide.WithWarnings(warn))
-	if err := c.ApplyTo(eng, nil); err != nil {
+	if err := c.ApplyTo(eng); err != nil {
 		return nil, err
 	}
 	stats := eng.Stats()
-	note := revision.Note{Rules: stats.Rules, Users: stats.Users, MissingElse: program.MissingElseName(c.MissingElse)}
+	note := revision.Note{Rules: stats.Rules, Users: stats.Users, MissingElse: c.Reading()}
 	return &Draft{Note: note, content: c}, nil
 }
 

@@ -17,8 +17,6 @@ import (
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
-
-	"github.com/topicacl/topicacl/internal/files/textfile"
 )
 
 // DefaultName is the name of a fleet that was given none.
@@ -67,7 +65,7 @@ var validName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9-]{0,63}$`)
 // CheckName checks the name of a fleet.
 func CheckName(name string) error {
 	if !validName.MatchString(name) {
-		return fmt.Errorf("fleet name %s: want 1 to 64 ASCII letters, digits and inner hyphens", textfile.Quote(name))
+		return fmt.Errorf("fleet name %.60q: want 1 to 64 ASCII letters, digits and inner hyphens", name)
 	}
 	return nil
 }

@@ -8,7 +8,6 @@ import (
 	"github.com/topicacl/topicacl/internal/analysis"
 	"github.com/topicacl/topicacl/internal/files/textfile"
 	"github.com/topicacl/topicacl/internal/labels"
-	"github.com/topicacl/topicacl/internal/program"
 )
 
 // The checks of the rules against a users file.
@@ -27,9 +26,9 @@ func (l *linter) findMiscased() map[dsl.Position][]string {
 			found[fault.Position] = append(found[fault.Position], fault.Msg+consequence)
 		}
 	}
-	_, err := labels.Check(program.Load(files))
+	_, err := labels.Check(files.Policies, files.Users)
 	add(err, "; a broker refuses to load this")
-	add(labels.CheckGrants(program.Load(files)), "")
+	add(labels.CheckGrants(files.Policies, files.Users), "")
 	return found
 }
 

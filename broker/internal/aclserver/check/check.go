@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/topicacl/topicacl/broker/internal/aclserver/route"
-	"github.com/topicacl/topicacl/broker/internal/gate"
+	"github.com/topicacl/topicacl/gate"
 	"github.com/topicacl/topicacl/internal/program/request"
 )
 
@@ -53,7 +53,7 @@ func answer(g *gate.Gate, body string, budget time.Duration) (route.Reply, error
 		case answers > 0 && time.Since(started) >= budget:
 			write(&out, request.Refusal(errOverBudget))
 		default:
-			write(&out, g.Ask(req))
+			write(&out, ask(g, req))
 		}
 		answers++
 	}

@@ -8,11 +8,10 @@ import (
 	"strings"
 
 	"github.com/topicacl/topicacl/broker/internal/aclserver/route"
-	"github.com/topicacl/topicacl/broker/internal/gate"
 	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/gate"
 	"github.com/topicacl/topicacl/internal/files/strictjson"
 	"github.com/topicacl/topicacl/internal/files/textfile"
-	"github.com/topicacl/topicacl/internal/labels"
 )
 
 var (
@@ -50,8 +49,8 @@ func answer(g *gate.Gate, _ http.Header, body string) (route.Reply, error) {
 		return deny, err
 	}
 	reply := deny
-	err = g.Sourced(q.gives, func() {
-		switch c := g.Visitor(q.who); {
+	err = route.WithClaims(g, q.gives, func() {
+		switch c := g.Client(q.who); {
 		case q.action == connect:
 			if c.Connect() {
 				reply = pass // "allow" would say that the password is right.
@@ -67,22 +66,22 @@ func answer(g *gate.Gate, _ http.Header, body string) (route.Reply, error) {
 }
 
 // gives reports whether the template has a key for the label, even if this client's is empty.
-func (q *question) gives(l labels.Label) (given bool) {
+func (q *question) gives(kind, name string) (given bool) {
 	if q.who.Claims != nil {
-		_, given = q.who.Claims.Attributes[l.Name]
+		_, given = q.who.Claims.Attributes[name]
 	}
-	return l.Kind == labels.Attribute && (given || l.Name == mountpoint && q.hasMountpoint)
+	return kind == "attribute" && (given || name == mountpoint && q.hasMountpoint)
 }
 
 func (q *question) allows(c *gate.Client, topic string) bool {
 	if q.action == subscribe {
 		if grantedInPassing(c, topic, (*decide.Client).Subscribe) {
-			return c.RefuseSubscribe(topic, needsPattern)
+			return c.Deny(gate.OpSubscribe, topic, needsPattern)
 		}
-		return c.SubscribeWhole(topic)
+		return c.Subscribe(topic)
 	}
 	if grantedInPassing(c, topic, (*decide.Client).Publish) {
-		return c.RefusePublish(topic, needsPattern)
+		return c.Deny(gate.OpPublish, topic, needsPattern)
 	}
 	return c.Publish(topic, q.retain)
 }
@@ -103,7 +102,7 @@ func parse(body string) (question, error) {
 		case "username":
 			q.who.User, hasUser = value(r), true
 		case "clientid":
-			q.who.ID, hasID = value(r), true
+			q.who.ClientID, hasID = value(r), true
 		case "action":
 			q.action = action(r)
 		case "topic":

@@ -4,8 +4,8 @@ import (
 	"crypto/rand"
 	"strings"
 
-	"github.com/topicacl/topicacl/broker/internal/gate"
 	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/gate"
 )
 
 // unnamedRoot is in no pattern, so only a rule without one decides a topic under it.
@@ -18,7 +18,7 @@ const needsPattern = "EMQX's own topics need a grant whose pattern names them, s
 func grantedInPassing(c *gate.Client, topic string, ask func(*decide.Client, string) decide.Decision) bool {
 	switch root, _, _ := strings.Cut(topic, "/"); root {
 	case "$LINK", "$file", "$file-async", "$file-response":
-		if rules := c.Decider(); rules != nil {
+		if rules := c.Rules(); rules != nil {
 			d, unnamed := ask(rules, topic), ask(rules, unnamedRoot+topic[len(root):])
 			return d.Allowed() && (d.Rule() == unnamed.Rule() || unnamed.Reason() == decide.ReasonInvalid)
 		}

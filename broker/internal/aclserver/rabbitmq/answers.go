@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/topicacl/topicacl/broker/internal/aclserver/route"
-	"github.com/topicacl/topicacl/broker/internal/gate"
+	"github.com/topicacl/topicacl/gate"
 )
 
 // unverified is a tag that means nothing to RabbitMQ, and shuts a user out here.
@@ -30,14 +30,14 @@ func user(g *gate.Gate, _ http.Header, body string) (route.Reply, error) {
 	}
 	// Of a login by certificate, RabbitMQ 3.10 sends only the name, whatever the protocol.
 	if r.id == "" && r.hasPassword {
-		g.Visitor(r.identity()).RefuseConnect(notMQTT)
+		g.Client(r.identity()).Deny(gate.OpConnect, "", notMQTT)
 		return deny, nil
 	}
 	return route.Text("allow " + unverified), nil
 }
 
 func (r *request) identity() gate.Identity {
-	return gate.Identity{User: r.user, ID: r.id, Address: r.address}
+	return gate.Identity{User: r.user, ClientID: r.id, Address: r.address}
 }
 
 // objection returns why the client may do nothing, whatever the rules say, or "".
@@ -52,7 +52,7 @@ func (b *Backend) objection(g *gate.Gate, r *request) string {
 	case len(b.limits.faults) > 0:
 		return fmt.Sprintf("RabbitMQ cannot enforce the policy; see %s", b.limits.faults[0].Position)
 	}
-	if err := g.Unsourced(nil); err != nil { // RabbitMQ gives no tag, group or attribute.
+	if err := g.CheckClaims(nil); err != nil { // RabbitMQ gives no tag, group or attribute.
 		return err.Error()
 	}
 	return b.limits.names.objection(r.user, r.id)
@@ -70,15 +70,15 @@ func (r *request) passes(check func(gate.Identity) bool) bool {
 
 func (b *Backend) vhost(g *gate.Gate, r *request) (bool, error) {
 	if reason := b.objection(g, r); reason != "" {
-		return g.Visitor(r.identity()).RefuseConnect(reason), nil
+		return g.Client(r.identity()).Deny(gate.OpConnect, "", reason), nil
 	}
-	return r.passes(func(who gate.Identity) bool { return g.Visitor(who).Connect() }), nil
+	return r.passes(func(who gate.Identity) bool { return g.Client(who).Connect() }), nil
 }
 
 // resource opens what a session needs. None of that carries a message until the topic path agrees.
 func (b *Backend) resource(g *gate.Gate, r *request) (bool, error) {
 	if reason := b.objection(g, r); reason != "" {
-		return g.Visitor(r.identity()).RefuseConnect(reason), nil
+		return g.Client(r.identity()).Deny(gate.OpConnect, "", reason), nil
 	}
 	if !b.sessionNeeds(r) {
 		return false, fmt.Errorf("the session %.100q needs no %.20q on the %.20q named %.200q; if that is mqtt.exchange, give --rabbitmq-exchange",
@@ -106,12 +106,12 @@ func (b *Backend) sessionNeeds(r *request) bool {
 }
 
 func (b *Backend) topic(g *gate.Gate, r *request) (bool, error) {
-	refuse, judge := (*gate.Client).RefusePublish, b.limits.publish
+	op, judge := gate.OpPublish, b.limits.publish
 	switch {
 	case r.resource != "topic" || r.name != b.config.Exchange:
 		return false, fmt.Errorf("the %.20q named %.200q is not the exchange of --rabbitmq-exchange", r.resource, r.name)
 	case r.permission == "read":
-		refuse, judge = (*gate.Client).RefuseSubscribe, b.limits.subscribe
+		op, judge = gate.OpSubscribe, b.limits.subscribe
 	case r.permission != "write":
 		return false, fmt.Errorf("the permission %.20q is neither read nor write", r.permission)
 	}
@@ -120,40 +120,41 @@ func (b *Backend) topic(g *gate.Gate, r *request) (bool, error) {
 		reason = objection
 	}
 	if reason != "" {
-		return refuse(g.Visitor(r.identity()), topic, reason), nil
+		return g.Client(r.identity()).Deny(op, topic, reason), nil
 	}
 	return r.passes(func(who gate.Identity) bool {
-		return judge(g.Admitted(who, b.limits.connect.needsAddress), topic)
+		who.Admitted = true // by the vhost path, which alone has the address
+		return judge(g.Client(who), topic)
 	}), nil
 }
 
 // publish need not know the retain flag, as no policy that refuses by it gets here.
 func (l *limits) publish(c *gate.Client, topic string) bool {
-	if root := dollarRoot(topic); root != "" && !l.roots[root] && c.CouldPublish(topic, false) {
-		return c.RefusePublish(topic, "RabbitMQ's wildcards match $ topics, so one needs a rule whose pattern names its first level")
+	if root := dollarRoot(topic); root != "" && !l.roots[root] && c.Quiet().Will(topic, false) {
+		return c.Deny(gate.OpPublish, topic, "RabbitMQ's wildcards match $ topics, so one needs a rule whose pattern names its first level")
 	}
-	if objection := l.wide.publishObjection(c, topic); objection != "" && c.CouldPublish(topic, false) {
-		return c.RefusePublish(topic, objection)
+	if objection := l.wide.publishObjection(c, topic); objection != "" && c.Quiet().Will(topic, false) {
+		return c.Deny(gate.OpPublish, topic, objection)
 	}
 	return c.Publish(topic, false)
 }
 
 func (l *limits) subscribe(c *gate.Client, filter string) bool {
 	if strings.EqualFold(dollarRoot(filter), "$share") {
-		return c.RefuseSubscribe(filter, "RabbitMQ has no shared subscriptions")
+		return c.Deny(gate.OpSubscribe, filter, "RabbitMQ has no shared subscriptions")
 	}
 	objection := l.wide.subscribeObjection(c, filter)
 	if reach := l.deniedReach(c, filter); reach != "" {
 		objection = fmt.Sprintf("on RabbitMQ it also matches %.200s, which is not allowed", reach)
 	}
 	if objection != "" {
-		if c.CouldSubscribeWhole(filter) {
-			return c.RefuseSubscribe(filter, objection)
+		if c.Quiet().Subscribe(filter) {
+			return c.Deny(gate.OpSubscribe, filter, objection)
 		}
-		c.SubscribeWhole(filter) // for the plainer reason that it logs
+		c.Subscribe(filter) // for the plainer reason that it logs
 		return false
 	}
-	return c.SubscribeWhole(filter)
+	return c.Subscribe(filter)
 }
 
 // deniedReach returns a filter of "$" topics that RabbitMQ matches with this one and that the
@@ -165,7 +166,7 @@ func (l *limits) deniedReach(c *gate.Client, filter string) string {
 	}
 	if wild {
 		for root := range l.roots {
-			if !c.CouldSubscribeWhole(root+rest) || l.wide.subscribeObjection(c, root+rest) != "" {
+			if !c.Quiet().Subscribe(root+rest) || l.wide.subscribeObjection(c, root+rest) != "" {
 				return root + rest
 			}
 		}

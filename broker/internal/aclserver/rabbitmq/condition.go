@@ -95,7 +95,7 @@ func (w *wideDenials) compileValue(parts ...dsl.Part) func(*search) string {
 			case dsl.User:
 				text = s.who.User
 			case dsl.ClientID:
-				text = s.who.ID
+				text = s.who.ClientID
 			case dsl.Attribute:
 				text = s.listed.Attributes[p.Key]
 			}

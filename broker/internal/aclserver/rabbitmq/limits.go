@@ -5,11 +5,9 @@ import (
 	"regexp"
 	"strings"
 
-	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
-	"github.com/topicacl/topicacl/internal/files/usersfile"
+	"github.com/topicacl/topicacl/internal/lastword"
 	"github.com/topicacl/topicacl/internal/limit"
-	"github.com/topicacl/topicacl/internal/program"
 )
 
 // limits are what it takes to enforce one load on RabbitMQ. They never change, and keep
@@ -23,20 +21,8 @@ type limits struct {
 	// must be allowed under each of these. No other is open to publishers, so it has no messages.
 	roots map[string]bool
 
-	names   soughtNames
-	connect connectRules
-	wide    wideDenials
-}
-
-// connectRules tell which denials of a connection might not be so if the address were known.
-type connectRules struct {
-	byAddress int64            // the strongest priority of those that test it, or noPriority
-	others    map[string]int32 // the priorities of the rest that can deny
-}
-
-func (c *connectRules) needsAddress(rule string) bool {
-	priority, other := c.others[rule]
-	return c.byAddress != noPriority && (!other || int64(priority) > c.byAddress)
+	names soughtNames
+	wide  wideDenials
 }
 
 // An inspector finds the limits of a load, rule by rule.
@@ -49,11 +35,10 @@ type inspector struct {
 	rule   *dsl.Rule
 }
 
-func inspect(load program.Load) (*limits, error) {
-	in := inspector{opposite: load.MissingElse == decide.Opposite, limits: &limits{
-		roots:   map[string]bool{},
-		connect: connectRules{byAddress: noPriority, others: map[string]int32{}},
-		wide:    wideDenials{grants: map[string]grant{}, regexes: map[string]*regexp.Regexp{}},
+func inspect(load lastword.Load) (*limits, error) {
+	in := inspector{opposite: load.OppositeElse, limits: &limits{
+		roots: map[string]bool{},
+		wide:  wideDenials{grants: map[string]grant{}, regexes: map[string]*regexp.Regexp{}},
 	}}
 	if err := in.scan(load.Policies, in.add); err != nil {
 		return nil, err
@@ -63,31 +48,19 @@ func inspect(load program.Load) (*limits, error) {
 			return nil, err
 		}
 	}
-	if in.connect.byAddress == noPriority {
-		in.connect.others = nil
-	}
 	if !in.tiesIDs {
 		in.warnings = append(in.warnings, &dsl.Error{Position: dsl.Position{File: in.source.Name()},
 			Msg: "no Connect rule ties client ids to users, so on RabbitMQ one user can take over another's session and read its subscriptions"})
 	}
 	// The users file is the only source of tags, groups and attributes here.
-	if load.Users != nil && (len(in.names.rules) > 0 || in.wide.needsUsers) {
-		users, err := usersfile.Parse(load.Users.Name, load.Users.Data)
-		if err != nil {
-			return nil, err
-		}
-		if in.names.findAmong(users); in.wide.needsUsers {
-			in.wide.users = users
-		}
+	if in.names.findAmong(load.Users); in.wide.needsUsers {
+		in.wide.users = load.Users
 	}
 	return in.limits, nil
 }
 
-func (in *inspector) scan(files []decide.File, each func(*dsl.Rule) bool) (err error) {
-	for _, file := range files {
-		if in.source, err = dsl.NewSource(file.Name, file.Data); err != nil {
-			return err
-		}
+func (in *inspector) scan(sources []*dsl.Source, each func(*dsl.Rule) bool) (err error) {
+	for _, in.source = range sources {
 		if _, err = in.source.Scan(each); err != nil {
 			return err
 		}
@@ -126,18 +99,11 @@ func (in *inspector) gives(verdict dsl.Verdict) bool {
 }
 
 func (in *inspector) addConnect() {
-	byAddress := false
 	for test := range in.rule.Tests() {
-		byAddress = byAddress || test.Op == dsl.OpAddress
 		in.tiesIDs = in.tiesIDs || test.Who == dsl.ClientID
 		for _, part := range test.Parts {
 			in.tiesIDs = in.tiesIDs || part.Who == dsl.ClientID
 		}
-	}
-	if byAddress {
-		in.connect.byAddress = min(in.connect.byAddress, int64(in.rule.Priority))
-	} else if in.gives(dsl.Deny) {
-		in.connect.others[strings.Clone(in.rule.Name)] = in.rule.Priority
 	}
 }
 

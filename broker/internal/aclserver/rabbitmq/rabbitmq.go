@@ -19,9 +19,10 @@ import (
 
 	"github.com/topicacl/topicacl/broker/internal/aclserver/route"
 	"github.com/topicacl/topicacl/broker/internal/daemon"
-	"github.com/topicacl/topicacl/broker/internal/gate"
-	"github.com/topicacl/topicacl/broker/internal/store"
-	"github.com/topicacl/topicacl/internal/program"
+	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/gate"
+	"github.com/topicacl/topicacl/internal/lastword"
+	"github.com/topicacl/topicacl/internal/store"
 )
 
 // Config describes the broker. The zero value has RabbitMQ's defaults.
@@ -36,11 +37,11 @@ type Config struct {
 // Register adds the flags to set.
 func (c *Config) Register(set *pflag.FlagSet) {
 	set.BoolVar(&c.Expected, "rabbitmq", false, "refuse to load a policy that RabbitMQ cannot enforce")
-	set.Var(daemon.Once(&c.Vhost), "rabbitmq-vhost", "the `name` in RabbitMQ's mqtt.vhost (default /)")
-	set.Var(daemon.Once(&c.Exchange), "rabbitmq-exchange", "the `name` in RabbitMQ's mqtt.exchange (default amq.topic)")
+	daemon.Text(set, &c.Vhost, "rabbitmq-vhost", "the `name` in RabbitMQ's mqtt.vhost (default /)")
+	daemon.Text(set, &c.Exchange, "rabbitmq-exchange", "the `name` in RabbitMQ's mqtt.exchange (default amq.topic)")
 }
 
-// A Backend answers for one gate, which must have [Backend.Vet] as its Vet.
+// A Backend answers for one gate.
 type Backend struct {
 	config Config
 	log    *slog.Logger
@@ -54,16 +55,17 @@ type Backend struct {
 	limits *limits // nil until there is a policy
 }
 
-// New returns a backend that denies everything until it has vetted a load.
-func New(config Config, log *slog.Logger) *Backend {
+// New returns a backend that denies everything until it has vetted a load of the engine,
+// which must not be in use yet.
+func New(config Config, engine *decide.Engine, log *slog.Logger) *Backend {
 	config.Vhost, config.Exchange = cmp.Or(config.Vhost, "/"), cmp.Or(config.Exchange, "amq.topic")
 	b := &Backend{config: config, log: log}
 	b.inUse.Store(config.Expected)
+	lastword.SetVet(engine, b.vet)
 	return b
 }
 
-// Vet is a [program.Vet].
-func (b *Backend) Vet(load program.Load) (done func(), err error) {
+func (b *Backend) vet(load lastword.Load) (done func(), err error) {
 	next, err := inspect(load)
 	if err != nil {
 		return nil, err

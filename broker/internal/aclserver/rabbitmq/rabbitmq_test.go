@@ -19,10 +19,11 @@ import (
 
 	"github.com/topicacl/topicacl/broker/internal/aclserver/rabbitmq"
 	"github.com/topicacl/topicacl/broker/internal/aclserver/route"
-	"github.com/topicacl/topicacl/broker/internal/gate"
 	"github.com/topicacl/topicacl/broker/internal/mqtttest"
+	"github.com/topicacl/topicacl/broker/internal/source"
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/fleet/fleettest"
+	"github.com/topicacl/topicacl/gate"
 )
 
 // open allows everything, and has nothing to warn of. It takes the first three lines of a policy.
@@ -39,10 +40,10 @@ func write(t *testing.T, path, text string) {
 // A setup is a backend with its gate, which is asked without HTTP. Fill it in, then call open.
 type setup struct {
 	config        rabbitmq.Config
-	source        gate.Config
+	source        source.Config
 	policy, users string
 
-	gate  *gate.Gate
+	gate  *source.Gate
 	route route.Route
 	log   *mqtttest.Log
 }
@@ -60,9 +61,11 @@ func (s *setup) try(t *testing.T) (err error) {
 	}
 	s.log = new(mqtttest.Log)
 	log := slog.New(slog.NewTextHandler(s.log, nil))
-	backend := rabbitmq.New(s.config, log)
-	s.route, s.source.Vet = backend.Route(), backend.Vet
-	if s.gate, err = gate.Open(s.source, gate.Topics{}, log); err == nil {
+	config := s.source
+	config.Log, config.RefusePartial = log, true
+	config.Engine = config.NewEngine()
+	s.route = rabbitmq.New(s.config, config.Engine, log).Route()
+	if s.gate, err = source.Open(config); err == nil {
 		t.Cleanup(s.gate.Close)
 	}
 	return err
@@ -75,7 +78,7 @@ func (s setup) open(t *testing.T) *setup {
 }
 
 func (s *setup) ask(path, form string) string {
-	reply, err := s.route.Answers["/rabbitmq/"+path](s.gate, nil, form)
+	reply, err := s.route.Answers["/rabbitmq/"+path](s.gate.Gate, nil, form)
 	if err != nil {
 		reply = s.route.Deny(route.Fault{Status: 400, Err: err})
 	}
@@ -205,7 +208,7 @@ func TestInspection(t *testing.T) {
 		}
 		if want == refused {
 			assert.False(t, s.may("ana", "write", "x") || s.may("ana", "read", "x"), rule)
-			assert.True(t, s.gate.Stranger(gate.Identity{User: "ana", ID: "c"}).Publish("x", false), "other brokers go on")
+			assert.True(t, s.gate.Client(gate.Identity{User: "ana", ClientID: "c"}).Publish("x", false), "other brokers go on")
 			s.config.Expected = true
 			assert.ErrorContains(t, s.try(t), "rule R cannot be enforced", rule)
 		}
@@ -215,7 +218,7 @@ func TestInspection(t *testing.T) {
 func TestAnImpliedDenialCounts(t *testing.T) {
 	s := setup{
 		policy: open + `DEFINE RULE R WITH PRIORITY 1 FOR Publish TO TOPIC "a.b" IF USER IS "x" THEN ALLOW`,
-		source: gate.Config{MissingElse: decide.Opposite}, config: rabbitmq.Config{Expected: true},
+		source: source.Config{MissingElse: decide.Opposite}, config: rabbitmq.Config{Expected: true},
 	}
 	assert.ErrorContains(t, s.try(t), "rule R cannot be enforced")
 }
@@ -302,7 +305,7 @@ func TestWhatIsRoutedMayBeReceived(t *testing.T) {
 				pick("ALLOW", "DENY", "IF USER IS TOPIC POSITION 2 THEN ALLOW ELSE DENY"))
 		}
 		s := setup{policy: policy}.open(t)
-		ana := s.gate.Stranger(gate.Identity{User: "ana", ID: "c"})
+		ana := s.gate.Client(gate.Identity{User: "ana", ClientID: "c"})
 		published := slices.DeleteFunc(slices.Clone(keys), func(key []string) bool { return !s.may("bob", "write", strings.Join(key, ".")) })
 		for _, binding := range keys {
 			if !s.may("ana", "read", strings.Join(binding, ".")) {
@@ -312,7 +315,7 @@ func TestWhatIsRoutedMayBeReceived(t *testing.T) {
 				if !routes(binding, key) {
 					continue
 				}
-				require.True(t, ana.CouldReceive(strings.Join(key, "/")), "%q gets %q under\n%s", binding, key, policy)
+				require.True(t, ana.Quiet().Receive(strings.Join(key, "/")), "%q gets %q under\n%s", binding, key, policy)
 				if deliveries++; strings.HasPrefix(key[0], "$") && binding[0] != key[0] {
 					dollarsByWildcard++
 				}
@@ -355,15 +358,15 @@ func TestFleet(t *testing.T) {
 	store := fleettest.Start(t)
 	store.Push(t, deniesKey, "")
 	strictConfig, laxConfig := store.Config(t, "strict"), store.Config(t, "lax")
-	strict := setup{source: gate.Config{Fleet: &strictConfig}, config: rabbitmq.Config{Expected: true}}.open(t)
-	lax := setup{source: gate.Config{Fleet: &laxConfig}}.open(t)
+	strict := setup{source: source.Config{Fleet: &strictConfig}, config: rabbitmq.Config{Expected: true}}.open(t)
+	lax := setup{source: source.Config{Fleet: &laxConfig}}.open(t)
 	eventually := func(holds func() bool) { require.Eventually(t, holds, mqtttest.Patience, time.Millisecond) }
 	eventually(func() bool { return strict.connects("ana", "c") && lax.connects("ana", "c") })
 
 	pushed := store.Push(t, disarmed, "")
 	eventually(func() bool {
-		refusing, _ := strict.gate.FleetStatus()
-		applying, _ := lax.gate.FleetStatus()
+		refusing := strict.gate.Follower.Status()
+		applying := lax.gate.Follower.Status()
 		return applying.Revision == pushed && strings.Contains(fmt.Sprint(refusing.Err), ":4:13: rule R cannot be enforced")
 	})
 	assert.True(t, strict.may("ana", "write", "x"))

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/topicacl/topicacl/broker/internal/gate"
 	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/gate"
 	"github.com/topicacl/topicacl/internal/files/usersfile"
 )
 
@@ -64,7 +64,7 @@ func (w *wideDenials) objection(c *gate.Client, topic string, root *node, ask fu
 	if root.next == nil {
 		return ""
 	}
-	engine := c.Decider()
+	engine := c.Rules()
 	if engine == nil {
 		return tooCostly
 	}

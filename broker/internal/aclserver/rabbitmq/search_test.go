@@ -9,8 +9,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/topicacl/topicacl/broker/internal/gate"
+	"github.com/topicacl/topicacl/broker/internal/source"
 	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/gate"
 )
 
 // rules spells out lines such as `5 TO TOPIC "a" DENY`, for each of the scopes.
@@ -113,12 +114,12 @@ func TestConditionsAgreeWithTheEngine(t *testing.T) {
 	for i := range 200 {
 		rule := `5 TO TOPIC "p/+/r/#" ` + branch() + pick("", " ELSE "+branch()) + pick("", " ELSE DENY", " ELSE ALLOW")
 		s := setup{
-			policy: open + rules(rule, "Publish"), source: gate.Config{MissingElse: []decide.MissingElse{decide.Abstain, decide.Opposite}[i%2]},
+			policy: open + rules(rule, "Publish"), source: source.Config{MissingElse: []decide.MissingElse{decide.Abstain, decide.Opposite}[i%2]},
 			users: `{"users": {"ana": {"tags": ["T"], "groups": ["g"], "attributes": {"site": "g"}}}}`,
 		}.open(t)
 		for _, user := range []string{"ana", "c", "cat", ""} {
 			for _, last := range []string{"ana", "g", "gx", ""} {
-				want := s.gate.Stranger(gate.Identity{User: user, ID: "c"}).CouldPublish("p/a.b/r/"+last, false)
+				want := s.gate.Client(gate.Identity{User: user, ClientID: "c"}).Quiet().Will("p/a.b/r/"+last, false)
 				require.Equal(t, want, s.may(user, "write", "p.a.b.r."+last), "%q, %q under %s", user, last, rule)
 			}
 		}

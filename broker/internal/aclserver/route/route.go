@@ -5,7 +5,7 @@ import (
 	"io"
 	"net/http"
 
-	"github.com/topicacl/topicacl/broker/internal/gate"
+	"github.com/topicacl/topicacl/gate"
 )
 
 // A Route speaks one protocol. It gets every request whose path starts with the level Name.
@@ -26,9 +26,19 @@ type Route struct {
 	Shrink func(io.Reader) io.Reader
 }
 
-// An Answer replies to one request. It keeps nothing of a client: see [gate.Gate.Visitor]. An
+// An Answer replies to one request. It keeps nothing of a client. The gate refuses partial filters. An
 // error means that the request is malformed. It is logged, so it must hold no password.
 type Answer func(g *gate.Gate, header http.Header, body string) (Reply, error)
+
+// WithClaims calls judge for a request that gives some claims. If it returns an error, which is
+// that of [gate.Gate.CheckClaims], the request must be denied.
+func WithClaims(g *gate.Gate, given func(kind, name string) bool, judge func()) error {
+	if err := g.CheckClaims(given); err != nil {
+		return err
+	}
+	judge()
+	return g.CheckClaims(given) // The policy may have changed meanwhile.
+}
 
 // A Fault is why a request was not put to the policy.
 type Fault struct {

@@ -4,7 +4,7 @@ import (
 	"strings"
 
 	"github.com/topicacl/topicacl/broker/internal/aclserver/route"
-	"github.com/topicacl/topicacl/broker/internal/gate"
+	"github.com/topicacl/topicacl/gate"
 	"github.com/topicacl/topicacl/internal/files/strictjson"
 )
 
@@ -37,7 +37,7 @@ func parse(hook, body string) (question, error) {
 		case "username":
 			q.who.User, hasUser = optionalText(r), true
 		case "client_id":
-			q.who.ID, hasID = text(r), true
+			q.who.ClientID, hasID = text(r), true
 		case "peer_addr":
 			q.who.Address = optionalText(r)
 		case "mountpoint":

@@ -8,9 +8,8 @@ import (
 	"strings"
 
 	"github.com/topicacl/topicacl/broker/internal/aclserver/route"
-	"github.com/topicacl/topicacl/broker/internal/gate"
+	"github.com/topicacl/topicacl/gate"
 	"github.com/topicacl/topicacl/internal/files/textfile"
-	"github.com/topicacl/topicacl/internal/labels"
 )
 
 // HookHeader names the hook in each of VerneMQ's requests.
@@ -51,14 +50,14 @@ func answer(g *gate.Gate, header http.Header, body string) (route.Reply, error) 
 		return deny, err
 	}
 	var reply route.Reply
-	if err := g.Sourced(q.gives, func() { reply, err = q.judge(g.Visitor(q.who), hook, mqtt5) }); err != nil {
+	if err := route.WithClaims(g, q.gives, func() { reply, err = q.judge(g.Client(q.who), hook, mqtt5) }); err != nil {
 		return deny, err
 	}
 	return reply, err
 }
 
-func (q *question) gives(l labels.Label) bool {
-	return q.hasMountpoint && l.Kind == labels.Attribute && l.Name == "mountpoint"
+func (q *question) gives(kind, name string) bool {
+	return q.hasMountpoint && kind == "attribute" && name == "mountpoint"
 }
 
 func (q *question) judge(c *gate.Client, hook string, mqtt5 bool) (route.Reply, error) {
@@ -81,7 +80,7 @@ const refusedQoS = 128
 func subscribe(c *gate.Client, filters []filter, mqtt5 bool) (route.Reply, error) {
 	refused := 0
 	for i := range filters {
-		if !c.SubscribeWhole(filters[i].Topic) {
+		if !c.Subscribe(filters[i].Topic) {
 			filters[i].QoS = refusedQoS
 			refused++
 		}
