@@ -13,7 +13,9 @@ type Session struct {
 
 	// Filters returns the subscriptions that the session has now, and Unsubscribe is called with each
 	// that it may not keep: those of [Client.Refused], and with [Options.RefusePartial] all that may no
-	// longer be received whole. Unless both are set, subscriptions are not watched.
+	// longer be received whole. Unless both are set, subscriptions are not watched. Make
+	// [Client.Subscribe] and the adding of its filter one step under the lock that Filters takes, or a
+	// change between the two is missed until the next.
 	Filters     func() []string
 	Unsubscribe func(filter string)
 }

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Fails if a package that the docs show has changed, since the last release, so as to break
 # a program that uses it. A break is deliberate, and passes, if CHANGELOG.md names the symbol
-# in backquotes with its package, as in `dsl.Source.Len`.
+# in backquotes with its package, as in `dsl.Source.Len`, or by its first word, as in `mochi.Hook.On…`.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 release=0ca1b7c
@@ -24,7 +24,8 @@ for package in "${packages[@]}"; do
 	# Its lines are like "- (*Source).Len: removed" and "- Base.Len, method set of *Hook: removed".
 	while read -r _ change; do
 		symbol=${package##*/}.$(sed -E 's/:.*//; s/[(*)]//g; s/.*\.(\w+), method set of (\w+)/\2.\1/' <<<"$change")
-		if ! grep -qF "\`$symbol\`" CHANGELOG.md; then
+		family=$(sed -E 's/(\.[A-Z][a-z]+)[A-Z]\w*$/\1…/' <<<"$symbol")
+		if ! grep -qF -e "\`$symbol\`" -e "\`$family\`" CHANGELOG.md; then
 			echo "$0: CHANGELOG.md does not name \`$symbol\`: $change" >&2
 			status=1
 		fi

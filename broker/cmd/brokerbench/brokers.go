@@ -43,29 +43,34 @@ type process struct {
 }
 
 func start(ctx context.Context, dir, broker, acl, plugin string, w workload) (*process, error) {
-	address, err := launch.FreeAddress()
-	if err != nil {
-		return nil, err
-	}
 	policy := filepath.Join(dir, "policy.lot")
 	if err := os.WriteFile(policy, []byte(w.lot()), 0o600); err != nil {
 		return nil, err
 	}
-	var command []string
 	if broker == "mochi" {
-		command = []string{"", "mochi", address, acl, policy, w.shape, strconv.Itoa(w.rules)}
-		command[0], err = os.Executable()
-	} else {
-		command, err = mosquittoCommand(address, acl, policy, plugin, w)
+		return spawnSelf(ctx, "mochi", acl, policy, w.shape, strconv.Itoa(w.rules))
 	}
+	return spawn(ctx, func(address string) ([]string, error) { return mosquittoCommand(address, acl, policy, plugin, w) })
+}
+
+// spawnSelf runs this program with args and then the address to listen on.
+func spawnSelf(ctx context.Context, args ...string) (*process, error) {
+	return spawn(ctx, func(address string) ([]string, error) {
+		self, err := os.Executable()
+		return append(append([]string{self}, args...), address), err
+	})
+}
+
+// spawn runs the command for a free address, and waits until it listens there.
+func spawn(ctx context.Context, commandFor func(address string) ([]string, error)) (*process, error) {
+	address, err := launch.FreeAddress()
 	if err != nil {
 		return nil, err
 	}
-	return spawn(ctx, address, command...)
-}
-
-// spawn runs a command, and waits until it listens on the address.
-func spawn(ctx context.Context, address string, command ...string) (*process, error) {
+	command, err := commandFor(address)
+	if err != nil {
+		return nil, err
+	}
 	cmd, exited := exec.CommandContext(ctx, command[0], command[1:]...), make(chan struct{})
 	var output bytes.Buffer
 	cmd.Stdout, cmd.Stderr = &output, &output
@@ -138,12 +143,12 @@ func mosquittoCommand(address, acl, policy, plugin string, w workload) ([]string
 // of its own.
 func newMochiCommand() *cobra.Command {
 	return &cobra.Command{
-		Use:    "mochi ADDRESS ACL POLICY SHAPE RULES",
+		Use:    "mochi ACL POLICY SHAPE RULES ADDRESS",
 		Hidden: true,
 		Args:   cobra.ExactArgs(5),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			address, acl, policy := args[0], args[1], args[2]
-			rules, err := strconv.Atoi(args[4])
+			acl, policy, address := args[0], args[1], args[4]
+			rules, err := strconv.Atoi(args[3])
 			if err != nil {
 				return err
 			}
@@ -152,7 +157,7 @@ func newMochiCommand() *cobra.Command {
 			case noACL:
 				err = server.AddHook(new(auth.AllowHook), nil)
 			case ownACL:
-				err = server.AddHook(new(auth.Hook), &auth.Options{Ledger: workload{shape: args[3], rules: rules}.ledger()})
+				err = server.AddHook(new(auth.Hook), &auth.Options{Ledger: workload{shape: args[2], rules: rules}.ledger()})
 			default:
 				_, err = mochi.Add(server, mochi.Options{Policy: policy, Count: acl == oursCounting})
 				err = errors.Join(err, server.AddHook(mochi.AuthOnly(new(auth.AllowHook)), nil))

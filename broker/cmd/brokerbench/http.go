@@ -13,7 +13,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/topicacl/topicacl/broker/internal/aclserver"
-	"github.com/topicacl/topicacl/broker/internal/launch"
 	generated "github.com/topicacl/topicacl/internal/workload"
 )
 
@@ -131,19 +130,6 @@ func (p *httpPlan) measure(ctx context.Context, out io.Writer, op generated.Op) 
 		printHTTPRow(out, d, t.allowedShare(), samples)
 	}
 	return nil
-}
-
-// spawnSelf runs this program with args and then a free address.
-func spawnSelf(ctx context.Context, args ...string) (*process, error) {
-	self, err := os.Executable()
-	if err != nil {
-		return nil, err
-	}
-	address, err := launch.FreeAddress()
-	if err != nil {
-		return nil, err
-	}
-	return spawn(ctx, address, append(append([]string{self}, args...), address)...)
 }
 
 // alternate lets the loads take turns, after a round that warms both up.

@@ -37,10 +37,9 @@ type conn struct {
 type phase int64
 
 const (
-	opening   phase = iota // until the first header has come
-	answering              // from a header until the reply has been sent
-	idle                   // until the next header has come
-	phaseBits = 3
+	idle      phase = iota // until a header has come
+	answering              // from then until the reply has been sent
+	phaseBits = 1
 )
 
 var epoch = time.Now()

@@ -35,7 +35,7 @@ func (l *listener) Accept() (net.Conn, error) {
 	if config := l.server.credentials.Load().tls; config != nil {
 		c.Conn = tls.Server(raw, config)
 	}
-	c.enter(opening)
+	c.enter(idle)
 
 	l.makeRoom(l.server.limits.connections)
 	l.mu.Lock()

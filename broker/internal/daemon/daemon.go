@@ -1,10 +1,9 @@
 // Package daemon has what the commands aclbroker and aclserver share: the flags for a
-// policy, their completion, and signals.
+// policy, and signals.
 package daemon
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"os"
 	"os/signal"
@@ -18,16 +17,10 @@ import (
 // Main runs a command, and returns its exit code: 0, or 2 after an error.
 func Main(root *cobra.Command, subcommands ...*cobra.Command) int {
 	root.SilenceErrors, root.SilenceUsage = true, true
-	err := completeFlags(root)
+	root.AddCommand(subcommands...)
+	rootcmd.CompleteFlags(root, nil)
 	rootcmd.Setup(root)
-	for _, sub := range subcommands {
-		err = errors.Join(err, completeFlags(sub))
-		root.AddCommand(sub)
-	}
-	if err == nil {
-		err = root.Execute()
-	}
-	if err != nil {
+	if err := root.Execute(); err != nil {
 		fmt.Fprintf(os.Stderr, "%s: %v\n", root.Name(), err)
 		return 2
 	}

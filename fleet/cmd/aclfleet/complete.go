@@ -8,45 +8,32 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
-	"github.com/spf13/pflag"
 
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/fleet/internal/store"
 	"github.com/topicacl/topicacl/internal/program"
+	"github.com/topicacl/topicacl/internal/program/rootcmd"
 )
 
 // completionTimeout is how long a shell may hang on a store that does not answer.
 var completionTimeout = 2 * time.Second
 
-// completeFlags tells shells what each flag takes. One that is not listed takes text
-// that cannot be guessed, and no file.
+// completeFlags tells shells what each flag takes.
 func (t *target) completeFlags(root *cobra.Command) {
 	words := func(list ...string) cobra.CompletionFunc {
 		return cobra.FixedCompletions(list, cobra.ShellCompDirectiveNoFileComp|cobra.ShellCompDirectiveKeepOrder)
 	}
-	anyFile := cobra.FixedCompletions(nil, cobra.ShellCompDirectiveDefault)
-	values := map[string]cobra.CompletionFunc{
+	rootcmd.CompleteFlags(root, map[string]cobra.CompletionFunc{
 		"missing-else": words(program.MissingElseName(decide.Abstain), program.MissingElseName(decide.Opposite)),
 		"replicas":     words("1", "3", "5"),
 		"wait":         words("30s", "2m", "10m"),
 		"timeout":      words("5s", "30s", "2m"),
-		"users":        cobra.FixedCompletions([]string{"json"}, cobra.ShellCompDirectiveFilterFileExt),
-		"creds":        anyFile, "nkey": anyFile, "tlsca": anyFile, "tlscert": anyFile, "tlskey": anyFile,
-		"fleet": t.fromStore(func(ctx context.Context, st *store.Store) ([]string, error) { return st.Fleets(ctx) }),
+		"fleet":        t.fromStore(func(ctx context.Context, st *store.Store) ([]string, error) { return st.Fleets(ctx) }),
 		"base": t.fromStore(func(ctx context.Context, st *store.Store) ([]string, error) {
 			base, err := st.Base(ctx)
 			return []string{fmt.Sprint(base.Number)}, err
 		}),
-	}
-	for _, cmd := range append(slices.Clone(root.Commands()), root) {
-		cmd.LocalFlags().VisitAll(func(f *pflag.Flag) {
-			complete, listed := values[f.Name]
-			if !listed {
-				complete = cobra.NoFileCompletions
-			}
-			_ = cmd.RegisterFlagCompletionFunc(f.Name, complete) // It fails only for a flag that is unknown or done.
-		})
-	}
+	})
 }
 
 // completeRollback offers the revisions, newest first, with their times.

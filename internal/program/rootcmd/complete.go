@@ -1,8 +1,6 @@
-package daemon
+package rootcmd
 
 import (
-	"errors"
-
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
@@ -10,11 +8,14 @@ import (
 	"github.com/topicacl/topicacl/internal/program"
 )
 
-// completeFlags tells the shell what each option of cmd takes, by the word for the value
-// in its help. Left alone, a shell offers files for all of them.
-func completeFlags(cmd *cobra.Command) (err error) {
+// CompleteFlags tells the shell what each flag of root and its commands takes, by the word for the value
+// in its help, unless special names it. Left alone, a shell offers files for all of them.
+func CompleteFlags(root *cobra.Command, special map[string]cobra.CompletionFunc) {
+	for _, cmd := range root.Commands() {
+		CompleteFlags(cmd, special)
+	}
 	extensions := map[string][]string{"policy": {"lot", "lotnb"}, "users": {"json"}}
-	cmd.Flags().VisitAll(func(flag *pflag.Flag) {
+	root.LocalFlags().VisitAll(func(flag *pflag.Flag) {
 		var choices []string
 		directive := cobra.ShellCompDirectiveNoFileComp
 		switch word, _ := pflag.UnquoteUsage(flag); word {
@@ -30,7 +31,10 @@ func completeFlags(cmd *cobra.Command) (err error) {
 		case "": // a switch, as in --watch=false
 			choices = []string{"true", "false"}
 		}
-		err = errors.Join(err, cmd.RegisterFlagCompletionFunc(flag.Name, cobra.FixedCompletions(choices, directive)))
+		complete := special[flag.Name]
+		if complete == nil {
+			complete = cobra.FixedCompletions(choices, directive)
+		}
+		_ = root.RegisterFlagCompletionFunc(flag.Name, complete) // It fails only for a flag that is done.
 	})
-	return err
 }
