@@ -100,9 +100,6 @@ func TestAnotherACL(t *testing.T) {
 	assert.True(t, r.refuses("ana"))
 }
 
-func TestZeroHookIsRefused(t *testing.T) {
-}
-
 func TestInlineClient(t *testing.T) {
 	r := start(t)
 	heard := make(chan string, 10)

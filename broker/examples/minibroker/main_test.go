@@ -38,9 +38,9 @@ func TestABannedClientIsCutOff(t *testing.T) {
 	_, err = mqtttest.Dial(t, address, mqtttest.Options{User: "eve", ID: "reader"})
 	assert.ErrorIs(t, err, mqtttest.ErrRefused, "another user's session")
 
-	lost := make(chan error, 1)
+	lost := make(chan struct{})
 	eve := paho.NewClient(paho.NewClientOptions().AddBroker("tcp://"+address).SetUsername("eve").SetClientID("eve").
-		SetWill("a/will", "will", 0, false).SetAutoReconnect(false).SetConnectionLostHandler(func(_ paho.Client, err error) { lost <- err }))
+		SetWill("a/will", "will", 0, false).SetAutoReconnect(false).SetConnectionLostHandler(func(paho.Client, error) { close(lost) }))
 	connected := eve.Connect()
 	require.True(t, connected.WaitTimeout(mqtttest.Patience))
 	require.NoError(t, connected.Error())

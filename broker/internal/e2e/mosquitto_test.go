@@ -197,7 +197,7 @@ func TestMosquittoDoesNotStartBehindAnotherPlugin(t *testing.T) {
 
 func TestMosquittoSaysWhyNoUserNameIsTaken(t *testing.T) {
 	b := newBroker(t, true, true)
-	b.secure = append(b.pluginLines()[1:], "allow_anonymous true")
+	b.secure = slices.Concat(b.pluginLines()[1:], []string{"allow_anonymous true"})
 	b.start()
 	assert.ErrorIs(t, b.dial("ana"), mqtttest.ErrRefused)
 	b.awaitLog("denied op=connect client=ana-1 .*no-password_file", 1)

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"sync/atomic"
 	"time"
 
@@ -32,7 +33,7 @@ func (c *Config) NewEngine() *decide.Engine {
 		return cmp.Or(c.Fleet.Engine, decide.New())
 	}
 	return decide.New(decide.WithMissingElse(c.MissingElse), decide.WithWarnings(func(w *dsl.Error) {
-		c.Log.Warn("policy warning", "warning", w.Position.String()+": "+w.Msg)
+		c.Log.Warn("policy warning", "warning", fmt.Sprintf("%s: %s", w.Position, w.Msg))
 	}))
 }
 
