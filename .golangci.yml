@@ -74,7 +74,7 @@ linters:
         # Rules to a snapshot.
         compile:
           list-mode: strict
-          files: ["${base-path}/compile/**", "!$test"]
+          files: ["${base-path}/internal/compile/**", "!$test"]
           allow:
             - $gostd
             - github.com/cespare/xxhash/v2
@@ -98,7 +98,7 @@ linters:
             - github.com/topicacl/topicacl/dsl
             - github.com/topicacl/topicacl/internal/lastword
             - github.com/topicacl/topicacl/trie
-            - github.com/topicacl/topicacl/compile
+            - github.com/topicacl/topicacl/internal/compile
         # What any broker needs around the engine. A test in broker/mochi keeps that package and
         # fleet off the root's internal packages.
         gate:
@@ -116,7 +116,7 @@ linters:
           files:
             - "${base-path}/dsl/**"
             - "${base-path}/trie/**"
-            - "${base-path}/compile/**"
+            - "${base-path}/internal/compile/**"
             - "${base-path}/decide/**"
             - "!$test"
           deny:

@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/topicacl/topicacl/compile"
 	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/compile"
 	"github.com/topicacl/topicacl/internal/files/located"
 	"github.com/topicacl/topicacl/internal/files/textfile"
 	"github.com/topicacl/topicacl/internal/files/usersfile"

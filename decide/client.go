@@ -4,8 +4,8 @@ import (
 	"net/netip"
 	"sync/atomic"
 
-	"github.com/topicacl/topicacl/compile"
 	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/compile"
 	"github.com/topicacl/topicacl/internal/engine/arena"
 	"github.com/topicacl/topicacl/internal/engine/coverage"
 	"github.com/topicacl/topicacl/internal/engine/guard"
@@ -37,27 +37,37 @@ type Identity struct {
 // that a client meets a MATCHES REGEX test in a policy, package regexp is run. A test
 // of an attribute is run again when the directory's attributes for the user are replaced.
 type Client struct {
-	// These fill three cache lines, and a remembered verdict needs only the first.
+	// These fill three cache lines.
 	engine   *Engine
 	listing  atomic.Pointer[record] // what the client last found in the directory
 	verdicts verdicts.Cache
 	subject  guard.Subject
 }
 
-// Client returns a client for id. It keeps neither id's slices nor its map.
-//
-// The client takes 2.2 KB, to remember its last few dozen verdicts. Those end with any change
-// of the rules or of its user, so no answer is ever out of date.
-func (e *Engine) Client(id Identity) *Client {
-	c := e.SmallClient(id)
-	c.verdicts.Init()
-	return c
+// A clientWithSlot fills clientBytes, which are fetched together when the client is cold.
+type clientWithSlot struct {
+	Client
+	slot verdicts.Slot
 }
 
-// SmallClient is like [Engine.Client] for one that remembers no verdicts, and takes 192 bytes.
+const clientBytes = 4 * 64
+
+// Client returns a client for id. It keeps neither id's slices nor its map.
+//
+// The client takes 2.3 KB, to remember its last few dozen verdicts. Those end with any change
+// of the rules or of its user, so no answer is ever out of date.
+func (e *Engine) Client(id Identity) *Client {
+	both := new(clientWithSlot)
+	both.verdicts.Init(&both.slot)
+	return both.init(e, id)
+}
+
+// SmallClient is like [Engine.Client] for one that remembers no topic, and takes 192 bytes.
 // It suits a single request, or millions of connections that seldom speak.
-func (e *Engine) SmallClient(id Identity) *Client {
-	c := &Client{engine: e}
+func (e *Engine) SmallClient(id Identity) *Client { return new(Client).init(e, id) }
+
+func (c *Client) init(e *Engine, id Identity) *Client {
+	c.engine = e
 	c.subject.Init(id.User, id.ClientID, id.Tags, id.Groups, id.Attributes, id.Address)
 	return c
 }
@@ -85,6 +95,7 @@ func (c *Client) Receive(topic string) Decision { return c.onTopic(index.Subscri
 
 // onTopic is the hot path.
 func (c *Client) onTopic(direction index.Direction, name string) Decision {
+	arena.Prefetch(c, clientBytes)
 	v, ok := c.lastView()
 	if !ok {
 		v = c.newView()
@@ -98,7 +109,6 @@ func (c *Client) onTopic(direction index.Direction, name string) Decision {
 
 // judge asks the rules about a topic, and has the verdict remembered if keep is set.
 func (c *Client) judge(v view, direction index.Direction, name string, keep bool) Decision {
-	arena.Prefetch(c) // Among many clients the rest of this one is cold.
 	var t guard.Topic
 	if t.Text = name; !t.SplitName() {
 		return invalid
@@ -133,27 +143,31 @@ func (c *Client) begin() (*state, guard.Eval) {
 // A SubscribeFilter rule may refuse a filter that would be full or partial. Its coverage
 // is then none.
 func (c *Client) Subscribe(filter string) Decision {
-	arena.Prefetch(c)
+	arena.Prefetch(c, clientBytes)
 	var t guard.Topic
 	if t.Text = topic.Unshare(filter); !t.SplitFilter() {
 		return invalid
 	}
-	st, e := c.begin()
-	policy := st.policy
-	answer := coverage.Of(policy.Index().Rules(index.Subscribing, t.Text), &e, &t)
-	if x := policy.Index(); x.JudgesFilters && (answer.Seen[rank.Allow] || answer.Cut) {
+	v, ok := c.lastView()
+	if !ok {
+		v = c.newView()
+	}
+	x := v.policy.Index()
+	e := guard.Eval{Code: &x.Base.Code, Subject: &c.subject, Listed: v.listing()} // begin's would be copied
+	answer := coverage.Of(x.Rules(index.Subscribing, t.Text), &e, &t)
+	if x.JudgesFilters && (answer.Allowed.Seen || answer.Cut) {
 		if r, refused := coverage.Refusal(x, &e, &t); refused {
-			return decision(policy, r)
+			return decision(v.policy, r)
 		}
 	}
-	r := answer.Ranks[rank.Deny]
+	r := answer.Denied.Rank
 	if r == rank.None {
-		r = answer.Ranks[rank.Allow]
+		r = answer.Allowed.Rank
 	}
 	if answer.Mixed() {
-		return Decision{policy, r, ReasonPartial, CoveragePartial}
+		return Decision{v.policy, r, ReasonPartial, CoveragePartial}
 	}
-	return decision(policy, r)
+	return decision(v.policy, r)
 }
 
 // RefusesFilter reports whether a filter is malformed or the SubscribeFilter rules refuse

@@ -3,7 +3,7 @@ package decide
 import (
 	"fmt"
 
-	"github.com/topicacl/topicacl/compile"
+	"github.com/topicacl/topicacl/internal/compile"
 	"github.com/topicacl/topicacl/internal/engine/rank"
 )
 

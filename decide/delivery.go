@@ -1,7 +1,7 @@
 package decide
 
 import (
-	"github.com/topicacl/topicacl/compile"
+	"github.com/topicacl/topicacl/internal/compile"
 	"github.com/topicacl/topicacl/internal/engine/arena"
 	"github.com/topicacl/topicacl/internal/engine/guard"
 	"github.com/topicacl/topicacl/internal/engine/index"

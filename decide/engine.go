@@ -16,8 +16,8 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/topicacl/topicacl/compile"
 	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/compile"
 	"github.com/topicacl/topicacl/internal/engine/verdicts"
 )
 

@@ -9,8 +9,7 @@ import (
 	"github.com/topicacl/topicacl/decide"
 )
 
-// The rules for every topic are passed over for a client that has none of their names. These
-// policies have enough shapes of pattern for that, in rows of one word and of two.
+// These policies have enough shapes of pattern for a grid, in rows of one word and of two.
 func TestRulesForEveryTopicReachEachClientThatTheyName(t *testing.T) {
 	who := decide.Identity{User: "ana", ClientID: "c1", Tags: []string{"Own"}, Groups: []string{"mine"}}
 	for _, size := range []int{0, 100} {

@@ -13,5 +13,5 @@ func TestClientFillsThreeCacheLines(t *testing.T) {
 		t.Skip("the layout is for 64-bit targets")
 	}
 	assert.EqualValues(t, 3*64, unsafe.Sizeof(Client{}))
-	assert.EqualValues(t, 32, unsafe.Offsetof(Client{}.subject), "a remembered verdict needs only the first line")
+	assert.EqualValues(t, clientBytes, unsafe.Sizeof(clientWithSlot{}))
 }

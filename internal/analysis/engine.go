@@ -6,9 +6,9 @@ import (
 	"cmp"
 	"sync"
 
-	"github.com/topicacl/topicacl/compile"
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/compile"
 	"github.com/topicacl/topicacl/internal/engine/arena"
 	"github.com/topicacl/topicacl/internal/engine/coverage"
 	"github.com/topicacl/topicacl/internal/engine/guard"
@@ -121,13 +121,13 @@ func (s Subject) Cover(publishing bool, filter string) (_ decide.Coverage, allow
 	}
 	snapshot, e := s.policy.snapshot(), *s.eval
 	a := coverage.Of(s.rules(publishing, filter), &e, &t)
-	if a.Seen[rank.Deny] {
-		deny = s.policy.Rule(snapshot.RuleName(a.Ranks[rank.Deny]))
+	if a.Denied.Seen {
+		deny = s.policy.Rule(snapshot.RuleName(a.Denied.Rank))
 	}
-	if !a.Seen[rank.Allow] {
+	if !a.Allowed.Seen {
 		return decide.CoverageNone, nil, deny, !a.Cut
 	}
-	if allow = s.policy.Rule(snapshot.RuleName(a.Ranks[rank.Allow])); a.Seen[rank.Deny] {
+	if allow = s.policy.Rule(snapshot.RuleName(a.Allowed.Rank)); a.Denied.Seen {
 		return decide.CoveragePartial, allow, deny, allow != nil
 	}
 	return decide.CoverageFull, allow, nil, !a.Cut

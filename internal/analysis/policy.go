@@ -5,9 +5,9 @@ package analysis
 import (
 	"slices"
 
-	"github.com/topicacl/topicacl/compile"
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/compile"
 	"github.com/topicacl/topicacl/internal/program/request"
 )
 

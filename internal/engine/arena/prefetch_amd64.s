@@ -10,4 +10,6 @@ TEXT ·prefetch(SB), NOSPLIT, $0-16
 	PREFETCHT0 -1(AX)(BX*1)
 	SHRQ       $1, BX
 	PREFETCHT0 (AX)(BX*1)
+	SHRQ       $1, BX
+	PREFETCHT0 (AX)(BX*1)
 	RET

@@ -4,8 +4,8 @@ package arena
 
 import "unsafe"
 
-// prefetch asks for the first, the middle and the last of n bytes, which is all of
-// them if they lie in three cache lines. It reads nothing, and cannot fault.
+// prefetch asks for the first and the last of n bytes and two between, which is all of
+// them if they fill four cache lines or lie in three. It reads nothing, and cannot fault.
 //
 //go:noescape
 func prefetch(p unsafe.Pointer, n uintptr)

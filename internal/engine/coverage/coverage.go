@@ -30,33 +30,44 @@ import (
 	"github.com/topicacl/topicacl/internal/limit"
 )
 
-// An Answer says which verdicts a filter's topics get. Its arrays are indexed by
-// verdict.
+// An Answer says which verdicts a filter's topics get. It has no array, and so stays in registers.
 type Answer struct {
-	Seen [2]bool
-	// Ranks has a rank that explains each verdict seen, or rank.None. Where all topics get
-	// the floor's verdict, that is the floor. Otherwise the verdict of the filter's shortest
-	// generic topic has the best rank of those topics. Unless that is a rule's DENY, the other
-	// verdict has the best that decides any topic, as far as limit.ExplainWork can tell.
-	Ranks rank.Pair
+	Denied, Allowed Verdict
 	// Cut says that the work limit was reached, so a verdict may have been missed.
 	Cut bool
-	// unexplained says that both verdicts were seen, but a better rank may have been missed.
-	unexplained bool
+}
+
+// A Verdict is what is known of one of the two.
+type Verdict struct {
+	Seen bool
+	// Rank explains it, or is rank.None. Where all topics get the floor's verdict, that is the floor.
+	// Otherwise the verdict of the filter's shortest generic topic has the best rank of those topics.
+	// Unless that is a rule's DENY, the other verdict has the best that decides any topic, as far as
+	// limit.ExplainWork can tell.
+	Rank rank.Rank
 }
 
 // OutOfWork counts the answers that a work limit may have changed. The fuzzers excuse no others.
 var OutOfWork atomic.Uint64
 
 // Mixed reports whether the topics may get both verdicts.
-func (a *Answer) Mixed() bool { return a.Cut || a.Seen[rank.Deny] && a.Seen[rank.Allow] }
+func (a Answer) Mixed() bool { return a.Cut || a.Denied.Seen && a.Allowed.Seen }
+
+func (a *Answer) of(v rank.Verdict) *Verdict {
+	if v == rank.Allow {
+		return &a.Allowed
+	}
+	return &a.Denied
+}
+
+var unseen = Verdict{Rank: rank.None}
 
 // only returns the answer that all topics get the verdict of r.
 func only(r rank.Rank) Answer {
 	if r.Verdict() == rank.Allow {
-		return Answer{Seen: [2]bool{rank.Allow: true}, Ranks: rank.Pair{rank.None, r}}
+		return Answer{Denied: unseen, Allowed: Verdict{true, r}}
 	}
-	return Answer{Seen: [2]bool{rank.Deny: true}, Ranks: rank.Pair{r, rank.None}}
+	return Answer{Denied: Verdict{true, r}, Allowed: unseen}
 }
 
 // Of returns the answer for a split filter. It does not allocate.
@@ -74,13 +85,12 @@ func Of(rules index.Rules, e *guard.Eval, filter *guard.Topic) Answer {
 	uniform := rivals(rules, e, filter, &search, func(*index.Layer, string) bool { return false })
 	if !uniform {
 		answer := only(floor)
-		if answer.Cut = search.Budget < 0; !answer.Cut {
+		if answer.Cut = search.Budget < 0; answer.Cut {
+			OutOfWork.Add(1)
+		} else {
 			answer = probeNearby(rules, e, filter, floor, search.Budget)
 		}
-		if answer.Cut || answer.unexplained {
-			OutOfWork.Add(1)
-		}
-		if answer.Mixed() || !answer.Seen[floor.Verdict()] {
+		if answer.Mixed() || !answer.of(floor.Verdict()).Seen {
 			return answer
 		}
 	}
@@ -93,7 +103,7 @@ func Of(rules index.Rules, e *guard.Eval, filter *guard.Topic) Answer {
 	return only(floor)
 }
 
-// Examples returns an answer like that of [Of], with a topic for each verdict
+// Examples returns the answer for a split filter, with a topic for each verdict
 // seen. A level "+" in a topic stands for any text that no rule mentions.
 func Examples(rules index.Rules, e *guard.Eval, filter *guard.Topic) (Answer, [2]string) {
 	floor := floorOf(rules, e, filter).Best

@@ -9,8 +9,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/topicacl/topicacl/compile"
 	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/compile"
 	"github.com/topicacl/topicacl/internal/engine/coverage"
 	"github.com/topicacl/topicacl/internal/engine/guard"
 	"github.com/topicacl/topicacl/internal/engine/index"
@@ -57,9 +57,9 @@ func (f fixture) of(filter string) string {
 		return "cut"
 	}
 	var words []string
-	for v, word := range []string{rank.Deny: "deny:", rank.Allow: "allow:"} {
-		if answer.Seen[v] {
-			words = append(words, word+f.policy.RuleName(answer.Ranks[v]))
+	for i, v := range []coverage.Verdict{answer.Denied, answer.Allowed} {
+		if v.Seen {
+			words = append(words, []string{"deny:", "allow:"}[i]+f.policy.RuleName(v.Rank))
 		}
 	}
 	return strings.Join(words, " ")
@@ -99,7 +99,8 @@ func TestExamplesPassPositionTests(t *testing.T) {
 		answer, examples := coverage.Examples(f.ask("+/+/+"))
 		assert.Equal(t, want, examples[rank.Allow], cond)
 		assert.False(t, answer.Cut, cond)
-		assert.Equal(t, answer.Seen, coverage.Of(f.ask("+/+/+")).Seen, cond)
+		plain := coverage.Of(f.ask("+/+/+"))
+		assert.Equal(t, []bool{answer.Denied.Seen, answer.Allowed.Seen}, []bool{plain.Denied.Seen, plain.Allowed.Seen}, cond)
 	}
 }
 

@@ -30,19 +30,21 @@ type prober struct {
 }
 
 func (p *prober) run(e *guard.Eval, filter *guard.Topic, floor rank.Rank, budget int) Answer {
-	p.answer.Ranks = rank.NoPair()
+	p.answer = Answer{Denied: unseen, Allowed: unseen}
 	p.search.Budget, p.own = budget, true
 	finished := p.shared(e, filter, "")
 	if p.own = false; finished {
-		p.search.Limit = p.rules.Better(floor, p.answer.Ranks[p.search.Verdict])
+		p.search.Limit = p.rules.Better(floor, p.answer.of(p.search.Verdict).Rank)
 		finished = rivals(p.rules, e, filter, &p.search, func(l *index.Layer, pattern string) bool {
 			more := p.shared(e, filter, pattern)
-			p.search.Limit = min(p.search.Limit, p.rules.Limit(l, p.answer.Ranks[p.search.Verdict]))
+			p.search.Limit = min(p.search.Limit, p.rules.Limit(l, p.answer.of(p.search.Verdict).Rank))
 			return more
 		})
 	}
-	p.answer.unexplained = p.search.Budget < 0
 	p.answer.Cut = !finished && !p.answer.Mixed()
+	if (p.answer.Cut || p.search.Budget < 0) && (!p.cramped || len(p.room) == limit.TopicBytes) {
+		OutOfWork.Add(1)
+	}
 	return p.answer
 }
 
@@ -91,11 +93,11 @@ func (p *prober) shared(e *guard.Eval, filter *guard.Topic, pattern string) bool
 // The search is for the verdict that the first topic did not get.
 func (p *prober) note(r rank.Rank) bool {
 	a, v := &p.answer, r.Verdict()
-	if a.Seen == [2]bool{} {
+	if !a.Denied.Seen && !a.Allowed.Seen {
 		p.search.Verdict = v.Opposite()
 	}
-	if !a.Seen[v] || (p.own || v == p.search.Verdict) && p.rules.Beats(r, a.Ranks[v]) {
-		if a.Seen[v], a.Ranks[v] = true, r; p.examples != nil {
+	if !a.of(v).Seen || (p.own || v == p.search.Verdict) && p.rules.Beats(r, a.of(v).Rank) {
+		if a.of(v).Seen, a.of(v).Rank = true, r; p.examples != nil {
 			p.examples[v] = string(p.room[:p.size])
 		}
 	}
@@ -104,7 +106,7 @@ func (p *prober) note(r rank.Rank) bool {
 	}
 	spare := max(p.search.Budget-limit.ExplainWork, 0)
 	p.search.Budget, p.withheld = p.search.Budget-spare, p.withheld+spare
-	return p.search.Verdict == rank.Deny || a.Ranks[rank.Deny] == rank.None
+	return p.search.Verdict == rank.Deny || a.of(rank.Deny).Rank == rank.None
 }
 
 // probe asks about the topic in p.room, and about each variant of it that passes

@@ -39,8 +39,6 @@ func (e *Eval) Judge(levels *Topic, at arena.Ref, best rank.Rank) rank.Rank {
 			return e.list(levels, at, best)
 		case op == opRoll:
 			return e.roll(levels, at, best)
-		case op == LevelIs && t.textLen == 1 && levels.Free == 0 && t.level < levels.Count:
-			next = e.ownLevel(levels, at, best)
 		default:
 			next = e.step(levels, at, best)
 		}

@@ -1,12 +1,10 @@
 package guard
 
 import (
-	"math/bits"
 	"slices"
 	"strings"
 
 	"github.com/topicacl/topicacl/internal/engine/arena"
-	"github.com/topicacl/topicacl/internal/engine/rank"
 	"github.com/topicacl/topicacl/internal/engine/topic"
 	"github.com/topicacl/topicacl/internal/limit"
 )
@@ -21,29 +19,6 @@ type Topic struct {
 	Cautious  bool
 	Doubt     Doubt
 	Dismissed *Dismissed
-}
-
-// ownLevel runs a LevelIs test whose template is one byte, on a level that a topic name has.
-// That byte nearly always stands for the user or the client id. Which of them, how long it is
-// and whether it is the level are all hard to guess, so for a usual name nothing branches on them.
-func (e *Eval) ownLevel(levels *Topic, at arena.Ref, best rank.Rank) target {
-	mem, s := e.Code.Mem, e.Subject
-	t, who := arena.At[test](mem, at), *arena.At[uint8](mem, at+testSize)
-	isClient := -(who - UserPlaceholder[0])
-	from, upto := int(s.clientAt&isClient), int(s.userLen&^isClient|s.clientEnd&isClient)
-
-	// Three words cover the level. One of under eight bytes is shifted down, and zeros follow a name.
-	end := levels.Start(t.level+1) - len("/")
-	size := end - levels.Start(t.level)
-	short := (8 - size) &^ ((8 - size) >> 31) // max(8-size, 0), which the compiler would make a branch
-	start, last := end-size-short, size+short-8
-	if who < UserPlaceholder[0] || uint(size-1) >= 24 || start < 0 || upto > len(s.names) || from+last+8 > len(s.names) {
-		return e.step(levels, at, best)
-	}
-	text, names := levels.Text, arena.String(s.names[:])
-	differs := func(i int) uint64 { return arena.Word(text, start+i)>>(8*short&63) ^ arena.Word(names, from+i) }
-	_, same := bits.Sub64(differs(0)|differs(last>>1)|differs(last)|uint64(size^(upto-from)), 1, 0)
-	return t.orElse ^ (t.orElse^t.then)&-target(same)
 }
 
 // inGroups reports whether level is one of the client's groups.

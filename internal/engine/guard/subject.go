@@ -74,7 +74,7 @@ type Subject struct {
 
 	traits  traits
 	regexes atomic.Pointer[memos]
-	room    [32]byte // for the data of one trait; that of more is allocated
+	room    [24]byte // for the data of one trait; that of more is allocated
 
 	details *details
 }

@@ -20,8 +20,6 @@ type Layer struct {
 	Tries         [Directions][Spaces]trie.Trie
 	Lists         [Scopes]List
 	Rosters       [Spaces][2]Roster // for Subscribing, by verdict
-	// Everywhere has what the rules for every plain topic need of a client, or nil.
-	Everywhere [Directions]*guard.Needs
 }
 
 // A Direction is a question about topics.

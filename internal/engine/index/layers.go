@@ -134,9 +134,6 @@ func (rs Rules) Best(e *guard.Eval, t *guard.Topic) rank.Rank {
 	w.Levels, w.Judge = Bind(e, t)
 	if rs.Gone == nil { // No change is pending.
 		e.Code, w.Mem, w.Best = &rs.Base.Code, rs.Base.Code.Mem, rank.None
-		if needs := rs.Base.Everywhere[rs.Direction]; needs != nil && rs.Space == Plain {
-			w.Narrow = e.Lacks(needs)
-		}
 		rs.Trie(&rs.Base).Lookup(&w)
 		return w.Best
 	}
@@ -168,6 +165,12 @@ func (rs Rules) publishing() Rules { return Rules{rs.Index, Publishing, rs.Space
 // Lookup finds the best rank below limit that the rules give on a topic, or on all the
 // topics of a filter.
 func (rs Rules) Lookup(e *guard.Eval, t *guard.Topic, limit rank.Rank) Found {
+	if rs.Gone == nil { // No change is pending.
+		e.Code = &rs.Base.Code
+		found := Lookup(rs.Trie(&rs.Base), e, t, limit)
+		found.Doubter = e.Code
+		return found
+	}
 	outer, all := e.Code, Found{Best: limit, Deeper: rank.None}
 	for _, l := range rs.Layers {
 		e.Code, e.Gone = &l.Code, rs.Gone

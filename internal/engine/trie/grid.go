@@ -15,8 +15,8 @@ import (
 // also has a grid, which finds the patterns that match a topic with next to none.
 //
 // The record is followed by rows with a bit for each pattern, best rank first: a row for each
-// class of each of the first levels, and two for each number of levels, with the pattern "#" and
-// without. Then comes a column for each pattern. A topic's rows are ANDed, and the patterns that
+// class of each of the first levels, and one for each number of levels.
+// Then comes a column for each pattern. A topic's rows are ANDed, and the patterns that
 // are left are compared with it in full. So like a sieve, a grid only says where to look.
 type grid struct {
 	words  uint16 // in a row
@@ -27,7 +27,7 @@ const (
 	gridLevels  = 6
 	gridClasses = 64
 	gridCounts  = limit.Levels + 2
-	gridRows    = gridLevels*gridClasses + 2*gridCounts
+	gridRows    = gridLevels*gridClasses + gridCounts
 	maxWords    = 8
 
 	// A grid reads a topic by the word, and at offsets that do not wrap.
@@ -72,13 +72,7 @@ func classAt(l *topic.Levels, level uint8) int {
 func rowOf(level, class int) int { return level*gridClasses + class }
 
 // countRow returns the row for the number of levels that the topic has.
-func (w *Walk) countRow() int {
-	row := rowOf(gridLevels, 2*int(w.Levels.Count))
-	if w.Narrow {
-		row++
-	}
-	return row
-}
+func (w *Walk) countRow() int { return rowOf(gridLevels, int(w.Levels.Count)) }
 
 // Lookup runs w. A grid whose rows are one word is crossed here, without a call.
 func (t Trie) Lookup(w *Walk) {

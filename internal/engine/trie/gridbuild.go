@@ -121,7 +121,7 @@ func fillRows(to []uint8, stride int, outlines []outline) {
 	var open uint64
 	for count, row := range ends {
 		open |= opens[count]
-		rows[rowOf(gridLevels, 2*count)], rows[rowOf(gridLevels, 2*count+1)] = row|open, (row|open)&^opens[0]
+		rows[rowOf(gridLevels, count)] = row | open
 	}
 	for i, row := range rows {
 		if i < rowOf(gridLevels, 0) {

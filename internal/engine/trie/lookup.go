@@ -16,8 +16,6 @@ type Walk struct {
 	Judge func(list arena.Ref, best rank.Rank) rank.Rank
 	// Gone has the ranks that the list 0 no longer gives. It may be nil.
 	Gone *rank.Set
-	// Narrow says that the list of the pattern "#" gives nothing, and need not be judged.
-	Narrow bool
 
 	// Best and Deeper start as limits, and the walk lowers them. Best falls to the
 	// best rank that a list gives; lists that cannot improve on it are not judged.

@@ -49,7 +49,7 @@ func (rs *Rules) layer(number int) *layer {
 	for d := range index.Directions {
 		for i, members := range bySpace[d] {
 			if len(members) > 0 { // The zero trie is empty.
-				l.index.Tries[d][i] = c.trie(d, index.Space(i), members)
+				l.index.Tries[d][i] = c.trie(d, members)
 			}
 			if len(members) > 0 && d == index.Subscribing && index.Space(i) != index.Control {
 				l.index.Rosters[i] = [...]index.Roster{c.roster(members, rank.Deny), c.roster(members, rank.Allow)}
@@ -152,7 +152,7 @@ type compiler struct {
 	lists    []index.List // that of each member of the last trie for Subscribing
 }
 
-func (c *compiler) trie(d index.Direction, s index.Space, members []uint32) trie.Trie {
+func (c *compiler) trie(d index.Direction, members []uint32) trie.Trie {
 	pattern := func(i uint32) string { return c.patternAt(members[i]) }
 	if d == index.Subscribing {
 		c.lists = make([]index.List, len(members))
@@ -168,9 +168,6 @@ func (c *compiler) trie(d index.Direction, s index.Space, members []uint32) trie
 				p.Ranks[rank.Deny] = rank.None
 			}
 			c.programs = append(c.programs, p)
-		}
-		if s == index.Plain && pattern(candidates[0]) == "#" {
-			c.index.Everywhere[d] = c.guards.Needs(c.programs)
 		}
 		ref, best := c.list()
 		if d == index.Subscribing {
