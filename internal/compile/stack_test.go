@@ -18,7 +18,7 @@ func TestEditedSnapshotsStayAsTheyWere(t *testing.T) {
 	numbered := func(prefix string, n int) string {
 		return rule(fmt.Sprint(prefix, n), 1, fmt.Sprintf(`Publish TO TOPIC "%d" ALLOW`, n))
 	}
-	const rules, steps = 30_000, 400
+	const rules, steps = 10_000, 700
 	var texts []string
 	for n := range rules {
 		texts = append(texts, numbered("Old", n))

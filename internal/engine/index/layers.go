@@ -166,8 +166,9 @@ func (rs Rules) publishing() Rules { return Rules{rs.Index, Publishing, rs.Space
 // topics of a filter.
 func (rs Rules) Lookup(e *guard.Eval, t *guard.Topic, limit rank.Rank) Found {
 	if rs.Gone == nil { // No change is pending.
-		e.Code = &rs.Base.Code
-		found := Lookup(rs.Trie(&rs.Base), e, t, limit)
+		base := rs.Layers[0]
+		e.Code = &base.Code
+		found := Lookup(rs.Trie(base), e, t, limit)
 		found.Doubter = e.Code
 		return found
 	}
