@@ -84,6 +84,7 @@ type Batch struct {
 
 	setsUsers bool
 	users     map[string]usersfile.User
+	userEdits userEdits
 }
 
 // An edit puts the rules of a source, or else removes one.
@@ -166,12 +167,11 @@ func (e *Engine) commit(c *change, b *Batch) error {
 		if len(b.loads) == 0 && policy.Index().Connects == 0 && next.policy.Index().Connects > 0 {
 			return ErrLastConnect
 		}
-		next.policy, next.open = policy, policy.Index().Connects == 0
+		next.policy, next.open, next.changed = policy, policy.Index().Connects == 0, e.nextChange()
 	}
-	if b.setsUsers {
-		next.users = newDirectory(b.users)
+	if b.setsUsers || next.users == nil && len(b.userEdits) > 0 {
+		next.users, next.changed = newDirectory(b.users), e.nextChange()
 	}
-	next.changed = e.nextChange()
 	return e.enter(&next, c, b)
 }
 

@@ -1,6 +1,9 @@
 package decide
 
 import (
+	"cmp"
+	"maps"
+	"slices"
 	"sync/atomic"
 
 	"github.com/puzpuzpuz/xsync/v3"
@@ -47,11 +50,7 @@ func (e *Engine) SetUser(name string, u User) {
 		st.users = newDirectory(nil)
 		e.state.Store(&st)
 	}
-	old, had := st.users.records.LoadAndStore(name, st.users.newRecord(u, e.nextChange()))
-	if !had { // Nothing changes for those who are still absent.
-		old = st.users.absent.Swap(st.users.newRecord(User{}, st.users.absent.Load().changed))
-	}
-	old.retired.Store(true)
+	st.users.set(name, u, e.nextChange())
 }
 
 // RemoveUser removes a user from the directory, if it is there. Its clients stay
@@ -60,17 +59,52 @@ func (e *Engine) RemoveUser(name string) {
 	e.writing.Lock()
 	defer e.writing.Unlock()
 	defer e.watchers.signal()
-	users := e.state.Load().users
-	if users == nil {
-		return
+	if users := e.state.Load().users; users != nil {
+		users.remove(name, e.nextChange())
 	}
-	if old, had := users.records.Load(name); had {
-		// The user's clients must find an entry that is newer than all that they remember.
-		absent := users.absent.Swap(users.newRecord(User{}, e.nextChange()))
-		users.records.Delete(name)
-		absent.retired.Store(true)
-		old.retired.Store(true)
+}
+
+// SetUser adds or replaces one user, at a cost that does not grow with the directory. What a users
+// file would refuse is an error, such as a tag that ends with a space. It keeps neither u's slices
+// nor its map.
+//
+// Of several calls for one name, to this or to [Batch.RemoveUser], the last counts. They come after
+// [Batch.LoadUsers], whatever the order of the calls.
+func (b *Batch) SetUser(name string, u User) {
+	if b.ok(usersfile.Check(name, usersfile.User(u))) {
+		b.editUser(name, &User{slices.Clone(u.Tags), slices.Clone(u.Groups), maps.Clone(u.Attributes)})
 	}
+}
+
+// RemoveUser is like [Engine.RemoveUser].
+func (b *Batch) RemoveUser(name string) { b.editUser(name, nil) }
+
+func (b *Batch) editUser(name string, u *User) {
+	if b.userEdits == nil {
+		b.userEdits = userEdits{}
+	}
+	b.userEdits[name] = u
+}
+
+// userEdits has the new entry of each name, or nil for one that is removed.
+type userEdits map[string]*User
+
+// store puts next in force, and at the same moment the edits to its directory.
+func (e *Engine) store(next *state, edits userEdits) {
+	if len(edits) > 0 {
+		// The directory changes one entry at a time. Meanwhile clients see it through all the edits.
+		changed, meanwhile := e.nextChange(), *next
+		meanwhile.users = next.users.through(edits, changed)
+		e.state.Store(&meanwhile)
+		for name, u := range edits {
+			if u != nil {
+				next.users.set(name, *u, changed)
+			} else {
+				next.users.remove(name, changed)
+			}
+		}
+	}
+	e.state.Store(next)
 }
 
 // directories numbers the directories. A record has that number and no pointer, so
@@ -85,6 +119,8 @@ type directory struct {
 	// absent is the empty record that all other names share. It is replaced when a
 	// name is added or removed.
 	absent atomic.Pointer[record]
+	// pending overrides records while a batch is written to them.
+	pending map[string]*record
 }
 
 type record struct {
@@ -106,6 +142,47 @@ func newDirectory(users map[string]usersfile.User) *directory {
 		d.records.Store(name, d.newRecord(User(u), 0))
 	}
 	return d
+}
+
+func (d *directory) set(name string, u User, changed verdicts.Version) {
+	old, had := d.records.LoadAndStore(name, d.newRecord(u, changed))
+	if !had { // Nothing changes for those who are still absent.
+		old = d.absent.Swap(d.newRecord(User{}, d.absent.Load().changed))
+	}
+	old.retired.Store(true)
+}
+
+func (d *directory) remove(name string, changed verdicts.Version) {
+	if old, had := d.records.Load(name); had {
+		// The user's clients must find an entry that is newer than all that they remember.
+		absent := d.absent.Swap(d.newRecord(User{}, changed))
+		d.records.Delete(name)
+		absent.retired.Store(true)
+		old.retired.Store(true)
+	}
+}
+
+// through returns d as it will be after edits. That has a number of its own, so no client
+// trusts what it found in d, nor later what it found there.
+func (d *directory) through(edits userEdits, changed verdicts.Version) *directory {
+	after := &directory{id: directories.Add(1), records: d.records, pending: make(map[string]*record, len(edits))}
+	after.absent.Store(after.newRecord(User{}, d.absent.Load().changed))
+	for name, u := range edits {
+		after.pending[name] = after.newRecord(*cmp.Or(u, &User{}), changed)
+	}
+	return after
+}
+
+// find returns the record that a name has now.
+func (d *directory) find(name string) *record {
+	if r, edited := d.pending[name]; edited {
+		return r
+	}
+	absent := d.absent.Load()
+	if r, listed := d.records.Load(name); listed {
+		return r
+	}
+	return absent
 }
 
 func (d *directory) newRecord(u User, changed verdicts.Version) *record {
@@ -147,11 +224,7 @@ func (c *Client) lastView() (v view, ok bool) {
 func (c *Client) newView() view {
 	for {
 		st := c.engine.state.Load()
-		absent := st.users.absent.Load()
-		found, listed := st.users.records.Load(c.subject.User())
-		if !listed {
-			found = absent
-		}
+		found := st.users.find(c.subject.User())
 		if c.engine.state.Load() == st {
 			c.listing.Store(found)
 			return view{st, found}

@@ -67,7 +67,7 @@ type (
 func (e *Engine) enter(next *state, c *change, b *Batch) error {
 	load := lastword.Load{Policies: b.loads, Users: b.users, OppositeElse: c.options.OppositeElse}
 	return lastword.Commit(&e.engineVet, &b.batchSave, load, func() {
-		e.state.Store(next)
+		e.store(next, b.userEdits)
 		e.watchers.signal()
 	})
 }

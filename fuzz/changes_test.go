@@ -100,7 +100,7 @@ func changesTrial(t *testing.T, g *gen.Gen, seen tally) {
 		case step == 0 && !g.OneIn(6):
 			h.load()
 		case g.OneIn(3):
-			gen.Pick(g, h.load, h.batch, h.batch, h.setUser, h.setUser, h.removeUser, h.replaceUser, h.loadUsers, h.refused)()
+			gen.Pick(g, h.load, h.batch, h.batch, h.userBatch, h.userBatch, h.setUser, h.setUser, h.removeUser, h.replaceUser, h.loadUsers, h.refused)()
 		default:
 			gen.Pick(g, h.putRules, h.putRival, h.putRival, h.remove, h.remove)()
 		}
@@ -286,7 +286,27 @@ func (h *history) fill(b *decide.Batch) (loads bool) {
 			h.put(rules)
 		}
 	}
+	h.editUsers(b)
 	return loads
+}
+
+// editUsers adds changes of single users to b, and makes them in the model.
+func (h *history) editUsers(b *decide.Batch) {
+	for range h.g.Intn(4) {
+		if name, u := h.someFileUser(); h.g.OneIn(3) || notInFiles(name) {
+			b.RemoveUser(name)
+			delete(h.users, name)
+		} else {
+			b.SetUser(name, u)
+			h.users[name] = u
+		}
+	}
+}
+
+func (h *history) userBatch() {
+	var b decide.Batch
+	h.editUsers(&b)
+	require.NoError(h.t, h.eng.Apply(&b))
 }
 
 func (h *history) batch() {
@@ -303,13 +323,15 @@ func (h *history) refused() {
 	kept := h.clone()
 	var b decide.Batch
 	h.fill(&b)
-	switch r := h.g.Rule(h.base); h.g.Intn(4) {
+	switch r := h.g.Rule(h.base); h.g.Intn(5) {
 	case 0:
 		b.Remove("NoSuchRule")
 	case 1:
 		b.Put("twice.lot", h.g.Text(r, r))
 	case 2:
 		b.Put("broken.lot", append(h.g.Text(r), "DEFINE RULE Broken WITH"...))
+	case 3:
+		b.SetUser("a", decide.User{Tags: []string{"Suspended "}})
 	default:
 		b.LoadUsers("users.json", []byte(`{"users": {"a": {"tag": []}}}`))
 	}
@@ -319,6 +341,14 @@ func (h *history) refused() {
 
 func (h *history) someUser() (string, decide.User) {
 	return gen.Pick(h.g, h.ids...).User, decide.User{Tags: h.g.Labels(), Groups: h.g.Labels(), Attributes: h.g.Attributes()}
+}
+
+// someFileUser returns an entry that a users file takes, though perhaps not under that name.
+func (h *history) someFileUser() (string, decide.User) {
+	name, u := h.someUser()
+	u.Tags, u.Groups = slices.DeleteFunc(u.Tags, notInFiles), slices.DeleteFunc(u.Groups, notInFiles)
+	maps.DeleteFunc(u.Attributes, func(key, value string) bool { return notInFiles(key) || notInFiles(value) })
+	return name, u
 }
 
 func (h *history) setUser() {
@@ -354,10 +384,7 @@ func (h *history) loadUsers() {
 func (h *history) newDirectory() []byte {
 	clear(h.users)
 	for range h.g.Intn(4) {
-		name, u := h.someUser()
-		u.Tags, u.Groups = slices.DeleteFunc(u.Tags, notInFiles), slices.DeleteFunc(u.Groups, notInFiles)
-		maps.DeleteFunc(u.Attributes, func(key, value string) bool { return notInFiles(key) || notInFiles(value) })
-		if !notInFiles(name) {
+		if name, u := h.someFileUser(); !notInFiles(name) {
 			h.users[name] = u
 		}
 	}

@@ -98,6 +98,17 @@ func TestRulesAndUsersAreSeenOnlyAsTheyStoodTogether(t *testing.T) {
 			b.LoadUsers("users.json", holds(tag(round+1)))
 			require.NoError(t, eng.Apply(&b))
 		},
+		"one batch of single users": func(eng *decide.Engine, round int) {
+			var b decide.Batch
+			b.Put("policy.lot", needs(tag(round)))
+			for i := range 20 {
+				b.SetUser(strconv.Itoa(i), decide.User{})
+			}
+			if b.SetUser("ana", decide.User{Tags: []string{tag(round + 1)}}); round%3 == 0 {
+				b.RemoveUser("ana")
+			}
+			require.NoError(t, eng.Apply(&b))
+		},
 		"set and remove": func(eng *decide.Engine, round int) {
 			eng.RemoveUser("ana")
 			require.NoError(t, eng.Put("policy.lot", needs(tag(round))))

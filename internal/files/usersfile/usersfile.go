@@ -7,7 +7,12 @@
 package usersfile
 
 import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/topicacl/topicacl/internal/files/located"
 	"github.com/topicacl/topicacl/internal/files/strictjson"
@@ -121,7 +126,7 @@ func (r *reader) attributeMap() (values map[string]string) {
 			r.RepeatedKey(offset, key)
 		}
 		if key == "" {
-			r.Failf(offset, "the attribute's key is empty")
+			r.Failf(offset, emptyKey)
 		}
 		if r.attributes++; r.attributes > limit.UserAttributes {
 			r.Failf(offset, "the file has more than the limit of %d attributes", limit.UserAttributes)
@@ -136,24 +141,53 @@ func (r *reader) attributeMap() (values map[string]string) {
 	return values
 }
 
-// checkName refuses a name that would fail to match the one that it looks like, and
-// returns a copy of any other.
+// checkName refuses a name that has a fault, and returns a copy of any other.
 func (r *reader) checkName(name string, offset int) string {
-	if len(name) > limit.TopicBytes {
-		r.Failf(offset, "the name is longer than the limit of %d bytes", limit.TopicBytes)
+	if fault := nameFault(name); fault != "" {
+		r.Failf(offset, "%s", fault)
 		return ""
 	}
+	return strings.Clone(name)
+}
+
+const emptyKey = "the attribute's key is empty"
+
+// Check returns an error for an entry that a file could not hold.
+func Check(name string, u User) error {
+	fault := nameFault(name)
+	for _, label := range slices.Concat(u.Tags, u.Groups) {
+		fault = cmp.Or(fault, nameFault(label))
+	}
+	for _, key := range slices.Sorted(maps.Keys(u.Attributes)) {
+		if key == "" {
+			fault = cmp.Or(fault, emptyKey)
+		}
+		fault = cmp.Or(fault, nameFault(key), nameFault(u.Attributes[key]))
+	}
+	if fault != "" {
+		return fmt.Errorf("user %s: %s", textfile.Quote(name), fault)
+	}
+	return nil
+}
+
+// nameFault says why a name would fail to match the one that it looks like, or returns "".
+func nameFault(name string) string {
+	if len(name) > limit.TopicBytes {
+		return fmt.Sprintf("the name is longer than the limit of %d bytes", limit.TopicBytes)
+	}
 	if strings.TrimSpace(name) != name {
-		r.Failf(offset, "the name %s starts or ends with a space", textfile.Quote(name))
+		return fmt.Sprintf("the name %s starts or ends with a space", textfile.Quote(name))
 	}
 	if closer, opener := strings.Index(name, "”"), strings.Index(name, "“"); 0 <= closer && closer < opener {
-		r.Failf(offset, "straight and curly quotes are mixed, so it is unclear where the name ends")
+		return "straight and curly quotes are mixed, so it is unclear where the name ends"
+	}
+	if !utf8.ValidString(name) {
+		return fmt.Sprintf("the name %s is not UTF-8", textfile.Quote(name))
 	}
 	for i, c := range name {
 		if c == 0 || c == '\n' || c == '\r' || textfile.IsStowaway(c) {
-			r.Failf(offset, "the name holds %s", textfile.Describe(name[i:]))
-			break
+			return "the name holds " + textfile.Describe(name[i:])
 		}
 	}
-	return strings.Clone(name)
+	return ""
 }
