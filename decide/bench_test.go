@@ -28,7 +28,7 @@ type conditionCase struct {
 	want  decide.Coverage
 }
 
-// conditionCases returns a typical use of each kind of test, and chains and crowds of n.
+// conditionCases returns a typical use of each kind of test, and chains and name tables of n.
 func conditionCases(n int) []conditionCase {
 	const none, partial, full = decide.CoverageNone, decide.CoveragePartial, decide.CoverageFull
 	publish, retain, subscribe := (*decide.Client).Publish, (*decide.Client).PublishRetained, (*decide.Client).Subscribe
@@ -65,13 +65,13 @@ func conditionCases(n int) []conditionCase {
 	networks, sites = append(networks, `ADDRESS IN "192.0.2.0/24"`), append(sites, `ATTRIBUTE site IS "north"`)
 	for i, tests := range [][]string{networks, sites} {
 		name := fmt.Sprint([]string{"addresses", "attributes"}[i], "-", n)
-		var crowd []string
+		var nameTable []string
 		for i, test := range tests {
-			crowd = append(crowd, rule(fmt.Sprint("R", i, " ", i, " Publish"), "sites/#", "IF "+test+" THEN ALLOW"))
+			nameTable = append(nameTable, rule(fmt.Sprint("R", i, " ", i, " Publish"), "sites/#", "IF "+test+" THEN ALLOW"))
 		}
 		cases = append(cases,
 			conditionCase{"chain-of-" + name, grant("Publish", strings.Join(tests, " OR ")), publish, "sites/north/temp", full},
-			conditionCase{"crowd-of-" + name, crowd, publish, "sites/north/temp", full})
+			conditionCase{"nameTable-of-" + name, nameTable, publish, "sites/north/temp", full})
 	}
 	return cases
 }

@@ -247,7 +247,7 @@ func TestNoDecisionAllocates(t *testing.T) {
 			rule(scope+"Own 5 "+scope, "dev/#", `IF CLIENTID IS TOPIC POSITION 2 THEN ALLOW ELSE DENY`),
 			rule(scope+"Sys 5 "+scope+"Sys", "#", "IF "+strings.Repeat(`USER IS "x" OR `, 20)+`USER IS "ana" THEN ALLOW`))
 		for i := range 20 {
-			rules = append(rules, rule(fmt.Sprint(scope, i, " 5 ", scope), "crowd", fmt.Sprintf("IF USER HAS T%d THEN ALLOW", i)))
+			rules = append(rules, rule(fmt.Sprint(scope, i, " 5 ", scope), "nameTable", fmt.Sprintf("IF USER HAS T%d THEN ALLOW", i)))
 		}
 	}
 	rules = append(rules, rule("In 1 Connect", "", `IF USER IS "ana" THEN ALLOW ELSE DENY`))
@@ -260,7 +260,7 @@ func TestNoDecisionAllocates(t *testing.T) {
 	seen := map[string]bool{}
 	for _, c := range []*decide.Client{eng.Client(ana), eng.Client(decide.Identity{})} {
 		for _, topic := range []string{
-			"open/é", "open/secret", "open/+", "dev/gw-7/#", "dev/+/x", "crowd", "$SYS/x", "$share/g/open/#",
+			"open/é", "open/secret", "open/+", "dev/gw-7/#", "dev/+/x", "nameTable", "$SYS/x", "$share/g/open/#",
 			"miss", "#", "", "a\xff", "dev/+/" + longLevel, deepLevels,
 		} {
 			bytes := []byte(topic)

@@ -21,25 +21,25 @@ import (
 // and to the last policy that it met, which it keeps in memory. So call Reset("") before
 // leaving it idle. It keeps nothing of a client.
 type Delivery struct {
-	policy   *compile.Snapshot // of the last call to To, or nil
-	asked    int               // the calls since then that have met it, up to screenAt+1
-	plain    bool              // the topic is invalid, or its lists do not fit
-	newer    bool              // some are not of the policy's base
-	screened bool              // there is a screen
+	policy     *compile.Snapshot // of the last call to To, or nil
+	asked      int               // the calls since then that have met it, up to summaryAt+1
+	plain      bool              // the topic is invalid, or its lists do not fit
+	newer      bool              // some are not of the policy's base
+	summarised bool              // there is a summary
 
-	screen guard.Screen // of lists[0]
-	lists  [rank.Layers]guard.Shortlist
-	topic  guard.Topic
+	summary guard.Summary // of lists[0]
+	lists   [rank.Layers]guard.MatchList
+	topic   guard.Topic
 }
 
 // Many messages have one subscriber or a few, so work for the later ones waits until so many
 // have been asked about.
-const listAt, screenAt = 1, 12
+const listAt, summaryAt = 1, 12
 
 // Reset turns to a message on another topic, which it does not copy.
 func (d *Delivery) Reset(topic string) {
-	if d.topic.Text, d.policy = topic, nil; d.screened {
-		d.screen, d.screened = guard.Screen{}, false
+	if d.topic.Text, d.policy = topic, nil; d.summarised {
+		d.summary, d.summarised = guard.Summary{}, false
 	}
 }
 
@@ -61,15 +61,15 @@ func (d *Delivery) To(c *Client) Decision {
 		d.Reset(d.topic.Text)
 		return d.To(c)
 	}
-	if d.screened {
-		if r, ok := d.screen.Judge(&c.subject, listed); ok {
+	if d.summarised {
+		if r, ok := d.summary.Judge(&c.subject, listed); ok {
 			return decision(d.policy, r)
 		}
 	}
 	return d.judge(c, listed)
 }
 
-// judge is To without the screen. It makes the lists and the screen when their time comes.
+// judge is To without the summary. It makes the lists and the summary when their time comes.
 func (d *Delivery) judge(c *Client, listed *guard.Listing) Decision {
 	x := d.policy.Index()
 	if d.asked == listAt {
@@ -80,9 +80,9 @@ func (d *Delivery) judge(c *Client, listed *guard.Listing) Decision {
 		return c.Receive(d.topic.Text)
 	}
 	e := guard.Eval{Code: &x.Base.Code, Subject: &c.subject, Listed: listed, Gone: x.Gone}
-	if d.asked = min(d.asked+1, screenAt+1); d.asked > screenAt && !d.screened && !d.newer {
-		d.screen.Make(&d.lists[0], &e, &d.topic)
-		d.screened = true
+	if d.asked = min(d.asked+1, summaryAt+1); d.asked > summaryAt && !d.summarised && !d.newer {
+		d.summary.Make(&d.lists[0], &e, &d.topic)
+		d.summarised = true
 	}
 	best := d.lists[0].Judge(&e, &d.topic)
 	if d.newer {

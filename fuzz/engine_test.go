@@ -20,11 +20,11 @@ import (
 // A trial makes one case from g, checks it, and counts its answers in seen.
 type trial func(t *testing.T, g *gen.Gen, seen tally)
 
-// once runs the trial. An odd seed gives its policies rosters, however small they are.
+// once runs the trial. An odd seed gives its policies client indexes, however small they are.
 func (run trial) once(t *testing.T, seed uint64, script []byte, seen tally) {
 	t.Helper()
 	if seed%2 == 1 {
-		defer index.ForceRosters([...]int{0, 0, 1, 4}[seed/2%4])()
+		defer index.ForceClientIndexes([...]int{0, 0, 1, 4}[seed/2%4])()
 	}
 	defer verdicts.KeepAll()()
 	run(t, gen.New(seed, script), seen)

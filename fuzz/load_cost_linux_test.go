@@ -177,7 +177,7 @@ func BenchmarkScaling(b *testing.B) {
 				return fmt.Sprintf(`R%d 1 Publish %s# ALLOW`, i, mix)
 			})
 		}},
-		{"sifted-wildcards", 20_000, func(n int) []byte {
+		{"mixed-wildcards", 20_000, func(n int) []byte {
 			return rulesOf(n, func(i int) string {
 				mix := strings.NewReplacer("0", "+/", "1", fmt.Sprintf("n%d/", i%97)).Replace(fmt.Sprintf("%032b", uint32(i)*0x9e3779b1))
 				return fmt.Sprintf(`R%d 1 Publish %s# ALLOW`, i, mix)

@@ -16,7 +16,7 @@ func BenchmarkWorstRequest(b *testing.B) {
 	longest := func(unit string) string { return strings.Repeat(unit, limit.TopicBytes/len(unit)) }
 	fixed := func(text []byte) func() []byte { return func() []byte { return text } }
 	million := func() []byte { return fleet(1_000_000) }
-	// No roster helps where the rules need no name, or where the client has one that they all take.
+	// No client index helps where the rules need no name, or where the client has one that they all take.
 	millionWith := func(test string) func() []byte {
 		return func() []byte { return bytes.ReplaceAll(million(), []byte("USER IS"), []byte(test)) }
 	}

@@ -7,7 +7,7 @@ import (
 )
 
 // FuzzSites runs other trials on policies that have a grid, rules for every topic that need a
-// name, more tags than a client remembers, and more rules on a topic than a shortlist holds.
+// name, more tags than a client remembers, and more rules on a topic than a match list holds.
 func FuzzSites(f *testing.F) { trial(siteTrial).fuzz(f) }
 
 func TestSitesAgreeWithReference(t *testing.T) {

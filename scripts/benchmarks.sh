@@ -27,7 +27,7 @@ measure() {
 	others) peers -w $others --contender topicacl,map,gsl,mochi,casbin ;;
 	reads) peers -w fleet,$others -n 10,1000 --op receive,subscribe,subscribe-own --contender topicacl,gsl,mochi ;;
 	cores) peers -n $fleets --contender topicacl,gsl --measure all --goroutines 1,2 ;;
-	gate) bench broker ./internal/gate WholeCheck 21x ;;
+	gate) bench . ./gate WholeCheck 21x ;;
 	clients) bench bench/peers . Clients 5x ;;
 	changing) bench bench/peers . UnderChange 3x ;;
 	trie) bench bench/peers . Trie 5x ;;

@@ -250,8 +250,8 @@ func TestConcurrentUse(t *testing.T) {
 
 // FuzzMatcher takes a pattern from each line.
 func FuzzMatcher(f *testing.F) {
-	tangle, topic := mixes(6)
-	f.Add(strings.Join(tangle, "\n"), topic)
+	mixture, topic := mixes(6)
+	f.Add(strings.Join(mixture, "\n"), topic)
 	f.Add("a/+\na/#\n#\na/+\n/+", "a/")
 	f.Add("#\n+/é\n$SYS/#\n$SYS/+", "$SYS/é")
 	f.Add("a/#/b\n\n#", "a/+")

@@ -183,14 +183,14 @@ func TestWorkDoesNotGrowWithAddressesOrAttributes(t *testing.T) {
 		{sites, "ALLOW", last, true},
 		{sites[:n-1], "DENY", last, false},
 	} {
-		var crowd []string
+		var nameTable []string
 		for i, test := range c.tests {
-			crowd = append(crowd, rule(fmt.Sprint("R", i), i, "Publish IF "+test+" THEN "+c.verdict))
+			nameTable = append(nameTable, rule(fmt.Sprint("R", i), i, "Publish IF "+test+" THEN "+c.verdict))
 		}
 		for shape, rules := range map[string][]string{
-			"crowd":   crowd,
-			"OR":      {rule("R", 1, "Publish IF "+strings.Join(c.tests, " OR ")+" THEN "+c.verdict)},
-			"ELSE IF": {rule("R", 1, "Publish IF "+strings.Join(c.tests, " THEN "+c.verdict+" ELSE IF ")+" THEN "+c.verdict)},
+			"nameTable": nameTable,
+			"OR":        {rule("R", 1, "Publish IF "+strings.Join(c.tests, " OR ")+" THEN "+c.verdict)},
+			"ELSE IF":   {rule("R", 1, "Publish IF "+strings.Join(c.tests, " THEN "+c.verdict+" ELSE IF ")+" THEN "+c.verdict)},
 		} {
 			name, work := ask(t, parse(t, rules...).Compile(), index.Publishing, "a", c.addr)
 			assert.Equal(t, c.applies, name != "", "%s of %s, %s, from %v", shape, c.tests[0], c.verdict, c.addr)

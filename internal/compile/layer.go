@@ -52,7 +52,7 @@ func (rs *Rules) layer(number int) *layer {
 				l.index.Tries[d][i] = c.trie(d, members)
 			}
 			if len(members) > 0 && d == index.Subscribing && index.Space(i) != index.Control {
-				l.index.Rosters[i] = [...]index.Roster{c.roster(members, rank.Deny), c.roster(members, rank.Allow)}
+				l.index.ClientIndexes[i] = [...]index.ClientIndex{c.clientIndex(members, rank.Deny), c.clientIndex(members, rank.Allow)}
 			}
 			if len(members) > 0 && d == index.FilterDenies {
 				l.index.JudgesFilters = true

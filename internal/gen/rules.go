@@ -24,13 +24,13 @@ func (g *Gen) Policy(base dsl.Scope) []*dsl.Rule {
 		r := g.Rule(base)
 		rules = append(rules, r)
 		if g.OneIn(20) {
-			rules = append(rules, g.crowd(r)...)
+			rules = append(rules, g.onOnePattern(r)...)
 		}
 		if r.Topic != "" && g.OneIn(30) {
 			rules = append(rules, g.siblings(r)...)
 		}
 		if r.Topic != "" && g.OneIn(80) {
-			rules = append(rules, g.tangle(r)...)
+			rules = append(rules, g.inManyShapes(r)...)
 		}
 	}
 	if g.OneIn(3) { // without something to fall back on, most answers are the default
@@ -76,8 +76,8 @@ func (g *Gen) Rival(like *dsl.Rule) *dsl.Rule {
 	return r
 }
 
-// crowd returns enough rules on like's pattern for the engine to index them.
-func (g *Gen) crowd(like *dsl.Rule) []*dsl.Rule {
+// onOnePattern returns enough rules on like's pattern for the engine to index them.
+func (g *Gen) onOnePattern(like *dsl.Rule) []*dsl.Rule {
 	rules := make([]*dsl.Rule, 6+g.Intn(20))
 	for i := range rules {
 		r := &dsl.Rule{Scope: like.Scope, Topic: like.Topic}
@@ -108,9 +108,9 @@ func (g *Gen) siblings(like *dsl.Rule) []*dsl.Rule {
 	return rules
 }
 
-// tangle returns rules whose patterns start as like's does and then have "+" in so
-// many different places that the engine sifts them.
-func (g *Gen) tangle(like *dsl.Rule) []*dsl.Rule {
+// inManyShapes returns rules whose patterns start as like's does and then have "+" in so
+// many different places that the engine puts them in a bitmap.
+func (g *Gen) inManyShapes(like *dsl.Rule) []*dsl.Rule {
 	root := strings.Split(strings.Replace(like.Topic, "#", "+", 1), "/")
 	root = root[:1+g.Intn(min(len(root), 3))]
 	words := append(numbered("w", 3), g.levels...)

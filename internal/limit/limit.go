@@ -65,7 +65,7 @@ const (
 	// Errors bounds the errors, and the warnings, that one load reports.
 	Errors = 50
 
-	// SubscribeWork bounds the trie edges, words of sieves and tests that one
+	// SubscribeWork bounds the trie edges, words of bitmaps and tests that one
 	// subscribe decision examines before it settles for "partial". Judging the filter's
 	// form may take as many again, before it is refused.
 	SubscribeWork = 1 << 17

@@ -47,7 +47,7 @@ func eachWorld(t *testing.T, check func(w *world)) {
 	for seed := range uint64(*seeds) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			if seed%3 == 0 { // as in a large policy
-				defer index.ForceRosters(0)()
+				defer index.ForceClientIndexes(0)()
 			}
 			w := &world{T: t, Case: analysistest.NewCase(seed), users: map[string]usersfile.User{}}
 			text := analysistest.Text(w.Rules)

@@ -10,39 +10,39 @@ import (
 	"github.com/topicacl/topicacl/internal/limit"
 )
 
-// rosterWork bounds the steps spent on a roster's rules. Many of them may lead to one list,
+// clientIndexWork bounds the steps spent on a client index's rules. Many of them may lead to one list,
 // which the trie would judge once, so past that the trie has the rest of the work limit.
-const rosterWork = limit.SubscribeWork / 8
+const clientIndexWork = limit.SubscribeWork / 8
 
 // rivals runs s, and reports whether it came to the end. It calls found, while that returns
 // true, for each pattern that overlaps the filter and may give the client what s looks for.
 // It passes the pattern's layer and text, or "" for the one that s is visiting. A pattern
 // may come more than once.
 //
-// The trie is the quick way for a narrow filter, and a roster for a client that few rules
+// The trie is the quick way for a narrow filter, and a client index for a client that few rules
 // name. Nothing tells beforehand how long a walk is, so the trie is tried for as many steps
-// as the roster would take.
+// as the client index would take.
 func rivals(rules index.Rules, e *guard.Eval, filter *guard.Topic, s *trie.Search, found func(l *index.Layer, pattern string) bool) bool {
 	return rules.Search(e, s, func(l *index.Layer) bool {
 		found := func(pattern string) bool { return found(l, pattern) }
-		all, roster := rules.Trie(l), rules.Roster(l, s.Verdict)
-		if roster == nil {
+		all, clientIndex := rules.Trie(l), rules.ClientIndex(l, s.Verdict)
+		if clientIndex == nil {
 			return walk(all, e, filter, s, s.Budget, found) == complete
 		}
-		if end := walk(all, e, filter, s, index.Rosters.Walk, found); end != tired {
+		if end := walk(all, e, filter, s, index.ClientIndexes.Walk, found); end != tired {
 			return end == complete
 		}
 
 		e.Work = 0
-		steps := roster.Named.Count(e) * index.Rosters.PerRule
+		steps := clientIndex.Named.Count(e) * index.ClientIndexes.PerRule
 		s.Budget -= 2 * e.Work // The names are looked up again below.
 		end := tired
-		if steps > index.Rosters.Walk {
-			end = walk(all, e, filter, s, min(steps, rosterWork), found)
+		if steps > index.ClientIndexes.Walk {
+			end = walk(all, e, filter, s, min(steps, clientIndexWork), found)
 		}
-		if end == tired && steps < rosterWork {
-			if end = call(roster, e, filter, s, found); end == complete {
-				return walk(roster.Rest, e, filter, s, s.Budget, found) == complete
+		if end == tired && steps < clientIndexWork {
+			if end = byName(clientIndex, e, filter, s, found); end == complete {
+				return walk(clientIndex.Rest, e, filter, s, s.Budget, found) == complete
 			}
 		}
 		if end == tired {
@@ -87,15 +87,15 @@ func walk(t trie.Trie, e *guard.Eval, filter *guard.Topic, s *trie.Search, steps
 	return end
 }
 
-// call finds the rivals among the rules that name the client. It gives up after rosterWork
+// byName finds the rivals among the rules that name the client. It gives up after clientIndexWork
 // steps, if that leaves the trie at least as many.
-func call(roster *index.Roster, e *guard.Eval, filter *guard.Topic, s *trie.Search, found func(string) bool) ending {
-	end, least := complete, s.Budget-rosterWork
-	roster.Named.Each(e, &s.Limit, func(list arena.Ref, r rank.Rank) bool {
-		pattern := topic.Levels{Text: roster.Pattern(r)}
+func byName(clientIndex *index.ClientIndex, e *guard.Eval, filter *guard.Topic, s *trie.Search, found func(string) bool) ending {
+	end, least := complete, s.Budget-clientIndexWork
+	clientIndex.Named.Each(e, &s.Limit, func(list arena.Ref, r rank.Rank) bool {
+		pattern := topic.Levels{Text: clientIndex.Pattern(r)}
 		pattern.SplitFilter()
-		switch s.Budget -= index.Rosters.PerRule + len(pattern.Text)/bytesPerStep; {
-		case s.Budget < 0 || s.Budget < least && s.Budget > rosterWork:
+		switch s.Budget -= index.ClientIndexes.PerRule + len(pattern.Text)/bytesPerStep; {
+		case s.Budget < 0 || s.Budget < least && s.Budget > clientIndexWork:
 			end = tired
 		case overlap(&filter.Levels, &pattern) && mayGive(e, filter, s, list, r) && !found(pattern.Text):
 			end = stopped

@@ -59,9 +59,9 @@ type switchHead struct {
 	orElse target // where the last of them leads
 }
 
-// A crowdHead stands for the many rules of one pattern. Each list in its index has
+// A nameTableHead stands for the many rules of one pattern. Each list in its index has
 // the verdicts that need that key.
-type crowdHead struct {
+type nameTableHead struct {
 	index
 	unnamed arena.Ref // the list of the verdicts that need no name
 }

@@ -37,8 +37,8 @@ func (e *Eval) Judge(levels *Topic, at arena.Ref, best rank.Rank) rank.Rank {
 			}
 		case op == opList:
 			return e.list(levels, at, best)
-		case op == opRoll:
-			return e.roll(levels, at, best)
+		case op == opNameMask:
+			return e.nameMask(levels, at, best)
 		default:
 			next = e.step(levels, at, best)
 		}
@@ -121,8 +121,8 @@ func (e *Eval) step(levels *Topic, at arena.Ref, best rank.Rank) target {
 		return t.next(levels.Free>>t.level&1 != 0)
 	case opSwitch:
 		return e.skip(at)
-	case opCrowd:
-		return target(e.crowd(levels, at, best))
+	case opNameTable:
+		return target(e.nameTable(levels, at, best))
 	}
 	return target(rank.None)
 }
@@ -138,8 +138,8 @@ func (t *test) text(mem arena.Arena, at arena.Ref) string {
 	return mem.Text(at+testSize, t.textLen)
 }
 
-func (e *Eval) crowd(levels *Topic, at arena.Ref, best rank.Rank) rank.Rank {
-	head := arena.At[crowdHead](e.Code.Mem, at)
+func (e *Eval) nameTable(levels *Topic, at arena.Ref, best rank.Rank) rank.Rank {
+	head := arena.At[nameTableHead](e.Code.Mem, at)
 	e.find(&head.index, func(list arena.Ref) { best = e.list(levels, list, best) })
 	return e.list(levels, head.unnamed, best)
 }

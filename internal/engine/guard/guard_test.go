@@ -1,6 +1,7 @@
 package guard
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
 	"strings"
@@ -16,9 +17,9 @@ import (
 )
 
 func TestRecordsFitTheArena(t *testing.T) {
-	assert.True(t, arena.Fits[test]() && arena.Fits[switchHead]() && arena.Fits[crowdHead]())
-	assert.True(t, arena.Fits[listHead]() && arena.Fits[entry]() && arena.Fits[rollHead]())
-	assert.LessOrEqual(t, arena.Size[rollHead](), arena.Size[crowdHead](), "a roll takes the place of a crowd")
+	assert.True(t, arena.Fits[test]() && arena.Fits[switchHead]() && arena.Fits[nameTableHead]())
+	assert.True(t, arena.Fits[listHead]() && arena.Fits[entry]() && arena.Fits[nameMaskHead]())
+	assert.LessOrEqual(t, arena.Size[nameMaskHead](), arena.Size[nameTableHead](), "a name mask takes the place of a name table")
 	assert.EqualValues(t, testSize, arena.Size[test]())
 	assert.Equal(t, unsafe.Offsetof(test{}.key), unsafe.Offsetof(listHead{}.key), "an index reads the key of either")
 }
@@ -117,9 +118,9 @@ func TestOwnLevelIsComparedToTheLastByte(t *testing.T) {
 	}
 }
 
-// The sizes are on both sides of the bounds of a roll.
-func TestEachRuleOfACrowdIsFound(t *testing.T) {
-	for _, n := range []int{indexed, indexed + 1, maxRoll - 1, maxRoll, maxRoll + 1} {
+// The sizes are on both sides of the bounds of a name mask.
+func TestEachRuleOfANameTableIsFound(t *testing.T) {
+	for _, n := range []int{indexed, indexed + 1, maxNameMask - 1, maxNameMask, maxNameMask + 1} {
 		var f fixture
 		allow := func(i int) rank.Rank { return rank.New(i, rank.Allow) }
 		for i := range n - 1 {
@@ -130,6 +131,8 @@ func TestEachRuleOfACrowdIsFound(t *testing.T) {
 		w := NewWriter(arena.NewBuilder(0), f.text.String(), nil)
 		list, _ := w.List(f.programs)
 		code := w.Finish()
+		want := map[int]Op{indexed: opList, maxNameMask + 1: opNameTable}[n]
+		require.Equal(t, cmp.Or(want, opNameMask), arena.At[listHead](code.Mem, list).op, "%d rules", n)
 		for i := range n {
 			var names [4]string
 			names[i%4] = fmt.Sprint("name-", i)

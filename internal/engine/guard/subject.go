@@ -41,8 +41,8 @@ const (
 
 	opSwitch
 	opList
-	opCrowd
-	opRoll
+	opNameTable
+	opNameMask
 )
 
 // isName reports whether only a client that has the test's key can pass it.

@@ -30,7 +30,7 @@ type traits struct {
 	count uint32
 	data  string
 
-	// common remembers, for a [Screen], which of the common traits of one code are in the set:
+	// common remembers, for a [Summary], which of the common traits of one code are in the set:
 	// a bit for each, and above those the code's serial number.
 	common atomic.Uint64
 }

@@ -113,7 +113,7 @@ func (w *Writer) List(programs []Program) (arena.Ref, rank.Pair) {
 	case len(programs) == 1:
 		return w.program(programs[0]).ref(), best
 	case len(programs) > indexed:
-		return w.crowd(programs), best
+		return w.nameTable(programs), best
 	}
 	list := arena.Add(w.mem, listHead{op: opList, entries: uint32(len(programs))})
 	at := w.mem.Alloc(arena.Ref(len(programs)) * arena.Size[entry]())

@@ -19,7 +19,7 @@ type Layer struct {
 	JudgesFilters bool       // some SubscribeFilter rule can refuse
 	Tries         [Directions][Spaces]trie.Trie
 	Lists         [Scopes]List
-	Rosters       [Spaces][2]Roster // for Subscribing, by verdict
+	ClientIndexes [Spaces][2]ClientIndex // for Subscribing, by verdict
 }
 
 // A Direction is a question about topics.

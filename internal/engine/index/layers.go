@@ -96,9 +96,9 @@ func (x *Index) Rules(d Direction, text string) Rules { return Rules{x, d, Space
 // Trie returns the part of rs that is in l.
 func (rs Rules) Trie(l *Layer) trie.Trie { return l.Tries[rs.Direction][rs.Space] }
 
-// Roster returns the roster of l for a verdict, or nil. Only Subscribing has any.
-func (rs Rules) Roster(l *Layer, v rank.Verdict) *Roster {
-	if r := &l.Rosters[rs.Space][v]; r.Named != 0 && rs.Direction == Subscribing {
+// ClientIndex returns the client index of l for a verdict, or nil. Only Subscribing has any.
+func (rs Rules) ClientIndex(l *Layer, v rank.Verdict) *ClientIndex {
+	if r := &l.ClientIndexes[rs.Space][v]; r.Named != 0 && rs.Direction == Subscribing {
 		return r
 	}
 	return nil

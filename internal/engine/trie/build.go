@@ -71,9 +71,9 @@ func (g group) below(e *edge, label string, items []radix.Item) group {
 // A branch is a group that will become an edge.
 type branch struct {
 	group
-	leaf   uint8    // endLeaf, restLeaf or 0
-	stride uint8    // the levels of its labels, if it is no leaf
-	tangle []strand // if not nil, it is a sieve of these
+	leaf    uint8    // endLeaf, restLeaf or 0
+	stride  uint8    // the levels of its labels, if it is no leaf
+	mixture []member // if not nil, it is a bitmap of these
 }
 
 // What comes next in a pattern, in sorted order.
@@ -99,8 +99,8 @@ func (b *builder) next(g group, i int) int {
 
 // split pushes the branches of g, following its chain of "+" nodes to the end.
 func (b *builder) split(g group) {
-	if strands := b.tangle(g); strands != nil {
-		b.pending = append(b.pending, branch{tangle: strands})
+	if members := b.mixture(g); members != nil {
+		b.pending = append(b.pending, branch{mixture: members})
 		return
 	}
 	var plus []radix.Item
@@ -149,8 +149,8 @@ func (b *builder) node(label string, g group) (arena.Ref, rank.Pair) {
 // edge appends everything below the edge for br.
 func (b *builder) edge(br branch) (e edge, below rank.Pair) {
 	switch {
-	case br.tangle != nil:
-		e, below = b.sieve(br.tangle)
+	case br.mixture != nil:
+		e, below = b.bitmap(br.mixture)
 	case br.leaf != 0:
 		e, below = b.leaf(br)
 	default:

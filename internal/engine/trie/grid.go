@@ -17,7 +17,7 @@ import (
 // The record is followed by rows with a bit for each pattern, best rank first: a row for each
 // class of each of the first levels, and one for each number of levels.
 // Then comes a column for each pattern. A topic's rows are ANDed, and the patterns that
-// are left are compared with it in full. So like a sieve, a grid only says where to look.
+// are left are compared with it in full. So like a bitmap, a grid only says where to look.
 type grid struct {
 	words  uint16 // in a row
 	levels uint16 // no pattern has a class at any later one

@@ -25,7 +25,7 @@ type Walk struct {
 	// Work counts the edges, the columns and the words of rows looked at.
 	Work int
 
-	classes topic.Classes // of Levels, from the first sieve on
+	classes topic.Classes // of Levels, from the first bitmap on
 }
 
 // visit tries a run of edges.
@@ -52,8 +52,8 @@ func (w *Walk) visit(at, end arena.Ref) {
 			} else {
 				w.visit(edgesOf(w.Mem, n))
 			}
-		case e.from == sieved:
-			w.sift(e)
+		case e.from == viaBitmap:
+			w.scanBitmap(e)
 		case e.from == endLeaf && (e.upto != w.Levels.Count || w.Levels.Open):
 			w.Deeper = min(w.Deeper, e.best)
 		case e.to == 0:
@@ -71,13 +71,13 @@ func (w *Walk) give(r rank.Rank) {
 	}
 }
 
-func (w *Walk) sift(e *edge) {
-	w.Deeper = min(w.Deeper, e.best) // a sieve does not say why it drops a pattern
-	w.Work += e.sieveWords()
+func (w *Walk) scanBitmap(e *edge) {
+	w.Deeper = min(w.Deeper, e.best) // a bitmap does not say why it drops a pattern
+	w.Work += e.bitmapWords()
 	if w.classes[0] == topic.Missing { // not classified yet
 		w.Levels.Classify(&w.classes)
 	}
-	e.sift(w.Mem, &w.classes, func(at arena.Ref) bool {
+	e.scanBitmap(w.Mem, &w.classes, func(at arena.Ref) bool {
 		if arena.At[edge](w.Mem, at).best >= w.Best {
 			return false
 		}

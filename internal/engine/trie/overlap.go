@@ -16,7 +16,7 @@ import (
 type Search struct {
 	Verdict rank.Verdict
 	Limit   rank.Rank
-	// Budget drops by one for each edge, node and word of a sieve looked at. The
+	// Budget drops by one for each edge, node and word of a bitmap looked at. The
 	// search stops when it is negative.
 	Budget int
 
@@ -87,8 +87,8 @@ func (o *overlap) edge(e *edge) bool {
 		return true
 	case e.from == endLeaf && e.upto < o.filter.Count:
 		return true
-	case e.from == sieved:
-		return o.sift(e)
+	case e.from == viaBitmap:
+		return o.scanBitmap(e)
 	case !e.hasLabels():
 		o.leaf = *e
 		return o.visit(e.to, e.best)
@@ -108,17 +108,17 @@ func (o *overlap) edge(e *edge) bool {
 		o.narrow(e, arena.Slice[arena.Ref](o.mem, at+arena.Size[fan](), int(f.nodes)), e.from, 0)
 }
 
-func (o *overlap) sift(e *edge) bool {
-	o.Budget -= e.sieveWords()
+func (o *overlap) scanBitmap(e *edge) bool {
+	o.Budget -= e.bitmapWords()
 	var classes topic.Classes
 	o.filter.Classify(&classes)
-	for level := e.upto; level < e.upto+sieveLevels; level++ {
+	for level := e.upto; level < e.upto+bitmapLevels; level++ {
 		if o.filter.Free>>level&1 != 0 {
 			classes[level] = anyClass(o.Verdict)
 		}
 	}
 	more := o.Budget >= 0
-	e.sift(o.mem, &classes, func(at arena.Ref) bool {
+	e.scanBitmap(o.mem, &classes, func(at arena.Ref) bool {
 		e := arena.At[edge](o.mem, at)
 		if e.best >= o.Limit {
 			return false

@@ -6,7 +6,7 @@
 // folded. One edge passes over a run of "+" nodes and then takes as many literal
 // levels as all the patterns below it have, so a decision costs one probe for each
 // place where the patterns change shape, not one for each level. Where they have too
-// many shapes for that, a sieve of bits picks the branches to take. A small trie has
+// many shapes for that, a bitmap picks the branches to take. A small trie has
 // a grid of bits as well, which matches topics in its place.
 package trie
 
@@ -40,14 +40,14 @@ type node struct {
 const nodeSize, edgeSize = 4, 20
 
 // An edge leads to the patterns that have "+" from the node's depth up to level
-// from, and then either end, go on with literal levels, or are in a sieve.
+// from, and then either end, go on with literal levels, or are in a bitmap.
 type edge struct {
 	best rank.Rank // the best rank below
 
-	// to is the list of a leaf, the lone node below, a table of nodes or a sieve.
+	// to is the list of a leaf, the lone node below, a table of nodes or a bitmap.
 	to arena.Ref
 	// shape is, for a table, its buckets and then a byte for its slot size. For a
-	// sieve it is the number of edges, and otherwise 0.
+	// bitmap it is the number of edges, and otherwise 0.
 	shape uint32
 
 	// Most of the edges that a topic does not take are ruled out by these summaries,
@@ -58,14 +58,14 @@ type edge struct {
 
 	// The labels below are levels from to upto-1. An edge without labels has one of
 	// the marks below in from, and in upto and telling the number of levels before
-	// the end, the "#" or the sieve's first level.
+	// the end, the "#" or the bitmap's first level.
 	from, upto uint8
 }
 
 const (
-	sieved   = 0xfd // the patterns are in a sieve
-	endLeaf  = 0xfe // the patterns end here
-	restLeaf = 0xff // the patterns end with "#"
+	viaBitmap = 0xfd // the patterns are in a bitmap
+	endLeaf   = 0xfe // the patterns end here
+	restLeaf  = 0xff // the patterns end with "#"
 )
 
 // A fan follows the table of an edge, and is followed by the refs of the nodes in
@@ -75,7 +75,7 @@ type fan struct {
 	nodes uint32
 }
 
-func (e *edge) hasLabels() bool { return e.from < sieved }
+func (e *edge) hasLabels() bool { return e.from < viaBitmap }
 
 func (e *edge) table() arena.Table { return arena.Table{Start: e.to, Buckets: e.shape >> 8} }
 

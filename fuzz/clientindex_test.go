@@ -18,8 +18,8 @@ import (
 )
 
 // Listing a filter's topics is slow, so this asks many more filters of two engines with the same
-// changes pending, of which one has rosters.
-func TestRostersChangeNoCoverage(t *testing.T) {
+// changes pending, of which one has client indexes.
+func TestClientIndexesChangeNoCoverage(t *testing.T) {
 	outOfSteps := 0
 	trial(func(t *testing.T, g *gen.Gen, seen tally) {
 		t.Helper()
@@ -39,7 +39,7 @@ func TestRostersChangeNoCoverage(t *testing.T) {
 		}
 
 		walk := gen.Pick(g, 0, 0, 1, 3)
-		defer index.ForceRosters(walk)()
+		defer index.ForceClientIndexes(walk)()
 		defer withRoom(1<<30, 2000)()
 		changed := func() *decide.Engine {
 			eng := loadEngine(t, g.Text(slices.Concat(removed, kept)...))
@@ -52,7 +52,7 @@ func TestRostersChangeNoCoverage(t *testing.T) {
 			return eng
 		}
 		eng := changed()
-		index.Rosters.MinRules = limit.Rules
+		index.ClientIndexes.MinRules = limit.Rules
 		plain := changed()
 
 		for range 6 {
@@ -66,7 +66,7 @@ func TestRostersChangeNoCoverage(t *testing.T) {
 				case got.Reason() == decide.ReasonPartial: // Some probes are made twice, so it may be out of steps.
 					outOfSteps++
 				default:
-					t.Fatalf("%q for %#v is %v after a walk of %d, and %v with no roster\n%s", filter, id, got, walk, want, slices.Concat(kept, put))
+					t.Fatalf("%q for %#v is %v after a walk of %d, and %v with no clientIndex\n%s", filter, id, got, walk, want, slices.Concat(kept, put))
 				}
 			}
 		}
@@ -123,8 +123,8 @@ func TestBroadFiltersAreExactOnALargeFleet(t *testing.T) {
 }
 
 // Always hides the ALLOW of Unless, but its DENY keeps it in their pattern's list.
-func TestRemovingARuleBringsBackWhatItHidInARoster(t *testing.T) {
-	defer index.ForceRosters(0)()
+func TestRemovingARuleBringsBackWhatItHidInAClientIndex(t *testing.T) {
+	defer index.ForceClientIndexes(0)()
 	defer withRoom(1<<20, 1<<20)()
 	eng := loadEngine(t, policy(
 		`Always 5 Subscribe a/b ALLOW`,
@@ -133,8 +133,8 @@ func TestRemovingARuleBringsBackWhatItHidInARoster(t *testing.T) {
 	assert.Equal(t, decide.CoveragePartial, eng.Client(decide.Identity{User: "ana"}).Subscribe("a/+").Coverage())
 }
 
-// The roster is given up before its last rule, which is the only one to admit the client.
-func TestTrieTakesOverFromARosterWithManyRulesForTheClient(t *testing.T) {
+// The client index is given up before its last rule, which is the only one to admit the client.
+func TestTrieTakesOverFromAClientIndexWithManyRulesForTheClient(t *testing.T) {
 	text := rulesOf(12_000, func(i int) string {
 		user := map[bool]string{false: "bob", true: "ana"}[i%4 == 0]
 		return fmt.Sprintf(`R%d 5 Subscribe %064d IF USER IS %q AND USER STARTS WITH "x" THEN ALLOW`, i, i, user)

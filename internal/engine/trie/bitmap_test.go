@@ -16,10 +16,10 @@ import (
 	"github.com/topicacl/topicacl/internal/limit"
 )
 
-// sieves counts the sieves that the root's edges lead to.
-func (f fixture) sieves() (n int) {
+// bitmaps counts the bitmaps that the root's edges lead to.
+func (f fixture) bitmaps() (n int) {
 	for at, end := f.first, f.end; at != end; at += edgeSize {
-		if arena.At[edge](f.mem, at).from == sieved {
+		if arena.At[edge](f.mem, at).from == viaBitmap {
 			n++
 		}
 	}
@@ -42,8 +42,8 @@ func mixes(levels int, literal func(pattern int) string) (patterns []string) {
 
 func different(i int) string { return fmt.Sprint("name-", i) }
 
-// checkSift compares what the root's sieve lets through with what the patterns admit.
-func (f fixture) checkSift(t *testing.T, name string) {
+// checkScanBitmap compares what the root's bitmap lets through with what the patterns admit.
+func (f fixture) checkScanBitmap(t *testing.T, name string) {
 	t.Helper()
 	var classes topic.Classes
 	split(t, name).Classify(&classes)
@@ -58,14 +58,14 @@ func (f fixture) checkSift(t *testing.T, name string) {
 			want = append(want, e.to+arena.Ref(i)*edgeSize)
 		}
 	}
-	e.sift(f.mem, &classes, func(at arena.Ref) bool {
+	e.scanBitmap(f.mem, &classes, func(at arena.Ref) bool {
 		got = append(got, at)
 		return true
 	})
 	require.Equal(t, want, got, name)
 }
 
-func TestSieveAgainstPlainMatching(t *testing.T) {
+func TestBitmapAgainstPlainMatching(t *testing.T) {
 	random := rand.New(rand.NewPCG(3, 4))
 	// The last two differ only before the bytes that give a level its class.
 	words := []string{"", "a", "b", "é", "1234567", "12345678", "line-1", "line-2", "x-same-ending", "y-same-ending"}
@@ -85,7 +85,7 @@ func TestSieveAgainstPlainMatching(t *testing.T) {
 		return strings.Join(levels, "/")
 	}
 	// Sizes about the ends of a row's bytes and words.
-	for _, n := range []int{40, 41, 63, 64, 65, 127, 128, 129, 700, maxSieve, maxSieve + 1} {
+	for _, n := range []int{40, 41, 63, 64, 65, 127, 128, 129, 700, maxBitmap, maxBitmap + 1} {
 		patterns := make([]string, 0, n)
 		for len(patterns) < n {
 			if p := draw(0.3); !slices.Contains(patterns, p) {
@@ -93,27 +93,27 @@ func TestSieveAgainstPlainMatching(t *testing.T) {
 			}
 		}
 		f := build(patterns...)
-		whole := arena.At[edge](f.mem, f.first).from == sieved && f.end == f.first+edgeSize
-		require.Equal(t, n <= maxSieve, whole, "%d patterns", n)
+		whole := arena.At[edge](f.mem, f.first).from == viaBitmap && f.end == f.first+edgeSize
+		require.Equal(t, n <= maxBitmap, whole, "%d patterns", n)
 		for i := range 40 {
 			// The first topics are for the edges at the end of the rows.
 			name := strings.NewReplacer("+", words[i%len(words)], "#", draw(0)).Replace(patterns[n-1-i*i%n])
 			require.Positive(t, f.check(t, name, draw(0.4)))
 			if whole {
-				f.checkSift(t, name)
+				f.checkScanBitmap(t, name)
 			}
 			f.check(t, draw(0), strings.Join(strings.Split(name, "/")[:1+i%4], "/")+"/#")
 		}
 	}
 }
 
-func TestSieveIsOnlyForSelectiveTangles(t *testing.T) {
-	assert.Equal(t, 1, build(mixes(6, different)...).sieves())
-	assert.Zero(t, build(mixes(3, different)...).sieves(), "too few shapes")
-	assert.Zero(t, build(mixes(6, func(int) string { return "a" })...).sieves(), "one topic would pass them all")
+func TestBitmapIsOnlyForSelectiveMixtures(t *testing.T) {
+	assert.Equal(t, 1, build(mixes(6, different)...).bitmaps())
+	assert.Zero(t, build(mixes(3, different)...).bitmaps(), "too few shapes")
+	assert.Zero(t, build(mixes(6, func(int) string { return "a" })...).bitmaps(), "one topic would pass them all")
 }
 
-func TestDevicesBesideATangleAreNotTriedOneByOne(t *testing.T) {
+func TestDevicesBesideAMixtureAreNotTriedOneByOne(t *testing.T) {
 	for _, device := range []string{"fleet/eu/dev-%d/data", "fleet/eu/%d-gateway/data", "org/eu/de/ber/p1/hall/line/cell/dev-%d"} {
 		patterns := mixes(8, different)
 		for i := range 1000 {
@@ -130,7 +130,7 @@ func TestSearchSpendsOneStepOnALabelUnderWildcards(t *testing.T) {
 	assert.Zero(t, s.Budget)
 }
 
-func TestSearchOfASieveSkipsTheOtherVerdict(t *testing.T) {
+func TestSearchOfABitmapSkipsTheOtherVerdict(t *testing.T) {
 	patterns, mem := mixes(8, different), arena.NewBuilder(0)
 	const denying = 100
 	tr := Build(mem, len(patterns), func(i uint32) string { return patterns[i] }, func(candidates []uint32) (arena.Ref, rank.Pair) {
@@ -141,7 +141,7 @@ func TestSearchOfASieveSkipsTheOtherVerdict(t *testing.T) {
 		return arena.Add(mem, candidates[0]), ranks
 	})
 	f := fixture{tr, mem.Finish(), patterns}
-	require.Equal(t, 1, f.sieves())
+	require.Equal(t, 1, f.bitmaps())
 
 	met := func(v rank.Verdict, budget int) (lists []int) {
 		s := Search{Verdict: v, Limit: rank.None, Budget: budget}
@@ -155,14 +155,14 @@ func TestSearchOfASieveSkipsTheOtherVerdict(t *testing.T) {
 	assert.Len(t, met(rank.Allow, 1<<20), len(patterns))
 }
 
-func TestSieveBoundsWhatLiesDeeper(t *testing.T) {
+func TestBitmapBoundsWhatLiesDeeper(t *testing.T) {
 	f := build(mixes(6, different)...)
-	require.Equal(t, 1, f.sieves())
+	require.Equal(t, 1, f.bitmaps())
 	found := f.lookup(t, "name-1/#", func(_ arena.Ref, best rank.Rank) rank.Rank { return best })
 	assert.Equal(t, 0, found.Deeper.Place())
 }
 
-func TestSieveAtEveryDepth(t *testing.T) {
+func TestBitmapAtEveryDepth(t *testing.T) {
 	const levels = 5
 	for depth := range limit.Levels - levels + 1 {
 		patterns := mixes(levels, different)
@@ -180,10 +180,10 @@ func TestSieveAtEveryDepth(t *testing.T) {
 
 // With 40 patterns, the bit after a row's last is the first of the next row, and "#"
 // has that set in every row.
-func TestSieveStopsAtItsLastEdge(t *testing.T) {
+func TestBitmapStopsAtItsLastEdge(t *testing.T) {
 	f := build(append([]string{"#"}, mixes(6, different)[:39]...)...)
-	require.Equal(t, 1, f.sieves())
+	require.Equal(t, 1, f.bitmaps())
 	for i := range 20 {
-		f.checkSift(t, different(i))
+		f.checkScanBitmap(t, different(i))
 	}
 }

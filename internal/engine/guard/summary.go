@@ -8,23 +8,23 @@ import (
 	"github.com/topicacl/topicacl/internal/engine/rank"
 )
 
-// A Screen settles a [Shortlist] for most clients without running it. It has a cue for each
+// A Summary settles a [MatchList] for most clients without running it. It has a row for each
 // name test that a client meets, in turn, if it fails them all, with the verdict for one that
 // passes that test first. Which test that is differs from one subscriber to the next, so
-// the usual cues are tried without a branch on the result.
-type Screen struct {
+// the usual rows are tried without a branch on the result.
+type Summary struct {
 	code  *Code
 	turns int
 	last  outcome // for those who fail all the tests
 
-	user    userCue // for the first short user name
+	user    userRow // for the first short user name
 	commons int
-	common  [maxCues]commonCue
+	common  [maxRows]commonRow
 	others  int
-	other   [maxCues]nameCue
+	other   [maxRows]nameRow
 }
 
-const maxCues = 8
+const maxRows = 8
 
 // An outcome has a test's turn above its verdict, so the least is the one that counts.
 type outcome uint64
@@ -33,40 +33,40 @@ const unsettled = ^rank.Rank(0)
 
 func (o outcome) verdict() (r rank.Rank, ok bool) { return rank.Rank(o), rank.Rank(o) != unsettled }
 
-// A userCue has a name as the first words of [Subject.names] would.
-type userCue struct {
+// A userRow has a name as the first words of [Subject.names] would.
+type userRow struct {
 	text, mask [3]uint64
 	size       uint8
-	outcome    outcome // 0 if the cue is not in use
+	outcome    outcome // 0 if the row is not in use
 }
 
-// A commonCue is for one of the code's common traits.
-type commonCue struct {
+// A commonRow is for one of the code's common traits.
+type commonRow struct {
 	bit     uint64
 	outcome outcome
 }
 
-// A nameCue is for any other name.
-type nameCue struct {
+// A nameRow is for any other name.
+type nameRow struct {
 	keyed
 	outcome outcome
 }
 
-// Make fills a zero screen from a shortlist for the topic name t. The Code of e must be the
-// shortlist's. The screen refers to that and to the text of t.
-func (s *Screen) Make(list *Shortlist, e *Eval, t *Topic) {
+// Make fills a zero summary from a match list for the topic name t. The Code of e must be the
+// match list's. The summary refers to that and to the text of t.
+func (s *Summary) Make(list *MatchList, e *Eval, t *Topic) {
 	s.code = e.Code
 	s.last = s.next(s.follow(list, e, t))
 }
 
 // next returns the outcome of the next turn.
-func (s *Screen) next(verdict rank.Rank) outcome {
+func (s *Summary) next(verdict rank.Rank) outcome {
 	s.turns++
 	return outcome(s.turns)<<32 | outcome(verdict)
 }
 
-// follow adds the cues, and returns the verdict for a client that fails them all.
-func (s *Screen) follow(list *Shortlist, e *Eval, t *Topic) rank.Rank {
+// follow adds the rows, and returns the verdict for a client that fails them all.
+func (s *Summary) follow(list *MatchList, e *Eval, t *Topic) rank.Rank {
 	better := func(best rank.Rank, end target) rank.Rank {
 		if e.Gone.Has(rank.Rank(end)) {
 			return best
@@ -78,7 +78,7 @@ func (s *Screen) follow(list *Shortlist, e *Eval, t *Topic) rank.Rank {
 		next := entries[0].program
 		for entries = entries[1:]; next.isJump(); next = arena.At[test](e.Code.Mem, next.ref()).orElse {
 			space, name, ok := nameAskedFor(e.Code.Mem, next.ref(), t)
-			if !ok || s.turns == maxCues {
+			if !ok || s.turns == maxRows {
 				return unsettled
 			}
 			verdict := unsettled
@@ -116,19 +116,19 @@ func nameAskedFor(mem arena.Arena, at arena.Ref, t *Topic) (space Op, name strin
 	return space, name, name != "" // An empty level is not the empty name's.
 }
 
-func (s *Screen) add(name keyed, o outcome) {
+func (s *Summary) add(name keyed, o outcome) {
 	var text, mask [3 * wordSize]byte
 	if i := slices.Index(s.code.common, name); i >= 0 {
-		s.common[s.commons] = commonCue{1 << i, o}
+		s.common[s.commons] = commonRow{1 << i, o}
 		s.commons++
 	} else if name.key.space() != IsUser || s.user.outcome != 0 || len(name.name) > len(text) {
-		s.other[s.others] = nameCue{name, o}
+		s.other[s.others] = nameRow{name, o}
 		s.others++
 	} else {
 		for i := range copy(text[:], name.name) {
 			mask[i] = 0xff
 		}
-		s.user = userCue{words(&text), words(&mask), uint8(len(name.name)), o}
+		s.user = userRow{words(&text), words(&mask), uint8(len(name.name)), o}
 	}
 }
 
@@ -139,8 +139,8 @@ func words(b *[3 * wordSize]byte) (w [3]uint64) {
 	return w
 }
 
-// Judge returns the rank that the shortlist gives a client, if s can tell.
-func (s *Screen) Judge(who *Subject, listed *Listing) (r rank.Rank, ok bool) {
+// Judge returns the rank that the match list gives a client, if s can tell.
+func (s *Summary) Judge(who *Subject, listed *Listing) (r rank.Rank, ok bool) {
 	first := s.last
 	if s.commons > 0 {
 		own, more := &who.traits, &who.traits
@@ -152,8 +152,8 @@ func (s *Screen) Judge(who *Subject, listed *Listing) (r rank.Rank, ok bool) {
 			a, b = own.learn(s.code), more.learn(s.code)
 		}
 		for i, has := s.commons-1, a|b; i >= 0; i-- { // backwards, so that the first counts
-			if cue := s.common[i&(maxCues-1)]; has&cue.bit != 0 {
-				first = cue.outcome
+			if row := s.common[i&(maxRows-1)]; has&row.bit != 0 {
+				first = row.outcome
 			}
 		}
 	}
@@ -170,17 +170,17 @@ func (s *Screen) Judge(who *Subject, listed *Listing) (r rank.Rank, ok bool) {
 	return first.verdict()
 }
 
-func (s *Screen) judgeOthers(who *Subject, listed *Listing, first outcome) (r rank.Rank, ok bool) {
+func (s *Summary) judgeOthers(who *Subject, listed *Listing, first outcome) (r rank.Rank, ok bool) {
 	for i := range s.other[:s.others] {
-		if cue := &s.other[i]; cue.isOf(who, listed) {
-			return min(first, cue.outcome).verdict()
+		if row := &s.other[i]; row.isOf(who, listed) {
+			return min(first, row.outcome).verdict()
 		}
 	}
 	return first.verdict()
 }
 
 // isOf reports whether a client has the name of c.
-func (c *nameCue) isOf(who *Subject, listed *Listing) bool {
+func (c *nameRow) isOf(who *Subject, listed *Listing) bool {
 	switch c.key.space() {
 	case IsUser:
 		return c.key == who.userKey && c.name == who.User()

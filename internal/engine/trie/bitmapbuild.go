@@ -13,26 +13,26 @@ import (
 )
 
 const (
-	// A pattern's shape is which of a sieve's levels are literal in it. The trie spends
-	// about a probe on each shape that a topic meets, and beats the smallest sieve when
+	// A pattern's shape is which of a bitmap's levels are literal in it. The trie spends
+	// about a probe on each shape that a topic meets, and beats the smallest bitmap when
 	// there are fewer than this.
 	minShapes = 16
 
-	// Patterns that a sieve cannot tell apart are tried one by one, where a table would
+	// Patterns that a bitmap cannot tell apart are tried one by one, where a table would
 	// take one probe. The devices of a fleet are often like that.
 	maxAlike = 8
 )
 
-// A strand is one pattern of a tangle, with all its candidates.
-type strand struct {
+// A member is one of a mixture of patterns in many shapes, with all its candidates.
+type member struct {
 	group
 	admits profile
 	edge   edge
 	ranks  rank.Pair
 }
 
-// A profile has the classes that a pattern admits at each level of a sieve.
-type profile [sieveLevels]classSet
+// A profile has the classes that a pattern admits at each level of a bitmap.
+type profile [bitmapLevels]classSet
 
 // A classSet has a bit for each topic.Class.
 type classSet uint32
@@ -47,7 +47,7 @@ func (s classSet) literal() (class topic.Class, ok bool) {
 
 // A shapeCounter counts different shapes.
 type shapeCounter struct {
-	seen [1 << sieveLevels]bool
+	seen [1 << bitmapLevels]bool
 	n    int
 }
 
@@ -64,9 +64,9 @@ func (c *shapeCounter) add(p profile) {
 	}
 }
 
-// tangle returns the patterns of g if they are better off in a sieve, or else nil.
-func (b *builder) tangle(g group) (strands []strand) {
-	if !b.mayBeTangled(g) {
+// mixture returns the patterns of g if they are better off in a bitmap, or else nil.
+func (b *builder) mixture(g group) (members []member) {
+	if !b.mayBeMixed(g) {
 		return nil
 	}
 	for rest := g.items; len(rest) > 0; {
@@ -74,19 +74,19 @@ func (b *builder) tangle(g group) (strands []strand) {
 		for n < len(rest) && b.pattern(rest[n].Index) == pattern {
 			n++
 		}
-		strands = append(strands, strand{group: group{rest[:n], g.levels, g.offset}, admits: admits(pattern, g.offset)})
+		members = append(members, member{group: group{rest[:n], g.levels, g.offset}, admits: admits(pattern, g.offset)})
 		rest = rest[n:]
 	}
-	if !worthSifting(strands) {
+	if !worthABitmap(members) {
 		return nil
 	}
-	return strands
+	return members
 }
 
-// mayBeTangled rules out most groups at little cost.
-func (b *builder) mayBeTangled(g group) bool {
+// mayBeMixed rules out most groups at little cost.
+func (b *builder) mayBeMixed(g group) bool {
 	n := len(g.items)
-	if n < minShapes || n > maxSieve || g.levels+sieveLevels > limit.Levels {
+	if n < minShapes || n > maxBitmap || g.levels+bitmapLevels > limit.Levels {
 		return false
 	}
 	nextLevel := func(i int) string {
@@ -94,7 +94,7 @@ func (b *builder) mayBeTangled(g group) bool {
 		level, _, _ := strings.Cut(pattern[min(g.offset, len(pattern)):], "/")
 		return level
 	}
-	if nextLevel(0) == nextLevel(n-1) { // a sieve would waste a level on what all share
+	if nextLevel(0) == nextLevel(n-1) { // a bitmap would waste a level on what all share
 		return false
 	}
 	const sample = 8 * minShapes
@@ -124,26 +124,26 @@ func admits(pattern string, offset int) (sets profile) {
 	return sets
 }
 
-// worthSifting reports whether the strands have many shapes for their number, and a
-// sieve would let few of them through.
-func worthSifting(strands []strand) bool {
+// worthABitmap reports whether the members have many shapes for their number, and a
+// bitmap would let few of them through.
+func worthABitmap(members []member) bool {
 	var shapes shapeCounter
-	alike := make(map[profile]int, len(strands))
-	for _, s := range strands {
+	alike := make(map[profile]int, len(members))
+	for _, s := range members {
 		shapes.add(s.admits)
 		if alike[s.admits]++; alike[s.admits] > maxAlike {
 			return false
 		}
 	}
-	return shapes.n >= minShapes+len(strands)/64 && meanPassing(strands) <= shapes.n/2
+	return shapes.n >= minShapes+len(members)/64 && meanPassing(members) <= shapes.n/2
 }
 
-// meanPassing returns how many strands pass a sieve for a topic whose levels are drawn
+// meanPassing returns how many members pass a bitmap for a topic whose levels are drawn
 // one by one from theirs. It counts in integers, which every platform rounds alike.
-func meanPassing(strands []strand) int {
-	var literals [sieveLevels]int
-	var inClass [sieveLevels][topic.NumClasses]int
-	for _, s := range strands {
+func meanPassing(members []member) int {
+	var literals [bitmapLevels]int
+	var inClass [bitmapLevels][topic.NumClasses]int
+	for _, s := range members {
 		for level, set := range s.admits {
 			if class, ok := set.literal(); ok {
 				literals[level]++
@@ -153,7 +153,7 @@ func meanPassing(strands []strand) int {
 	}
 	const certain = 1 << 16
 	sum := 0
-	for _, s := range strands {
+	for _, s := range members {
 		chance := certain
 		for level, set := range s.admits {
 			if class, ok := set.literal(); ok {
@@ -165,24 +165,24 @@ func meanPassing(strands []strand) int {
 	return sum / certain
 }
 
-// sieve appends the sieve for strands, then everything below it.
-func (b *builder) sieve(strands []strand) (edge, rank.Pair) {
-	first := strands[0].levels
-	e := edge{to: b.mem.Next(), shape: uint32(len(strands)), from: sieved, upto: first, telling: first}
-	size := int(e.row(sieveLevels-1, topic.NumClasses-1)-e.to) + 8*e.sieveWords()
+// bitmap appends the bitmap for members, then everything below it.
+func (b *builder) bitmap(members []member) (edge, rank.Pair) {
+	first := members[0].levels
+	e := edge{to: b.mem.Next(), shape: uint32(len(members)), from: viaBitmap, upto: first, telling: first}
+	size := int(e.row(bitmapLevels-1, topic.NumClasses-1)-e.to) + 8*e.bitmapWords()
 	b.mem.Alloc(arena.Padded(size))
 
 	best := rank.NoPair()
-	for i := range strands {
-		s, last := &strands[i], len(b.pending)
+	for i := range members {
+		s, last := &members[i], len(b.pending)
 		b.split(s.group) // one pattern makes one branch
 		s.edge, s.ranks = b.edge(b.pending[last])
 		b.pending, best = b.pending[:last], best.Merge(s.ranks)
 	}
-	slices.SortStableFunc(strands, func(x, y strand) int { return cmp.Compare(x.edge.best, y.edge.best) })
+	slices.SortStableFunc(members, func(x, y member) int { return cmp.Compare(x.edge.best, y.edge.best) })
 
-	edges, bytes := arena.Slice[edge](b.mem.Draft(), e.to, len(strands)), arena.Slice[uint8](b.mem.Draft(), e.to, size)
-	for i, s := range strands {
+	edges, bytes := arena.Slice[edge](b.mem.Draft(), e.to, len(members)), arena.Slice[uint8](b.mem.Draft(), e.to, size)
+	for i, s := range members {
 		edges[i] = s.edge
 		var wild classSet
 		for v, r := range s.ranks {

@@ -9,12 +9,12 @@ import (
 	"github.com/topicacl/topicacl/internal/limit"
 )
 
-// roster appends the roster of a verdict, if it pays, for the members of the Subscribing trie
+// clientIndex appends the client index of a verdict, if it pays, for the members of the Subscribing trie
 // that was written last.
-func (c *compiler) roster(members []uint32, v rank.Verdict) index.Roster {
-	// The estimate of a policy's size leaves rosters out, and offsets must fit in 31 bits.
-	if len(members) < index.Rosters.MinRules || c.mem.Next() > limit.PolicyBytes {
-		return index.Roster{}
+func (c *compiler) clientIndex(members []uint32, v rank.Verdict) index.ClientIndex {
+	// The estimate of a policy's size leaves client indexes out, and offsets must fit in 31 bits.
+	if len(members) < index.ClientIndexes.MinRules || c.mem.Next() > limit.PolicyBytes {
+		return index.ClientIndex{}
 	}
 	programs, lists, weight := make([]guard.Program, 0, len(members)), make([]arena.Ref, 0, len(members)), 0
 	for i, m := range members {
@@ -23,22 +23,22 @@ func (c *compiler) roster(members []uint32, v rank.Verdict) index.Roster {
 			programs, lists, weight = append(programs, c.program(m)), append(lists, list.Ref), weight+c.weigh(&c.rules[m])
 		}
 	}
-	if len(programs) < index.Rosters.MinRules {
-		return index.Roster{}
+	if len(programs) < index.ClientIndexes.MinRules {
+		return index.ClientIndex{}
 	}
 
 	var rest []int
-	room := weight / index.Rosters.RestShare
-	named := c.guards.Roster(programs, lists, v, func(i int) bool {
+	room := weight / index.ClientIndexes.RestShare
+	named := c.guards.ClientIndex(programs, lists, v, func(i int) bool {
 		rest, room = append(rest, i), room-c.weigh(&c.rules[c.ruleAt[programs[i].Ranks[v].Offset()]])
 		return room >= 0
 	})
 	if named == 0 {
-		return index.Roster{}
+		return index.ClientIndex{}
 	}
 	rankOf := func(i uint32) rank.Rank { return programs[rest[i]].Ranks[v] }
 	pattern := func(i uint32) string { return c.patternOf(rankOf(i)) }
-	return index.Roster{Named: named, Pattern: c.patternOf, Rest: trie.Build(c.mem, len(rest), pattern, func(candidates []uint32) (arena.Ref, rank.Pair) {
+	return index.ClientIndex{Named: named, Pattern: c.patternOf, Rest: trie.Build(c.mem, len(rest), pattern, func(candidates []uint32) (arena.Ref, rank.Pair) {
 		best := rank.NoPair()
 		for _, i := range candidates {
 			best[v] = min(best[v], rankOf(i))

@@ -8,12 +8,12 @@ import (
 	"github.com/topicacl/topicacl/internal/engine/rank"
 )
 
-// crowd appends a long list, indexed by whom its rules name. Each verdict is filed
+// nameTable appends a long list, indexed by whom its rules name. Each verdict is filed
 // under a set of names of which a client must have one to get it. A verdict with
 // no such set, like an ELSE DENY, goes on a list that every client tries; since
 // such a verdict applies to nearly everyone, that list ends early.
-func (w *Writer) crowd(programs []Program) arena.Ref {
-	head := w.mem.Alloc(arena.Size[crowdHead]())
+func (w *Writer) nameTable(programs []Program) arena.Ref {
+	head := w.mem.Alloc(arena.Size[nameTableHead]())
 
 	// An item's key is the name's key, then the rank. Its index is the program.
 	var named, unnamed []radix.Item
@@ -36,15 +36,15 @@ func (w *Writer) crowd(programs []Program) arena.Ref {
 			}
 		}
 	}
-	// Many names for a verdict would fill a roll's rows.
-	if verdicts <= maxRoll && len(named) <= 2*rollRows && spaces < 1<<IsAttribute {
-		roll := w.roll(named, unnamed)
-		*arena.At[rollHead](w.mem.Draft(), head) = roll
+	// Many names for a verdict would fill a name mask's rows.
+	if verdicts <= maxNameMask && len(named) <= 2*nameMaskRows && spaces < 1<<IsAttribute {
+		nameMask := w.nameMask(named, unnamed)
+		*arena.At[nameMaskHead](w.mem.Draft(), head) = nameMask
 		return head
 	}
 	radix.Sort(unnamed)
-	c := crowdHead{unnamed: w.entries(0, unnamed), index: w.byName(named, spaces)}
-	*arena.At[crowdHead](w.mem.Draft(), head) = c
+	c := nameTableHead{unnamed: w.entries(0, unnamed), index: w.byName(named, spaces)}
+	*arena.At[nameTableHead](w.mem.Draft(), head) = c
 	return head
 }
 
@@ -58,7 +58,7 @@ func (w *Writer) byName(named []radix.Item, spaces uint16) index {
 			keys++
 		}
 	}
-	x := index{op: opCrowd, spaces: spaces, table: w.mem.AddTable(keys, arena.RefSize, 0)}
+	x := index{op: opNameTable, spaces: spaces, table: w.mem.AddTable(keys, arena.RefSize, 0)}
 	for len(named) > 0 {
 		k, n := keyAt(0), 1
 		for n < len(named) && keyAt(n) == k {

@@ -6,15 +6,15 @@ import (
 	"github.com/topicacl/topicacl/internal/engine/rank"
 )
 
-// A Roster finds, among rules of any pattern, those that name a client. It is a crowd's
+// A ClientIndex finds, among rules of any pattern, those that name a client. It is a name table's
 // index, but each entry leads to the whole list of its rule's pattern. The zero value
 // stands for none.
-type Roster arena.Ref
+type ClientIndex arena.Ref
 
-// Roster appends a roster of programs that can all give v, with the list of each. It has
+// ClientIndex appends a client index of programs that can all give v, with the list of each. It has
 // those that give v only to a client with certain names. The others are passed to leave,
-// and if that ever returns false no roster is made.
-func (w *Writer) Roster(programs []Program, lists []arena.Ref, v rank.Verdict, leave func(i int) bool) Roster {
+// and if that ever returns false no client index is made.
+func (w *Writer) ClientIndex(programs []Program, lists []arena.Ref, v rank.Verdict, leave func(i int) bool) ClientIndex {
 	named := make([]radix.Item, 0, len(programs))
 	var spaces uint16
 	chooser := newChooser(w.text, programs)
@@ -27,11 +27,11 @@ func (w *Writer) Roster(programs []Program, lists []arena.Ref, v rank.Verdict, l
 			return 0
 		}
 	}
-	return Roster(arena.Add(w.mem, w.byName(named, spaces)))
+	return ClientIndex(arena.Add(w.mem, w.byName(named, spaces)))
 }
 
-// Count returns a bound on the calls that [Roster.Each] makes.
-func (r Roster) Count(e *Eval) (n int) {
+// Count returns a bound on the calls that [ClientIndex.Each] makes.
+func (r ClientIndex) Count(e *Eval) (n int) {
 	mem := e.Code.Mem
 	e.find(arena.At[index](mem, arena.Ref(r)), func(list arena.Ref) { n += int(arena.At[listHead](mem, list).entries) })
 	return n
@@ -39,7 +39,7 @@ func (r Roster) Count(e *Eval) (n int) {
 
 // Each calls yield, while it returns true, with the list and the rank of each rule in r that
 // may give e's client that rank, if it beats limit. Yield may lower that.
-func (r Roster) Each(e *Eval, limit *rank.Rank, yield func(arena.Ref, rank.Rank) bool) {
+func (r ClientIndex) Each(e *Eval, limit *rank.Rank, yield func(arena.Ref, rank.Rank) bool) {
 	mem, more := e.Code.Mem, true
 	e.find(arena.At[index](mem, arena.Ref(r)), func(list arena.Ref) {
 		entries := arena.Slice[entry](mem, list+arena.Size[listHead](), int(arena.At[listHead](mem, list).entries))

@@ -5,9 +5,9 @@ import (
 	"github.com/topicacl/topicacl/internal/engine/rank"
 )
 
-// A Shortlist holds the programs of one [Code] that one topic meets, best rank first, to
+// A MatchList holds the programs of one [Code] that one topic meets, best rank first, to
 // judge many clients by.
-type Shortlist struct {
+type MatchList struct {
 	// Floor is the best rank that everyone gets.
 	Floor rank.Rank
 
@@ -17,14 +17,14 @@ type Shortlist struct {
 }
 
 // Clear empties s.
-func (s *Shortlist) Clear() { s.Floor, s.n = rank.None, 0 }
+func (s *MatchList) Clear() { s.Floor, s.n = rank.None, 0 }
 
 // IsEmpty reports whether s gives no verdict to anyone.
-func (s *Shortlist) IsEmpty() bool { return s.n == 0 && s.Floor == rank.None }
+func (s *MatchList) IsEmpty() bool { return s.n == 0 && s.Floor == rank.None }
 
 // Add adds a list whose pattern matches the topic. It reports whether there was room; if
 // not, s is of no use.
-func (s *Shortlist) Add(c *Code, list arena.Ref) bool {
+func (s *MatchList) Add(c *Code, list arena.Ref) bool {
 	head := arena.At[listHead](c.Mem, list)
 	if head.op != opList {
 		tests := 16 // enough for usual rules
@@ -51,7 +51,7 @@ func bestRank(mem arena.Arena, to target, tests *int) rank.Rank {
 	return min(bestRank(mem, t.then, tests), bestRank(mem, t.orElse, tests))
 }
 
-func (s *Shortlist) insert(en entry) bool {
+func (s *MatchList) insert(en entry) bool {
 	if s.n == len(s.entries) {
 		return false
 	}
@@ -65,7 +65,7 @@ func (s *Shortlist) insert(en entry) bool {
 }
 
 // Judge returns the rank that the lists in s give on t. The Code of e must be theirs.
-func (s *Shortlist) Judge(e *Eval, t *Topic) rank.Rank {
+func (s *MatchList) Judge(e *Eval, t *Topic) rank.Rank {
 	best := s.Floor
 	for _, en := range s.entries[:s.n] {
 		switch {
