@@ -7,6 +7,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/topicacl/topicacl/internal/engine/index"
+	"github.com/topicacl/topicacl/internal/engine/rank"
 	"github.com/topicacl/topicacl/internal/engine/verdicts"
 )
 
@@ -56,8 +57,8 @@ func TestALongDeliveryIsSummarised(t *testing.T) {
 	d.Reset("sensors/s1/temperature")
 	for i := 1; i <= 20; i++ {
 		require.True(t, d.To(c).Allowed())
-		assert.Equal(t, i >= 2, !d.lists[0].IsEmpty(), "subscriber %d", i)
-		assert.Equal(t, i >= 13, d.summarised, "subscriber %d", i)
+		assert.Equal(t, i >= 2, d.lists[0].Floor == rank.None && !d.lists[0].IsEmpty(), "subscriber %d", i)
+		assert.Equal(t, i >= 12, d.summarised, "subscriber %d", i)
 	}
 	_, settled := d.summary.Judge(&c.subject, nil)
 	assert.True(t, settled)
