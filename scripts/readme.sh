@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
-# Follows one of the README's three starts, with the README's own commands, and checks
-# the output that it promises. For "mosquitto", which installs dist/, see check-deb.sh.
+# Follows one of the README's starts that need more than a clone, with the README's own commands,
+# and checks the output that it promises. For "mosquitto", which installs dist/, see check-deb.sh.
+# The tests of internal/manual run the other starts.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 [[ ${1-} != embed || -n ${TOPICACL_LOCAL-} ]] || exec scripts/local.sh env -u GOWORK scripts/readme.sh embed
@@ -19,14 +20,9 @@ block() {
 		END { if (!found) { print "README.md: no block " fence " under " heading >"/dev/stderr"; exit 1 } }' "$repo/README.md"
 }
 
-# commands [N] prints that shell block. A command must succeed unless it says otherwise.
-commands() {
-	block sh "$@" | sed -E 's/^(.*[^ ]) +# exits 1$/\1 \&\& exit 1 || [ $? = 1 ]/'
-}
-
-# promised fails unless each line of the section's text block is part of its input.
+# promised fails unless each line of the trial's output block is part of its input.
 promised() {
-	block text >"$work/want"
+	heading="Try it" block output >"$work/want"
 	tee "$work/got"
 	while read -r line; do
 		grep -qF -- "$line" "$work/got" || { echo "README.md, $heading: the output lacks: $line" >&2 && exit 1; }
@@ -36,7 +32,7 @@ promised() {
 case ${1-} in
 embed)
 	heading="Embed it"
-	commands >"$work/steps"
+	block sh >"$work/steps"
 	mkdir "$work/broker"
 	cd "$work/broker"
 	go mod init example.com/broker
@@ -53,10 +49,10 @@ embed)
 	;;
 mosquitto)
 	heading="Guard a Mosquitto"
-	{ echo 'sudo() { "$@"; }' && commands 1; } >"$work/install"
+	{ echo 'sudo() { "$@"; }' && block sh 1; } >"$work/install"
 	DEBIAN_FRONTEND=noninteractive sh -eu "$work/install"
 	# The pause is for the broker to start, which on a busy machine can take longer.
-	cat - <(commands 2) >"$work/steps" <<-'END'
+	cat - <(block sh 2) >"$work/steps" <<-'END'
 		trap 'kill $(jobs -p) 2>/dev/null || true; wait' EXIT
 		sleep() { for _ in {1..300}; do (: </dev/tcp/127.0.0.1/1884) 2>/dev/null && break; command sleep 0.1; done; }
 	END
@@ -64,13 +60,8 @@ mosquitto)
 	cd "$work"
 	setpriv --reuid=nobody --regid=nogroup --clear-groups env -i PATH=/usr/bin:/bin bash -eu <"$work/steps" 2>&1 | promised
 	;;
-policy)
-	heading="Check a policy"
-	commands >"$work/steps"
-	GOBIN=$work PATH=$work:$PATH sh -eu "$work/steps" 2>&1 | promised
-	;;
 *)
-	echo "usage: $0 embed|mosquitto|policy" >&2
+	echo "usage: $0 embed|mosquitto" >&2
 	exit 2
 	;;
 esac

@@ -15,13 +15,24 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-var updateDocs = flag.Bool("update-docs", false, "write the output of the examples into docs/aclctl.md and docs/review.md")
+var updateDocs = flag.Bool("update-docs", false, "write the output of the examples into the pages under docs/")
 
 // A fenced block, and the name of a file if one ends the paragraph before it.
 var fencedBlock = regexp.MustCompile("(?s)(?:`([\\w.]+)`:\n\n)?```(\\w+)\n(.*?)```\n")
 
-func TestWorkedExample(t *testing.T) { followPage(t, "../../docs/aclctl.md") }
-func TestReviewExample(t *testing.T) { followPage(t, "../../docs/review.md") }
+// TestSessions follows each page that has a console block. Package internal/manual runs the sh blocks.
+func TestSessions(t *testing.T) {
+	paths, err := filepath.Glob("../../docs/*.md")
+	require.NoError(t, err)
+	require.NotEmpty(t, paths)
+	for _, path := range paths {
+		page, err := os.ReadFile(path)
+		require.NoError(t, err)
+		if strings.Contains(string(page), "```console\n") {
+			t.Run(filepath.Base(path), func(t *testing.T) { followPage(t, path) })
+		}
+	}
+}
 
 // followPage writes a page's files, applies its patch, runs its commands, and compares what
 // they print with the page.
@@ -33,7 +44,9 @@ func followPage(t *testing.T, path string) {
 	fresh := fencedBlock.ReplaceAllStringFunc(string(page), func(block string) string {
 		switch m := fencedBlock.FindStringSubmatch(block); m[2] {
 		case "text":
-			require.NoError(t, os.WriteFile(filepath.Join(dir, m[1]), []byte(m[3]), 0o600))
+			if m[1] != "" {
+				require.NoError(t, os.WriteFile(filepath.Join(dir, m[1]), []byte(m[3]), 0o600))
+			}
 		case "diff":
 			applyPatch(t, dir, m[3])
 		case "console":
