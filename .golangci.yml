@@ -97,6 +97,7 @@ linters:
             - github.com/topicacl/topicacl/internal/limit
             - github.com/topicacl/topicacl/dsl
             - github.com/topicacl/topicacl/internal/lastword
+            - github.com/topicacl/topicacl/internal/inside
             - github.com/topicacl/topicacl/trie
             - github.com/topicacl/topicacl/internal/compile
         # What any broker needs around the engine. A test in broker/mochi keeps that package and

@@ -11,10 +11,14 @@ import (
 	"github.com/topicacl/topicacl/internal/files/located"
 	"github.com/topicacl/topicacl/internal/files/textfile"
 	"github.com/topicacl/topicacl/internal/files/usersfile"
+	"github.com/topicacl/topicacl/internal/limit"
 )
 
 // ErrNoRule is the cause of the error for removing a rule that is not there.
 var ErrNoRule = errors.New("no such rule")
+
+// ErrRuleExists is the cause of the error for adding a rule whose name is taken.
+var ErrRuleExists = errors.New("there is a rule of that name already")
 
 // ErrLastConnect is the error for puts and removes that would leave no Connect rule where there
 // was one. Only a load can do that, since [Client.Connect] then admits everyone.
@@ -90,6 +94,7 @@ type Batch struct {
 // An edit puts the rules of a source, or else removes one.
 type edit struct {
 	put    *dsl.Source
+	add    bool // its names must be new
 	remove string
 }
 
@@ -104,9 +109,27 @@ func (b *Batch) load(source *dsl.Source, err error) {
 }
 
 // Put is like [Engine.Put]. Puts and removes take effect in the order of the calls.
-func (b *Batch) Put(name string, src []byte) {
+func (b *Batch) Put(name string, src []byte) { b.put(name, src, false) }
+
+// Add is like [Batch.Put], but replaces nothing: if a rule's name is taken, the error wraps
+// [ErrRuleExists]. Use it for those who may create rules and must not undo a DENY.
+func (b *Batch) Add(name string, src []byte) { b.put(name, src, true) }
+
+// PutRule is [Batch.Put] for a tree, which must pass [dsl.Rule.Check]. It keeps nothing of r.
+func (b *Batch) PutRule(r *dsl.Rule) { b.putRule(r, false) }
+
+// AddRule is [Batch.Add] for a tree, as [Batch.PutRule] takes it.
+func (b *Batch) AddRule(r *dsl.Rule) { b.putRule(r, true) }
+
+func (b *Batch) putRule(r *dsl.Rule, add bool) {
+	if b.ok(r.Check()) {
+		b.put("(rule "+r.Name+")", []byte(r.String()), add)
+	}
+}
+
+func (b *Batch) put(name string, src []byte, add bool) {
 	if source, err := dsl.NewSource(name, src); b.ok(err) {
-		b.edits = append(b.edits, edit{put: source})
+		b.edits = append(b.edits, edit{put: source, add: add})
 	}
 }
 
@@ -129,7 +152,7 @@ func (b *Batch) loadUsers(users map[string]usersfile.User, err error) {
 }
 
 func (b *Batch) ok(err error) bool {
-	if err != nil {
+	if err != nil && len(b.errs) < limit.Errors {
 		b.errs = append(b.errs, err)
 	}
 	return err == nil
@@ -203,6 +226,11 @@ func (c *change) policy(base *compile.Snapshot, b *Batch) (*compile.Snapshot, er
 		}
 		if rules.Len() == 0 {
 			return nil, dsl.ErrorList{located.Error(ed.put, 0, "there is no DEFINE RULE to put")}
+		}
+		for name := range rules.Names() {
+			if ed.add && draft.Has(name) {
+				return nil, fmt.Errorf("add %q: %w", name, ErrRuleExists)
+			}
 		}
 		draft.Put(rules)
 	}

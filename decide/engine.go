@@ -19,6 +19,7 @@ import (
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/compile"
 	"github.com/topicacl/topicacl/internal/engine/verdicts"
+	"github.com/topicacl/topicacl/internal/inside"
 )
 
 // An Engine holds a policy and users. Make one with [New]. It is safe for
@@ -34,6 +35,7 @@ type Engine struct {
 	changes  verdicts.Version // the number of the last
 	watchers watchers
 	engineVet
+	engineInside
 }
 
 // nextChange numbers a change. The caller holds e.writing.
@@ -81,6 +83,7 @@ var noRules = sync.OnceValue(new(compile.Rules).Compile)
 // New returns an engine that denies everything until a policy is loaded.
 func New(options ...Option) *Engine {
 	e := new(Engine)
+	inside.Open(&e.engineInside, access{e})
 	for _, set := range options {
 		set(e)
 	}

@@ -9,7 +9,7 @@ type Rule struct {
 	Name     string
 	Priority int32  // the lowest number wins
 	Scope    Scope  // see also [Rule.EffectiveScope]
-	Topic    string // the TO TOPIC pattern, or "" if there is none
+	Topic    string // the TO TOPIC pattern, or "" if there is none; see also [Pattern] and [EveryTopic]
 
 	// Branches are the IF and each ELSE IF, in order. The first whose
 	// condition holds gives the verdict.

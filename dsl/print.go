@@ -10,7 +10,8 @@ import (
 // rule that was parsed, the text parses back to the same tree.
 //
 // No string of a rule built by hand can break out of its quotes, and a name that is
-// not a name is quoted: what the language cannot express fails to parse.
+// not a name is quoted: what the language cannot express fails to parse, and so does
+// a malformed tree. [Rule.Check] says what is wrong.
 func (r *Rule) String() string {
 	var p printer
 	p.rule(r)
@@ -50,7 +51,11 @@ func (w Who) String() string {
 
 const indent = "    "
 
-type printer struct{ strings.Builder }
+type printer struct {
+	strings.Builder
+	depth     int
+	malformed bool
+}
 
 func (p *printer) print(texts ...string) {
 	for _, s := range texts {
@@ -59,8 +64,12 @@ func (p *printer) print(texts ...string) {
 }
 
 func (p *printer) rule(r *Rule) {
+	if r == nil {
+		p.print("<nil>")
+		return
+	}
 	p.print("DEFINE RULE ", label(r.Name), " WITH PRIORITY ", strconv.Itoa(int(r.Priority)), " FOR ", r.Scope.String())
-	if r.Topic != "" {
+	if r.Topic != "" && r.Topic != EveryTopic {
 		p.print(" TO TOPIC ", quote(r.Topic))
 	}
 	keyword := "IF "
@@ -78,7 +87,21 @@ func (p *printer) rule(r *Rule) {
 	}
 }
 
+// refuses reports whether c cannot be written, and says so in the text, once.
+func (p *printer) refuses(c *Cond) bool {
+	if !p.malformed && (c.shapeFault() != "" || p.depth > maxDepth) {
+		p.print("<malformed>")
+		p.malformed = true
+	}
+	return p.malformed
+}
+
 func (p *printer) cond(c *Cond) {
+	if p.refuses(c) || c.Op == OpNot && p.refuses(c.Args[0]) {
+		return
+	}
+	p.depth++
+	defer func() { p.depth-- }()
 	switch c.Op {
 	case OpOr, OpAnd:
 		for i, arg := range c.Args {
@@ -104,7 +127,7 @@ func (p *printer) cond(c *Cond) {
 
 // operand prints c, in parentheses unless it binds more tightly than outer.
 func (p *printer) operand(c *Cond, outer Op) {
-	if c.Op == OpOr || c.Op == outer {
+	if c != nil && (c.Op == OpOr || c.Op == outer) {
 		p.print("(")
 		defer p.print(")")
 	}

@@ -16,6 +16,9 @@ func (r *Rule) Tests() iter.Seq2[*Cond, Verdict] {
 }
 
 func (c *Cond) tests(towards Verdict, yield func(*Cond, Verdict) bool) bool {
+	if c == nil {
+		return true
+	}
 	if len(c.Args) == 0 {
 		return yield(c, towards)
 	}

@@ -15,6 +15,7 @@ import (
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/engine/index"
 	"github.com/topicacl/topicacl/internal/engine/rank"
+	"github.com/topicacl/topicacl/internal/files/usersfile"
 	"github.com/topicacl/topicacl/internal/gen"
 )
 
@@ -160,7 +161,44 @@ func (h *history) fresh(opposite bool, before []*dsl.Rule) *decide.Engine {
 			h.t.Fatalf("HasRule(%q) is %v", r.Name, has)
 		}
 	}
+	if h.loaded && h.g.OneIn(3) {
+		return h.exported()
+	}
 	return fresh
+}
+
+// exported returns an engine that has loaded the policy which the changed one writes out, having
+// checked what that one shows of its users.
+func (h *history) exported() *decide.Engine {
+	fileable := true
+	for name, want := range h.users {
+		got, ok := h.eng.User(name)
+		require.True(h.t, ok)
+		require.Equal(h.t, slices.Compact(slices.Sorted(slices.Values(want.Tags))), got.Tags)
+		require.Equal(h.t, slices.Compact(slices.Sorted(slices.Values(want.Groups))), got.Groups)
+		require.True(h.t, maps.Equal(want.Attributes, got.Attributes))
+		fileable = fileable && usersfile.Check(name, usersfile.User(want)) == nil
+	}
+	policy, users, err := h.eng.Export()
+	require.Equal(h.t, fileable, err == nil, err)
+	copied := decide.New()
+	if fileable {
+		require.NoError(h.t, copied.LoadUsers(users.Name, users.Data))
+		require.Len(h.t, h.users, copied.Stats().Users)
+		for name := range h.users {
+			want, _ := h.eng.User(name)
+			got, _ := copied.User(name)
+			require.Equal(h.t, want, got)
+		}
+	} else {
+		for _, name := range h.names() {
+			text, _ := h.eng.Rule(name)
+			policy.Data = append(policy.Data, text+"\n"...)
+		}
+	}
+	require.NoError(h.t, copied.Load("policy.lot", policy.Data))
+	require.Equal(h.t, h.eng.Stats().Fingerprint, copied.Stats().Fingerprint)
+	return copied
 }
 
 // twins are one client of a changed engine and of a fresh one.
@@ -282,12 +320,30 @@ func (h *history) fill(b *decide.Batch) (loads bool) {
 			delete(h.rules, name)
 		default:
 			rules := h.someRules()
-			b.Put("put.lot", h.g.Text(rules...))
+			if h.g.OneIn(2) {
+				b.Put("put.lot", h.g.Text(rules...))
+			} else {
+				h.putTrees(b, rules)
+			}
 			h.put(rules)
 		}
 	}
 	h.editUsers(b)
 	return loads
+}
+
+func (h *history) putTrees(b *decide.Batch, rules []*dsl.Rule) {
+	for _, r := range rules {
+		tree := *r
+		if tree.Topic == "" {
+			tree.Topic = dsl.EveryTopic
+		}
+		if h.rules[r.Name] == nil {
+			b.AddRule(&tree)
+		} else {
+			b.PutRule(&tree)
+		}
+	}
 }
 
 // editUsers adds changes of single users to b, and makes them in the model.
@@ -323,13 +379,16 @@ func (h *history) refused() {
 	kept := h.clone()
 	var b decide.Batch
 	h.fill(&b)
-	switch r := h.g.Rule(h.base); h.g.Intn(5) {
+	switch r := h.g.Rule(h.base); h.g.Intn(6) {
 	case 0:
 		b.Remove("NoSuchRule")
 	case 1:
 		b.Put("twice.lot", h.g.Text(r, r))
 	case 2:
 		b.Put("broken.lot", append(h.g.Text(r), "DEFINE RULE Broken WITH"...))
+	case 4:
+		b.Put("put.lot", h.g.Text(r))
+		b.Add("add.lot", h.g.Text(r))
 	case 3:
 		b.SetUser("a", decide.User{Tags: []string{"Suspended "}})
 	default:

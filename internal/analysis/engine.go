@@ -4,7 +4,6 @@ package analysis
 
 import (
 	"cmp"
-	"sync"
 
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
@@ -16,6 +15,7 @@ import (
 	"github.com/topicacl/topicacl/internal/engine/rank"
 	"github.com/topicacl/topicacl/internal/engine/topic"
 	"github.com/topicacl/topicacl/internal/engine/trie"
+	"github.com/topicacl/topicacl/internal/inside"
 	"github.com/topicacl/topicacl/internal/program/request"
 )
 
@@ -65,21 +65,21 @@ func (x *patternIndex[Key, Item]) overlapping(key Key, filter string, budget int
 	return budget - search.Budget, finished
 }
 
-// compileOnce takes sources that an engine has loaded.
-func compileOnce(missingElse decide.MissingElse, sources []*dsl.Source) func() *compile.Snapshot {
-	return sync.OnceValue(func() *compile.Snapshot {
-		rules, _, err := compile.Parse(compile.Options{OppositeElse: missingElse == decide.Opposite}, sources...)
-		if err != nil {
-			panic("analysis: the rules compiled only once: " + err.Error())
-		}
-		return rules.Compile()
-	})
+// compile gives p its snapshot, and an engine that shares it.
+func (p *Policy) compile(missingElse decide.MissingElse, files []*dsl.File) error {
+	rules, warnings, err := compile.Lower(compile.Options{OppositeElse: missingElse == decide.Opposite}, files...)
+	if err != nil {
+		return err
+	}
+	p.Warnings, p.snapshot, p.engine = warnings, rules.Compile(), decide.New()
+	inside.Of(p.engine).Adopt(p.snapshot)
+	return nil
 }
 
 func (p *Policy) eval(id decide.Identity) *guard.Eval {
 	var subject guard.Subject
 	subject.Init(id.User, id.ClientID, id.Tags, id.Groups, id.Attributes, id.Address)
-	return &guard.Eval{Code: &p.snapshot().Index().Base.Code, Subject: &subject}
+	return &guard.Eval{Code: &p.snapshot.Index().Base.Code, Subject: &subject}
 }
 
 // A Subject is a client, for questions about whole filters.
@@ -96,7 +96,7 @@ func (s Subject) rules(publishing bool, filter string) index.Rules {
 	if publishing {
 		direction = index.Publishing
 	}
-	return s.policy.snapshot().Index().Rules(direction, filter)
+	return s.policy.snapshot.Index().Rules(direction, filter)
 }
 
 // Examples returns an allowed and a denied topic of a filter without "$share", or ""
@@ -119,7 +119,7 @@ func (s Subject) Cover(publishing bool, filter string) (_ decide.Coverage, allow
 	if t.Text = filter; !t.SplitFilter() {
 		return decide.CoverageNone, nil, nil, true
 	}
-	snapshot, e := s.policy.snapshot(), *s.eval
+	snapshot, e := s.policy.snapshot, *s.eval
 	a := coverage.Of(s.rules(publishing, filter), &e, &t)
 	if a.Denied.Seen {
 		deny = s.policy.Rule(snapshot.RuleName(a.Denied.Rank))
@@ -142,13 +142,13 @@ func (p *Policy) Judge(req request.Request) (*Rule, dsl.Verdict) {
 	switch Review(req) {
 	case dsl.PublishRetained:
 		if t.Text = req.Topic; t.SplitName() {
-			best = p.snapshot().Index().Rules(index.Retaining, t.Text).Lookup(p.eval(req.Identity()), &t, rank.None).Best
+			best = p.snapshot.Index().Rules(index.Retaining, t.Text).Lookup(p.eval(req.Identity()), &t, rank.None).Best
 		}
 	case dsl.SubscribeFilter:
 		if t.Text = topic.Unshare(req.Topic); t.SplitFilter() {
-			x, e := p.snapshot().Index(), p.eval(req.Identity())
+			x, e := p.snapshot.Index(), p.eval(req.Identity())
 			if refusal, refused := coverage.Refusal(x, e, &t); refused {
-				return p.Rule(p.snapshot().RuleName(refusal)), dsl.Deny
+				return p.Rule(p.snapshot.RuleName(refusal)), dsl.Deny
 			}
 			best = x.Rules(index.FilterAllows, t.Text).Lookup(e, &t, rank.None).Best
 		}
@@ -156,7 +156,7 @@ func (p *Policy) Judge(req request.Request) (*Rule, dsl.Verdict) {
 		d := p.Ask(req)
 		return p.verdictOf(d.Rule(), d.Allowed())
 	}
-	return p.verdictOf(p.snapshot().RuleName(best), best.Verdict() == rank.Allow)
+	return p.verdictOf(p.snapshot.RuleName(best), best.Verdict() == rank.Allow)
 }
 
 func (p *Policy) verdictOf(rule string, allows bool) (*Rule, dsl.Verdict) {

@@ -22,7 +22,7 @@ type Policy struct {
 	engine   *decide.Engine
 	byName   map[string]*Rule
 	scopes   map[dsl.Scope]bool
-	snapshot func() *compile.Snapshot // compiles the rules again, on its first use
+	snapshot *compile.Snapshot // the engine's
 }
 
 // A Rule is a rule and the file that it stands in.

@@ -40,11 +40,17 @@ func (e *Edit) Put(rs *Rules) {
 	}
 }
 
+// Has reports whether there is a rule of this name, after the changes so far.
+func (e *Edit) Has(name string) bool {
+	change, changed := e.changes[name]
+	return change.in != nil || !changed && e.base.find(name).in != nil
+}
+
 // Remove removes a rule, and reports whether it was there.
 func (e *Edit) Remove(name string) bool {
-	change, changed := e.changes[name]
+	had := e.Has(name)
 	e.changes[name] = origin{name: name}
-	return change.in != nil || !changed && e.base.find(name).in != nil
+	return had
 }
 
 // Rules returns the changed set, or an error if it is past a limit. It takes time
@@ -124,8 +130,9 @@ func collect(rules iter.Seq[origin], room size) (*Rules, error) {
 }
 
 func (rs *Rules) copy(from *Rules, r rule) error {
-	steps := from.stepsOf(&r)
+	steps, shape := from.stepsOf(&r), from.shapeOf(&r)
 	rs.begin(&r, from.name(&r), from.pattern(&r))
+	rs.text = append(rs.text, shape...)
 	for _, s := range steps {
 		text := s.Text(from.allText())
 		if s.Op.IsRegex() {

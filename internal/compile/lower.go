@@ -30,11 +30,12 @@ func (l *lowerer) lower(r *dsl.Rule) error {
 	l.rule = rule{priority: r.Priority, scope: r.EffectiveScope()}
 	l.begin(&l.rule, r.Name, r.Topic)
 
-	next := guard.Abstain
-	if r.Else != dsl.NoVerdict {
-		next = l.give(verdict(r.Else))
-	} else if l.opts.OppositeElse {
-		next = l.give(verdict(r.Branches[len(r.Branches)-1].Then).Opposite())
+	otherwise, next := r.Else, guard.Abstain
+	if otherwise == dsl.NoVerdict && l.opts.OppositeElse {
+		otherwise = dsl.Allow + dsl.Deny - r.Branches[len(r.Branches)-1].Then
+	}
+	if l.shape(r, otherwise); otherwise != dsl.NoVerdict {
+		next = l.give(verdict(otherwise))
 	}
 	for _, b := range slices.Backward(r.Branches) {
 		next = l.cond(b.If, b.Then == dsl.Deny, l.give(verdict(b.Then)), next)

@@ -22,13 +22,32 @@ type Options struct {
 // Parse reads the rules of all the sources. On any error it returns no rules and a
 // [dsl.ErrorList].
 func Parse(opts Options, sources ...*dsl.Source) (rules *Rules, warnings []*dsl.Error, err error) {
+	return parse(opts, sources, func(i int, each func(*dsl.Rule) bool) ([]*dsl.Error, error) { return sources[i].Scan(each) })
+}
+
+// Lower is [Parse] for files that package dsl has parsed.
+func Lower(opts Options, files ...*dsl.File) (rules *Rules, warnings []*dsl.Error, err error) {
+	sources := make([]*dsl.Source, len(files))
+	for i, f := range files {
+		sources[i] = f.Source
+	}
+	return parse(opts, sources, func(i int, each func(*dsl.Rule) bool) ([]*dsl.Error, error) {
+		slices.Values(files[i].Rules)(each)
+		return files[i].Warnings, nil
+	})
+}
+
+// A scanner is [dsl.Source.Scan] for the source at an index.
+type scanner func(i int, each func(*dsl.Rule) bool) (warnings []*dsl.Error, err error)
+
+func parse(opts Options, sources []*dsl.Source, scan scanner) (rules *Rules, warnings []*dsl.Error, err error) {
 	p := parser{lowerer: lowerer{Rules: sizedFor(sources), opts: opts, compiled: map[string]expression{}}, sources: sources}
-	for _, src := range sources {
+	for i, src := range sources {
 		if p.full || len(p.errs) >= limit.Errors {
 			break
 		}
 		p.firsts = append(p.firsts, len(p.rules))
-		w, err := src.Scan(func(r *dsl.Rule) bool { return p.add(src, r) })
+		w, err := scan(i, func(r *dsl.Rule) bool { return p.add(src, r) })
 		warnings = append(warnings, w...)
 		if list := dsl.ErrorList(nil); errors.As(err, &list) {
 			p.errs = append(p.errs, list...)

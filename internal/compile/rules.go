@@ -24,14 +24,14 @@ import (
 type Rules struct {
 	rules   []rule // by name
 	steps   []guard.Step
-	text    []byte                // names, patterns and the texts of the steps
+	text    []byte                // names, patterns, shapes and the texts of the steps
 	regexes map[string]expression // by the text of a step
 
 	tally // whose weight includes each regular expression once
 }
 
 type rule struct {
-	textAt              uint32 // of the name, which the pattern follows
+	textAt              uint32 // of the name, which the pattern and the shape follow
 	nameLen, patternLen uint16
 	stepsAt, steps      uint32
 	priority            int32
@@ -89,7 +89,7 @@ func (rs *Rules) pattern(r *rule) string {
 
 func (rs *Rules) stepsOf(r *rule) []guard.Step { return rs.steps[r.stepsAt:][:r.steps] }
 
-// begin appends a rule's name and pattern. Its steps come next, then end.
+// begin appends a rule's name and pattern. Its shape and steps come next, then end.
 func (rs *Rules) begin(r *rule, name, pattern string) {
 	r.textAt, r.stepsAt = uint32(len(rs.text)), uint32(len(rs.steps))
 	r.nameLen, r.patternLen = uint16(len(name)), uint16(len(pattern))
