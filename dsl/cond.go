@@ -71,6 +71,7 @@ func (p *parser) test() *Cond {
 	case p.tok == kwFilter:
 		negated = p.filterTest(c)
 	default:
+		p.failMissingTest()
 		p.unexpected("USER, CLIENTID, ATTRIBUTE, ADDRESS, FILTER or TOPIC POSITION",
 			kwUser, kwClientID, kwAttribute, kwAddress, kwFilter, kwTopic, kwNot)
 	}
@@ -195,6 +196,9 @@ func (p *parser) level() int32 {
 // levelTest reads TOPIC POSITION n IS [NOT] part {+ part}.
 func (p *parser) levelTest(c *Cond) (negated bool) {
 	c.Op, c.Level = OpPosition, p.position()
+	if p.tok != kwIs {
+		p.failLevelTest()
+	}
 	p.expect(kwIs)
 	negated = p.accept(kwNot)
 	c.Parts = p.parts(c.Op, p.part(c.Op))

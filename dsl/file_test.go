@@ -153,7 +153,8 @@ func TestNotebookErrors(t *testing.T) {
 	const start = `[{"kind": 2, "language": "lot", `
 	for _, c := range [][2]string{
 		{"", "expected a list, found the end"},
-		{`{"cells": []}`, "expected a list, found an object"},
+		{`{"cells": {}}`, "expected a list, found an object"},
+		{`{"cells": [], "Cells": []}`, `write the key "Cells" in lower case`},
 		{"[] []", "expected nothing after"},
 		{"[null]", "cell 1: expected an object, found null"},
 		{start + `"value": "", "value": ""}]`, `n.lotnb:1:46: cell 1: the key "value" is repeated`},

@@ -31,7 +31,7 @@ func readNotebook(file *Source) (*Source, error) {
 	)
 	r := strictjson.NewReader(file.text)
 	inCell := false
-	r.List(func() {
+	eachCell(r, file.text, func() {
 		number++
 		offset := r.Offset()
 		switch kind, language, value, place := readCell(r); {
@@ -57,6 +57,29 @@ func readNotebook(file *Source) (*Source, error) {
 	}
 	s.warnings = warnings
 	return s, nil
+}
+
+// eachCell reads a list of cells, or an object that has one.
+func eachCell(r *strictjson.Reader, text string, read func()) {
+	start, found := r.Offset(), false
+	if !strings.HasPrefix(text[start:], "{") {
+		r.List(read)
+		return
+	}
+	r.Object(func(key string, offset int) {
+		switch {
+		case key == "cells":
+			found = true
+			r.List(read)
+		case strings.EqualFold(key, "cells"):
+			r.Failf(offset, "write the key %s in lower case", textfile.Quote(key))
+		default:
+			r.Skip()
+		}
+	})
+	if !found {
+		r.Failf(start, `a notebook is a list of cells, or an object with that list under "cells"`)
+	}
 }
 
 // readCell reads one cell. It refuses those that another reader could take for a

@@ -92,9 +92,11 @@ func (p *parser) scope() Scope {
 	switch {
 	case ok:
 		p.next()
+		p.failSecondScope()
 	case strings.EqualFold(p.text(), "PublishPayload"):
 		p.unsupported("the PublishPayload scope")
 	default:
+		p.failScope()
 		nearest, _ := suggest.Nearest(p.text(), scopeNames[1:]...)
 		p.failf(p.start, "unknown scope %s; did you mean %s?", textfile.Quote(p.text()), nearest)
 	}

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"slices"
 	"sort"
-	"strings"
 	"sync"
 
 	"github.com/topicacl/topicacl/internal/files/textfile"
@@ -49,8 +48,12 @@ func NewSource(name string, data []byte) (*Source, error) {
 		return nil, s.errorList(fault)
 	case textfile.IsNotebook(name):
 		return readNotebook(s)
-	case strings.HasPrefix(text, "["):
-		return nil, s.errorList(textfile.Errorf(0, "the file is JSON; a notebook's name must end in .lotnb"))
+	}
+	start := lexer{src: text}
+	if start.next(); start.tok != kwDefine && start.tok != tokEnd {
+		if kind := textfile.KindOf(text); kind != "" && kind != textfile.Policy {
+			return nil, s.errorList(textfile.Errorf(start.start, "the file is %s", kind))
+		}
 	}
 	return s, nil
 }

@@ -9,9 +9,11 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/internal/analysis"
 	"github.com/topicacl/topicacl/internal/analysis/casefile"
 	"github.com/topicacl/topicacl/internal/analysis/explain"
+	"github.com/topicacl/topicacl/internal/files/textfile"
 )
 
 func newTestCommand() *cobra.Command {
@@ -22,8 +24,8 @@ func newTestCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "test --policy FILE [flags] CASES...",
 		Short: "Check a policy against requests and their expected verdicts",
-		Long: `Test runs files of cases against a policy. It explains each failure, and lists the
-rules that decided no case. A file has one case a line:
+		Long: `Test runs files of cases against a policy. It lists each failure, explains the first
+thousand or so, and lists the rules that decided no case. A file has one case a line:
 
   # A comment.
   allow   publish   plant/1/setpoint  user=ana tag=Operator group=plant-1
@@ -47,16 +49,24 @@ It exits 0 when every case passes, 1 when one fails and 2 on an error.`,
 			if err != nil {
 				return err
 			}
-			var cases []casefile.Case
+			t := newTester(p)
 			for _, path := range args {
-				more, readErr := casefile.Read(path)
-				cases, err = append(cases, more...), errors.Join(err, readErr)
+				data, readErr := textfile.Read(path)
+				if readErr == nil {
+					readErr = casefile.Scan(path, data, t.run)
+				}
+				err = errors.Join(err, readErr)
+			}
+			if len(t.Failures) > maxFailures {
+				err = errors.Join(err, fmt.Errorf("%s: more than the limit of %d cases fail", t.Failures[maxFailures].position(), maxFailures))
 			}
 			if err != nil {
 				return err
 			}
-			r := runCases(p, cases)
-			return writeReport(cmd, r, asJSON, findingIf(len(r.Failures) > 0))
+			if t.note != "" {
+				fmt.Fprintln(cmd.ErrOrStderr(), t.note)
+			}
+			return writeReport(cmd, t.report(), asJSON, findingIf(len(t.Failures) > 0))
 		},
 	}
 	policy.register(cmd)
@@ -75,35 +85,78 @@ type failure struct {
 	Want        casefile.Verdict `json:"want"`
 	WantRule    string           `json:"want_rule,omitempty"`
 	Got         casefile.Verdict `json:"got"`
-	Explanation explanation      `json:"explanation"`
+	Explanation *explanation     `json:"explanation,omitempty"`
 
+	gotRule     string
 	unknownRule bool
 }
 
-func runCases(p *analysis.Policy, cases []casefile.Case) testReport {
-	r := testReport{Cases: len(cases), Failures: []failure{}, Unexercised: []ruleRef{}}
-	explainer := sync.OnceValue(func() *explain.Explainer { return explain.New(p) })
-	exercised := map[string]bool{}
-	for _, c := range cases {
-		req := p.Users.Complete(c.Request)
-		d := p.Ask(req)
-		exercised[d.Rule()] = true
-		if rule := p.Exemption(req); rule != nil {
-			exercised[rule.Name] = true
-		}
-		got := casefile.VerdictOf(d)
-		if got == c.Want && (c.Rule == "" || c.Rule == d.Rule()) {
-			continue
-		}
-		e := explainer().Explain(req)
-		r.Failures = append(r.Failures, failure{place(c.Position), c.Want, c.Rule, got, newExplanation(e, false), p.Rule(c.Rule) == nil})
+const (
+	maxFailures = 2_000_000
+	// Failures are explained until they come to so many candidate rules, each counting for some
+	// more. That makes a thousand, unless they are very long.
+	explainedRules = 250_000
+	rulesPerCase   = 240
+)
+
+// A tester runs cases, and keeps only those that fail.
+type tester struct {
+	testReport
+	policy    *analysis.Policy
+	door      explain.Door
+	explainer func() *explain.Explainer
+	explained int // towards explainedRules
+	exercised map[string]bool
+	note      string // the door's first
+}
+
+func newTester(p *analysis.Policy) *tester {
+	return &tester{
+		testReport: testReport{Failures: []failure{}, Unexercised: []ruleRef{}}, policy: p, exercised: map[string]bool{},
+		door:      explain.Door{Policy: func() *analysis.Policy { return p }},
+		explainer: sync.OnceValue(func() *explain.Explainer { return explain.New(p) }),
 	}
-	for _, rule := range p.Rules {
-		if !exercised[rule.Name] {
-			r.Unexercised = append(r.Unexercised, refTo(rule))
+}
+
+func (t *tester) run(c casefile.Case) {
+	if t.Cases++; len(t.Failures) > maxFailures {
+		return
+	}
+	p := t.policy
+	req := p.Users.Complete(c.Request)
+	d, refused, note := t.door.Ask(p.Client(req), req)
+	if note != "" && t.note == "" {
+		t.note = fmt.Sprintf("%s: note: %s Later cases like it get no note.", c.Position, note)
+	}
+	if own := p.Ask(req); refused && own.Coverage() == decide.CoverageNone && (own.Rule() == c.Rule && c.Rule != "" || c.Want == casefile.Invalid) {
+		d = own // A case may be about what would stop the client if it were connected.
+	}
+	t.exercised[d.Rule()] = true
+	if rule := p.Exemption(req); rule != nil && !refused {
+		t.exercised[rule.Name] = true
+	}
+	got := casefile.VerdictOf(d)
+	if got == c.Want && (c.Rule == "" || c.Rule == d.Rule()) {
+		return
+	}
+	f := failure{place(c.Position), c.Want, c.Rule, got, nil, d.Rule(), p.Rule(c.Rule) == nil}
+	if t.explained < explainedRules {
+		e := newExplanation(t.explainer().Explain(req), false)
+		f.Explanation, t.explained = &e, t.explained+rulesPerCase
+		for _, trace := range e.Traces {
+			t.explained += len(trace.Candidates)
 		}
 	}
-	return r
+	t.Failures = append(t.Failures, f)
+}
+
+func (t *tester) report() testReport {
+	for _, rule := range t.policy.Rules {
+		if !t.exercised[rule.Name] {
+			t.Unexercised = append(t.Unexercised, refTo(rule))
+		}
+	}
+	return t.testReport
 }
 
 func (r testReport) print(w io.Writer) {
@@ -133,13 +186,16 @@ func (f failure) print(w io.Writer) {
 		if want += " by rule " + casefile.Word(f.WantRule); f.unknownRule {
 			want += " (which the policy does not have)"
 		}
-		if f.Explanation.Rule != "" {
-			got += " by rule " + f.Explanation.Rule
+		if f.gotRule != "" {
+			got += " by rule " + f.gotRule
 		} else {
 			got += " by no rule"
 		}
 	}
 	fmt.Fprintf(w, "%s: want %s, got %s\n", f.position(), want, got)
+	if f.Explanation == nil {
+		return
+	}
 	var text strings.Builder
 	f.Explanation.print(&text)
 	for _, line := range strings.Split(text.String(), "\n") {

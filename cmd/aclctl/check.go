@@ -5,10 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/internal/analysis"
 	"github.com/topicacl/topicacl/internal/analysis/explain"
 	"github.com/topicacl/topicacl/internal/program/request"
 )
@@ -25,6 +27,9 @@ func newCheckCommand() *cobra.Command {
 		Long: `Check says whether a policy allows a request. OPERATION is publish, receive or
 subscribe, with a topic, or the name of a scope without topics, such as Connect.
 It exits 0 on allow, 1 on deny and 2 on an error.
+
+A client that the Connect rules refuse is denied everything. If a user, client id or
+address that the request leaves out could get it in, the other rules decide, with a note.
 
 With --batch it reads one JSON request a line from standard input, and answers one
 a line. Only "op" is required, and blank lines are skipped:
@@ -51,14 +56,14 @@ denied as invalid with an "error" field, and makes the exit code 2; otherwise it
 			if err != nil {
 				return err
 			}
-			eng, err := policy.engine(cmd)
+			c, err := newChecker(cmd, policy)
 			if err != nil {
 				return err
 			}
 			if batch {
-				return checkBatch(cmd, eng)
+				return c.batch()
 			}
-			return checkOne(cmd, eng, req, asJSON)
+			return c.one(req, asJSON)
 		},
 	}
 	policy.register(cmd)
@@ -68,32 +73,55 @@ denied as invalid with an "error" field, and makes the exit code 2; otherwise it
 	return cmd
 }
 
-func checkOne(cmd *cobra.Command, eng *decide.Engine, req request.Request, asJSON bool) (err error) {
-	out, client := cmd.OutOrStdout(), eng.Client(req.Identity())
-	d := req.Ask(client)
+// A checker answers requests. It loads the rules' trees only if the door asks for them.
+type checker struct {
+	cmd    *cobra.Command
+	engine *decide.Engine
+	door   explain.Door
+	noted  [2]bool // of admission, and of $CONTROL
+}
+
+func newChecker(cmd *cobra.Command, flags policyFlags) (*checker, error) {
+	files, err := flags.read(cmd)
+	if err != nil {
+		return nil, err
+	}
+	eng, warnings, err := files.Engine()
+	printWarnings(cmd, warnings...)
+	return &checker{cmd: cmd, engine: eng, door: explain.Door{Policy: func() *analysis.Policy {
+		p, _ := files.Load() // The engine has accepted the same bytes.
+		return p
+	}}}, err
+}
+
+// ask prints the first note of each kind.
+func (c *checker) ask(client *decide.Client, req request.Request) (d decide.Decision, refused bool) {
+	d, refused, note := c.door.Ask(client, req)
+	for i, note := range []string{note, explain.ControlNote(client, req, d)} {
+		if note != "" && !c.noted[i] {
+			c.noted[i] = true
+			fmt.Fprintln(c.cmd.ErrOrStderr(), "note:", note)
+		}
+	}
+	return d, refused
+}
+
+func (c *checker) one(req request.Request, asJSON bool) (err error) {
+	out, client := c.cmd.OutOrStdout(), c.engine.Client(req.Identity())
+	d, refused := c.ask(client, req)
 	if asJSON {
 		err = newJSONEncoder(out).Encode(req.Answer(d))
 	} else {
-		_, err = fmt.Fprintln(out, describeDecision(d, explain.OverLimit(client, req, d)))
+		_, err = fmt.Fprintln(out, describeDecision(d, refused, !refused && explain.OverLimit(client, req, d)))
 	}
-	noteControl(cmd, client, req, d)
 	if err == nil && !d.Allowed() {
 		return errFinding
 	}
 	return err
 }
 
-// noteControl prints the [explain.ControlNote], and reports whether there is one.
-func noteControl(cmd *cobra.Command, client *decide.Client, req request.Request, d decide.Decision) bool {
-	note := explain.ControlNote(client, req, d)
-	if note != "" {
-		fmt.Fprintln(cmd.ErrOrStderr(), "note:", note)
-	}
-	return note != ""
-}
-
 // describeDecision returns "allow" or "deny", and why.
-func describeDecision(d decide.Decision, overLimit bool) string {
+func describeDecision(d decide.Decision, refused, overLimit bool) string {
 	verdict, why := "deny", "no rule gives a verdict"
 	if d.Allowed() {
 		verdict = "allow"
@@ -112,25 +140,27 @@ func describeDecision(d decide.Decision, overLimit bool) string {
 			why += "; see rule " + d.Rule()
 		}
 	}
+	if refused {
+		why = strings.Replace(why, "no rule gives a verdict", "no Connect rule gives a verdict", 1) + ": the client cannot connect"
+	}
 	return verdict + " (" + why + ")"
 }
 
-// checkBatch answers bad lines too, so that the nth answer is to the nth request.
-func checkBatch(cmd *cobra.Command, eng *decide.Engine) error {
+// batch answers bad lines too, so that the nth answer is to the nth request.
+func (c *checker) batch() error {
+	cmd := c.cmd
 	out := bufio.NewWriter(cmd.OutOrStdout())
 	answers := newJSONEncoder(out)
 	requests := request.NewReader(flushingReader{cmd.InOrStdin(), out})
 	var outcome error
-	noted := false
 	for {
 		var answer request.Answer
 		req, err := requests.Read()
 		var bad *request.LineError
 		switch {
 		case err == nil:
-			client := eng.Client(req.Identity())
-			d := req.Ask(client)
-			answer, noted = req.Answer(d), noted || noteControl(cmd, client, req, d)
+			d, _ := c.ask(c.engine.Client(req.Identity()), req)
+			answer = req.Answer(d)
 		case errors.As(err, &bad):
 			printError(cmd.ErrOrStderr(), bad)
 			answer, outcome = request.Refusal(bad), errReported

@@ -116,7 +116,7 @@ var verdictNames = [...]string{dsl.NoVerdict: "none", dsl.Deny: "deny", dsl.Allo
 func newExplanation(e explain.Explanation, all bool) explanation {
 	out := explanation{
 		Request: e.Request, Answer: e.Request.Answer(e.Decision), Traces: []trace{}, Note: e.Note,
-		summary: describeDecision(e.Decision, e.OverLimit), all: all,
+		summary: describeDecision(e.Decision, e.Refused, e.OverLimit), all: all,
 	}
 	for _, t := range e.Traces {
 		candidates := make([]candidate, len(t.Candidates))

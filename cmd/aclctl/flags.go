@@ -51,17 +51,6 @@ func (f *policyFlags) load(cmd *cobra.Command) (*analysis.Policy, error) {
 	return p, err
 }
 
-// engine is load for a command that only asks for decisions.
-func (f *policyFlags) engine(cmd *cobra.Command) (*decide.Engine, error) {
-	files, err := f.read(cmd)
-	if err != nil {
-		return nil, err
-	}
-	eng, warnings, err := files.Engine()
-	printWarnings(cmd, warnings...)
-	return eng, err
-}
-
 // requestFlags describe a request, but for its operation and topic.
 type requestFlags struct {
 	user, clientID, address  onceFlag
@@ -86,6 +75,7 @@ func (f *requestFlags) given() bool {
 // client returns a request with no operation.
 func (f *requestFlags) client(cmd *cobra.Command) (req request.Request, err error) {
 	req = request.Request{User: f.user.value, ClientID: f.clientID.value, Tags: f.tags, Groups: f.groups, Attributes: map[string]string{}}
+	req.EmptyUser, req.EmptyClientID = f.user.set && req.User == "", f.clientID.set && req.ClientID == ""
 	for _, pair := range f.attributes {
 		key, value, found := strings.Cut(pair, "=")
 		if !found || key == "" {

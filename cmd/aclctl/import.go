@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"slices"
 	"strings"
 
@@ -8,12 +9,15 @@ import (
 
 	"github.com/topicacl/topicacl/cmd/aclctl/internal/imported"
 	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/files/textfile"
 )
 
 // An importFormat is a subcommand of import.
 type importFormat struct {
 	cmd       *cobra.Command // with the help and the flags of the format
-	several   bool           // it takes more than one file
+	reads     textfile.Kind
+	several   bool // it takes more than one file
 	translate func(files []decide.File) (*imported.Report, error)
 }
 
@@ -29,8 +33,8 @@ func newImportCommand() *cobra.Command {
 		Long: `Import prints another broker's access rules as one policy, and warns on standard
 error of what it cannot carry over exactly. The FILE "-" is standard input.
 
-It exits 0 when the files were imported, 1 if ordinary clients get less than they
-did, and 2 if the files have errors. Each format has its own help.`,
+It exits 0 when the files were imported, 1 if ordinary clients may get more or less
+than they did, and 2 if the files have errors. Each format has its own help.`,
 		Example: "  aclctl import mosquitto /etc/mosquitto/acl > policy.lot",
 	}
 	asJSON := cmd.PersistentFlags().Bool("json", false, `print {"policy": ..., "warnings": [{"line": ..., "message": ..., "kind": ...}]}`)
@@ -67,7 +71,7 @@ func (f importFormat) run(cmd *cobra.Command, paths []string, asJSON bool) error
 	}
 	result, err := f.translate(files)
 	if err != nil {
-		return err
+		return f.blameKind(files, err)
 	}
 	if asJSON {
 		err = f.printJSON(cmd, result)
@@ -79,6 +83,19 @@ func (f importFormat) run(cmd *cobra.Command, paths []string, asJSON bool) error
 	}
 	if err == nil && result.Differs() {
 		return errFinding
+	}
+	return err
+}
+
+// blameKind returns one error for a file of another kind, or else err.
+func (f importFormat) blameKind(files []decide.File, err error) error {
+	if faults := dsl.ErrorList(nil); errors.As(err, &faults) {
+		for _, file := range files {
+			text, _, _ := textfile.Decode(file.Data)
+			if kind := textfile.KindOf(text); kind != "" && kind != f.reads && !textfile.IsNotebook(file.Name) {
+				return &dsl.Error{Position: dsl.Position{File: file.Name, Line: 1, Column: 1}, Msg: "the file is " + string(kind)}
+			}
+		}
 	}
 	return err
 }

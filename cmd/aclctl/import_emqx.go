@@ -6,6 +6,7 @@ import (
 	"github.com/topicacl/topicacl/cmd/aclctl/internal/emqxacl"
 	"github.com/topicacl/topicacl/cmd/aclctl/internal/imported"
 	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/internal/files/textfile"
 )
 
 func emqxFormat() importFormat {
@@ -23,7 +24,8 @@ placeholders are taken to have been replaced.
 What cannot be carried over exactly is reported on standard error, and is denied
 rather than granted. The exit code is 0 if that concerns only odd or missing names,
 topics with "$" that the file does not name, and filters wider than their grant;
-1 if other requests may be denied too; and 2 if the file has errors.`,
+1 if other requests may be denied too, or the result rests on a guess at the version,
+the profile or --no-match; and 2 if the file has errors.`,
 		Example: `  aclctl import emqx /etc/emqx/acl.conf > policy.lot
   aclctl import emqx --emqx-version 5.8.6 --no-match allow acl.conf > policy.lot`,
 	}
@@ -33,8 +35,8 @@ topics with "$" that the file does not name, and filters wider than their grant;
 	for name, choices := range map[string][]string{"no-match": {"allow", "deny"}, "security-profile": {"legacy", "hardened"}} {
 		cobra.CheckErr(cmd.RegisterFlagCompletionFunc(name, cobra.FixedCompletions(choices, cobra.ShellCompDirectiveNoFileComp)))
 	}
-	return importFormat{cmd: cmd, translate: func(files []decide.File) (*imported.Report, error) {
-		settings := emqxacl.Settings{AllowUnmatched: *noMatch == "allow", Profile: emqxacl.Profile(*profile)}
+	return importFormat{cmd: cmd, reads: textfile.EMQXACL, translate: func(files []decide.File) (*imported.Report, error) {
+		settings := emqxacl.Settings{AllowUnmatched: *noMatch == "allow", Profile: emqxacl.Profile(*profile), NoMatchUnknown: !cmd.Flags().Changed("no-match")}
 		if *noMatch != "allow" && *noMatch != "deny" {
 			return nil, usageError(cmd, "--no-match: want allow or deny, not %q", *noMatch)
 		}

@@ -38,12 +38,15 @@ each likely mistake. The checks are:
   unheld              with --users, a tag, group or attribute that no user has
   letter-case         with --users, one that a user has only in other letter case
   empty-policy        no rule at all
+  fixed-level         a position test on a level that the pattern spells out
+  lockout             Connect rules that allow no one
+  dead-sys-write      a grant to write to $SYS, which Mosquitto refuses
   untied-client-id    a grant by client id, while any user may take that id
   only-restricts      a policy that seems to count on Coreflux's built-in allows
 
 "Never" and "always" are proved. Where lint cannot tell, it says so in a note, which
-is not a finding. So is only-restricts, and without --strict untied-client-id. It
-exits 0 with no finding, 1 with some and 2 on an error.`,
+is not a finding. So is only-restricts, and without --strict untied-client-id and
+dead-sys-write. It exits 0 with no finding, 1 with some and 2 on an error.`,
 		Example:           "  aclctl lint --users examples/users.json examples/policy.lot",
 		ValidArgsFunction: completeFile,
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -70,7 +73,7 @@ exits 0 with no finding, 1 with some and 2 on an error.`,
 	}
 	policy.register(cmd)
 	cmd.Flags().StringSliceVar(&skip, "skip", nil, "`checks` to leave out, separated by commas")
-	cmd.Flags().BoolVar(&strict, "strict", false, "count untied-client-id as a finding")
+	cmd.Flags().BoolVar(&strict, "strict", false, "count untied-client-id and dead-sys-write as findings")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print one JSON object")
 	return cmd
 }

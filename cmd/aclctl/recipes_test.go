@@ -48,7 +48,7 @@ func TestRecipes(t *testing.T) {
 			// Each prints a line for a rule that no case reaches, or that lint is unsure of.
 			out, err := aclctl("test", "--policy", policy, cases)
 			assert.NoError(t, err)
-			assert.Regexp(t, `\Aok: \d+ cases\n\z`, out)
+			assert.Regexp(t, `\A(.*note: This holds only if the client can connect.*\n)?ok: \d+ cases\n\z`, out)
 			for _, args := range [][]string{{"lint", "--strict", policy}, {"fmt", "--check", policy}} {
 				out, err = aclctl(args...)
 				assert.NoError(t, err)

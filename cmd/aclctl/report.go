@@ -70,9 +70,6 @@ func (f *reviewFlags) facts(r *review.Review) []page.Fact {
 		{Name: "Missing ELSE", Value: f.policy.missingElse.String()},
 	}
 	given := casefile.Format(r.Given)
-	if f.asked.clientID.set && r.Given.ClientID == "" {
-		given += ` client-id=""`
-	}
 	if given != "" {
 		facts = append(facts, page.Fact{Name: "Every client has", Value: given[1:]})
 	}

@@ -88,10 +88,10 @@ func Format(req request.Request) string {
 			words = append(words, key+"="+wordWithout(v, ","))
 		}
 	}
-	if req.User != "" {
+	if req.User != "" || req.EmptyUser {
 		add(userKey, req.User)
 	}
-	if req.ClientID != "" {
+	if req.ClientID != "" || req.EmptyClientID {
 		add(clientIDKey, req.ClientID)
 	}
 	add(tagKey, req.Tags...)

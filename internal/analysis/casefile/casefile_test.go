@@ -30,7 +30,7 @@ func TestParse(t *testing.T) {
 	want := []casefile.Case{
 		{at(2, 1), request.Request{Op: "publish", Topic: "café/1", User: "ana", ClientID: "gw-7", Tags: []string{"A", "B, C"}, Groups: []string{"G"}}, casefile.Allow, "R"},
 		{at(4, 1), request.Request{Op: "subscribe", Topic: "#", User: `dom\ana`}, casefile.Partial, ""},
-		{at(5, 3), request.Request{Op: "Connect"}, casefile.Deny, ""},
+		{at(5, 3), request.Request{Op: "Connect", EmptyUser: true}, casefile.Deny, ""},
 		{at(6, 1), request.Request{Op: "receive", Topic: "a \"b\"\x00\u200b\xff"}, casefile.Invalid, ""},
 		{at(7, 1), request.Request{
 			Op: "publish", Topic: "a", Retain: true, Address: "::ffff:10.1.2.3",
@@ -53,7 +53,7 @@ func TestParse(t *testing.T) {
 		"curly quotes":     strings.NewReplacer(`"B, C"`, "“B, C”", `"a=b"`, "“a=b”").Replace(sample),
 		"Latin-1 comment":  strings.Replace(sample, "A comment", "caf\xe9", 1),
 	} {
-		got, err := casefile.Parse("a", []byte(text))
+		got, err := parse("a", []byte(text))
 		require.NoError(t, err, name)
 		assert.Equal(t, want, got, name)
 	}
@@ -100,7 +100,7 @@ func TestErrors(t *testing.T) {
 		"deny Connect # a\u2028deny publish a":     "an unusual line separator",
 		"deny\ndeny Connect\nallow":                "a:3:6",
 	} {
-		cases, err := casefile.Parse("a", []byte(text))
+		cases, err := parse("a", []byte(text))
 		assert.ErrorContains(t, err, want, text)
 		assert.Empty(t, cases)
 	}
@@ -117,7 +117,7 @@ func FuzzFormat(f *testing.F) {
 		}
 		line := casefile.Format(req)
 		assert.Equal(t, textfile.Printable(line), line)
-		cases, err := casefile.Parse("a", []byte("deny "+line))
+		cases, err := parse("a", []byte("deny "+line))
 		require.NoError(t, err)
 		require.Len(t, cases, 1)
 		assert.Equal(t, req, cases[0].Request)
@@ -127,8 +127,15 @@ func FuzzFormat(f *testing.F) {
 func FuzzParse(f *testing.F) {
 	f.Add([]byte(sample))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		cases, err := casefile.Parse("a", data)
+		cases, err := parse("a", data)
 		var list dsl.ErrorList
 		assert.NotEqual(t, len(cases) > 0, errors.As(err, &list), "either cases or errors")
 	})
+}
+
+func parse(name string, data []byte) (cases []casefile.Case, err error) {
+	if err := casefile.Scan(name, data, func(c casefile.Case) { cases = append(cases, c) }); err != nil {
+		return nil, err
+	}
+	return cases, nil
 }

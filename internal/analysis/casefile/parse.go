@@ -15,25 +15,16 @@ import (
 	"github.com/topicacl/topicacl/internal/program/request"
 )
 
-// Read returns the cases in the file at path.
-func Read(path string) ([]Case, error) {
-	data, err := textfile.Read(path)
-	if err != nil {
-		return nil, err
-	}
-	return Parse(path, data)
-}
-
-// Parse returns the cases of a file, of which there must be at least one. Its error
-// is a [dsl.ErrorList]. The cases may share memory with data.
-func Parse(name string, data []byte) ([]Case, error) {
+// Scan calls each for the sound cases of a file, of which there must be at least one. Its
+// error is a [dsl.ErrorList]. The cases may share memory with data.
+func Scan(name string, data []byte, each func(Case)) error {
 	f, err := located.Decode(name, data)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	text := f.Text
 	var errs dsl.ErrorList
-	var cases []Case
+	empty := true
 	for start := 0; start < len(text) && len(errs) < limit.Errors; {
 		end := len(text)
 		if i := strings.IndexAny(text[start:], "\r\n"); i >= 0 {
@@ -43,21 +34,22 @@ func Parse(name string, data []byte) ([]Case, error) {
 		if !l.atEnd() {
 			at := f.Position(l.at)
 			c := l.parseCase()
-			c.Position = at
-			cases = append(cases, c)
+			if c.Position, empty = at, false; l.fault == nil {
+				each(c)
+			}
 		}
 		if l.fault != nil {
 			errs = append(errs, f.ErrorAt(l.fault.Offset, l.fault.Msg))
 		}
 		start = end + 1
 	}
-	if len(cases)+len(errs) == 0 {
+	if empty && errs == nil {
 		errs = append(errs, &dsl.Error{Position: dsl.Position{File: name}, Msg: "the file has no cases"})
 	}
 	if errs != nil {
-		return nil, errs
+		return errs
 	}
-	return cases, nil
+	return nil
 }
 
 // A line is the text up to a line's end, and a place in that line. It keeps its first
@@ -166,9 +158,9 @@ func (l *line) field(c *Case, seen []string) []string {
 		c.Request.Groups = append(c.Request.Groups, value)
 		return seen
 	case userKey:
-		c.Request.User = value
+		c.Request.User, c.Request.EmptyUser = value, value == ""
 	case clientIDKey:
-		c.Request.ClientID = value
+		c.Request.ClientID, c.Request.EmptyClientID = value, value == ""
 	case ruleKey:
 		c.Rule = value
 	case addressKey:

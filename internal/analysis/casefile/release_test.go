@@ -1,6 +1,7 @@
 package casefile_test
 
 import (
+	"os"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -18,7 +19,7 @@ func TestFileOfTheLastRelease(t *testing.T) {
 	}
 	want := []casefile.Case{
 		{Want: casefile.Allow, Request: request.Request{Op: "Connect", User: "ana", ClientID: "gw-7"}, Rule: "Known"},
-		{Want: casefile.Deny, Request: request.Request{Op: "Connect"}},
+		{Want: casefile.Deny, Request: request.Request{Op: "Connect", EmptyUser: true}},
 		{Want: casefile.Allow, Request: request.Request{Op: "publish", Topic: "devices/dev-7/temp", User: "dev-7"}},
 		{Want: casefile.Deny, Request: request.Request{Op: "publish", Topic: "devices/dev-7/temp", User: "dev-7", Tags: []string{"Other", "Suspended"}}, Rule: "PublishRetained"},
 		{Want: casefile.Allow, Request: request.Request{Op: "publish", Topic: `café/a "b" \/x`, User: `dom\ana`, Tags: []string{"night shift"}}},
@@ -32,7 +33,9 @@ func TestFileOfTheLastRelease(t *testing.T) {
 		fromGateway("attribute=site=north"),
 		{Want: casefile.Allow, Request: request.Request{Op: "ShellCommand", User: "admin"}},
 	}
-	cases, err := casefile.Read(dir + "policy.cases")
+	data, err := os.ReadFile(dir + "policy.cases")
+	require.NoError(t, err)
+	cases, err := parse("policy.cases", data)
 	require.NoError(t, err)
 	require.Len(t, cases, len(want))
 

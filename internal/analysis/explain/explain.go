@@ -27,6 +27,8 @@ type Explanation struct {
 	// wildcards it has one for an allowed topic of the filter and one for a denied
 	// topic, as far as there are such. The last may be of a scope that can only refuse.
 	Traces []Trace
+	// Refused says that the client cannot connect. Then the only trace is of that.
+	Refused bool
 	// OverLimit is as in [OverLimit].
 	OverLimit bool
 	// Note says what the traces cannot, or is "".
@@ -86,17 +88,23 @@ type Explainer struct {
 	policy  *analysis.Policy
 	matcher analysis.Matcher
 	table   *logic.Table
+	door    Door
 }
 
 // New returns an explainer for p.
 func New(p *analysis.Policy) *Explainer {
-	return &Explainer{p, analysis.NewMatcher(p.Rules), logic.NewTable()}
+	return &Explainer{p, analysis.NewMatcher(p.Rules), logic.NewTable(), Door{Policy: func() *analysis.Policy { return p }}}
 }
 
 // Explain explains a request, which holds all of the client's tags, groups and attributes.
 func (x *Explainer) Explain(req request.Request) Explanation {
 	client := x.policy.Client(req)
-	e := Explanation{Request: req, Decision: req.Ask(client)}
+	d, refused, note := x.door.Ask(client, req)
+	e := Explanation{Request: req, Decision: d, Refused: refused, Note: note}
+	if refused {
+		e.Traces = []Trace{x.trace(dsl.Connect, request.Request{Op: dsl.Connect.String()}.By(req.Identity()))}
+		return e
+	}
 	e.OverLimit = OverLimit(client, req, e.Decision)
 	if e.Decision.Reason() == decide.ReasonInvalid {
 		e.Note = "No rule is consulted: " + whyInvalid(req) + "."

@@ -54,6 +54,12 @@ func TestAgainstReference(t *testing.T) {
 			e := x.Explain(req)
 			seen[e.Decision.Reason().String()]++
 
+			if e.Refused {
+				connect := request.Request{Op: dsl.Connect.String()}.By(req.Identity())
+				require.False(t, e.Decision.Allowed() || c.Reference(rules, connect).Allowed)
+				requireTrace(t, c, rules, connect, e.Traces[0])
+				continue
+			}
 			var verdicts []bool
 			for _, trace := range e.Traces {
 				if analysis.Refuses(trace.Scope) {

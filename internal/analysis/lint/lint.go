@@ -36,12 +36,15 @@ const (
 	Placeholder       Check = "placeholder"
 	OnlyRestricts     Check = "only-restricts"
 	EmptyPolicy       Check = "empty-policy"
+	FixedLevel        Check = "fixed-level"
+	Lockout           Check = "lockout"
+	DeadSysWrite      Check = "dead-sys-write"
 )
 
 // Checks lists all the checks.
 var Checks = []Check{
 	NeverDecides, DeadVerdict, ConstantCondition, Tie, OpenSys, OpenAll, UnanchoredRegex, PlainMatches, Placeholder,
-	TagTypo, Unheld, LetterCase, EmptyPolicy, UntiedClientID, OnlyRestricts,
+	TagTypo, Unheld, LetterCase, EmptyPolicy, FixedLevel, Lockout, UntiedClientID, DeadSysWrite, OnlyRestricts,
 }
 
 // A Finding is a likely mistake.
@@ -74,7 +77,7 @@ type Report struct {
 // Options adjust the checks.
 type Options struct {
 	Skip   []Check
-	Strict bool // UntiedClientID is a finding, not advice
+	Strict bool // UntiedClientID and DeadSysWrite are findings, not advice
 	Work   int  // in place of the default reserve, if not 0
 }
 
@@ -119,8 +122,10 @@ func Run(p *analysis.Policy, opts Options) Report {
 		l.checkConditions()
 		l.checkUntied()
 		l.checkPattern()
-		for c := range l.rule.Tests() {
-			l.checkTest(c)
+		l.checkSysWrite()
+		for c, towards := range l.rule.Tests() {
+			l.checkTest(c, towards)
+			l.checkFixedLevel(c)
 			l.checkHeld(c)
 		}
 		for _, b := range l.rule.Branches {
@@ -130,6 +135,7 @@ func Run(p *analysis.Policy, opts Options) Report {
 	if l.wants(NeverDecides) {
 		l.checkPeers(work / 16)
 	}
+	l.checkLockout()
 	l.checkOnlyRestricts()
 	if len(p.Rules) == 0 {
 		l.report(Finding{Check: EmptyPolicy}, "the policy has no rules, so every topic is denied")
@@ -142,7 +148,9 @@ func Run(p *analysis.Policy, opts Options) Report {
 
 func (l *linter) wants(c Check) bool { return !slices.Contains(l.Skip, c) }
 
-func (l *linter) advises(c Check) bool { return c == OnlyRestricts || c == UntiedClientID && !l.Strict }
+func (l *linter) advises(c Check) bool {
+	return c == OnlyRestricts || (c == UntiedClientID || c == DeadSysWrite) && !l.Strict
+}
 
 // report adds a finding about the rule being checked, whose message is formatted.
 func (l *linter) report(f Finding, format string, args ...any) {

@@ -17,10 +17,10 @@ import (
 )
 
 // run lints rules R1, R2 and so on, each given as "PRIORITY SCOPE ... BODY".
-// Most policies this short are open to all or only restrict, so it skips those checks.
+// Most policies this short are open to all, only restrict or lock everyone out, so it skips those checks.
 func run(t *testing.T, opts lint.Options, rules ...string) lint.Report {
 	t.Helper()
-	opts.Skip = append(opts.Skip, lint.OpenAll, lint.OnlyRestricts)
+	opts.Skip = append(opts.Skip, lint.OpenAll, lint.OnlyRestricts, lint.Lockout, lint.DeadSysWrite)
 	return runAll(t, opts, rules...)
 }
 
@@ -294,7 +294,7 @@ func TestPlaceholders(t *testing.T) {
 		`IF TOPIC POSITION 2 IS "*" THEN ALLOW`:           `"+" for that level`,
 		`IF CLIENTID MATCHES REGEX "^%u-.*" THEN DENY`:    `a test that joins names`,
 		`IF USER MATCHES REGEX "^a{2}b*$" THEN DENY`:      "",
-		`TO TOPIC "caf%c3%a9/100%/{a}/$aws/+" ALLOW`:      "",
+		`TO TOPIC "caf%c3%a9/100%/{1}/$aws/+" ALLOW`:      "",
 		`IF CLIENTID STARTS WITH USER + ":" THEN ALLOW`:   "",
 	} {
 		r := run(t, lint.Options{}, "1 Publish "+rule)
@@ -356,6 +356,11 @@ func TestManyRefusalsNeedLittleWork(t *testing.T) {
 			fmt.Sprintf(`1 SubscribeFilter TO TOPIC "r%d/+/#" IF FILTER HAS WILDCARD AT POSITION 2 THEN DENY`, i))
 	}
 	assert.Empty(t, summary(run(t, lint.Options{Work: 100_000}, rules...)))
+}
+
+func TestLockout(t *testing.T) {
+	assert.Equal(t, "R1 lockout, R2 never-decides R1", summary(runAll(t, lint.Options{}, `1 Connect DENY`, `2 Connect ALLOW`)))
+	assert.Empty(t, summary(runAll(t, lint.Options{}, `1 Connect IF USER HAS T THEN DENY`, `2 Connect ALLOW`)))
 }
 
 // Each of these rules decides only for a client with all the tags before its own.

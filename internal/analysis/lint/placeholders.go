@@ -11,18 +11,19 @@ import (
 )
 
 // placeholder matches what other brokers replace with one of the client's names. It also
-// matches an escape such as "%c3", so that this is not taken for "%c".
-var placeholder = regexp.MustCompile(`%c[0-9a-fA-F]?|%u|\$?\{\{[^{}]*\}\}|\$\{[^{}]*\}|(?i:\{(?:user_?name|client_?id)\})`)
+// matches escapes such as "%c3" and "\p{Greek}", so that these are not taken for "%c" and "{Greek}".
+var placeholder = regexp.MustCompile(`%c[0-9a-fA-F]?|%u|\$?\{\{[^{}]*\}\}|\$\{[^{}]*\}|(?:\\[pPx])?\{[A-Za-z_][A-Za-z_.:-]*\}|` +
+	`(?i:\$(?:c|u|user(?:_?name)?|client_?id)\b)`)
 
 // splitPlaceholders returns text as a LoT value, and its first placeholder or "".
 func splitPlaceholders(text string) (parts []dsl.Part, first string) {
-	if !strings.ContainsAny(text, "%{") {
+	if !strings.ContainsAny(text, "%{$") {
 		return nil, ""
 	}
 	from := 0
 	for _, m := range placeholder.FindAllStringIndex(text, -1) {
 		found := text[m[0]:m[1]]
-		if found[0] == '%' && len(found) > len("%c") {
+		if found[0] == '%' && len(found) > len("%c") || found[0] == '\\' {
 			continue
 		}
 		if first == "" {
@@ -43,9 +44,9 @@ func meaningOf(found string) dsl.Part {
 	name := strings.Trim(found, "${} ")
 	name = name[strings.LastIndexAny(name, ".:")+1:] // as in ${iot:ClientId}
 	switch strings.ToLower(strings.NewReplacer("_", "", "-", "").Replace(name)) {
-	case "%c", "clientid":
+	case "%c", "c", "clientid":
 		return dsl.Part{Who: dsl.ClientID}
-	case "%u", "username", "user", "":
+	case "%u", "u", "username", "user", "":
 		return dsl.Part{Who: dsl.User}
 	}
 	return dsl.Part{Who: dsl.Attribute, Key: name}
@@ -53,7 +54,7 @@ func meaningOf(found string) dsl.Part {
 
 // checkPattern looks for other brokers' placeholders and wildcards in the rule's pattern.
 func (l *linter) checkPattern() {
-	if !strings.ContainsAny(l.rule.Topic, "%{*") {
+	if !strings.ContainsAny(l.rule.Topic, "%{$*") {
 		return
 	}
 	var found, tests []string

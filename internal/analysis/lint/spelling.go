@@ -11,13 +11,13 @@ import (
 )
 
 // checkTest runs the checks that need only the text of a test.
-func (l *linter) checkTest(c *dsl.Cond) {
+func (l *linter) checkTest(c *dsl.Cond, towards dsl.Verdict) {
 	switch c.Op {
 	case dsl.OpMatches:
 		l.report(Finding{Check: PlainMatches, Pos: c.Pos},
 			"MATCHES without REGEX tests for equality with %s; write IS or MATCHES REGEX", textfile.Quote(c.Text))
 	case dsl.OpRegex:
-		if loose := looseEnds(c.Text); loose != "" {
+		if loose := looseEnds(c.Text, towards); loose != "" {
 			l.report(Finding{Check: UnanchoredRegex, Pos: c.Pos},
 				"the regular expression %s is not anchored at %s, so it matches a part of a name; use ^ and $, with .* where any text may stand",
 				textfile.Quote(c.Text), loose)
@@ -29,13 +29,18 @@ func (l *linter) checkTest(c *dsl.Cond) {
 	}
 }
 
-// looseEnds names the ends at which a valid regular expression is not anchored.
-func looseEnds(source string) string {
+// looseEnds names the ends at which a valid regular expression is not anchored. The end of a
+// line will do in a denial, which is how the importer spells PCRE's "$" there.
+func looseEnds(source string, towards dsl.Verdict) string {
 	re, err := syntax.Parse(source, syntax.Perl)
 	if err != nil || onlyPunctuation(re) {
 		return ""
 	}
-	switch start, end := anchored(re, syntax.OpBeginText), anchored(re, syntax.OpEndText); {
+	ends := []syntax.Op{syntax.OpEndText}
+	if towards == dsl.Deny {
+		ends = append(ends, syntax.OpEndLine)
+	}
+	switch start, end := anchored(re, syntax.OpBeginText), anchored(re, ends...); {
 	case !start && !end:
 		return "either end"
 	case !start:
@@ -55,6 +60,9 @@ func onlyPunctuation(re *syntax.Regexp) bool {
 		return false
 	case syntax.OpCharClass:
 		for i := 0; i < len(re.Rune); i += 2 {
+			if re.Rune[i] > 'z' && re.Rune[i] <= unicode.MaxASCII+1 && re.Rune[i+1] == unicode.MaxRune {
+				continue // all that is not ASCII, as in "[^ -~]"
+			}
 			for r := re.Rune[i]; r <= re.Rune[i+1]; r++ {
 				if isWordy(r) || r > unicode.MaxASCII {
 					return false
@@ -67,21 +75,21 @@ func onlyPunctuation(re *syntax.Regexp) bool {
 	return !slices.ContainsFunc(re.Sub, func(sub *syntax.Regexp) bool { return !onlyPunctuation(sub) })
 }
 
-// anchored reports whether each alternative of re has the anchor at that anchor's end,
+// anchored reports whether each alternative of re has one of the anchors at their end,
 // or says with ".*" or ".+" that it wants none.
-func anchored(re *syntax.Regexp, anchor syntax.Op) bool {
+func anchored(re *syntax.Regexp, anchors ...syntax.Op) bool {
 	switch re.Op {
 	case syntax.OpCapture, syntax.OpAlternate:
-		return !slices.ContainsFunc(re.Sub, func(sub *syntax.Regexp) bool { return !anchored(sub, anchor) })
+		return !slices.ContainsFunc(re.Sub, func(sub *syntax.Regexp) bool { return !anchored(sub, anchors...) })
 	case syntax.OpConcat:
-		if anchor == syntax.OpBeginText {
-			return anchored(re.Sub[0], anchor)
+		if anchors[0] == syntax.OpBeginText {
+			return anchored(re.Sub[0], anchors...)
 		}
-		return anchored(re.Sub[len(re.Sub)-1], anchor)
+		return anchored(re.Sub[len(re.Sub)-1], anchors...)
 	case syntax.OpStar, syntax.OpPlus:
 		return re.Sub[0].Op == syntax.OpAnyCharNotNL || re.Sub[0].Op == syntax.OpAnyChar
 	}
-	return re.Op == anchor
+	return slices.Contains(anchors, re.Op)
 }
 
 // standardTags are the permission tags that LoT defines.

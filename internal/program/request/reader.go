@@ -116,9 +116,13 @@ func parse(text string) (Request, *textfile.Error) {
 		case "topic":
 			req.Topic = optional(r, r.RawText)
 		case "user":
+			given := r.IsText()
 			req.User = optional(r, r.Text)
+			req.EmptyUser = given && req.User == ""
 		case "client_id":
+			given := r.IsText()
 			req.ClientID = optional(r, r.Text)
+			req.EmptyClientID = given && req.ClientID == ""
 		case "tags":
 			req.Tags = optionalList(r)
 		case "groups":

@@ -36,6 +36,10 @@ type Request struct {
 	Attributes map[string]string `json:"attributes,omitempty"`
 	Address    string            `json:"address,omitempty"` // as ParseAddress returns it, or "" if it is unknown
 	Retain     bool              `json:"retain,omitempty"`  // only with Publish
+
+	// These say that the name or the id is given as "", and is not just left out.
+	EmptyUser     bool `json:"-"`
+	EmptyClientID bool `json:"-"`
 }
 
 // The faults of a request, however it is written.

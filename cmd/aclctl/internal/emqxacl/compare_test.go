@@ -139,7 +139,11 @@ func (c *comparison) mayBeStricter(who client, q request) bool {
 	standIn := slices.ContainsFunc(levels, func(l string) bool {
 		return l == "" || l == "a" && strings.Contains(c.file(), "a${") || strings.Contains(l, "undefined") || l == "%u" || strings.Contains(l, "${")
 	})
-	return c.result.Differs() ||
+	// The generator's placeholders are those of its release, so a guess at the version excuses nothing.
+	loses := func(w imported.Warning) bool {
+		return w.Kind == imported.Narrower && !strings.Contains(w.At.Msg, "guessed")
+	}
+	return slices.ContainsFunc(c.result.Warnings, loses) ||
 		levels[0] == "$queue" || levels[0] == "$delayed" ||
 		strings.HasPrefix(levels[0], "$") && (warned("versions differ") || warned("only those under $SYS")) ||
 		levels[len(levels)-1] == "#" && warned(`for the last "+"`) ||

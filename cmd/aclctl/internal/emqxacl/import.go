@@ -43,6 +43,8 @@ type Settings struct {
 	Profile  Profile  // "" if it is not known
 	// AllowUnmatched is authorization.no_match = allow, or acl_nomatch in EMQX 4.
 	AllowUnmatched bool
+	// NoMatchUnknown says that nobody has told whether it is.
+	NoMatchUnknown bool
 }
 
 // A Profile is a value of EMQX_SECURITY_PROFILE.
@@ -143,8 +145,9 @@ func (im *importer) claimRules() {
 	}
 	if im.current = im.noMatch; im.AllowUnmatched {
 		im.claimRule(im.noMatch)
-	} else if !slices.ContainsFunc(im.rules, func(r *rule) bool { return r.verdict == dsl.Allow }) && im.lists[publish].catchAll == nil {
-		im.warnf(im.noMatch.at, "the file allows nothing; if EMQX allowed what no rule matched, add --no-match allow")
+	} else if im.NoMatchUnknown && (im.lists[publish].catchAll == nil || im.lists[subscribe].catchAll == nil) {
+		im.losef(im.noMatch.at, "the file does not end with a rule for all, and what no rule matches is denied here, though EMQX may have allowed it, "+
+			"as 4 and 5 do by default; give its setting with --no-match allow or --no-match deny")
 	}
 }
 

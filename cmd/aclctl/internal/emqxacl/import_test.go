@@ -3,6 +3,7 @@ package emqxacl_test
 import (
 	"fmt"
 	"net/netip"
+	"slices"
 	"strings"
 	"testing"
 
@@ -46,6 +47,7 @@ func TestMeaning(t *testing.T) {
 		{deny, all, subscribe, ["$SYS/#", {eq, "#"}]}.
 		{allow, all}.`
 	for name, tc := range map[string]struct {
+		guesses         int // warnings that the version or the profile is guessed
 		version, acl    string
 		allowed, denied []string
 		warnings        []string
@@ -86,12 +88,12 @@ func TestMeaning(t *testing.T) {
 		"%u shows a file of 4": {
 			acl:     `{allow, all, publish, ["u/%u", "c/%c/#"]}.`,
 			allowed: []string{"a pub u/a", "a pub c/c1/x"}, denied: []string{"a pub u/b", "- pub u/%u", "- pub c/c1/x"},
-			warnings: []string{"%u is read as EMQX 4", "anonymous clients"},
+			warnings: []string{"anonymous clients"}, guesses: 2,
 		},
 		"%u is too weak a sign to let # reach $": {
 			acl:     `{allow, all, subscribe, ["#"]}. {allow, all, publish, ["u/%u"]}.`,
 			allowed: []string{"a pub u/a", "a get b"}, denied: []string{"a get $SYS/x", "a get $x"},
-			warnings: []string{"versions differ", "%u is read as EMQX 4"},
+			warnings: []string{"versions differ"}, guesses: 1,
 		},
 		"all as a name is everyone in 4": {
 			acl: `{allow, {user, all}, pubsub, ["a"]}.`, allowed: []string{"b pub a", "- pub a"},
@@ -102,7 +104,7 @@ func TestMeaning(t *testing.T) {
 		},
 		"an odd name may end a rule": {
 			acl:     `{allow, all, publish, ["u/${username}", "a"]}. {allow, all, publish, ["b"]}.`,
-			allowed: []string{"x pub a", "- pub a", "x+y pub b"}, denied: []string{"x+y pub a"}, warnings: []string{"EMQX 6.3 skips"},
+			allowed: []string{"x pub a", "- pub a", "x+y pub b"}, denied: []string{"x+y pub a"}, warnings: []string{"EMQX 6.3 skips"}, guesses: 1,
 		},
 		"it does not before 6.3": {
 			version: "5", acl: `{allow, all, publish, ["u/${username}", "a"]}.`, allowed: []string{"x+y pub a"},
@@ -128,17 +130,17 @@ func TestMeaning(t *testing.T) {
 		"an alias of 4.4": {
 			acl:     `{deny, all, pubsub, ["x/%cida"]}. {allow, all, publish, ["x/#", "y/%cna", "z"]}.`,
 			allowed: []string{"a pub x/a/b"}, denied: []string{"a pub x/a", "a pub y/a", "a pub z"},
-			warnings: []string{"%cida", "%cna"}, lossy: true,
+			warnings: []string{"%cida", "%cna"}, lossy: true, guesses: 2,
 		},
 		"placeholders": {
 			acl:     `{allow, all, all, ["d-${clientid}/${username}.x", "${client_attrs.site}/${cert_common_name}"]}.`,
 			allowed: []string{"a pub d-c1/a.x", "a sub north/cn1"}, denied: []string{"- pub d-c1/.x", "a/b pub d-c1/a/b.x", "# pub d-c1/b.x"},
-			warnings: []string{"EMQX 6.3 skips", "ATTRIBUTE site", "ATTRIBUTE cert_common_name"},
+			warnings: []string{"EMQX 6.3 skips", "ATTRIBUTE site", "ATTRIBUTE cert_common_name"}, guesses: 5,
 		},
 		"a placeholder that the version lacks": {
 			version: "5.0", acl: `{deny, all, publish, ["x${username}/${zone}"]}. {allow, all, publish, ["+/+"]}.`,
 			allowed: []string{"a pub xa/z"}, denied: []string{"a pub xa/${zone}"},
-			warnings: []string{`"${zone}" is plain text`, "a deny by placeholder", "only those under $SYS"},
+			warnings: []string{`"${zone}" is plain text`, "a deny by placeholder", "only those under $SYS"}, guesses: 1,
 		},
 		"a deny by placeholder": {
 			version: "5.8.4", acl: `{deny, all, publish, ["a/${username}/x"]}. {allow, all}.`,
@@ -197,7 +199,7 @@ func TestMeaning(t *testing.T) {
 			acl:    `{allow, {ipaddr, "::ffff:192.0.2.1"}, publish, ["a"]}.`,
 			denied: []string{"a pub a"}, warnings: []string{"IPv4-mapped"}, lossy: true,
 		},
-		"an empty file": {acl: "% nothing\n", denied: []string{"a pub a"}, warnings: []string{"--no-match allow"}},
+		"an empty file": {acl: "% nothing\n", denied: []string{"a pub a"}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			result, err := importAs(t, tc.version, tc.acl)
@@ -210,6 +212,11 @@ func TestMeaning(t *testing.T) {
 			for _, question := range tc.denied {
 				assert.False(t, ask(engine, question), question)
 			}
+			all := len(result.Warnings)
+			result.Warnings = slices.DeleteFunc(result.Warnings, func(w imported.Warning) bool {
+				return w.Kind != imported.Note && strings.Contains(w.At.Msg, "is guessed")
+			})
+			assert.Equal(t, tc.guesses, all-len(result.Warnings), "guesses")
 			assert.Equal(t, tc.lossy, result.Differs(), "lossy")
 			require.Len(t, result.Warnings, len(tc.warnings), "%s", result.Policy)
 			for i, want := range tc.warnings {

@@ -3,6 +3,7 @@ package emqxacl
 import (
 	"slices"
 
+	"github.com/topicacl/topicacl/cmd/aclctl/internal/imported"
 	"github.com/topicacl/topicacl/cmd/aclctl/internal/imported/cond"
 	"github.com/topicacl/topicacl/dsl"
 )
@@ -46,6 +47,10 @@ func (im *importer) claimUnfilled(c claim, names []dsl.Part) {
 		return
 	case im.Profile == "" && !im.versions.all(hasProfiles):
 		im.takesLegacy = true
+		if slices.ContainsFunc(names, func(name dsl.Part) bool { return name.Who == dsl.Attribute }) && im.First("profile") {
+			im.warn(imported.Wider, c.at, "the profile is guessed to be legacy: from 6.3 the hardened one denies a client without this attribute, "+
+				"to which later rules here may grant more; give --emqx-version or --security-profile")
+		}
 		return
 	case im.Profile == "":
 		im.warnOnce(c.at, `from 6.3 the hardened profile denies a client at a placeholder if that name holds "/", "+" or "#"; `+

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/topicacl/topicacl/cmd/aclctl/internal/imported"
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/files/textfile"
 )
@@ -75,14 +76,33 @@ func (im *importer) guessFillers() {
 			im.fillers = cmp.Or(im.fillers&lookUp(written, level).versions, im.fillers)
 		}
 	})
+	eachLevel(func(level string, _ int) { im.fillers = cmp.Or(im.fillers&placeholders4[level].versions, im.fillers) })
 	eachLevel(func(level string, at int) {
-		v := im.fillers & placeholders4[level].versions
-		if v != 0 && im.fillers.some(version5On) {
-			im.warnf(at, "%s is read as EMQX 4 reads it, though to later versions it is plain text and grants nothing; "+
-				"confirm or correct that with --emqx-version", level)
+		im.warnOfGuess(level, placeholders4[level], at)
+		for _, written := range placeholderForm.FindAllString(level, -1) {
+			im.warnOfGuess(written, lookUp(written, level), at)
 		}
-		im.fillers = cmp.Or(v, im.fillers)
 	})
+}
+
+// warnOfGuess is for a placeholder that only some of the file's versions replace.
+func (im *importer) warnOfGuess(written string, p placeholder, at int) {
+	if !im.versions.some(p.versions) || im.versions.all(p.versions) {
+		return
+	}
+	replaced := im.fillers.all(p.versions)
+	kind, effect := imported.Narrower, "less"
+	if replaced == (im.current.verdict == dsl.Allow) {
+		kind, effect = imported.Wider, "more"
+	}
+	reading := "is replaced, though to other versions it is plain text"
+	if !replaced {
+		reading = "is plain text, though other versions replace it"
+	}
+	if im.First(written + effect) {
+		im.warn(kind, at, fmt.Sprintf("here and below the version is guessed: as in EMQX %s, %s %s, so the policy may grant %s than EMQX did; %s",
+			im.fillers, written, reading, effect, nameVersion))
+	}
 }
 
 // A piece of a topic is text, or a placeholder as it was written.

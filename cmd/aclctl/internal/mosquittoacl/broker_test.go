@@ -11,12 +11,15 @@ import (
 	"os/exec"
 	"os/user"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/topicacl/topicacl/cmd/aclctl/internal/mosquittoacl"
 )
 
 const patience = 30 * time.Second
@@ -159,3 +162,12 @@ func (c *client) subscribe(filter string) {
 
 // drain reads all that the broker has sent so far.
 func (c *client) drain() { c.exchange(pingReq, pingResp) }
+
+// installedVersion returns that of the broker which the tests run.
+func installedVersion(t *testing.T) mosquittoacl.Version {
+	t.Helper()
+	help, _ := exec.Command(findMosquitto(t), "-h").Output() // It exits 3.
+	version, err := mosquittoacl.ParseVersion(regexp.MustCompile(`\d+\.\d+\.\d+`).FindString(string(help)))
+	require.NoError(t, err)
+	return version
+}

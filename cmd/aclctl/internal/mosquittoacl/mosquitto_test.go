@@ -108,7 +108,7 @@ func compare(t *testing.T, acl string, topics []string, verdicts tally) {
 	t.Helper()
 	addr, log := startMosquitto(t, acl)
 	require.NotEmpty(t, addr, log)
-	result, err := mosquittoacl.Import("acl", []byte(acl))
+	result, err := mosquittoacl.Import("acl", []byte(acl), installedVersion(t))
 	require.NoError(t, err)
 	eng := decide.New()
 	require.NoError(t, eng.Load("imported.lot", result.Policy))
@@ -165,7 +165,7 @@ func TestRefusesWhatMosquittoRefuses(t *testing.T) {
 	} {
 		addr, _ := startMosquitto(t, acl+"\n")
 		assert.Empty(t, addr, "Mosquitto starts with %q", acl)
-		_, err := mosquittoacl.Import("acl", []byte(acl))
+		_, err := mosquittoacl.Import("acl", []byte(acl), mosquittoacl.Version20)
 		assert.Error(t, err, "%q", acl)
 	}
 }

@@ -3,7 +3,10 @@ package mosquittoacl
 import (
 	"errors"
 	"fmt"
+	"regexp"
+	"strconv"
 	"strings"
+	"unicode"
 	"unicode/utf8"
 
 	"github.com/topicacl/topicacl/internal/files/suggest"
@@ -35,11 +38,21 @@ type line struct {
 	offset int
 	text   string // without trailing blanks
 
-	kind   string // "" for a comment or a blank line
-	user   string // of the last user line so far; "" before the first
-	access access
-	topic  string
+	kind    string // "" for a comment or a blank line
+	user    string // of the last user line so far; "" before the first
+	access  access
+	topic   string
+	section section
 }
+
+// A section says whether a line seems to belong to the last user line.
+type section uint8
+
+const (
+	apart  section = iota // a blank line has ended the user's topics
+	opened                // the user has no topic line yet
+	filled
+)
 
 // blanks are those of C's isspace. Mosquitto trims them all, but only a space
 // separates words.
@@ -55,6 +68,9 @@ func (l *line) parse() error {
 	switch {
 	case strings.Contains(l.text, "\r"):
 		return errors.New("a line ends with a lone CR, which Mosquitto does not take for a line ending")
+	case l.text == "" && l.section == filled:
+		l.section = apart
+		return nil
 	case l.text == "" || l.text[0] == '#':
 		return nil
 	case !utf8.ValidString(l.text):
@@ -72,8 +88,10 @@ func (l *line) parse() error {
 	case rest == "":
 		return errors.New("the topic is missing")
 	case kind == userLine:
-		l.user = strings.Trim(rest, blanks)
+		l.user, l.section = strings.Trim(rest, blanks), opened
 		return nil
+	case kind == topicLine && l.user != "":
+		l.section = filled
 	}
 	word, topic := cutWord(rest)
 	if topic == "" {
@@ -99,24 +117,43 @@ func checkWildcards(topic string) error {
 	return nil
 }
 
-// surprise describes what Mosquitto makes of a line, if that is hardly what its
+// plainText finds what other programs give a meaning in a topic.
+var plainText = regexp.MustCompile(`^["'“”‘’]|["'“”‘’]$|\*|[^\P{Zs} ]|\t`)
+
+// surprises describes what Mosquitto makes of a line, where that is hardly what its
 // author meant.
-func (l *line) surprise() string {
-	first, _, _ := strings.Cut(l.topic, "\t")
-	_, isAccess := accesses[first]
-	switch {
-	case isAccess && len(strings.FieldsFunc(l.text, func(r rune) bool { return r == ' ' })) == 2:
-		return fmt.Sprintf("with no access type and a space before it, %s is a topic to read and write", textfile.Quote(l.topic))
-	case l.kind == topicLine && hasPlaceholder(l.topic):
-		return "%u and %c are plain text in a topic line; only a pattern line replaces them"
-	case strings.Contains(l.user, " #") && l.kind == userLine:
-		return "a comment cannot follow on a line, so this is all part of the user's name"
-	case l.kind == userLine && (l.user == "+" || l.user == "#" || strings.Contains(l.user, "*") || hasPlaceholder(l.user)):
-		return fmt.Sprintf("a user line has no wildcards or placeholders, so the lines below are only for a user called %s", textfile.Quote(l.user))
-	case l.kind == patternLine && !hasPlaceholder(l.topic) && l.user != "":
-		return fmt.Sprintf("a pattern line is for every client, anonymous ones too, and not only for the user %s; for that user alone, write topic in place of pattern", textfile.Quote(l.user))
-	case l.kind == patternLine && !hasPlaceholder(l.topic):
-		return "a pattern line without %u or %c is the same for every client, anonymous ones too"
+func (l *line) surprises() (all []string) {
+	say := func(format string, args ...any) { all = append(all, fmt.Sprintf(format, args...)) }
+	first := l.topic
+	if i := strings.IndexFunc(first, unicode.IsSpace); i >= 0 {
+		first = first[:i]
 	}
-	return ""
+	_, isAccess := accesses[first]
+	switch sign := plainText.FindString(l.topic); {
+	case isAccess && len(strings.FieldsFunc(l.text, func(r rune) bool { return r == ' ' })) == 2:
+		say("with no access type and a space before it, %s is a topic to read and write", strconv.Quote(l.topic))
+	case sign != "" && l.access == deny:
+		say("%s is plain text in a topic, so this deny does nothing unless a topic is spelt with it", strconv.Quote(sign))
+	case sign != "":
+		say("%s is plain text in a topic, so this grants only a topic that is spelt with it", strconv.Quote(sign))
+	}
+	if strings.Contains(l.topic, "%m") {
+		say("%%m is the mountpoint in VerneMQ, but plain text here, as in Mosquitto")
+	}
+	switch {
+	case l.kind == topicLine && hasPlaceholder(l.topic):
+		say("%%u and %%c are plain text in a topic line; only a pattern line replaces them")
+	case l.kind == userLine && strings.Contains(l.user, " #"):
+		say("a comment cannot follow on a line, so this is all part of the user's name")
+	case l.kind == userLine && (l.user == "+" || l.user == "#" || plainText.MatchString(l.user) || hasPlaceholder(l.user)):
+		say("a user line has no quotes, wildcards or placeholders, so the lines below are only for a user called %s", strconv.Quote(l.user))
+	case l.kind != patternLine:
+	case !hasPlaceholder(l.topic) && l.user != "":
+		say("a pattern line is for every client, anonymous ones too, and not only for the user %s; for that user alone, write topic in place of pattern", textfile.Quote(l.user))
+	case !hasPlaceholder(l.topic):
+		say("a pattern line without %%u or %%c is the same for every client, anonymous ones too")
+	case l.section != apart:
+		say("a pattern line is for every user, and not only for the user %s; for that user alone, write topic in place of pattern, and spell out the name", textfile.Quote(l.user))
+	}
+	return all
 }

@@ -47,14 +47,14 @@ func (im *importer) rules(t target) []*dsl.Rule {
 	case l.kind == topicLine:
 		return im.at(where, "", im.forUser(userGrants, dsl.Allow))
 	case l.access == deny:
-		return append(im.at(where, "", cond.Rule(patternDenies, cond.And(t.tests...), dsl.Deny)), im.oddNames(t)...)
+		return append(im.at(where, "", cond.Rule(patternDenies, t.condition(), dsl.Deny)), im.oddNames(t)...)
 	}
 	for _, p := range where {
 		if !slices.Contains(im.granted, p.scope) {
 			im.granted = append(im.granted, p.scope)
 		}
 	}
-	return im.at(where, "", cond.Rule(patternGrants, cond.And(t.tests...), dsl.Allow))
+	return im.at(where, "", cond.Rule(patternGrants, t.condition(), dsl.Allow))
 }
 
 // warnOfOddNames is for the clients that get less from a pattern than in Mosquitto. Few

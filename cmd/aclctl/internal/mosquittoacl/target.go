@@ -4,10 +4,14 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/topicacl/topicacl/cmd/aclctl/internal/imported/cond"
 	"github.com/topicacl/topicacl/dsl"
 )
 
 func hasPlaceholder(s string) bool { return strings.Contains(s, "%u") || strings.Contains(s, "%c") }
+
+// holdsPlaceholder reports whether a level has one, and more.
+func holdsPlaceholder(level string) bool { return hasPlaceholder(level) && len(level) > len("%u") }
 
 // A target is the topics of a line, in LoT's terms.
 type target struct {
@@ -15,13 +19,23 @@ type target struct {
 	tests  []*dsl.Cond // a TOPIC POSITION test for each such level
 	names  []dsl.Part  // that those tests use
 	first  string      // the first level as it was written
+	named  bool        // the line is not for anonymous clients, though no test says so
 }
 
-func targetOf(l *line) target {
+// condition returns the test of a pattern line.
+func (t target) condition() *dsl.Cond {
+	return cond.And(cond.And(t.tests...), cond.Or(cond.Constant(!t.named), cond.Not(cond.Is(user, ""))))
+}
+
+func targetOf(l *line, version Version) target {
 	t := target{levels: strings.Split(l.topic, "/")}
 	t.first = t.levels[0]
 	for i, level := range t.levels {
 		if l.kind != patternLine || !hasPlaceholder(level) {
+			continue
+		}
+		if version == Version21 && holdsPlaceholder(level) {
+			t.named = t.named || strings.Contains(level, "%u")
 			continue
 		}
 		test := &dsl.Cond{Op: dsl.OpPosition, Level: int32(i + 1), Parts: splitLevel(level)}
