@@ -77,6 +77,8 @@ It exits 0 when all is fine, 1 on a finding such as a deny, and 2 on an error.`,
 		newWhoCommand(),
 		newAccessCommand(),
 		newReportCommand(),
+		newLearnCommand(),
+		newReplayCommand(),
 		newFmtCommand(),
 		newImportCommand(),
 	)

@@ -60,7 +60,9 @@ func (r *Rule) HasBranch(v dsl.Verdict) bool {
 func (p *Policy) Rule(name string) *Rule { return p.byName[name] }
 
 // Client returns the engine's client for a request.
-func (p *Policy) Client(req request.Request) *decide.Client { return p.engine.Client(req.Identity()) }
+func (p *Policy) Client(req request.Request) *decide.Client {
+	return p.engine.SmallClient(req.Identity())
+}
 
 // Ask returns the engine's decision.
 func (p *Policy) Ask(req request.Request) decide.Decision { return req.Ask(p.Client(req)) }

@@ -2,6 +2,8 @@ package request
 
 import (
 	"bufio"
+	"cmp"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -48,17 +50,30 @@ func (r *Reader) Line() int { return r.line }
 // An unknown or repeated key is an error, and null is a field left out. A topic
 // that is not valid Unicode stays invalid, for the engine to deny.
 func (r *Reader) Read() (Request, error) {
+	e, err := r.ReadEntry()
+	return e.Request, err
+}
+
+// Cut reports whether the line that was read last is the start of an entry at the end of the
+// input, as a broker leaves it that is writing or was killed.
+func (r *Reader) Cut() bool {
+	n := min(len(r.buf), len(LineStart))
+	return n > 0 && string(r.buf[:n]) == LineStart[:n] && r.buf[len(r.buf)-1] != '\n' && len(r.buf) <= maxLine && !json.Valid(r.buf)
+}
+
+// ReadEntry is [Reader.Read] with what a record adds.
+func (r *Reader) ReadEntry() (Entry, error) {
 	for {
 		if err := r.readLine(); err != nil {
-			return Request{}, err
+			return Entry{}, err
 		}
 		if r.line == 1 {
 			if err := CheckEncoding(string(r.buf[:min(len(r.buf), 2)])); err != nil {
-				return Request{}, err
+				return Entry{}, err
 			}
 		}
 		if len(r.buf) > maxLine {
-			return Request{}, &LineError{r.line, 1, fmt.Sprintf("the line is longer than the limit of %d MiB", maxLine>>20)}
+			return Entry{}, &LineError{r.line, 1, fmt.Sprintf("the line is longer than the limit of %d MiB", maxLine>>20)}
 		}
 		if req, blank, err := parseAt(r.line, string(r.buf)); !blank {
 			return req, err
@@ -75,15 +90,15 @@ func CheckEncoding(start string) error {
 }
 
 // parseAt reads one request, which starts on the line of the given number.
-func parseAt(number int, line string) (req Request, blank bool, err error) {
+func parseAt(number int, line string) (req Entry, blank bool, err error) {
 	text := strings.TrimRight(strings.TrimPrefix(line, textfile.BOM), " \t\r\n")
 	if text == "" {
-		return Request{}, true, nil
+		return Entry{}, true, nil
 	}
 	req, fault := parse(text)
 	if fault != nil {
 		place := textfile.Locate(text, fault.Offset)
-		return Request{}, false, &LineError{number + strings.Count(text[:fault.Offset], "\n"), place.Column, fault.Msg}
+		return Entry{}, false, &LineError{number + strings.Count(text[:fault.Offset], "\n"), place.Column, fault.Msg}
 	}
 	return req, false, nil
 }
@@ -106,9 +121,9 @@ func (r *Reader) readLine() error {
 	}
 }
 
-func parse(text string) (Request, *textfile.Error) {
-	var req Request
-	r, retainAt := strictjson.NewReader(text), 0
+func parse(text string) (Entry, *textfile.Error) {
+	var req Entry
+	r, retainAt, recorded := strictjson.NewReader(text), 0, false
 	r.Object(func(key string, offset int) {
 		switch key {
 		case "op":
@@ -134,14 +149,19 @@ func parse(text string) (Request, *textfile.Error) {
 		case "retain":
 			req.Retain, retainAt = !r.Null() && r.Bool(), offset
 		default:
-			r.UnknownKey(offset, key, "op", "topic", "user", "client_id", "tags", "groups", "attributes", "address", "retain")
+			if recorded = true; !req.readMember(r, key) {
+				r.UnknownKey(offset, key, "op", "topic", "user", "client_id", "tags", "groups", "attributes", "address", "retain")
+			}
 		}
 	})
 	if req.Op == "" {
 		r.Failf(0, `the key "op" is missing`)
 	} else if req.Retain && req.Op != Publish {
 		r.Failf(retainAt, "%v", ErrRetain)
+	} else if req.Outcome == "" && recorded {
+		r.Failf(0, `the key "outcome" is missing`)
 	}
+	req.Outcome = cmp.Or(req.Outcome, Passed)
 	return req, r.Close()
 }
 

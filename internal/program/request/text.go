@@ -26,7 +26,7 @@ func All(text string) iter.Seq2[Request, error] {
 					req, _, err = parseAt(number, rest[:size])
 				}
 			}
-			if !blank && !yield(req, err) {
+			if !blank && !yield(req.Request, err) {
 				return
 			}
 			at, number = at+size, number+strings.Count(rest[:size], "\n")
