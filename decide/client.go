@@ -57,6 +57,9 @@ const clientBytes = 4 * 64
 // The client takes 2.3 KB, to remember its last few dozen verdicts. Those end with any change
 // of the rules or of its user, so no answer is ever out of date.
 func (e *Engine) Client(id Identity) *Client {
+	if e.small {
+		return e.SmallClient(id)
+	}
 	both := new(clientWithSlot)
 	both.verdicts.Init(&both.slot)
 	return both.init(e, id)

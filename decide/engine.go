@@ -29,6 +29,7 @@ type Engine struct {
 
 	options compile.Options
 	warn    func(*dsl.Error)
+	small   bool // see WithSmallClients
 
 	_        [64]byte // keeps writers off the cache line that every decision reads
 	writing  sync.Mutex
@@ -76,6 +77,12 @@ func WithMissingElse(m MissingElse) Option {
 // before the call that made the change returns.
 func WithWarnings(warn func(*dsl.Error)) Option {
 	return func(e *Engine) { e.warn = warn }
+}
+
+// WithSmallClients makes [Engine.Client] the same as [Engine.SmallClient]. It is for a server that
+// has package gate make a client for each request.
+func WithSmallClients() Option {
+	return func(e *Engine) { e.small = true }
 }
 
 var noRules = sync.OnceValue(new(compile.Rules).Compile)

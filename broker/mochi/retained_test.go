@@ -179,3 +179,13 @@ func TestRevokedSendersRetainedMessageIsWithheld(t *testing.T) {
 	assert.Len(t, collect(t, ana.Listen("open/#", 0), 4), 4, "they are withheld, not deleted")
 	ana.Listen("$SYS/bob", 0).Expect("bob's")
 }
+
+func TestCheckOfARetainedMessagesSenderDoesNotAllocate(t *testing.T) {
+	r := start(t)
+	bob := r.session("bob", 0)
+	bob.Send(&wire.Publish{Topic: "open/bob", Payload: []byte("bob's"), Retain: true})
+	bob.Sync()
+	kept, ok := r.server.Topics.Retained.Get("open/bob")
+	require.True(t, ok)
+	assert.Zero(t, testing.AllocsPerRun(100, func() { r.hook.StillAllowed(&kept) }))
+}

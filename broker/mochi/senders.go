@@ -40,6 +40,6 @@ func (h *hook) stillAllowed(kept *packets.Packet) bool {
 	if !ok || who.ClientID != kept.Origin {
 		return true
 	}
-	sender := h.gate.Client(who)
+	sender := h.clients.Client(0, who)
 	return sender.Quiet().Will(kept.TopicName, true) || sender.Publish(kept.TopicName, true) // for the log and the counters
 }

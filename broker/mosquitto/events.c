@@ -101,8 +101,8 @@ static void connected(struct caller c)
 	topicaclConnected(&r);
 }
 
-// arrive is for when authentication is over. Mosquitto has taken the id from a client that failed
-// it, and does not free that client before on_disconnect.
+// arrive is for when authentication is over. A client that failed it has lost its id, or else has
+// gone to on_disconnect, before which Mosquitto frees no client.
 static void arrive(void)
 {
 	struct caller c = arriving;
@@ -180,6 +180,10 @@ static int on_control(int event, void *data, void *instance)
 static int on_disconnect(int event, void *data, void *instance)
 {
 	struct mosquitto_evt_disconnect *e = data;
+	// A refused client is marked clean. One that was admitted, and is clean too, has left no trace.
+	if (e->client == arriving.client && mosquitto_client_clean_session(e->client)) {
+		arriving.client = NULL;
+	}
 	arrive();
 	struct request r = request_for(instance, e->client, NULL, 0);
 	topicaclDisconnected(&r);

@@ -31,11 +31,16 @@ func clientOf(r *C.struct_request) *gate.Client {
 	known, who, delivery := clientsOf(r), identityOf(r), r.access == C.MOSQ_ACL_READ
 	// What is queued for a restored session is judged again when its client returns.
 	who.Anywhere = bool(r.restored) && delivery
-	c := known.Recent(uintptr(r.connection), who)
-	if c == nil {
-		if c = known.Client(uintptr(r.connection), who); r.access != 0 && !r.restored && !r.leaving {
-			sessions.Seen(c, uintptr(r.connection), bool(C.topicacl_clean_session(r.connection)), delivery)
-		}
+	// A client may return at the address of its last connection, and must then be seen again. So
+	// that of a will is not kept, and a subscriber is seen though its session has expired unannounced.
+	if c := known.Recent(uintptr(r.connection), who); c != nil && r.access != C.MOSQ_ACL_SUBSCRIBE {
+		return c
+	} else if r.leaving {
+		return gateOf(r).Client(who)
+	}
+	c := known.Client(uintptr(r.connection), who)
+	if r.access != 0 && !r.restored {
+		sessions.Seen(c, uintptr(r.connection), bool(C.topicacl_clean_session(r.connection)), delivery)
 	}
 	return c
 }
@@ -172,14 +177,17 @@ func topicaclWill(r *C.struct_request) C.bool {
 //export topicaclAdmit
 func topicaclAdmit(r *C.struct_request, arrives *C.bool) C.bool {
 	who := identityOf(r)
-	who.Anywhere = bool(r.restored)
+	// A review sees to those. After a refusal 2.0 would end an offline session's connection
+	// again, and corrupt its list of expiries.
+	if bool(r.restored) || !bool(r.elsewhere) && sessions.Has(who, uintptr(r.connection)) {
+		return true
+	}
 	c := gateOf(r).Client(who)
-	if r.user != nil && !who.Anywhere && instances.Setup(plugin.Handle(r.instance)).NoPasswords {
+	if r.user != nil && instances.Setup(plugin.Handle(r.instance)).NoPasswords {
 		return C.bool(c.Deny(gate.OpConnect, "", "no-password_file-or-plugin-vouches-for-user-names"))
 	}
 	if !bool(r.elsewhere) && c.Quiet().Connect() {
-		ok, isNew := sessions.Admits(c, uintptr(r.connection))
-		if *arrives = C.bool(isNew); !ok {
+		if *arrives = C.bool(sessions.Admits(c, uintptr(r.connection))); !*arrives {
 			return false
 		}
 	}

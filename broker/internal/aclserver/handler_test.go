@@ -4,11 +4,14 @@ import (
 	"bufio"
 	"io"
 	"net/http"
+	"runtime"
 	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/topicacl/topicacl/gate"
 )
 
 // A lastReply keeps one reply, without allocating.
@@ -54,4 +57,16 @@ func BenchmarkHandler(b *testing.B) {
 			assert.Equal(b, c.want, w.body)
 		})
 	}
+}
+
+func TestARequestsClientHasNoTableOfVerdicts(t *testing.T) {
+	const clients, table = 10_000, 2 << 10
+	g := start(t, allowAll).server.gate
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	for range clients {
+		g.Client(gate.Identity{User: "ana", ClientID: "c1"}).Connect()
+	}
+	runtime.ReadMemStats(&after)
+	assert.Less(t, int(after.TotalAlloc-before.TotalAlloc)/clients, table/2)
 }

@@ -65,14 +65,17 @@ func NewSessions(broker Broker, wake func()) *Sessions {
 	return ss
 }
 
+// Has reports whether a connection is a session's own, and no newcomer. Mosquitto authenticates
+// each session again on SIGHUP, even one that is offline.
+func (ss *Sessions) Has(who gate.Identity, connection uintptr) bool {
+	s, known := ss.byID.Load(who.ClientID)
+	return known && s.connection == connection && s.client.Identity().User == who.User && (s.online || ss.probe(s))
+}
+
 // Admits reports whether a client that is not authenticated yet may take the session of its id.
-// Mosquitto also asks about each session on SIGHUP, and then arrives is false.
-func (ss *Sessions) Admits(c *gate.Client, connection uintptr) (ok, arrives bool) {
+func (ss *Sessions) Admits(c *gate.Client, connection uintptr) bool {
 	who := c.Identity()
 	s, known := ss.byID.Load(who.ClientID)
-	if who.Anywhere || known && s.connection == connection && (s.online || ss.probe(s)) {
-		return true, false
-	}
 	ss.asked.connection, ss.asked.user = connection, who.User
 
 	var owner string
@@ -85,8 +88,7 @@ func (ss *Sessions) Admits(c *gate.Client, connection uintptr) (ok, arrives bool
 	if known && !taken {
 		ss.end(s)
 	}
-	ok = !taken || known && s.client.Identity().User == owner && c.Quiet().Take(s.given) || c.Take(owner)
-	return ok, ok
+	return !taken || known && s.client.Identity().User == owner && c.Quiet().Take(s.given) || c.Take(owner)
 }
 
 // exists reports whether a session is still there. Nothing tells when one expires.
@@ -118,6 +120,7 @@ func (ss *Sessions) Connected(c *gate.Client, connection uintptr, clean bool) {
 	who := c.Identity()
 	s, known := ss.byID.Load(who.ClientID)
 	if !known || clean {
+		ss.byID.Delete(who.ClientID) // In 2.0 a probe of the old session would now hit a connection.
 		ss.prune()
 		s = ss.start(c)
 	}
@@ -142,20 +145,16 @@ func (ss *Sessions) Seen(c *gate.Client, connection uintptr, clean, delivery boo
 	}
 }
 
-// Disconnected notes that a connection has ended.
+// Disconnected notes that a connection has ended. One that was refused may have a session's id too.
 func (ss *Sessions) Disconnected(id string, connection uintptr) {
 	if ss.asked.connection == connection {
 		ss.asked.connection = 0
 	}
-	switch s, ok := ss.byID.Load(id); {
-	case !ok || s.connection == 0:
-	case s.connection == connection:
+	if s, ok := ss.byID.Load(id); ok && s.connection == connection {
 		s.online, s.left, s.lasts = false, time.Now(), time.Time{}
 		if s.clean && !ss.prunable(s) {
 			ss.end(s)
 		}
-	case !s.online: // Someone has had the id unseen.
-		ss.end(s)
 	}
 }
 

@@ -48,7 +48,7 @@ func TestSessionsThatHaveEndedAreForgotten(t *testing.T) {
 	ss := NewSessions(Broker{Disconnect: func(id string) bool { return id == "0" }}, func() {})
 	admits := func(user string, id int) bool {
 		c, connection := g.Client(gate.Identity{User: user, ClientID: fmt.Sprint(id)}), uintptr(len(user)<<20+id)
-		ok, _ := ss.Admits(c, connection)
+		ok := ss.Admits(c, connection)
 		if ok {
 			ss.Connected(c, connection, true)
 			ss.Disconnected(fmt.Sprint(id), connection)

@@ -28,13 +28,13 @@ type Config struct {
 }
 
 // NewEngine returns an engine with the reading of a missing ELSE, which logs the files' warnings.
-func (c *Config) NewEngine() *decide.Engine {
+func (c *Config) NewEngine(options ...decide.Option) *decide.Engine {
 	if c.Fleet != nil {
-		return cmp.Or(c.Fleet.Engine, decide.New())
+		return cmp.Or(c.Fleet.Engine, decide.New(options...))
 	}
-	return decide.New(decide.WithMissingElse(c.MissingElse), decide.WithWarnings(func(w *dsl.Error) {
+	return decide.New(append(options, decide.WithMissingElse(c.MissingElse), decide.WithWarnings(func(w *dsl.Error) {
 		c.Log.Warn("policy warning", "warning", fmt.Sprintf("%s: %s", w.Position, w.Msg))
-	}))
+	}))...)
 }
 
 // A Gate is a gate with the follower that may feed it.
