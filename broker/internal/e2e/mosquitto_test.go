@@ -327,6 +327,7 @@ func TestMosquittoRemembersOwnersFiltersAndSendersAcrossARestart(t *testing.T) {
 				b.connect(name).Send(message{Topic: "local/kept/" + name, Payload: name, QoS: 1, Retain: true})
 			}
 			for range 2 {
+				b.connect("admin") // Until it serves, Mosquitto can miss the signal.
 				b.signal(syscall.SIGTERM)
 				require.Zero(t, b.wait())
 				b.start()
