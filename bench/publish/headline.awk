@@ -18,6 +18,7 @@ END {
 	show("sensors", 100, "Sensors, repeating their topics", "nats-cached")
 	show("sensors", 10000, "Sensors, repeating their topics", "nats-cached")
 	show("vehicles", 1, "Vehicles, sending each topic a few times", "nats-cached")
+	show("home-unique", 60, "A home, where no verdict can be used again", all)
 	show("sensors-unique", 100, "Sensors, never repeating a topic", all)
 	show("fleet", 1000, "A fleet, never repeating a topic", all)
 	show("fleet", 1000000, "A fleet, never repeating a topic", all)
