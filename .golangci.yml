@@ -126,7 +126,7 @@ linters:
         # The reference evaluator shares nothing with the engine but the parser.
         reference:
           list-mode: strict
-          files: ["${base-path}/fuzz/**", "!$test"]
+          files: ["${base-path}/fuzz/**", "!${base-path}/fuzz/policy.go", "!${base-path}/fuzz/draw.go", "!$test"]
           allow:
             - $gostd
             - github.com/topicacl/topicacl/dsl

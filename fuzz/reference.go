@@ -1,7 +1,8 @@
-// Package fuzz holds the reference evaluator: a slow and plain statement of
-// what a policy means, which shares nothing with the engine but the parser.
+// Package fuzz tests policies and engines on random requests. [Policy] fuzzes a policy of your
+// own. A [Reference] is a slow and plain statement of what a policy means, which shares nothing
+// with the engine but the parser.
 //
-// The package's tests compare the engine with it, on seeded cases in every test
+// The package's tests compare the engine with that, on seeded cases in every test
 // run and without end under go test -fuzz. scripts/fuzz.sh runs every target.
 package fuzz
 

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/analysis/logic"
 )
 
 // A grouping is a way to split outcomes, beyond their scope and verdict, so that a
@@ -94,6 +95,11 @@ func (s *Searcher) grants(m *Model, o *Outcome, visit func(*Outcome) bool) bool 
 		})
 	}
 	return within(o.Rule.Topic) && (!o.reachesBeyond() || within(""))
+}
+
+// Admissions is like [Searcher.Rivals], for the Connect outcomes that may admit a client of whom f is true.
+func (s *Searcher) Admissions(m *Model, f logic.Formula, visit func(*Outcome) bool) bool {
+	return s.rivals(m, grouping{}, &Outcome{Applies: f}, group{scope: dsl.Connect, verdict: dsl.Allow}, "", visit)
 }
 
 func (s *Searcher) rivals(m *Model, g grouping, o *Outcome, among group, pattern string, visit func(*Outcome) bool) bool {

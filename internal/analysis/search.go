@@ -69,6 +69,9 @@ type Query struct {
 	// Granted is for claims in a scope that can only refuse. Unless it is nil, the other
 	// scopes of this model must allow the message, or some topic of the filter.
 	Granted *Model
+	// Client, unless it is nil, makes the request. Its traits are not open, and its id and its
+	// address are. If its name is open, a result may have one that it excludes.
+	Client *logic.Client
 
 	WantBlockers bool
 }
@@ -148,9 +151,12 @@ func (s *Searcher) find(q Query) Result {
 	s.solver.Plain = q.Plain
 	defer func() { s.solver.Plain = false }()
 	f := search{Searcher: s, Query: q, premises: slices.Clone(q.Given)}
+	if q.Client != nil {
+		f.premises = append(f.premises, s.table.Is(q.Client))
+	}
 	for _, c := range q.Claims {
 		if c.Outcome != nil {
-			f.premises = append(f.premises, c.Outcome.Applies)
+			f.premises = append(f.premises, f.applies(c.Outcome))
 		}
 	}
 	f.own = len(f.premises)
@@ -172,6 +178,9 @@ func (s *Searcher) find(q Query) Result {
 			return f.proved(sh)
 		case answer == logic.Found:
 			w, before := s.solver.Witness(), len(f.blockers)
+			if c := q.Client; c != nil {
+				w.Tags, w.Groups, w.Attributes = c.Tags, c.Groups, c.Attributes
+			}
 			if f.confirm(w) {
 				return f.found(w)
 			}
@@ -186,6 +195,14 @@ func (s *Searcher) find(q Query) Result {
 			return Result{Answer: answer}
 		}
 	}
+}
+
+// applies returns the formula that o applies to the query's client.
+func (f *search) applies(o *Outcome) logic.Formula {
+	if f.Client == nil {
+		return o.Applies
+	}
+	return f.table.Fill(o.Applies, f.Client)
 }
 
 func (f *search) found(w logic.Witness) Result {
@@ -231,7 +248,7 @@ func (f *search) confirm(w logic.Witness) bool {
 }
 
 func (f *search) block(m *Model, o *Outcome) {
-	f.blockers, f.premises = append(f.blockers, Claim{m, o}), append(f.premises, o.Applies.Not())
+	f.blockers, f.premises = append(f.blockers, Claim{m, o}), append(f.premises, f.applies(o).Not())
 }
 
 func (f *search) blockAll() {

@@ -48,7 +48,7 @@ func (f *search) beats(b Claim) bool {
 func (f *search) coveredBy(sh shadow) bool {
 	premises := append(make([]logic.Formula, 0, f.own+len(sh)), f.premises[:f.own]...)
 	for _, b := range sh {
-		premises = append(premises, b.Outcome.Applies.Not())
+		premises = append(premises, f.applies(b.Outcome).Not())
 	}
 	return f.solver.Refute(premises...) == logic.None
 }

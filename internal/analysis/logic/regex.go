@@ -22,7 +22,7 @@ func newRegex(source string) *regex {
 	return &regex{
 		size:     len(source),
 		compiled: sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(source) }),
-		samples:  sync.OnceValue(func() []string { return samples(source) }),
+		samples:  sync.OnceValue(func() []string { return Samples(source) }),
 	}
 }
 
@@ -130,8 +130,8 @@ func likelyMatches(wanted []*regex, avoid bool) []string {
 	return append(texts, joined...)
 }
 
-// samples returns at least one text.
-func samples(source string) []string {
+// Samples returns one or more texts that a regular expression is likely to match.
+func Samples(source string) []string {
 	tree, err := syntax.Parse(source, syntax.Perl)
 	if err != nil {
 		return []string{source}
