@@ -15,7 +15,7 @@ cd "$(dirname "$0")/.."
 # renamed or deleted one fails. Any that is not named is run as well.
 required="
 	fuzz:FuzzParse fuzz:FuzzNotebook fuzz:FuzzUsersFile fuzz:FuzzPrint
-	fuzz:FuzzDecide fuzz:FuzzCoverage fuzz:FuzzChanges fuzz:FuzzDelivery fuzz:FuzzSites fuzz:FuzzRawRequest trie:FuzzMatcher
+	fuzz:FuzzDecide fuzz:FuzzCoverage fuzz:FuzzChanges fuzz:FuzzDelivery fuzz:FuzzSites fuzz:FuzzRawRequest fuzz:FuzzPolicy internal/analysis/prove:FuzzProve trie:FuzzMatcher
 	dsl:FuzzFormat internal/files/strictjson:FuzzReader cmd/aclctl/internal/mosquittoacl:FuzzImport
 	cmd/aclctl/internal/emqxacl:FuzzImport internal/analysis/casefile:FuzzFormat internal/analysis/casefile:FuzzParse cmd/aclctl/internal/coreflux:FuzzImport"
 
