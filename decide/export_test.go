@@ -1,6 +1,7 @@
 package decide_test
 
 import (
+	"strconv"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -41,4 +42,20 @@ func TestAddReplacesNoRule(t *testing.T) {
 	assert.Equal(t, "deny (rule R.lotnb)", eng.Client(decide.Identity{}).Publish("$a").String())
 	_, listed := eng.User("ALLOW")
 	assert.False(t, listed)
+}
+
+func BenchmarkBatchOfOneUser(b *testing.B) {
+	for _, size := range []int{100, 1_000_000} {
+		eng, u := decide.New(), decide.User{Tags: []string{"T"}}
+		for i := range size {
+			eng.SetUser(strconv.Itoa(i), u)
+		}
+		b.Run(strconv.Itoa(size), func(b *testing.B) {
+			for i := range b.N {
+				var batch decide.Batch
+				batch.SetUser(strconv.Itoa(i%size), u)
+				require.NoError(b, eng.Apply(&batch))
+			}
+		})
+	}
 }

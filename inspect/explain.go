@@ -49,9 +49,12 @@ type Test struct {
 }
 
 // Explain says how the policy decides a request, as a broker would: a client that cannot connect is
-// denied everything. The error is for a request that names no operation, or has what that does not take.
+// denied everything. If only an address is lacking for that, the other rules decide, with a note.
+//
+// The error is for a request that names no operation, or has what that does not take.
 func (p *Policy) Explain(r Request) (_ Explanation, err error) {
 	req := r.internal()
+	req.EmptyUser, req.EmptyClientID = req.User == "", req.ClientID == "" // An identity leaves no name out.
 	switch req.Op, err = request.ParseOp(r.Op); {
 	case err != nil:
 		return Explanation{}, err

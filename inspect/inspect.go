@@ -70,9 +70,7 @@ type Request struct {
 func (r Request) String() string { return casefile.Format(r.internal()) }
 
 func (r Request) internal() request.Request {
-	req := request.Request{Op: r.Op, Topic: r.Topic, Retain: r.Retain}.By(r.Client)
-	req.EmptyUser, req.EmptyClientID = req.User == "", req.ClientID == "" // An identity leaves nothing out.
-	return req
+	return request.Request{Op: r.Op, Topic: r.Topic, Retain: r.Retain}.By(r.Client)
 }
 
 // requestOf copies the traits, which may be those of the policy's users.
