@@ -1,20 +1,15 @@
-# Mosquitto with the topicacl plugin. NOT BUILT: this file has not been through a
-# container engine, though the tests run the same plugin on the same Debian Mosquitto.
-# The plugin cannot load under musl, so eclipse-mosquitto will not do as the base.
-# docs/install.md says how to run it.
+# The official Mosquitto image with the topicacl plugin. NOT BUILT: this file has not been
+# through a container engine. docs/install.md says how to run it.
+ARG MOSQUITTO=2
+
 FROM golang:1.26-bookworm AS build
-RUN apt-get update && apt-get install -y --no-install-recommends mosquitto-dev libmosquitto-dev
+RUN apt-get update && apt-get install -y --no-install-recommends musl-tools mosquitto-dev libmosquitto-dev
 WORKDIR /src
 COPY . .
-RUN make mosquitto-plugin
+RUN make mosquitto-plugin-musl
 
-FROM debian:bookworm-slim
-RUN apt-get update && apt-get install -y --no-install-recommends mosquitto && rm -rf /var/lib/apt/lists/*
-COPY --from=build /src/build/topicacl.so /usr/lib/topicacl/
-COPY packaging/mosquitto.conf /etc/mosquitto/mosquitto.conf
-RUN sed -i -e '/^#/d' -e 's/^listener .*/listener 1883/' /etc/mosquitto/mosquitto.conf
-# Mount policy.lot, users.json and passwords here. Without them the broker does not start.
-WORKDIR /etc/topicacl
-USER mosquitto
-EXPOSE 1883
-CMD ["/usr/sbin/mosquitto", "-c", "/etc/mosquitto/mosquitto.conf"]
+FROM eclipse-mosquitto:$MOSQUITTO
+COPY --from=build /src/build/topicacl-musl.so /usr/lib/
+COPY packaging/musl/mosquitto.conf /mosquitto/config/
+# musl cannot open a Go library once a program runs.
+ENV LD_PRELOAD=/usr/lib/topicacl-musl.so

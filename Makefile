@@ -3,7 +3,7 @@ MODULES := fleet . broker bench/peers
 FUZZTIME ?= 1m
 TARGETS ?= $(foreach os,linux darwin windows,$(os)/amd64 $(os)/arm64)
 
-.PHONY: test test-portable lint fuzz benchmarks mosquitto-plugin dist deb pins
+.PHONY: test test-portable lint fuzz benchmarks mosquitto-plugin mosquitto-plugin-musl dist deb pins
 
 # make test TESTFLAGS=-race runs under the race detector, which needs a C compiler.
 # The fleet's tests mostly wait for elections, so they go first and have a place of their own.
@@ -37,8 +37,8 @@ fuzz:
 benchmarks:
 	scripts/benchmarks.sh
 
-mosquitto-plugin:
-	$(MAKE) -C broker mosquitto-plugin
+mosquitto-plugin mosquitto-plugin-musl:
+	$(MAKE) -C broker $@
 
 # Archives and Debian packages, in dist/. See docs/install.md.
 dist:

@@ -98,6 +98,21 @@ plugin() {
 	GLIBC=$(readelf -V "$dir/topicacl.so" | grep -oP 'GLIBC_\K[0-9.]+' | sort -V | tail -1) deb topicacl-mosquitto "$dir"
 }
 
+# musl_plugin makes the archive for Alpine and the eclipse-mosquitto image, likewise.
+musl_plugin() {
+	local cc=${GOARCH/amd64/x86_64} name=topicacl-musl_${version#v}_linux_$GOARCH
+	cc=${cc/arm64/aarch64}-linux-musl-gcc
+	if ! "$cc" -E -idirafter /usr/include -include mosquitto.h -include mosquitto_broker.h - </dev/null &>/dev/null; then
+		left_out+=("the musl plugin for $GOARCH, which needs $cc and Mosquitto's headers (see docs/install.md)")
+		return
+	fi
+	mkdir "$work/$name"
+	make -s -C broker mosquitto-plugin-musl MUSL_CC="$cc" MUSL_PLUGIN="$work/$name/topicacl-musl.so"
+	CGO_ENABLED=1 notices ./broker/mosquitto >"$work/$name/NOTICES"
+	cp --no-preserve=mode LICENSE packaging/musl/* "$work/$name"
+	archive "$name"
+}
+
 rm -rf dist
 mkdir dist
 describe "$work/common"
@@ -113,6 +128,7 @@ for target; do
 		cp -r --no-preserve=mode packaging/{systemd,default} "$work/$name"
 		deb topicacl "$work/$name"
 		plugin
+		musl_plugin
 	fi
 	archive "$name"
 done

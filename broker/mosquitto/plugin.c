@@ -9,6 +9,7 @@
 
 #include "_cgo_export.h"
 #include "events.h"
+#include "musl.h"
 #include "signals.h"
 #include "v21.h"
 
@@ -66,6 +67,9 @@ struct registration {
 
 int mosquitto_plugin_version(int count, const int *versions)
 {
+	if (!topicacl_start_go()) {
+		return -1;
+	}
 	topicacl_restore_mask();
 	for (int i = 0; i < count; i++) {
 		if (versions[i] == 5) {

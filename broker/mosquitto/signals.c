@@ -17,7 +17,10 @@ static sigset_t broker_mask;
 
 // Go's threads take their mask from the thread that loads the library. The priority
 // puts this before the runtime's own constructor.
-__attribute__((constructor(101))) static void block_for_go_threads(void)
+#ifndef TOPICACL_MUSL
+__attribute__((constructor(101)))
+#endif
+void topicacl_block_for_go_threads(void)
 {
 	sigset_t set;
 	sigemptyset(&set);

@@ -1,5 +1,8 @@
 #include <stdbool.h>
 
+// topicacl_block_for_go_threads must come before the Go runtime starts.
+void topicacl_block_for_go_threads(void);
+
 // topicacl_restore_mask gives Mosquitto's thread back the signals that were blocked
 // while the Go runtime started.
 void topicacl_restore_mask(void);
