@@ -5,6 +5,8 @@ import (
 	"strings"
 
 	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/internal/loglimit"
+	"github.com/topicacl/topicacl/internal/record"
 )
 
 // An Identity is what a broker knows of a connection. Identities can be compared with ==.
@@ -36,6 +38,8 @@ type Client struct {
 	admission *decide.Client // for Connect rules; usually the same
 	quiet     bool
 	longNames bool
+	outcome   Outcome
+	logged    loglimit.Source
 	shared    *shared
 }
 
@@ -43,6 +47,7 @@ type Client struct {
 type shared struct {
 	who     Identity
 	filters meter
+	source  record.Source // if there is a record
 }
 
 // Client returns a client for who. It copies the strings, so they may be views of a buffer.
@@ -56,6 +61,9 @@ func (g *Gate) Client(who Identity) *Client {
 		identity.Tags, identity.Groups, identity.Attributes = c.Tags, c.Groups, c.Attributes
 	}
 	c := &Client{gate: g, longNames: address > usualNames, shared: &shared{who: who}}
+	if c.logged = logSource(identity); g.recorder != nil {
+		c.shared.source = sourceOf(&who)
+	}
 	if who.Anywhere {
 		c.rules = g.engine.ClientAnywhere(identity)
 	} else {
@@ -85,11 +93,11 @@ func (c *Client) Identity() Identity { return c.shared.who }
 // Gate returns the gate that made the client.
 func (c *Client) Gate() *Gate { return c.gate }
 
-// Quiet returns the same client, but its answers are neither logged nor counted. It is for asking
+// Quiet returns the same client, but its answers are not logged, counted or recorded. It is for asking
 // what would happen.
 func (c *Client) Quiet() *Client {
 	quiet := *c
-	quiet.quiet = true
+	quiet.quiet, quiet.outcome = true, 0
 	return &quiet
 }
 
@@ -131,7 +139,7 @@ func (c *Client) Publish(topic string, retain bool) bool {
 	} else if d = c.admission.Connect(); d.Allowed() {
 		d = c.rules.Publish(topic)
 	}
-	return d.Allowed() && c.gate.counters == nil || c.record(OpPublish, topic, d)
+	return d.Allowed() && c.gate.plain || c.conclude(OpPublish, topic, retain, d)
 }
 
 // usual reports whether a check is the engine's alone. Those run without further calls.
@@ -139,7 +147,7 @@ func (c *Client) usual(topic string) bool { return !c.longNames && topic != "" &
 
 // Will reports whether the client may leave a will on a topic. Ask when the will falls due.
 func (c *Client) Will(topic string, retain bool) bool {
-	return c.record(OpWill, topic, c.publish(topic, retain))
+	return c.conclude(OpWill, topic, retain, c.publish(topic, retain))
 }
 
 func (c *Client) publish(topic string, retain bool) decide.Decision {
@@ -163,7 +171,7 @@ func (c *Client) Receive(topic string) bool {
 	} else if d = c.admission.Connect(); d.Allowed() {
 		d = c.rules.Receive(topic)
 	}
-	return d.Allowed() && c.gate.counters == nil || c.record(OpReceive, topic, d)
+	return d.Allowed() && c.gate.plain || c.record(OpReceive, topic, d)
 }
 
 func (c *Client) receive(topic string) decide.Decision {

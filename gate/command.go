@@ -46,7 +46,7 @@ func (c *Client) Command(payload []byte) []byte {
 		c.record(OpCommand, g.options.CommandTopic, denied.decision)
 	} else if err != nil {
 		r.Error = strings.Join(store.Faults(err), "\n")
-		if c.record(OpCommand, g.options.CommandTopic, granted) && g.denials[OpCommand].Admit() {
+		if c.record(OpCommand, g.options.CommandTopic, granted) && g.denials[OpCommand].Admit(c.logged) {
 			g.options.Log.Warn("command failed", "client", clip(c.shared.who.ClientID), "user", clip(c.shared.who.User), "command", r.Command, "error", clip(r.Error))
 		}
 	} else {
@@ -90,6 +90,9 @@ func (c *Client) run(payload []byte, r *reply) (decide.Decision, error) {
 		return decide.Decision{}, err
 	}
 	granted := c.rules.Can(scope)
+	if c.gate.recorder != nil {
+		c.write(asked{op: OpCommand, scope: scope}, "", granted, Passed)
+	}
 	if len(payload) > MaxCommand {
 		return granted, fmt.Errorf("the command is longer than %d bytes", MaxCommand)
 	}

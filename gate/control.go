@@ -1,6 +1,7 @@
 package gate
 
 import (
+	"cmp"
 	"strings"
 
 	"github.com/topicacl/topicacl/decide"
@@ -15,6 +16,14 @@ func (c *Client) Control(op Op, topic string, retain bool) (allowed, decided boo
 	if op != OpPublish && op != OpSubscribe && op != OpReceive {
 		return false, true
 	}
+	if c.gate.waives(op, topic) {
+		c.WithOutcome(cmp.Or(c.outcome, Unknown)).control(op, topic, retain)
+		return false, false
+	}
+	return c.control(op, topic, retain)
+}
+
+func (c *Client) control(op Op, topic string, retain bool) (allowed, decided bool) {
 	d := c.connect()
 	if !d.Allowed() {
 		return c.record(op, topic, d), true
@@ -46,9 +55,12 @@ func (c *Client) Control(op Op, topic string, retain bool) (allowed, decided boo
 		}
 	}
 	if d.Reason() != decide.ReasonDefault {
-		return c.record(op, topic, d), true
+		return c.conclude(op, topic, retain && op == OpPublish, d), true
 	}
-	if op != OpReceive && !c.quiet && c.gate.denials[op].Admit() {
+	if !c.quiet {
+		c.WithOutcome(cmp.Or(c.outcome, Unknown)).answer(op, topic, retain && op == OpPublish, true, d)
+	}
+	if op != OpReceive && !c.quiet && !c.gate.options.Audit && c.gate.denials[op].Admit(c.logged) {
 		c.gate.options.Log.Info("left to other plugins", "op", op.String(), "client", clip(c.shared.who.ClientID), "user", clip(c.shared.who.User), "topic", clip(topic))
 	}
 	return false, false

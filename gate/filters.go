@@ -14,7 +14,10 @@ import (
 // take half of the time and 80 ms more, and further ones are refused.
 func (c *Client) Subscribe(filter string) bool {
 	d, judged := c.subscribe(filter)
-	return judged && c.admit(filter, d)
+	if !judged {
+		return c.gate.waives(OpSubscribe, filter)
+	}
+	return c.admit(filter, d)
 }
 
 func (g *Gate) needsWhole(filter string) bool {
@@ -30,7 +33,7 @@ func (c *Client) admit(filter string, d decide.Decision) bool {
 	// asks about a plain filter and a delivery in the same words.
 	if d.Coverage() == decide.CoveragePartial && !c.gate.needsWhole(filter) && strings.ContainsAny(filter, "+#") {
 		c.count(OpSubscribe, true, d)
-		return true
+		return c.answer(OpSubscribe, filter, false, true, d)
 	}
 	return c.record(OpSubscribe, filter, d)
 }
@@ -39,7 +42,8 @@ func (c *Client) admit(filter string, d decide.Decision) bool {
 func (c *Client) subscribe(filter string) (_ decide.Decision, judged bool) {
 	started := clock()
 	if c.shared.filters.spent(started) {
-		return decide.Decision{}, c.Deny(OpSubscribe, filter, tooCostly)
+		c.Deny(OpSubscribe, filter, tooCostly)
+		return decide.Decision{}, false
 	}
 	defer func() { c.shared.filters.charge(started, clock()) }()
 	if d := c.connect(); !d.Allowed() {
@@ -64,6 +68,9 @@ func (c *Client) subscribe(filter string) (_ decide.Decision, judged bool) {
 // Only a refusal is logged and counted. No allowance limits it, so call it where other clients do not wait.
 func (c *Client) Refused(filters iter.Seq[string]) iter.Seq[string] {
 	return func(yield func(string) bool) {
+		if c.gate.options.Audit {
+			return
+		}
 		for filter := range filters {
 			if d, refused := c.refuses(filter); refused && !c.record(OpSubscribe, filter, d) && !yield(filter) {
 				return

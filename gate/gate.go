@@ -11,12 +11,13 @@
 //
 // Everything here but [Deliveries] is safe for concurrent use. A malformed topic or filter is denied.
 // A check takes no lock and allocates nothing, except a denial that is logged, a rule's first with
-// [Options.Count], and a client's first of each regular expression.
+// [Options.Count], a request that is new to [Options.Record], and a client's first of each regular expression.
 package gate
 
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"log/slog"
 	"strings"
 
@@ -24,6 +25,7 @@ import (
 
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/internal/loglimit"
+	"github.com/topicacl/topicacl/internal/record"
 	"github.com/topicacl/topicacl/internal/store"
 )
 
@@ -51,17 +53,29 @@ type Options struct {
 	// start with "$", or both are empty. No rule opens them to messages.
 	CommandTopic, ReplyTopic string
 
-	// Log gets loads, commands and denials: for each [Op], ten a second and then a count. The default
-	// is [slog.Default].
+	// Log gets loads, commands and denials: for each [Op], ten a second of one client's and a hundred in
+	// all, and then a count. The default is [slog.Default].
 	Log *slog.Logger
 	// Count turns on [Gate.Counts].
 	Count bool
+
+	// Audit has every check say yes, and [Client.Control] leave it to others. Denials are logged and
+	// counted all the same, and nothing is revoked. Rule commands and their topics stay guarded.
+	Audit bool
+	// Record is the path of a file to which each distinct request is added, for "aclctl learn" and
+	// "aclctl replay". It is complete after [Gate.Close].
+	Record string
+	// Outcome is what that says of the requests that the checks let by, unless [Client.WithOutcome]
+	// does. The default is [Passed].
+	Outcome Outcome
 }
 
 // A Gate applies one engine's policy to a broker.
 type Gate struct {
 	engine   *decide.Engine
-	counters *counters // nil unless asked for
+	plain    bool             // Nothing takes note of an allow.
+	counters *counters        // nil unless asked for
+	recorder *record.Recorder // or nil
 	options  Options
 	files    *store.Files // or nil
 	watched  *xsync.MapOf[*watch, struct{}]
@@ -82,8 +96,8 @@ func New(engine *decide.Engine, o Options) (*Gate, error) {
 	case commands && (!strings.HasPrefix(o.CommandTopic, "$") || !strings.HasPrefix(o.ReplyTopic, "$")):
 		return nil, errors.New(`the command topic and the reply topic must both start with "$"`)
 	}
-	o.Log = cmp.Or(o.Log, slog.Default())
-	g := &Gate{engine: engine, options: o, watched: xsync.NewMapOf[*watch, struct{}]()}
+	o.Log, o.Outcome = cmp.Or(o.Log, slog.Default()), min(o.Outcome, Pending)
+	g := &Gate{engine: engine, plain: !o.Count && o.Record == "", options: o, watched: xsync.NewMapOf[*watch, struct{}]()}
 	for op := range ops {
 		g.denials[op].Log, g.denials[op].Op = o.Log, op.String()
 	}
@@ -93,6 +107,18 @@ func New(engine *decide.Engine, o Options) (*Gate, error) {
 			return nil, err
 		}
 		g.stops = append(g.stops, g.files.Close)
+	}
+	if o.Record != "" {
+		var err error
+		if g.recorder, err = record.Open(o.Record, o.Log); err != nil {
+			g.Close()
+			return nil, fmt.Errorf("open the record: %w", err)
+		}
+		g.stops = append(g.stops, g.recorder.Close)
+		o.Log.Info("recording traffic", "file", o.Record)
+	}
+	if o.Audit {
+		o.Log.Warn("audit mode: the policy is NOT enforced, except on rule commands")
 	}
 	if o.Count {
 		g.counters = newCounters()
@@ -119,7 +145,7 @@ func (g *Gate) Reload() error {
 	return err
 }
 
-// Close stops watching the files and the engine. Checks go on working.
+// Close stops watching the files and the engine, and ends the record. Checks go on working.
 func (g *Gate) Close() {
 	for _, stop := range g.stops {
 		stop()

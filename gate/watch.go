@@ -28,6 +28,9 @@ type Session struct {
 // No change waits for it. Each costs a Connect check for every watched client, and a check for
 // every filter; changes that come meanwhile share the next pass.
 func (c *Client) Watch(s Session) (stop func()) {
+	if c.gate.options.Audit {
+		return func() {}
+	}
 	w := &watch{client: c, session: s}
 	c.gate.watched.Store(w, struct{}{})
 	w.connection()

@@ -37,10 +37,14 @@ func (a *authOnly) Provides(event byte) bool { return a.provides[event] }
 func (h *Hook) Check() error { return h.hook.check() }
 
 func (h *hook) check() error {
-	if h.identify != nil {
-		return h.checkAlone()
+	var err error
+	if !h.gate.Audit {
+		err = h.checkAlone()
 	}
-	return errors.Join(h.checkAlone(), h.gate.CheckClaims(nil))
+	if h.identify != nil {
+		return err
+	}
+	return errors.Join(err, h.gate.CheckClaims(nil))
 }
 
 func (h *hook) checkAlone() error {

@@ -8,6 +8,8 @@ import (
 
 	mqtt "github.com/mochi-mqtt/server/v2"
 	"github.com/mochi-mqtt/server/v2/packets"
+
+	"github.com/topicacl/topicacl/gate"
 )
 
 // OnConnect refuses a client that may not connect, or may not publish its will. It is
@@ -29,7 +31,7 @@ func (h *hook) OnConnect(cl *mqtt.Client, pk packets.Packet) error {
 		}
 		h.claims.set(cl, claims)
 	}
-	c := h.gate.Client(h.identity(cl))
+	c := h.gate.Client(h.identity(cl)).WithOutcome(gate.Pending)
 	will := cl.Properties.Will
 	admitted := func() bool { return c.Connect() && (!pk.Connect.WillFlag || c.Will(will.TopicName, will.Retain)) }
 	if c.Quiet().Connect() && (!pk.Connect.WillFlag || c.Quiet().Will(will.TopicName, will.Retain)) && admitted() {

@@ -49,6 +49,12 @@ type Options struct {
 	AllowTakeover bool
 	// Count turns on the counters that [Hook.Collector] reports.
 	Count bool
+
+	// Audit logs and counts the policy's denials, and enforces it only on rule commands. Other hooks'
+	// ACLs go on deciding, and without any all is allowed. It needs no policy.
+	Audit bool
+	// Record is the path of a file to which each distinct request is added, or "".
+	Record string
 }
 
 // A Hook checks every connection, publish, will, subscription and delivery of one
@@ -104,14 +110,19 @@ func Add(server *mqtt.Server, options Options) (*Hook, error) {
 		arrivals: arrivals{byID: map[string]*mqtt.Client{}},
 		sessions: xsync.NewMapOf[string, *session](), senders: xsync.NewMapOf[string, gate.Identity](),
 	}
-	if err := h.checkAlone(); err != nil {
+	if err := h.checkAlone(); err != nil && !options.Audit {
 		return nil, err
 	}
 	if h.gate, err = source.Open(h.config(options)); err != nil {
 		return nil, err
 	}
 	h.clients, h.unwatch = clients.New(h.gate.Gate), h.watch()
-	if err := server.AddHook(h, nil); err != nil {
+	if options.Audit {
+		err = h.addAuditor()
+	} else {
+		err = server.AddHook(h, nil)
+	}
+	if err != nil {
 		return nil, errors.Join(err, h.Stop())
 	}
 	return &Hook{h}, nil
@@ -120,6 +131,7 @@ func Add(server *mqtt.Server, options Options) (*Hook, error) {
 func (h *hook) config(o Options) source.Config {
 	return source.Config{Fleet: o.Fleet, Engine: o.Engine, MissingElse: o.MissingElse, Options: gate.Options{
 		Policy: o.Policy, Users: o.Users, Watch: o.Watch, RefusePartial: o.RefusePartial, AllowTakeover: o.AllowTakeover, Count: o.Count,
+		Audit: o.Audit, Record: o.Record,
 		CommandTopic: commandTopic, ReplyTopic: replyTopic, Log: h.server.Log.With("hook", h.ID()),
 		GivesClaims: func() bool { return !h.serving.Load() || h.identify != nil }, // Identify comes after Add.
 	}}

@@ -11,6 +11,8 @@ import (
 
 	mqtt "github.com/mochi-mqtt/server/v2"
 	"github.com/mochi-mqtt/server/v2/packets"
+
+	"github.com/topicacl/topicacl/gate"
 )
 
 // A session is what the hook keeps from one connection of a client to the next.
@@ -58,7 +60,9 @@ func (h *hook) OnSessionEstablish(cl *mqtt.Client, pk packets.Packet) {
 		places: map[uint16]*list.Element{}, unacked: map[uint16]struct{}{},
 		handover: handover{firstID: 1, inherited: map[uint16]packets.Packet{}},
 	}
-	if pk.Connect.WillFlag {
+	admitted := h.client(cl).Quiet().WithOutcome(gate.Passed) // for the record
+	if admitted.Connect(); pk.Connect.WillFlag {
+		admitted.Will(cl.Properties.Will.TopicName, cl.Properties.Will.Retain)
 		o.will = &wholeWill{cl.Properties.Will, pk.Connect.WillProperties}
 	}
 	cl.Properties.Props.ReceiveMaximum = 0

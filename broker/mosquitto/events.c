@@ -250,3 +250,99 @@ const struct event topicacl_events[] = {
 	{V21_PERSIST_WILL_ADD, on_will_stored, IF_WILLS_ARE_STORED},
 	{0},
 };
+
+// Audit mode has its own events, none of which changes what Mosquitto does but for rule commands.
+
+static bool awaiting; // Go may hold a request whose event has not come
+
+static void *instance_of(const struct stance *s) { return (void *)s->instance; }
+
+static int on_audit_check(int event, void *data, void *stance)
+{
+	struct mosquitto_evt_acl_check *e = data;
+	struct stance *s = stance;
+	struct request r = request_for(instance_of(s), e->client, e->topic, e->access);
+	r.retain = e->retain;
+	int rc = topicaclAudit(&r, s, v21());
+	if (e->access != MOSQ_ACL_READ && !r.elsewhere) {
+		awaiting = awaiting || !s->alone;
+		if (!ticking) {
+			topicacl_flush();
+		}
+		commanding = (struct caller){r.instance, rc == MOSQ_ERR_SUCCESS && r.command ? e->client : NULL};
+	}
+	return rc;
+}
+
+static int passed(const struct stance *s, const struct mosquitto *client, const char *topic, int access, bool retain)
+{
+	if (!s->alone) {
+		struct request r = request_for(instance_of(s), client, topic, access);
+		r.retain = retain;
+		topicaclPassed(&r);
+	}
+	return MOSQ_ERR_SUCCESS;
+}
+
+static int on_audit_message(int event, void *data, void *stance)
+{
+	struct mosquitto_evt_message *e = data;
+	return passed(stance, e->client, e->topic, MOSQ_ACL_WRITE, e->retain);
+}
+
+static int on_audit_subscribe(int event, void *data, void *stance)
+{
+	struct v21_subscribe *e = data;
+	return passed(stance, e->client, e->filter, MOSQ_ACL_SUBSCRIBE, false);
+}
+
+static int on_audit_connect(int event, void *data, void *stance)
+{
+	commanding.client = NULL;
+	struct request r = request_for(instance_of(stance), ((struct v21_connect *)data)->client, NULL, 0);
+	topicaclGreet(&r, false);
+	return MOSQ_ERR_SUCCESS;
+}
+
+// 2.0 tells of a client that has asked nothing only here. One that was refused has lost its id.
+static int on_audit_disconnect(int event, void *data, void *stance)
+{
+	struct request r = request_for(instance_of(stance), ((struct mosquitto_evt_disconnect *)data)->client, NULL, 0);
+	if (v21()) {
+		r.id = NULL;
+	}
+	topicaclGreet(&r, true);
+	return on_disconnect(event, data, instance_of(stance));
+}
+
+static int on_audit_control(int event, void *data, void *stance) { return on_control(event, data, instance_of(stance)); }
+
+static int on_audit_reload(int event, void *data, void *stance)
+{
+	struct stance *s = stance;
+	int rc = on_reload(event, data, instance_of(s));
+	topicaclStance(s->instance, s);
+	return rc;
+}
+
+static int on_audit_tick(int event, void *data, void *stance)
+{
+	if (awaiting) {
+		awaiting = false;
+		topicaclSettle();
+	}
+	return on_tick(event, data, instance_of(stance));
+}
+
+const struct event topicacl_audit_events[] = {
+	{MOSQ_EVT_ACL_CHECK, on_audit_check, UNLESS_ABSENT},
+	{MOSQ_EVT_CONTROL, on_audit_control, ALWAYS},
+	{MOSQ_EVT_DISCONNECT, on_audit_disconnect, ALWAYS},
+	{MOSQ_EVT_MESSAGE, on_audit_message, ALWAYS},
+	{MOSQ_EVT_RELOAD, on_audit_reload, ALWAYS},
+	{MOSQ_EVT_TICK, on_audit_tick, ALWAYS},
+	{V21_CONNECT, on_audit_connect, IN_V21},
+	{V21_SUBSCRIBE, on_audit_subscribe, IN_V21},
+	{V21_CLIENT_OFFLINE, on_audit_disconnect, IN_V21},
+	{0},
+};

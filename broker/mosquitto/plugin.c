@@ -63,6 +63,8 @@ struct registration {
 	mosquitto_plugin_id_t *identifier;
 	uintptr_t instance; // 0 if it could not be opened
 	char *command_topic;
+	const struct event *events;
+	struct stance stance; // in audit mode
 };
 
 int mosquitto_plugin_version(int count, const int *versions)
@@ -81,11 +83,16 @@ int mosquitto_plugin_version(int count, const int *versions)
 
 static int register_events(struct registration *reg, bool wills_are_stored)
 {
-	for (const struct event *e = topicacl_events; e->callback; e++) {
-		if ((e->when == IN_V21 && !v21()) || (e->when == IF_WILLS_ARE_STORED && !wills_are_stored)) {
+	reg->stance.instance = reg->instance;
+	bool audits = topicaclStance(reg->instance, &reg->stance);
+	void *data = audits ? &reg->stance : (void *)reg->instance;
+	reg->events = audits ? topicacl_audit_events : topicacl_events;
+	for (const struct event *e = reg->events; e->callback; e++) {
+		if ((e->when == IN_V21 && !v21()) || (e->when == IF_WILLS_ARE_STORED && !wills_are_stored) ||
+		    (e->when == UNLESS_ABSENT && reg->stance.absent)) {
 			continue;
 		}
-		int rc = mosquitto_callback_register(reg->identifier, e->number, e->callback, reg->command_topic, (void *)reg->instance);
+		int rc = mosquitto_callback_register(reg->identifier, e->number, e->callback, reg->command_topic, data);
 		if (rc == MOSQ_ERR_ALREADY_EXISTS && e->number == MOSQ_EVT_CONTROL && v21()) {
 			continue; // The first registration serves all.
 		}
@@ -128,7 +135,7 @@ int mosquitto_plugin_cleanup(void *userdata, struct mosquitto_opt *options, int 
 		return MOSQ_ERR_SUCCESS;
 	}
 	if (reg->instance) {
-		for (const struct event *e = topicacl_events; e->callback; e++) {
+		for (const struct event *e = reg->events; e->callback; e++) {
 			mosquitto_callback_unregister(reg->identifier, e->number, e->callback, reg->command_topic);
 		}
 		topicacl_flush();

@@ -78,7 +78,7 @@ func topicaclOpen(options *C.struct_mosquitto_opt, n C.int, v21 C.bool, willsAre
 			broker.Owner, broker.Unsubscribe = owner, unsubscribe
 		}
 		sessions = plugin.NewSessions(broker, func() { C.topicacl_wake() })
-		instances.Sessions = sessions
+		instances.Sessions, instances.V21 = sessions, bool(v21)
 	}
 	handle, err := instances.Open(settings, log)
 	if err != nil {
@@ -104,6 +104,7 @@ func topicaclReload(instance C.uintptr_t) C.bool {
 
 //export topicaclClose
 func topicaclClose(instance C.uintptr_t) {
+	audit.Settle()
 	commands.Close(log)
 	instances.Close(plugin.Handle(instance))
 }

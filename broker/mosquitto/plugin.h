@@ -30,6 +30,13 @@ struct request {
 	bool elsewhere; // it comes from a thread that is not Mosquitto's own
 };
 
+// A stance is what plugin.Stance says of one line that loads the plugin in audit mode.
+struct stance {
+	uintptr_t instance;
+	int line, answer;
+	bool absent, alone, named;
+};
+
 void topicacl_log(int level, const char *line);
 void topicacl_wake(void);
 bool topicacl_clean_session(uintptr_t connection);

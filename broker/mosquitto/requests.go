@@ -182,7 +182,7 @@ func topicaclAdmit(r *C.struct_request, arrives *C.bool) C.bool {
 	if bool(r.restored) || !bool(r.elsewhere) && sessions.Has(who, uintptr(r.connection)) {
 		return true
 	}
-	c := gateOf(r).Client(who)
+	c := gateOf(r).Client(who).WithOutcome(gate.Pending)
 	if r.user != nil && instances.Setup(plugin.Handle(r.instance)).NoPasswords {
 		return C.bool(c.Deny(gate.OpConnect, "", "no-password_file-or-plugin-vouches-for-user-names"))
 	}
@@ -196,6 +196,7 @@ func topicaclAdmit(r *C.struct_request, arrives *C.bool) C.bool {
 
 //export topicaclConnected
 func topicaclConnected(r *C.struct_request) {
+	clientOf(r).Quiet().WithOutcome(gate.Passed).Connect() // for the record
 	sessions.Connected(clientOf(r), uintptr(r.connection), bool(C.topicacl_clean_session(r.connection)))
 }
 

@@ -12,6 +12,7 @@ static inline bool v21(void) { return mosquitto_plugin_set_info != NULL; }
 
 enum {
 	V21_CONNECT = 11,
+	V21_SUBSCRIBE = 12,
 	V21_CLIENT_OFFLINE = 28, // in place of DISCONNECT, where the session goes on
 	V21_PERSIST_WILL_ADD = 29,
 };
@@ -21,6 +22,12 @@ enum {
 struct v21_connect {
 	void *future;
 	struct mosquitto *client;
+};
+
+struct v21_subscribe {
+	void *future;
+	struct mosquitto *client;
+	const char *id, *filter;
 };
 
 struct v21_tick {

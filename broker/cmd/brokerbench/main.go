@@ -43,7 +43,7 @@ type plan struct {
 var (
 	allBrokers = []string{"mochi", "mosquitto"}
 	allShapes  = []string{perUser, global, fanOut}
-	allACLs    = []string{noACL, ownACL, ours, oursCounting}
+	allACLs    = []string{noACL, ownACL, ours, oursCounting, oursRecording}
 )
 
 func newCommand() *cobra.Command {
@@ -60,7 +60,7 @@ func newCommand() *cobra.Command {
 	set := cmd.Flags()
 	set.StringSliceVar(&p.brokers, "broker", allBrokers, "the `brokers` to run")
 	set.StringSliceVar(&p.shapes, "shape", allShapes, "the `kinds` of policy")
-	set.StringSliceVar(&p.acls, "acl", []string{ownACL, ours}, "the `ACLs` to compare with none: own, topicacl, counting")
+	set.StringSliceVar(&p.acls, "acl", []string{ownACL, ours}, "the `ACLs` to compare with none: own, topicacl, counting, recording")
 	set.IntSliceVar(&p.sizes, "rules", []int{10, 1000, 10000}, "the `sizes` of policy")
 	set.IntVar(&p.starts, "starts", 3, "how many `times` to start each broker afresh")
 	set.IntVar(&p.rounds, "rounds", 11, "the `number` of rounds after each start")

@@ -8,7 +8,7 @@ import (
 )
 
 func printHeader(w io.Writer, acls []string) {
-	titles := map[string]string{ownACL: "Own ACL", ours: "topicacl", oursCounting: "With counters"}
+	titles := map[string]string{ownACL: "Own ACL", ours: "topicacl", oursCounting: "With counters", oursRecording: "With a record"}
 	columns := []string{"Broker", "Policy", "Rules", "No ACL, msg/s"}
 	for _, acl := range acls[1:] {
 		columns = append(columns, titles[acl]+", msg/s", "of no ACL")

@@ -68,5 +68,6 @@ func (f *flags) hookOptions() mochi.Options {
 	return mochi.Options{
 		Policy: c.Policy, Users: c.Users, Watch: c.Watch, Fleet: c.Fleet,
 		MissingElse: c.MissingElse, RefusePartial: c.RefusePartial, AllowTakeover: c.AllowTakeover, Count: c.Count,
+		Audit: c.Audit, Record: c.Record,
 	}
 }

@@ -80,6 +80,8 @@ reads the tokens and certificates. SIGTERM stops it once all requests are answer
 func (f *flags) check() (net.Addr, error) {
 	authenticates := f.credentials.token != "" || f.credentials.clientCA != ""
 	switch {
+	case f.Audit && f.rabbitmq.Expected:
+		return nil, errNoAudit
 	case f.credentials.clientCA != "" && f.credentials.cert == "":
 		return nil, errors.New("--tls-client-ca needs --tls-cert and --tls-key")
 	case authenticates && f.unauthenticated:

@@ -31,7 +31,7 @@ func (f faults) refused(name string, caller *conn, fault route.Fault) {
 }
 
 func (f faults) warn(msg string, caller *conn, args ...any) {
-	if f.lines.Admit() {
+	if f.lines.Admit(loglimit.Source{}) {
 		f.log.Warn(msg, append(args, "caller", caller.RemoteAddr())...)
 	}
 }

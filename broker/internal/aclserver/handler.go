@@ -41,6 +41,13 @@ func (s *server) reply(caller *conn, r *http.Request) route.Reply {
 	if fault != nil {
 		return s.refuse(rt, caller, *fault)
 	}
+	return s.unlessAuditing(rt, reply)
+}
+
+func (s *server) unlessAuditing(rt *route.Route, reply route.Reply) route.Reply {
+	if s.gate.Audit && rt.Abstain != nil {
+		return *rt.Abstain
+	}
 	return reply
 }
 
@@ -94,13 +101,14 @@ func (s *server) probe(path string) route.Reply {
 
 func (s *server) refuse(rt *route.Route, caller *conn, fault route.Fault) route.Reply {
 	s.faults.refused(rt.Name, caller, fault)
-	return rt.Deny(fault)
+	return s.unlessAuditing(rt, rt.Deny(fault))
 }
 
 var (
 	errBrowser  = errors.New("the request has an Origin header, or is a GET with Accept-Language, as a web page's would")
 	errNotPost  = errors.New("the method is not POST")
 	errNoPolicy = errors.New("there is no policy yet")
+	errNoAudit  = errors.New("--audit cannot serve RabbitMQ, whose protocol has no way to give no opinion; use --record with a policy that allows all")
 	errPanic    = errors.New("internal error")
 )
 
@@ -157,6 +165,8 @@ func (s *server) admit(rt *route.Route, caller *conn, r *http.Request) (route.An
 	switch {
 	case answer == nil:
 		return nil, fail(http.StatusNotFound, fmt.Errorf("no such path: %s", textfile.Quote(r.URL.Path)))
+	case s.gate.Audit && rt.OnlyEnforces:
+		return nil, fail(http.StatusNotImplemented, errNoAudit)
 	case r.Method != http.MethodPost && (r.Method != http.MethodGet || !rt.TakesGET):
 		return nil, fail(http.StatusMethodNotAllowed, errNotPost)
 	}

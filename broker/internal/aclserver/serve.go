@@ -11,6 +11,7 @@ import (
 	"github.com/topicacl/topicacl/broker/internal/metrics"
 	"github.com/topicacl/topicacl/broker/internal/source"
 	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/gate"
 )
 
 // serve answers requests until a signal stops it.
@@ -66,6 +67,9 @@ func serve(ctx context.Context, f *flags, address net.Addr, log *slog.Logger) er
 func open(c source.Config, rabbit rabbitmq.Config) (*source.Gate, route.Route, error) {
 	c.RefusePartial = true                                  // None of these brokers asks about deliveries.
 	c.GivesClaims = func() bool { return !rabbit.Expected } // Each route asks what its request gives.
+	if c.Audit {
+		c.Outcome = gate.Unknown // The broker's next source decides.
+	}
 	c.Engine = c.NewEngine(decide.WithSmallClients())
 	backend := rabbitmq.New(rabbit, c.Engine, c.Log)
 	g, err := source.Open(c)

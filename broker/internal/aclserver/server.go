@@ -48,7 +48,7 @@ func newServer(g *source.Gate, rabbit route.Route, c *credentials, log *slog.Log
 	s := &server{
 		gate: g, routes: map[string]*route.Route{}, limits: usualLimits, faults: newFaults(log), log: log, acknowledge: acknowledge,
 		// Only EMQX needs a denial in its own words. To the others, any stray reply is one.
-		unknown: route.Route{Name: "none", Deny: emqx.Route().Deny},
+		unknown: route.Route{Name: "none", Deny: emqx.Route().Deny, Abstain: emqx.Route().Abstain},
 	}
 	for _, rt := range []route.Route{emqx.Route(), vernemq.Route(), rabbit, check.Route(s.limits.request / 2)} {
 		s.routes[rt.Name] = &rt

@@ -19,6 +19,8 @@ import (
 var (
 	rules       = prometheus.NewDesc("topicacl_rules", "Rules in force.", nil, nil)
 	users       = prometheus.NewDesc("topicacl_users", "Users in the directory.", nil, nil)
+	audit       = prometheus.NewDesc("topicacl_audit_mode", "1 while the policy is not enforced.", nil, nil)
+	unrecorded  = prometheus.NewDesc("topicacl_record_dropped_total", "Times that a request was left out of the record.", nil, nil)
 	revision    = prometheus.NewDesc("topicacl_fleet_revision", "The fleet's revision in force, or 0.", nil, nil)
 	contact     = prometheus.NewDesc("topicacl_fleet_last_contact_timestamp_seconds", "When the fleet's store last answered, or 0.", nil, nil)
 	byOperation = prometheus.NewDesc("topicacl_decisions_total", "Answers by operation.", []string{"op", "outcome"}, nil)
@@ -30,7 +32,7 @@ type Collector struct{ Gate *source.Gate }
 
 // Describe implements [prometheus.Collector].
 func (c Collector) Describe(out chan<- *prometheus.Desc) {
-	for _, desc := range []*prometheus.Desc{rules, users, revision, contact, byOperation, byRule} {
+	for _, desc := range []*prometheus.Desc{rules, users, audit, unrecorded, revision, contact, byOperation, byRule} {
 		out <- desc
 	}
 }
@@ -41,6 +43,8 @@ func (c Collector) Collect(out chan<- prometheus.Metric) {
 	stats, counts := c.Gate.Engine().Stats(), c.Gate.Counts()
 	out <- prometheus.MustNewConstMetric(rules, prometheus.GaugeValue, float64(stats.Rules))
 	out <- prometheus.MustNewConstMetric(users, prometheus.GaugeValue, float64(stats.Users))
+	out <- prometheus.MustNewConstMetric(audit, prometheus.GaugeValue, map[bool]float64{true: 1}[c.Gate.Audit])
+	out <- prometheus.MustNewConstMetric(unrecorded, prometheus.CounterValue, float64(c.Gate.Unrecorded()))
 	if c.Gate.Follower != nil {
 		status := c.Gate.Follower.Status()
 		out <- prometheus.MustNewConstMetric(revision, prometheus.GaugeValue, float64(status.Revision))

@@ -48,6 +48,8 @@ func (s *Settings) Table() []*Option {
 		}},
 		Text("metrics", &s.Metrics, "an `address` at which to serve Prometheus metrics"),
 		{Name: "count", Switch: &s.Count, Help: "count answers by operation and by rule, for --metrics"},
+		{Name: "audit", Switch: &s.Audit, Help: "log what the policy denies, and enforce nothing but rule commands"},
+		Text("record", &s.Record, "a `file` to which to add each distinct request, for aclctl learn and replay"),
 		ofFleet("fleet-url", &f.Server.URL, "follow a fleet through these NATS `servers`, with commas between them"),
 		ofFleet("fleet-cache", &f.CacheDir, "a `directory` for the fleet's last good revision"),
 		ofFleet("fleet-name", &f.Name, "the fleet's `name` (default topicacl)"),
@@ -64,7 +66,7 @@ func (s *Settings) Table() []*Option {
 // Check is for when all options are set. spell gives a name as the program's users write it.
 func (s *Settings) Check(spell func(name string) string) error {
 	switch {
-	case s.Policy == "" && s.Fleet == nil:
+	case s.Policy == "" && s.Fleet == nil && !s.Audit:
 		return fmt.Errorf("%s or %s is required", spell("policy"), spell("fleet-url"))
 	case s.Count && s.Metrics == "":
 		return fmt.Errorf("%s needs %s, where the counts are read", spell("count"), spell("metrics"))

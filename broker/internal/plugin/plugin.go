@@ -33,6 +33,7 @@ type Handle uintptr
 type Instances struct {
 	Args     []string // Mosquitto's
 	Wake     func()   // is called after a change of any policy, on any goroutine
+	V21      bool
 	Sessions *Sessions
 	Retained *Retained
 
@@ -62,7 +63,7 @@ func (is *Instances) Open(options []Option, log *slog.Logger) (Handle, error) {
 			return Handle(i + 1), nil
 		}
 	}
-	setup, err := startingSetup(is.Args, s.given, log)
+	setup, err := startingSetup(is.Args, s.given, is.V21, log)
 	if err != nil {
 		return 0, err
 	}
@@ -73,7 +74,9 @@ func (is *Instances) Open(options []Option, log *slog.Logger) (Handle, error) {
 		return 0, err
 	}
 	in.clients = clients.New(in.gate.Gate)
-	err = is.restore(in, setup, log)
+	if !s.Audit {
+		err = is.restore(in, setup, log)
+	}
 	if err == nil && s.Metrics != "" {
 		in.stopMetrics, err = metrics.Serve(s.Metrics, log, metrics.Collector{Gate: in.gate})
 	}
@@ -104,9 +107,12 @@ func (is *Instances) Changes() (n uint64) {
 // Setup returns what Mosquitto's configuration means for an instance.
 func (is *Instances) Setup(h Handle) *Setup { return is.all[h-1].setup.Load() }
 
+// Opens counts the lines that have opened an instance.
+func (is *Instances) Opens(h Handle) int { return is.all[h-1].opened }
+
 // Reload is for a SIGHUP. After an error the broker must stop.
 func (is *Instances) Reload(h Handle, log *slog.Logger) error {
-	setup, err := is.Setup(h).reloaded(is.Args, log)
+	setup, err := is.Setup(h).reloaded(is, is.all[h-1].options, log)
 	if err == nil {
 		is.all[h-1].setup.Store(setup)
 		_ = is.Gate(h).Reload() // It logs its error, and keeps the old policy.

@@ -16,6 +16,9 @@ type Setup struct {
 	NoPasswords  bool // nothing can vouch for a user name on any of its listeners
 	KeepRetained bool // "check_retain_source false" asks for a revoked sender's messages
 
+	Stances []Stance // in audit mode, in which nothing else here applies
+	started *conf
+
 	library  string // the plugin's path
 	database string // or ""
 	global   bool   // it guards every listener
@@ -26,17 +29,18 @@ func (s *Setup) guards(port int) bool { return s.global || port != 0 && slices.C
 
 // startingSetup returns the setup of the instance with these options, or an error if something
 // in the configuration would get round its policy, or be ignored because of it.
-func startingSetup(args []string, options map[string]string, log *slog.Logger) (*Setup, error) {
+func startingSetup(args []string, options map[string]string, v21 bool, log *slog.Logger) (*Setup, error) {
 	c, err := readConf(args)
 	if err != nil {
 		return nil, fmt.Errorf("cannot tell whether anything overrides the policy; let the broker's own user read its configuration: %w", err)
 	}
-	ours := func(p *loaded) bool {
-		return maps.EqualFunc(p.options, options, func(a, b string) bool { return a == strings.TrimSpace(b) })
-	}
+	ours := having(options)
 	i := slices.IndexFunc(c.plugins, ours)
 	if i < 0 {
 		return nil, errors.New("the configuration file does not have this plugin's options; it must be a plain file, and not change during the start")
+	}
+	if options["audit"] == "true" {
+		return c.auditSetup(ours, v21, log), nil
 	}
 	for _, l := range c.listeners {
 		if err := c.answersFirst(l, ours); err != nil {
@@ -46,13 +50,22 @@ func startingSetup(args []string, options map[string]string, log *slog.Logger) (
 	return c.setup(c.plugins[i].path, ours, log)
 }
 
+func having(options map[string]string) func(*loaded) bool {
+	return func(p *loaded) bool {
+		return maps.EqualFunc(p.options, options, func(a, b string) bool { return a == strings.TrimSpace(b) })
+	}
+}
+
 // reloaded returns the setup after a SIGHUP, at which Mosquitto reads all but the plugins' lines again.
-func (s *Setup) reloaded(args []string, log *slog.Logger) (*Setup, error) {
-	c, err := readConf(args)
+func (s *Setup) reloaded(is *Instances, options map[string]string, log *slog.Logger) (*Setup, error) {
+	c, err := readConf(is.Args)
 	if err != nil {
 		return s, nil //nolint:nilerr // Mosquitto could not read it either.
 	}
-	return c.setup(s.library, func(p *loaded) bool { return p.path == s.library }, log)
+	if s.Stances != nil {
+		return s.restanced(c, options, is.V21, log)
+	}
+	return c.setup(s.library, func(p *loaded) bool { return p.path == s.library && !is.audits(p) }, log)
 }
 
 // chain returns the plugins that a listener asks, in order.

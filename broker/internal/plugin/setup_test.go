@@ -70,7 +70,7 @@ func TestStartingSetup(t *testing.T) {
 			}
 			var log strings.Builder
 			setup, err := startingSetup([]string{"mosquitto", "-v", "-c", main},
-				map[string]string{"policy": "my policy.lot "}, slog.New(slog.NewTextHandler(&log, nil)))
+				map[string]string{"policy": "my policy.lot "}, false, slog.New(slog.NewTextHandler(&log, nil)))
 			if test.refusal != "" {
 				require.ErrorContains(t, err, test.refusal)
 				return

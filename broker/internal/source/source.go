@@ -41,6 +41,7 @@ func (c *Config) NewEngine(options ...decide.Option) *decide.Engine {
 type Gate struct {
 	*gate.Gate
 	Follower *fleet.Follower // or nil
+	Audit    bool
 
 	ready atomic.Bool
 }
@@ -48,7 +49,7 @@ type Gate struct {
 // Open loads the policy. If it fails, the broker must not start.
 func Open(c Config) (*Gate, error) {
 	switch {
-	case c.Fleet == nil && c.Engine == nil && c.Policy == "":
+	case c.Fleet == nil && c.Engine == nil && c.Policy == "" && !c.Audit:
 		return nil, errors.New("no policy: give a policy file, a fleet or an engine")
 	case c.Fleet != nil && (c.Policy != "" || c.Users != ""):
 		return nil, errors.New("give a fleet or files, not both")
@@ -61,7 +62,7 @@ func Open(c Config) (*Gate, error) {
 	if err != nil {
 		return nil, err
 	}
-	g := &Gate{Gate: opened}
+	g := &Gate{Gate: opened, Audit: c.Audit}
 	if c.Fleet == nil {
 		return g, nil
 	}
@@ -73,15 +74,15 @@ func Open(c Config) (*Gate, error) {
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), firstRevisionWait)
 	defer cancel()
-	if err := g.Follower.Wait(ctx, 1); err != nil {
+	if err := g.Follower.Wait(ctx, 1); err != nil && !c.Audit {
 		c.Log.Error("denying everything until the fleet gives a policy", "error", err)
 	}
 	return g, nil
 }
 
-// Ready reports whether there is a policy. Only a fleet's follower can be without one.
+// Ready reports whether there is a policy. Only a fleet's follower can be without one, and an audit needs none.
 func (g *Gate) Ready() bool {
-	if !g.ready.Load() && (g.Follower == nil || g.Follower.Status().Revision > 0) {
+	if !g.ready.Load() && (g.Follower == nil || g.Audit || g.Follower.Status().Revision > 0) {
 		g.ready.Store(true)
 	}
 	return g.ready.Load()

@@ -12,6 +12,7 @@ import (
 
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/analysis"
 	"github.com/topicacl/topicacl/internal/analysis/traffic"
 	"github.com/topicacl/topicacl/internal/program/request"
 )
@@ -61,6 +62,8 @@ func Learn(t *traffic.Traffic, refusedToo bool) Policy {
 		switch r := &t.Requests[i]; {
 		case !refusedToo && (r.Outcome == request.Refused || r.Outcome == request.Partly):
 			p.Refused++
+		case r.Outcome == request.Unknown && analysis.IsControl(r.Topic):
+			// Another plugin decided, and goes on doing so unless a rule overrides it.
 		case r.Op == request.Receive:
 			delivered = append(delivered, r)
 		case r.Op == request.Subscribe:
@@ -69,7 +72,7 @@ func Learn(t *traffic.Traffic, refusedToo bool) Policy {
 			others = append(others, r)
 		}
 	}
-	p.Learnt = len(t.Requests) - p.Refused
+	wanted := slices.Concat(subscribed, delivered, others)
 	accounts := newAccounts(t)
 	l := newLearner(accounts)
 	l.learn(subscribed)
@@ -79,12 +82,12 @@ func Learn(t *traffic.Traffic, refusedToo bool) Policy {
 		l.learn(append(subscribed, delivered...))
 	}
 	l.learn(others)
-	for i := range t.Requests {
-		if r := &t.Requests[i]; (refusedToo || r.Outcome == request.Passed || r.Outcome == request.Unknown) && !l.allows(r) {
+	for _, r := range wanted {
+		if !l.allows(r) {
 			p.Missed = append(p.Missed, *r)
 		}
 	}
-	p.Learnt, p.Rules = p.Learnt-len(p.Missed), l.rules
+	p.Learnt, p.Rules = len(wanted)-len(p.Missed), l.rules
 	slices.SortStableFunc(p.Rules, func(a, b Rule) int { return cmp.Or(cmp.Compare(a.Scope, b.Scope), cmp.Compare(a.Topic, b.Topic)) })
 	return p
 }

@@ -175,9 +175,11 @@ func TestOnlyWhatPassed(t *testing.T) {
 		r.addAs(request.Unknown, "d subscribe %s", filter)
 	}
 	r.addAs(request.Unknown, "d receive open/1")
+	r.addAs(request.Unknown, "d publish $CONTROL/dynamic-security/v1")
 	l := r.learn(t)
 	l.answers(true, "b receive open/1", "c receive open/1", "d subscribe open/#", "d subscribe quiet/#")
-	l.answers(false, "b publish secret/1", "b receive secret/1", "c receive secret/1", "d receive secret/1")
+	l.answers(false, "b publish secret/1", "b receive secret/1", "c receive secret/1", "d receive secret/1", "d publish $CONTROL/dynamic-security/v1")
+	assert.Equal(t, 2, strings.Count(l.text, "did not say whether"), l.text)
 }
 
 func TestTextStaysText(t *testing.T) {

@@ -16,9 +16,9 @@ func (r *Request) session() session { return session{r.Client.User, r.Client.Cli
 // Settle works out from the deliveries what a broker could not say of a subscription. Call it
 // after the last [Traffic.Read].
 //
-// One that passed did so only partly if a delivery on it was refused. One with no known outcome
-// passed if it is the narrowest that explains some delivery. If not, it was refused if a later message
-// matched it, and was never offered to the client. Otherwise it stays unknown.
+// One that was accepted has passed only partly if a delivery on it was refused, and is in doubt if
+// one is. One with no known outcome was refused if it is not the narrowest to explain any delivery,
+// and a later message matched it but was never offered to the client.
 func (t *Traffic) Settle() {
 	t.clients, t.requests = nil, nil
 	own, open := map[session]*filters{}, new(filters)
@@ -31,18 +31,23 @@ func (t *Traffic) Settle() {
 		}
 	}
 	var matched []*Request
+	accepted := map[*Request]bool{}
 	for r := range t.all(request.Receive) {
 		matched = own[r.session()].match(r.Topic, matched[:0])
 		for _, s := range matched {
-			if r.Outcome == request.Refused {
+			switch {
+			case s.Outcome == request.Unknown && !accepted[s] && slices.ContainsFunc(matched, func(o *Request) bool { return narrower(o, s) }):
+			case r.Outcome == request.Refused:
 				s.Outcome = request.Partly
-			} else if s.Outcome == request.Unknown && !slices.ContainsFunc(matched, func(o *Request) bool { return narrower(o, s) }) {
-				s.Outcome = request.Passed
+			case r.Outcome == request.Unknown && s.Outcome != request.Partly:
+				s.Outcome, accepted[s] = request.Unknown, true
+			case s.Outcome == request.Unknown:
+				accepted[s] = true
 			}
 		}
 	}
 	for r := range t.all(request.Subscribe) {
-		if r.Outcome == request.Unknown && topic.Unshare(r.Topic) == r.Topic { // A group's message goes to one member.
+		if r.Outcome == request.Unknown && !accepted[r] && topic.Unshare(r.Topic) == r.Topic { // A group's message goes to one member.
 			open.add(r)
 		}
 	}

@@ -26,6 +26,7 @@ func Route() route.Route {
 		Name:    "emqx",
 		Answers: map[string]route.Answer{"/emqx": answer},
 		Deny:    func(route.Fault) route.Reply { return deny },
+		Abstain: &pass,
 	}
 }
 

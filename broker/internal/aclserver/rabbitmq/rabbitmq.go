@@ -105,8 +105,9 @@ func (b *Backend) Route() route.Route {
 			"/rabbitmq/resource": b.answer(b.resource),
 			"/rabbitmq/topic":    b.answer(b.topic),
 		},
-		Deny:     func(route.Fault) route.Reply { return deny },
-		TakesGET: true, // as RabbitMQ does by default
+		Deny:         func(route.Fault) route.Reply { return deny },
+		OnlyEnforces: true,
+		TakesGET:     true, // as RabbitMQ does by default
 	}
 }
 

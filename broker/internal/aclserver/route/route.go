@@ -18,6 +18,12 @@ type Route struct {
 	Answers map[string]Answer // by whole path
 	Deny    func(Fault) Reply
 
+	// Abstain is the reply that leaves a request to the broker's next source, if the protocol has one.
+	// In audit mode it is the only reply.
+	Abstain *Reply
+	// OnlyEnforces says that the broker acts on each reply, and that none leaves the verdict to it.
+	OnlyEnforces bool
+
 	// TakesGET lets a GET's query stand for the body of a POST.
 	TakesGET bool
 	// AnswersLines says that the reply has a line for each of the body's, and so may be far longer.

@@ -27,6 +27,7 @@ func Route() route.Route {
 		Name:    "vernemq",
 		Answers: map[string]route.Answer{"/vernemq": answer},
 		Deny:    func(route.Fault) route.Reply { return deny },
+		Abstain: &pass,
 		Shrink:  dropLongStrings,
 	}
 }
