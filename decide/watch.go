@@ -5,6 +5,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/topicacl/topicacl/internal/files/usersfile"
 	"github.com/topicacl/topicacl/internal/lastword"
 )
 
@@ -66,6 +67,15 @@ type (
 // enter puts the state after a batch in force, unless that is refused at the last.
 func (e *Engine) enter(next *state, c *change, b *Batch) error {
 	load := lastword.Load{Policies: b.loads, Users: b.users, OppositeElse: c.options.OppositeElse}
+	for _, ed := range b.edits {
+		load.Edits = append(load.Edits, lastword.Edit{Put: ed.put, Remove: ed.remove})
+	}
+	if len(b.userEdits) > 0 {
+		load.UserEdits = make(map[string]*usersfile.User, len(b.userEdits))
+	}
+	for name, u := range b.userEdits {
+		load.UserEdits[name] = (*usersfile.User)(u)
+	}
 	return lastword.Commit(&e.engineVet, &b.batchSave, load, func() {
 		e.store(next, b.userEdits)
 		e.watchers.signal()

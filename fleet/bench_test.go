@@ -84,4 +84,22 @@ func benchmarkPropagation(b *testing.B, rules, followers int) {
 	report(times[len(times)*95/100], "p95-ms")
 	report(times[len(times)-1], "max-ms")
 	b.ReportMetric(float64(size), "object-bytes")
+
+	// As many single changes of a user, each timed until the last follower has it.
+	editor, err := fleet.NewEditor(b.Context(), fleet.Server{URL: c.Nodes[0].DirectURL()}, "")
+	require.NoError(b, err)
+	defer editor.Close()
+	for i := range times {
+		ctx, change, start := cluster.Context(b), fleet.Change{NoWait: true}, time.Now()
+		change.SetUser("ana", decide.User{Tags: []string{fmt.Sprint(i)}})
+		number, err := editor.Apply(ctx, &change)
+		require.NoError(b, err)
+		for _, f := range nodes {
+			require.NoError(b, f.Wait(ctx, number))
+		}
+		times[i] = time.Since(start)
+		a.awaitReport(fmt.Sprint("broker-", followers-1), func(n store.Node) bool { return n.Revision == number })
+	}
+	slices.Sort(times)
+	report(times[len(times)/2], "change-p50-ms")
 }

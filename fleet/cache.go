@@ -1,7 +1,6 @@
 package fleet
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -13,14 +12,17 @@ import (
 	"github.com/topicacl/topicacl/fleet/internal/revision"
 )
 
-// A cache keeps the revision in force in a file: its head, a line feed and its
-// object. The head's digest is the checksum.
+// A cache keeps the revision in force in a file, as [revision.Chain.WriteTo] writes it. Single
+// changes are added to its end before they are applied.
 //
-// A new revision is staged in a second file before it is applied, and renamed
+// A push is staged in a second file before it is applied, and renamed
 // after. So a process that dies in between starts from the new one, a revision that
 // fails to compile never replaces the good one, and a revocation does not wait for
 // the disk to sync.
-type cache struct{ kept, staged string }
+type cache struct {
+	kept, staged string
+	whole, added int64 // bytes written at once, and since
+}
 
 func openCache(dir, name string) (cache, error) {
 	if dir == "" {
@@ -37,39 +39,60 @@ func openCache(dir, name string) (cache, error) {
 	return cache{kept: path, staged: path + ".new"}, nil
 }
 
-// A held revision is its head and its object.
-type held struct {
-	revision.Head
-	object []byte
-}
-
-func readCacheFile(path string) (held, error) {
+func readCacheFile(path string) (revision.Chain, error) {
 	f, err := os.Open(path)
 	if err != nil {
-		return held{}, err
+		return revision.Chain{}, err
 	}
 	defer f.Close() //nolint:errcheck // Nothing was written.
 	info, err := f.Stat()
 	switch {
 	case err != nil:
-		return held{}, err
-	case info.Size() > revision.MaxHeadBytes+1+revision.MaxBytes:
-		return held{}, errors.New("it is larger than any revision")
+		return revision.Chain{}, err
+	case info.Size() > 2*revision.MaxBytes-1:
+		return revision.Chain{}, errors.New("it is larger than any revision")
 	}
 	data := make([]byte, info.Size())
 	if _, err := io.ReadFull(f, data); err != nil {
-		return held{}, err
+		return revision.Chain{}, err
 	}
-	line, object, _ := bytes.Cut(data, []byte{'\n'})
-	head, err := revision.ParseHead(line)
-	return held{head, object}, err
+	return revision.ParseChain(data)
 }
 
-func (c cache) stage(r held) error {
-	line, err := r.Marshal()
-	if err != nil {
-		return err
+// add appends steps to the kept file. A crash in the middle leaves part of a line, which was never in force.
+func (c *cache) add(steps []revision.Step) (undo func() error, err error) {
+	undo = func() error { return err }
+	// A start would prefer a staged file that has been left behind.
+	if err = remove(c.staged); err != nil {
+		return undo, err
 	}
+	f, err := os.OpenFile(c.kept, os.O_WRONLY, 0)
+	if err != nil {
+		return undo, err
+	}
+	end, err := f.Seek(0, io.SeekEnd)
+	if err == nil && end != c.whole+c.added {
+		err = errors.New("the file has been changed by something else")
+	}
+	if err == nil {
+		var n int64
+		n, err = revision.WriteSteps(f, steps)
+		c.added += n
+		undo = func() error {
+			c.added -= n
+			return os.Truncate(c.kept, end)
+		}
+	}
+	return undo, errors.Join(err, f.Close())
+}
+
+// sync makes what has been added durable.
+func (c *cache) sync() error { return flush(c.kept, os.O_WRONLY) }
+
+// bloated reports whether so much has been added that the file should be written anew.
+func (c *cache) bloated() bool { return c.added > c.whole+64<<10 }
+
+func (c *cache) stage(r revision.Chain) error {
 	if err := os.MkdirAll(filepath.Dir(c.staged), 0o700); err != nil {
 		return err
 	}
@@ -81,22 +104,34 @@ func (c cache) stage(r held) error {
 	if err != nil {
 		return err
 	}
-	_, err = io.Copy(f, io.MultiReader(bytes.NewReader(append(line, '\n')), bytes.NewReader(r.object)))
+	_, err = r.WriteTo(f)
 	return errors.Join(err, f.Close())
 }
 
 // keep makes the staged file the kept one, durably.
-func (c cache) keep() error {
+func (c *cache) keep() error {
 	if err := flush(c.staged, os.O_WRONLY); err != nil {
 		return err
 	}
 	if err := os.Rename(c.staged, c.kept); err != nil {
 		return err
 	}
+	if err := c.measure(); err != nil {
+		return err
+	}
 	if runtime.GOOS == "windows" {
 		return nil // It cannot sync a directory.
 	}
 	return flush(filepath.Dir(c.kept), os.O_RDONLY)
+}
+
+// measure takes the kept file to have been written at once.
+func (c *cache) measure() error {
+	info, err := os.Stat(c.kept)
+	if err == nil {
+		c.whole, c.added = info.Size(), 0
+	}
+	return err
 }
 
 func flush(path string, flag int) error {

@@ -226,7 +226,7 @@ func TestBadRevisions(t *testing.T) {
 		},
 		"policy.lot:1:":       func(n uint64) { a.plant(encode(t, n, cluster.Content("DEFINE RULE", ""))) },
 		"users.json:1:":       func(n uint64) { a.plant(encode(t, n, cluster.Content(string(bad.Policies[0].Data), "{"))) },
-		"unknown format 2":    func(n uint64) { a.putHead(fmt.Appendf(nil, `{"format":2,"revision":%d}`, n)) },
+		"unknown format 3":    func(n uint64) { a.putHead(fmt.Appendf(nil, `{"format":3,"revision":%d}`, n)) },
 		"the head is corrupt": func(uint64) { a.putHead([]byte("\x00junk")) },
 	} {
 		good := a.push("Good")

@@ -10,6 +10,22 @@ import (
 	"github.com/topicacl/topicacl/fleet"
 )
 
+func ExampleEditor() {
+	ctx := context.Background()
+	editor, err := fleet.NewEditor(ctx, fleet.ServerFromEnv(), "")
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer editor.Close()
+
+	change := fleet.Change{Message: "Replace a gateway"}
+	change.RemoveUser("gw-7")
+	change.SetUser("gw-8", decide.User{Tags: []string{"Gateway"}})
+	if _, err := editor.Apply(ctx, &change); err != nil {
+		log.Print(err)
+	}
+}
+
 func ExampleFollow() {
 	f, err := fleet.Follow(fleet.Config{Server: fleet.ServerFromEnv(), Node: "broker-1", CacheDir: "/var/lib/topicacl"})
 	if err != nil {

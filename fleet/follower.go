@@ -1,6 +1,8 @@
 // Package fleet keeps many brokers on one policy, through NATS JetStream.
 //
-// The aclfleet command pushes numbered revisions, each a policy with its users.
+// The aclfleet command pushes numbered revisions, each a policy with its users, and
+// an [Editor] changes single users and rules.
+//
 // Each broker runs a [Follower], which keeps a [decide.Engine] on the newest.
 // Decisions stay local, and never wait for the network. docs/fleet.md has the
 // set-up, the stored format and what holds during a partition.

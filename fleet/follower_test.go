@@ -134,7 +134,7 @@ func TestStartAfterCrash(t *testing.T) {
 		"while compiling in vain": {kept, file(2, cluster.Content("DEFINE", "")), "Kept"},
 		"empty files":             {nil, nil, ""},
 		"changed number":          {bytes.Replace(kept, []byte(`"revision":1`), []byte(`"revision":9`), 1), nil, ""},
-		"newer format":            {bytes.Replace(kept, []byte(`"format":1`), []byte(`"format":2`), 1), nil, ""},
+		"newer format":            {bytes.Replace(kept, []byte(`"format":1`), []byte(`"format":3`), 1), nil, ""},
 	} {
 		conf := config(t, deadURL(t), "node")
 		path := filepath.Join(conf.CacheDir, "topicacl.revision")

@@ -3,6 +3,7 @@ package fleet_test
 import (
 	"os"
 	"regexp"
+	"strings"
 	"testing"
 
 	"github.com/nats-io/nats.go"
@@ -122,6 +123,11 @@ func TestDocumentedPermissions(t *testing.T) {
 			second := a.push("Second")
 			converge(t, second, "Second", f)
 			require.Len(t, a.history(), len(history)+1)
+
+			// Single changes need no further permission.
+			pusher := strings.ReplaceAll(url, "//", "//pusher:push@")
+			tag(t, newEditor(t, pusher), "Revoked")
+			require.Empty(t, enforced(f))
 		})
 	}
 }

@@ -18,11 +18,17 @@ import (
 	"github.com/topicacl/topicacl/fleet/internal/store"
 )
 
-const released = "testdata/29d768e/"
+// eachRelease runs a test on the directory of what each release wrote.
+func eachRelease(t *testing.T, test func(t *testing.T, released string)) {
+	t.Helper()
+	for _, release := range []string{"29d768e", "0ca1b7c"} {
+		t.Run(release, func(t *testing.T) { test(t, "testdata/"+release+"/") })
+	}
+}
 
 func readReleased(t *testing.T, path string) []byte {
 	t.Helper()
-	data, err := os.ReadFile(released + path)
+	data, err := os.ReadFile(path)
 	require.NoError(t, err)
 	return data
 }
@@ -40,23 +46,29 @@ func requireReleasedVerdicts(t *testing.T, f *fleet.Follower) {
 	assert.Equal(t, 2, f.Engine().Stats().Users)
 }
 
-func TestCacheOfTheLastRelease(t *testing.T) {
-	conf := config(t, deadURL(t), "node")
-	require.NoError(t, os.CopyFS(conf.CacheDir, os.DirFS(released+"cache")))
-	requireReleasedVerdicts(t, follow(t, conf))
+func TestCachesOfEarlierReleases(t *testing.T) {
+	eachRelease(t, func(t *testing.T, released string) {
+		t.Helper()
+		conf := config(t, deadURL(t), "node")
+		require.NoError(t, os.CopyFS(conf.CacheDir, os.DirFS(released+"cache")))
+		requireReleasedVerdicts(t, follow(t, conf))
+	})
 }
 
-func TestStoreOfTheLastRelease(t *testing.T) {
+func TestStoresOfEarlierReleases(t *testing.T) { eachRelease(t, openReleasedStore) }
+
+func openReleasedStore(t *testing.T, released string) {
+	t.Helper()
 	t.Parallel()
 	url, ctx := cluster.StartFrom(t, released+"jetstream").URL(), cluster.Context(t)
 	a := newAdmin(t, url)
 
 	file := func(name string) decide.File {
-		return decide.File{Name: name, Data: readReleased(t, "files/"+name)}
+		return decide.File{Name: name, Data: readReleased(t, released+"files/"+name)}
 	}
 	first := &revision.Content{Policies: []decide.File{file("ops.lot"), file("news.lotnb")}, Users: new(file("users.json"))}
 	contents := []*revision.Content{first, {Policies: []decide.File{file("deny.lot")}, MissingElse: decide.Opposite}, first}
-	history, printed := a.history(), bytes.Split(bytes.TrimSpace(readReleased(t, "history.jsonl")), []byte("\n"))
+	history, printed := a.history(), bytes.Split(bytes.TrimSpace(readReleased(t, released+"history.jsonl")), []byte("\n"))
 	require.Len(t, history, len(contents))
 	for i, e := range history {
 		require.NoError(t, e.Err)
@@ -75,7 +87,7 @@ func TestStoreOfTheLastRelease(t *testing.T) {
 			Reported    time.Time
 		}
 	}
-	require.NoError(t, json.Unmarshal(readReleased(t, "status.json"), &status))
+	require.NoError(t, json.Unmarshal(readReleased(t, released+"status.json"), &status))
 	roll, err := a.store.Roll(ctx)
 	require.NoError(t, err)
 	require.NoError(t, roll.Gap)
@@ -90,7 +102,7 @@ func TestStoreOfTheLastRelease(t *testing.T) {
 		}, n.Report)
 	}
 
-	// A follower makes the same cache of it, and the store takes further pushes.
+	// A follower makes the same cache of it, and the store takes changes and pushes.
 	conf := config(t, url, "node")
 	f := follow(t, conf)
 	require.NoError(t, f.Wait(ctx, 3))
@@ -98,8 +110,12 @@ func TestStoreOfTheLastRelease(t *testing.T) {
 	f.Close()
 	cached, err := os.ReadFile(filepath.Join(conf.CacheDir, "topicacl.revision"))
 	require.NoError(t, err)
-	assert.Equal(t, readReleased(t, "cache/topicacl.revision"), cached)
-	converge(t, a.push("Next"), "Next", follow(t, conf))
+	assert.Equal(t, readReleased(t, released+"cache/topicacl.revision"), cached)
+	f = follow(t, conf)
+	require.NoError(t, a.store.Forget(ctx, roll.Nodes[1]))
+	tag(t, newEditor(t, url), "Revoked")
+	assert.Empty(t, f.Engine().Client(decide.Identity{User: "ana"}).Publish("plant/1").Rule())
+	converge(t, a.push("Next"), "Next", f)
 	require.NoError(t, a.store.Sweep(ctx, 0))
 	requireKept(t, a, history[0].Head, history[1].Head, history[2].Head, a.history()[3].Head)
 }

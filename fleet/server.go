@@ -106,6 +106,7 @@ func (s Server) options() (nats.Options, error) {
 			return o, err
 		}
 	}
+	tolerateSlowLinks(&o)
 	return o, nil
 }
 

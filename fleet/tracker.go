@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"math/rand/v2"
 	"sync"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/nats-io/nats.go"
 
+	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/fleet/internal/revision"
 	"github.com/topicacl/topicacl/fleet/internal/store"
 )
@@ -19,12 +21,19 @@ import (
 // partition, so the follower tries another.
 const patience = 5 * time.Second
 
+var errNotCached = errors.New("the cache is behind")
+
 // A tracker is the part of a follower that only its own goroutine touches.
 type tracker struct {
 	*Follower
 
-	current held // its object is dropped once it is on disk
+	current revision.Chain
+	reading decide.MissingElse // of current
+	cached  bool               // the cache holds current
+
+	pending *revision.Chain // what has arrived of a later revision
 	refused refusal
+	forked  string // the digest of a push whose later changes the store is known to have lost
 }
 
 // A refusal remembers a bad revision, so that a fleet does not fetch and compile it
@@ -39,61 +48,75 @@ type refusal struct {
 // restore applies the cached revision.
 func (t *tracker) restore() {
 	// A staged file that does not apply was cut short or refused, and never in force.
-	err := t.restoreFrom(t.cache.staged)
-	if err == nil {
-		t.save(nil)
-		return
-	}
-	if err = t.restoreFrom(t.cache.kept); err == nil {
-		t.current.object = nil
+	if t.restoreFrom(t.cache.staged) == nil {
+		t.save(nil, t.cache.keep)
+	} else if err := t.restoreFrom(t.cache.kept); err == nil {
+		// Nothing can be added to part of a line, and a file with many steps is due to be written anew.
+		size, _ := t.current.WriteTo(io.Discard)
+		t.cached = t.cache.measure() == nil && t.cache.whole == size
 	} else if !errors.Is(err, fs.ErrNotExist) {
 		t.setCacheErr(fmt.Errorf("cache %s: %w", t.cache.kept, err))
 	}
 }
 
 func (t *tracker) restoreFrom(path string) error {
-	r, err := readCacheFile(path)
+	c, err := readCacheFile(path)
+	if err == nil {
+		err = t.load(c)
+	}
+	if err == nil {
+		t.enter(c, "cache", errNoContact)
+	}
+	return err
+}
+
+// load replaces all that the engine holds.
+func (t *tracker) load(c revision.Chain) error {
+	content, err := revision.Decode(c.Push, c.Object)
 	if err != nil {
 		return err
 	}
-	content, err := revision.Decode(r.Head, r.object)
-	if err != nil {
+	if err := content.ApplyTo(t.engine, revision.NetOf(c.Steps)...); err != nil {
 		return err
 	}
-	if err := content.ApplyTo(t.engine); err != nil {
-		return err
-	}
-	t.enter(r, "cache", errNoContact)
+	t.reading = content.MissingElse
 	return nil
 }
 
-// enter records that r has come into force, and what trouble with following is left.
+// enter records that c has come into force, and what trouble with following is left.
 // That is one step, or a report could pair the revision with the error that it ended.
-func (t *tracker) enter(r held, source string, trouble error) {
-	t.current = r
-	was := t.update(func(s *state) { s.revision, s.sha256, s.followErr = r.Number, r.SHA256, trouble }).followErr
-	t.config.Logger.Info("revision in force", "revision", r.Number, "id", store.ShortID(r.SHA256), "from", source)
+func (t *tracker) enter(c revision.Chain, source string, trouble error) {
+	h := c.Head()
+	t.current = c
+	was := t.update(func(s *state) { s.revision, s.sha256, s.followErr = h.Number, h.SHA256, trouble }).followErr
+	t.config.Logger.Info("revision in force", "revision", h.Number, "id", store.ShortID(h.SHA256), "from", source)
 	if was != nil && !errors.Is(was, errNoContact) {
-		t.config.Logger.Info("can follow the fleet again", "revision", r.Number)
+		t.config.Logger.Info("can follow the fleet again", "revision", h.Number)
 	}
 }
 
-// save finishes caching the current revision, given how staging it went.
-func (t *tracker) save(err error) {
+// rewrite caches the current revision anew.
+func (t *tracker) rewrite() {
+	t.current.Steps = revision.Squash(t.current.Steps)
+	t.save(t.cache.stage(t.current), t.cache.keep)
+}
+
+// save finishes caching the current revision, given how writing it went.
+func (t *tracker) save(err error, finish func() error) {
 	if err == nil {
-		err = t.cache.keep()
+		err = finish()
 	}
-	if err == nil {
-		t.current.object = nil
+	if t.cached = err == nil; t.cached {
 		t.setCacheErr(nil)
 		return
 	}
 	// To deny everything after a restart is better than to undo a revocation. A file
 	// that cannot be read now, for want of a descriptor say, may be read then.
-	if kept, readErr := readCacheFile(t.cache.kept); readErr != nil || kept.Number < t.current.Number {
+	number := t.current.Head().Number
+	if kept, readErr := readCacheFile(t.cache.kept); readErr != nil || kept.Head().Number < number {
 		err = errors.Join(err, remove(t.cache.kept))
 	}
-	t.setCacheErr(fmt.Errorf("revision %d is not cached: %w", t.current.Number, err))
+	t.setCacheErr(fmt.Errorf("revision %d is not cached: %w", number, err))
 }
 
 // run follows until ctx ends. The client library reconnects by itself, so this
@@ -150,8 +173,8 @@ func (t *tracker) follow(ctx context.Context, nc *nats.Conn) error {
 			return ctx.Err()
 		}
 		t.setFollowErr(err)
-		if t.current.object != nil {
-			t.save(t.cache.stage(t.current))
+		if t.current.Object != nil && (!t.cached || t.cache.bloated()) {
+			t.rewrite()
 		}
 
 		pause := jitter(t.config.Interval)
@@ -195,7 +218,7 @@ func (t *tracker) check(ctx context.Context, st *store.Store) error {
 		return err
 	}
 	t.update(func(s *state) { s.newest, s.lastContact = newest.Number, time.Now() })
-	switch current := t.current; {
+	switch current := t.current.Head(); {
 	case errors.Is(err, store.ErrEmpty) && current.Number > 0:
 		return fmt.Errorf("%w --above %d", err, current.Number)
 	case err != nil:
@@ -208,6 +231,7 @@ func (t *tracker) check(ctx context.Context, st *store.Store) error {
 		return fmt.Errorf("the store is at revision %d, behind this node's %d; if it was restored or made anew, use aclfleet push --above %[2]d",
 			newest.Number, current.Number)
 	case newest.SHA256 != current.SHA256:
+		t.forked = t.current.Push.SHA256
 		return fmt.Errorf("the store's revision %d is not the one of that number that this node has; use aclfleet push --above %[1]d", newest.Number)
 	}
 	return nil
@@ -220,34 +244,67 @@ func (t *tracker) advance(ctx context.Context, st *store.Store, head revision.He
 	} else if time.Now().Before(r.until) {
 		return r.err
 	}
-	object, err := st.Object(ctx, head)
-	if err == nil {
-		err = t.apply(held{head, object})
+	if t.pending == nil {
+		t.pending = new(t.current)
 	}
-	if err == nil || store.IsUnavailable(err) {
+	err := t.fetch(ctx, st, head)
+	if store.IsUnavailable(err) {
 		return err
+	} else if err == nil {
+		err = t.apply(*t.pending)
 	}
-	r.err = fmt.Errorf("revision %d is refused: %w", head.Number, err)
+	if t.pending = nil; err == nil {
+		return nil
+	}
+	r.err = fmt.Errorf("%s: %w", store.Refusal(head.Number), err)
 	r.pause = min(max(2*r.pause, t.config.Interval/2), 64*t.config.Interval)
 	r.until = time.Now().Add(r.pause)
 	return r.err
 }
 
-// apply puts r in force. A cache that cannot be written does not hold it back.
-func (t *tracker) apply(r held) error {
-	content, err := revision.Decode(r.Head, r.object)
-	if err != nil {
-		return err
+// fetch brings the pending revision to head. A store that was restored can pass this node's number
+// by single changes alone, and taking those would undo the revocations that it has lost.
+func (t *tracker) fetch(ctx context.Context, st *store.Store, head revision.Head) error {
+	push, have, err := head.LastPush(), t.current.Head().Number, store.ErrForked
+	if push.Number > have || push.SHA256 == t.current.Push.SHA256 && push.SHA256 != t.forked {
+		err = st.Fetch(ctx, t.pending, head)
 	}
-	staging := t.cache.stage(r)
-	if err := content.ApplyTo(t.engine); err != nil {
-		_ = remove(t.cache.staged) // If it stays, it is refused again at the next start.
-		return err
+	if errors.Is(err, store.ErrForked) {
+		t.forked = t.current.Push.SHA256
+		return fmt.Errorf("%w; if it was restored, use aclfleet push --above %d", err, have)
 	}
-	t.enter(r, "store", nil)
+	return err
+}
+
+// apply puts next in force. A cache that cannot be written does not hold it back.
+func (t *tracker) apply(next revision.Chain) error {
+	finish, writing, edited := t.cache.sync, error(nil), false
+	if steps, follows := next.Since(t.current.Head().SHA256); follows {
+		undo := func() error { return errNotCached }
+		if writing = errNotCached; t.cached {
+			undo, writing = t.cache.add(steps)
+		}
+		// An engine may insist on seeing a changed policy whole, as aclserver's does.
+		if edited = t.engine.Apply(revision.NewBatch(t.reading, revision.NetOf(steps))) == nil; !edited {
+			t.cached = undo() == nil
+		}
+	}
+	if !edited {
+		next.Steps = revision.Squash(next.Steps)
+		finish, writing = t.cache.keep, t.cache.stage(next)
+		if err := t.load(next); err != nil {
+			_ = remove(t.cache.staged) // If it stays, it is refused again at the next start.
+			return err
+		}
+	}
+	t.enter(next, "store", nil)
 	if t.config.OnApply != nil {
-		t.config.OnApply(r.Number)
+		t.config.OnApply(next.Head().Number)
 	}
-	t.save(staging)
+	if edited && writing != nil {
+		t.rewrite()
+	} else {
+		t.save(writing, finish)
+	}
 	return nil
 }

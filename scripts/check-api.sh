@@ -5,7 +5,7 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 release=0ca1b7c
-packages=(decide dsl trie gate inspect fuzz fleet broker/mochi)
+packages=(decide dsl trie gate users inspect fuzz fleet broker/mochi)
 
 repo=$PWD
 apidiff=$(scripts/tool.sh apidiff)

@@ -79,6 +79,15 @@ func Check(policies []decide.File, users *decide.File) (Missing, error) {
 	return nil, checkCase(needs, users)
 }
 
+// CheckEntries is [Check] for users that are in no file.
+func CheckEntries(policies []decide.File, users map[string]usersfile.User) error {
+	needs, err := find(policies, dsl.Deny)
+	if err != nil || len(needs) == 0 {
+		return err
+	}
+	return checkCaseIn("the directory", needs, users)
+}
+
 // CheckGrants returns a [dsl.ErrorList] of the grants that the users file misses only by
 // letter case. Those let no one in, so they deserve no more than a warning.
 func CheckGrants(policies []decide.File, users *decide.File) error {
@@ -205,6 +214,10 @@ func checkCase(needs []need, file *decide.File) error {
 	if err != nil {
 		return err
 	}
+	return checkCaseIn(textfile.Printable(file.Name), needs, users)
+}
+
+func checkCaseIn(place string, needs []need, users map[string]usersfile.User) error {
 	exact, near := map[Label]bool{}, map[Label]need{}
 	for _, n := range slices.Backward(needs) {
 		exact[n.label], near[n.label.folded()] = true, n
@@ -224,7 +237,7 @@ func checkCase(needs []need, file *decide.File) error {
 	for _, l := range slices.SortedFunc(maps.Keys(first), func(a, b Label) int { return strings.Compare(a.String(), b.String()) }) {
 		if _, wrongKey := first[Label{Kind: l.Kind, Name: l.Name}]; len(faults) < limit.Errors && (l.value == "" || !wrongKey) {
 			faults = append(faults, near[l.folded()].errorf("but in %s the user %s has %s: letter case counts, so spell them alike",
-				textfile.Printable(file.Name), textfile.Quote(first[l]), l))
+				place, textfile.Quote(first[l]), l))
 		}
 	}
 	if len(faults) == 0 {

@@ -9,11 +9,22 @@ import (
 	"github.com/topicacl/topicacl/internal/files/usersfile"
 )
 
-// A Load is a whole policy that an engine is about to hold.
+// A Load is a whole policy that an engine is about to hold. One without Policies only edits
+// what the engine has.
 type Load struct {
 	Policies     []*dsl.Source
-	Users        map[string]usersfile.User // those that come with it
+	Users        map[string]usersfile.User // those that come with it, or nil
 	OppositeElse bool
+
+	// These are made on top.
+	Edits     []Edit
+	UserEdits map[string]*usersfile.User // nil for a user who is removed
+}
+
+// An Edit puts the rules of a source, or else removes one.
+type Edit struct {
+	Put    *dsl.Source
+	Remove string
 }
 
 // A Vet refuses a load with an error. Otherwise the load is sure to follow, and then a call of
@@ -25,7 +36,7 @@ type Engine struct{ vet Vet }
 
 func (e *Engine) engine() *Engine { return e }
 
-// SetVet has vet see each load of an engine that is not in use yet. It sees no put or remove.
+// SetVet has vet see each batch of an engine that is not in use yet.
 func SetVet(of interface{ engine() *Engine }, vet Vet) { of.engine().vet = vet }
 
 // Batch is part of a decide.Batch.
@@ -43,7 +54,7 @@ func Commit(e *Engine, b *Batch, load Load, commit func()) error {
 			return err
 		}
 	}
-	if e.vet != nil && len(load.Policies) > 0 {
+	if e.vet != nil {
 		done, err := e.vet(load)
 		if err != nil {
 			return err

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -17,11 +18,12 @@ import (
 // choreTimeout bounds each of the steps after a push, which cannot undo it.
 const choreTimeout = 10 * time.Second
 
-// commitFlags are what push and rollback share.
+// commitFlags are what all commands that make a revision share.
 type commitFlags struct {
 	message, author string
 	expect, above   uint64
 	wait            waitFlag
+	noWait          bool
 	minNodes        uint
 	replicas        int // only push has a flag for it
 }
@@ -30,9 +32,9 @@ func (f *commitFlags) register(cmd *cobra.Command) {
 	fs := cmd.Flags()
 	fs.StringVarP(&f.message, "message", "m", "", "`text` for the history")
 	fs.StringVar(&f.author, "author", "", "a `name` for the history (default user@host)")
-	fs.Uint64Var(&f.expect, "base", 0, "push only if this `revision` is the newest; 0 means an empty store")
-	fs.Uint64Var(&f.above, "above", 0, "number the revision above this `one`, after the store was restored or made anew")
-	fs.UintVar(&f.minNodes, "min-nodes", 0, "with --wait, wait for this `number` of nodes at least")
+	fs.Uint64Var(&f.expect, "base", 0, "go ahead only if this `revision` is the newest; 0 means an empty store")
+	fs.UintVar(&f.minNodes, "min-nodes", 0, "wait for this `number` of nodes at least")
+	fs.BoolVar(&f.noWait, "no-wait", false, "do not wait for the running nodes to enforce the revision")
 	f.wait.register(fs)
 }
 
@@ -44,8 +46,8 @@ func (f *commitFlags) operands(cmd *cobra.Command, args []string, want cobra.Pos
 		return nil, err
 	case cmd.Flags().Changed("wait") && f.wait.limit <= 0:
 		return nil, errors.New("--wait must be more than zero")
-	case f.minNodes > 0 && f.wait.limit == 0:
-		return nil, errors.New("--min-nodes needs --wait")
+	case f.noWait && (f.minNodes > 0 || f.wait.limit > 0):
+		return nil, errors.New("--no-wait cannot go with --wait or --min-nodes")
 	case f.above > revision.MaxNumber/2: // Numbers never come down, so a slip must not use them up.
 		return nil, fmt.Errorf("--above must be at most %d", uint64(revision.MaxNumber/2))
 	}
@@ -62,7 +64,7 @@ func (f *commitFlags) base(ctx context.Context, cmd *cobra.Command, st *store.St
 }
 
 // commit completes the store, pushes, sees how the nodes take it, and sweeps.
-func (f *commitFlags) commit(ctx context.Context, cmd *cobra.Command, st *store.Store, base store.Base, draft *store.Draft) error {
+func (f *commitFlags) commit(ctx context.Context, cmd *cobra.Command, st *store.Store, base store.Base, draft *store.Draft, summary string) error {
 	created, err := st.Create(ctx, f.replicas)
 	switch {
 	case err != nil:
@@ -72,33 +74,41 @@ func (f *commitFlags) commit(ctx context.Context, cmd *cobra.Command, st *store.
 	case created:
 		cmd.PrintErrf("created the missing streams of fleet %s\n", st.Name())
 	}
-	draft.Message, draft.Author = f.message, f.author
-	if !cmd.Flags().Changed("author") {
-		draft.Author = whoAmI()
-	}
+	draft.Message, draft.Author = f.message, f.who(cmd)
 	head, err := st.Push(ctx, base, draft)
 	if err != nil {
 		return err
 	}
-	fmt.Fprintf(cmd.OutOrStdout(), "pushed %s\n", describe(head))
+	fmt.Fprintf(cmd.OutOrStdout(), "pushed %s\n%s", describe(head), summary)
 
-	w := watcher{
-		cmd: cmd, store: st, head: head, wait: f.wait.limit, minNodes: f.minNodes,
-		created:   created,
-		afterLoss: f.above > 0 && f.above == base.Floor,
-		thorough:  draft.RollbackTo > 0 || created && base.Number > 0,
-	}
-	finding := w.watch()
-
-	ctx, cancel := context.WithTimeout(cmd.Context(), choreTimeout)
-	defer cancel()
-	if err := st.Sweep(ctx, store.Abandoned); err != nil {
-		cmd.PrintErrln("warning: old revisions are left for the next push to delete:", err)
-	}
-	return finding
+	w := f.watcher(cmd, st, head)
+	w.created = created
+	w.afterLoss = f.above > 0 && f.above == base.Floor
+	w.thorough = draft.RollbackTo > 0 || created && base.Number > 0
+	defer tidy(cmd, func(ctx context.Context) error { return st.Sweep(ctx, store.Abandoned) })
+	return w.watch()
 }
 
-func whoAmI() string {
+func (f *commitFlags) watcher(cmd *cobra.Command, st *store.Store, head revision.Head) *watcher {
+	w := &watcher{cmd: cmd, store: st, head: head, minNodes: f.minNodes, strict: f.wait.limit > 0 || f.minNodes > 0}
+	if !f.noWait {
+		w.wait = cmp.Or(f.wait.limit, defaultWait)
+	}
+	return w
+}
+
+func tidy(cmd *cobra.Command, sweep func(context.Context) error) {
+	ctx, cancel := context.WithTimeout(cmd.Context(), choreTimeout)
+	defer cancel()
+	if err := sweep(ctx); err != nil {
+		cmd.PrintErrln("warning: old revisions are left for the next push to delete:", err)
+	}
+}
+
+func (f *commitFlags) who(cmd *cobra.Command) string {
+	if cmd.Flags().Changed("author") {
+		return f.author
+	}
 	name := ""
 	if u, err := user.Current(); err == nil {
 		name = u.Username

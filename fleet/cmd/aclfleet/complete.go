@@ -36,13 +36,13 @@ func (t *target) completeFlags(root *cobra.Command) {
 	})
 }
 
-// completeRollback offers the revisions, newest first, with their times.
-func (t *target) completeRollback(cmd *cobra.Command, args []string, prefix string) ([]string, cobra.ShellCompDirective) {
+// completeRevision offers the revisions, newest first, with their times.
+func (t *target) completeRevision(cmd *cobra.Command, args []string, prefix string) ([]string, cobra.ShellCompDirective) {
 	if len(args) > 0 {
 		return nil, cobra.ShellCompDirectiveNoFileComp
 	}
 	return t.fromStore(func(ctx context.Context, st *store.Store) (offers []string, err error) {
-		history, err := st.History(ctx)
+		history, err := st.Timeline(ctx)
 		for _, e := range slices.Backward(history) {
 			if e.Err == nil {
 				offers = append(offers, cobra.CompletionWithDesc(fmt.Sprint(e.Number), e.Time.UTC().Format(time.RFC3339)))

@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/pflag"
 )
 
-const defaultWait = "30s"
+const defaultWait = 30 * time.Second
 
 // A waitFlag is --wait, whose value is optional. The flag library finds such a value
 // only after "=", and takes that of "--wait 2m" for an argument.
@@ -25,7 +25,7 @@ type waitFlag struct {
 
 func (w *waitFlag) register(fs *pflag.FlagSet) {
 	w.flags = fs
-	fs.VarPF(w, "wait", "", "wait this long for every node to enforce the revision").NoOptDefVal = defaultWait
+	fs.VarPF(w, "wait", "", "wait this long for every node, and at least one, to enforce the revision").NoOptDefVal = defaultWait.String()
 }
 
 func (w *waitFlag) Type() string { return "duration" }
@@ -38,7 +38,7 @@ func (w *waitFlag) String() string {
 }
 
 func (w *waitFlag) Set(text string) (err error) {
-	w.bare, w.next = text == defaultWait, w.flags.NArg()
+	w.bare, w.next = text == defaultWait.String(), w.flags.NArg()
 	w.limit, err = time.ParseDuration(text)
 	return err
 }
@@ -83,8 +83,8 @@ func refuseRepeats(root *cobra.Command) {
 		}
 	}
 	root.PersistentFlags().VisitAll(watch)
-	for _, cmd := range root.Commands() {
-		cmd.LocalFlags().VisitAll(watch)
+	for commands := slices.Clone(root.Commands()); len(commands) > 0; commands = append(commands[1:], commands[0].Commands()...) {
+		commands[0].LocalFlags().VisitAll(watch)
 	}
 	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) (err error) {
 		cmd.Flags().Visit(func(f *pflag.Flag) {

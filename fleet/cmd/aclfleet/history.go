@@ -19,13 +19,13 @@ func newHistoryCommand(t *target) *cobra.Command {
 	var asJSON bool
 	cmd := &cobra.Command{
 		Use:   "history",
-		Short: fmt.Sprintf("List the last %d revisions, newest first", store.Kept),
+		Short: fmt.Sprintf("List the last %d pushes and their latest changes, newest first", store.Kept),
 		Args:  cobra.NoArgs,
 
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			return t.run(cmd, func(ctx context.Context, st *store.Store) error {
-				history, err := st.History(ctx)
+				history, err := st.Timeline(ctx)
 				if err != nil {
 					return err
 				} else if len(history) == 0 {
@@ -73,6 +73,9 @@ func printHistory(w io.Writer, history []store.Entry) error {
 		}
 		if e.RollbackTo != 0 {
 			message = strings.TrimSpace(fmt.Sprintf("(rollback to %d) %s", e.RollbackTo, message))
+		}
+		if e.Change != "" {
+			message = strings.TrimSpace(fmt.Sprintf("(%s) %s", e.Change, message))
 		}
 		rows = append(rows, []string{
 			number, store.ShortID(e.SHA256), e.Time.UTC().Format(time.RFC3339),

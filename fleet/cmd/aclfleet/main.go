@@ -49,6 +49,11 @@ func exitCode(err error) int {
 	return 2
 }
 
+func needCommand(cmd *cobra.Command, _ []string) error {
+	cmd.PrintErr(cmd.UsageString())
+	return errors.New("name a command")
+}
+
 func newRootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "aclfleet",
@@ -59,14 +64,12 @@ brokers follow them.
 It exits 0 when all is fine, 1 on a finding such as a conflict or a node that
 lags, 2 on an error, and 3 if the outcome of a push is unknown.`,
 		Example: `  export NATS_URL=nats://127.0.0.1:4222
-  aclfleet push examples/policy.lot --users examples/users.json --wait
+  aclfleet push examples/policy.lot --users examples/users.json
+  aclfleet user remove ana
   aclfleet status`,
 		SilenceErrors: true,
 		SilenceUsage:  true,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			cmd.PrintErr(cmd.UsageString())
-			return errors.New("name a command")
-		},
+		RunE:          needCommand,
 	}
 	rootcmd.Setup(root)
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
@@ -74,7 +77,8 @@ lags, 2 on an error, and 3 if the outcome of a push is unknown.`,
 	})
 	t := new(target)
 	t.register(root.PersistentFlags())
-	root.AddCommand(newPushCommand(t), newRollbackCommand(t), newStatusCommand(t), newHistoryCommand(t), newForgetCommand(t))
+	root.AddCommand(newPushCommand(t), newUserCommand(t), newRuleCommand(t), newApplyCommand(t), newGetCommand(t),
+		newRollbackCommand(t), newStatusCommand(t), newHistoryCommand(t), newForgetCommand(t))
 	t.completeFlags(root)
 	refuseRepeats(root)
 	return root

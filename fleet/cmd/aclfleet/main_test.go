@@ -16,7 +16,7 @@ import (
 )
 
 func TestMain(m *testing.M) {
-	_ = flag.Set("test.parallel", "8") // The scripts mostly wait. The command line still overrides this.
+	_ = flag.Set("test.parallel", "32") // The scripts mostly wait. The command line still overrides this.
 	testscript.Main(m, map[string]func(){"aclfleet": func() {
 		// Every script's store is new, and few of them are about that.
 		if d, err := time.ParseDuration(os.Getenv("ROLL_CALL")); err == nil {
@@ -28,6 +28,7 @@ func TestMain(m *testing.M) {
 }
 
 func TestScripts(t *testing.T) {
+	t.Parallel()
 	cluster.OnEach(t, func(t *testing.T, start cluster.Starter) {
 		t.Helper()
 		t.Parallel()
@@ -67,7 +68,7 @@ func TestFlagsOverTheEnvironment(t *testing.T) {
 func TestSilence(t *testing.T) {
 	var e store.Entry
 	e.Number, e.SHA256 = 1, "a"
-	v := survey{history: []store.Entry{e}}
+	v := survey{Survey: store.Survey{History: []store.Entry{e}}}
 	for age, want := range map[time.Duration]nodeState{29 * time.Second: stateOK, 31 * time.Second: stateSilent} {
 		v.Nodes = []store.Node{{Report: store.Report{Revision: 1, SHA256: "a", IntervalMS: 5000}, Age: age}}
 		require.Equal(t, want, v.status(0).Nodes[0].State)
@@ -81,7 +82,7 @@ func TestStaleListIsListenedTo(t *testing.T) {
 		return store.Node{Report: store.Report{IntervalMS: 5000, Stopped: stopped}, Age: age}
 	}
 	listening := func(nodes ...store.Node) time.Duration {
-		return new(watcher).listening(&survey{Roll: store.Roll{Nodes: nodes, Age: time.Hour}})
+		return new(watcher).listening(&survey{Survey: store.Survey{Roll: store.Roll{Nodes: nodes, Age: time.Hour}}})
 	}
 	require.Equal(t, rollCall, listening(node(8*time.Second, false), node(0, true)))
 	require.Zero(t, listening(node(time.Hour, false), node(5*time.Second, false)))

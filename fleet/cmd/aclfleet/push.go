@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strconv"
 
 	"github.com/spf13/cobra"
 
@@ -18,11 +17,41 @@ import (
 	"github.com/topicacl/topicacl/internal/program"
 )
 
-type pushFlags struct {
+// wholeFlags are what push and rollback share.
+type wholeFlags struct {
 	commitFlags
-	users               []string
-	noUsers, allowEmpty bool
-	missingElse         string
+	dryRun, keepUsers bool
+}
+
+func (f *wholeFlags) register(cmd *cobra.Command) {
+	f.commitFlags.register(cmd)
+	fs := cmd.Flags()
+	fs.Uint64Var(&f.above, "above", 0, "number the revision above this `one`, after the store was restored or made anew")
+	fs.BoolVar(&f.dryRun, "dry-run", false, "list the rules and users that would be added, changed and removed, and store nothing")
+	fs.BoolVar(&f.keepUsers, "keep-users", false, "keep the users as they are now")
+}
+
+// finish shows or commits a draft, unless there is an objection to it.
+func (f *wholeFlags) finish(ctx context.Context, cmd *cobra.Command, st *store.Store, now *present, draft *store.Draft, d differences, objection error) error {
+	if now.err != nil {
+		cmd.PrintErrf("warning: revision %d cannot be read, so what this changes is unknown: %v\n", now.Previous.Number, now.err)
+		d = nil
+	}
+	if f.dryRun {
+		return errors.Join(d.print(cmd.OutOrStdout()), objection)
+	} else if objection != nil {
+		return objection
+	}
+	draft.Replaces = now.steps
+	return f.commit(ctx, cmd, st, now.Base, draft, d.summary())
+}
+
+type pushFlags struct {
+	wholeFlags
+	users                    []string
+	noUsers, allowEmpty      bool
+	undoChanges, removeUsers bool
+	missingElse              string
 }
 
 func newPushCommand(t *target) *cobra.Command {
@@ -32,8 +61,11 @@ func newPushCommand(t *target) *cobra.Command {
 		Short: "Compile a policy and make it the newest revision",
 		Long: `Push compiles the .lot and .lotnb files as one policy, and stores them with the
 users as the fleet's next revision. A revision is whole: it inherits nothing from
-the one before. The first push creates the store.`,
-		Example: `  aclfleet push policy.lot --users users.json -m "Revoke gw-7" --wait`,
+the one before, unless with --keep-users. The first push creates the store.
+
+It stops if it would undo single changes, or remove most users. Then it waits for
+the running nodes, and exits 1 unless all of them enforce the revision.`,
+		Example: `  aclfleet push policy.lot --users users.json -m "Open plant 2"`,
 
 		ValidArgsFunction: cobra.FixedCompletions([]string{"lot", "lotnb"}, cobra.ShellCompDirectiveFilterFileExt),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -41,11 +73,23 @@ the one before. The first push creates the store.`,
 			if err != nil {
 				return err
 			}
-			draft, err := f.draft(cmd, paths)
+			content, err := f.read(paths)
 			if err != nil {
 				return err
 			}
-			return t.run(cmd, func(ctx context.Context, st *store.Store) error { return f.push(ctx, cmd, st, draft) })
+			// Kept users come from the store, and are checked once they have.
+			if f.keepUsers {
+				content.Users = &decide.File{Name: usersName, Data: formatUsers(nil)}
+			}
+			draft, err := f.draft(cmd, content)
+			if err != nil {
+				return err
+			}
+			next, err := newInventory(content, nil)
+			if err != nil {
+				return err
+			}
+			return t.run(cmd, func(ctx context.Context, st *store.Store) error { return f.push(ctx, cmd, st, draft, next) })
 		},
 	}
 	f.register(cmd)
@@ -55,12 +99,13 @@ the one before. The first push creates the store.`,
 	fs.BoolVar(&f.allowEmpty, "allow-empty", false, "push a policy that has no rules")
 	fs.StringVar(&f.missingElse, "missing-else", "abstain", "the `reading` of an IF without ELSE: abstain or opposite")
 	fs.IntVar(&f.replicas, "replicas", 0, "the `number` of copies of the store (default: as it has, or 3 in a cluster, else 1)")
-	cmd.MarkFlagsMutuallyExclusive("users", "no-users")
+	fs.BoolVar(&f.undoChanges, "undo-changes", false, "push though it undoes single changes made since the last push")
+	fs.BoolVar(&f.removeUsers, "remove-users", false, "push though it removes most of the users")
+	cmd.MarkFlagsMutuallyExclusive("users", "no-users", "keep-users")
 	return cmd
 }
 
-// draft reads and compiles the files.
-func (f *pushFlags) draft(cmd *cobra.Command, paths []string) (*store.Draft, error) {
+func (f *pushFlags) read(paths []string) (*revision.Content, error) {
 	reading, err := program.ParseMissingElse(f.missingElse)
 	switch {
 	case err != nil:
@@ -86,11 +131,18 @@ func (f *pushFlags) draft(cmd *cobra.Command, paths []string) (*store.Draft, err
 	if len(f.users) > 0 {
 		content.Users = &files[len(paths)]
 	}
-	warn := func(w *dsl.Error) {
-		labelled := *w
-		labelled.Msg = "warning: " + w.Msg
-		cmd.PrintErrln(&labelled)
-	}
+	return content, nil
+}
+
+func printWarning(cmd *cobra.Command, w *dsl.Error) {
+	labelled := *w
+	labelled.Msg = "warning: " + w.Msg
+	cmd.PrintErrln(&labelled)
+}
+
+// draft compiles and checks the files.
+func (f *pushFlags) draft(cmd *cobra.Command, content *revision.Content) (*store.Draft, error) {
+	warn := func(w *dsl.Error) { printWarning(cmd, w) }
 	draft, err := store.NewDraft(content, warn)
 	if err != nil {
 		return nil, err
@@ -98,8 +150,7 @@ func (f *pushFlags) draft(cmd *cobra.Command, paths []string) (*store.Draft, err
 	if draft.Rules == 0 && !f.allowEmpty {
 		return nil, errors.New("the policy has no rules, so every broker would deny every topic; if that is meant, add --allow-empty")
 	}
-	missing, err := labels.Check(content.Policies, content.Users)
-	if err := errors.Join(err, missing.Unless(nil)); err != nil {
+	if err := checkDenials(content); err != nil {
 		return nil, err
 	}
 	warnings, _ := errors.AsType[dsl.ErrorList](labels.CheckGrants(content.Policies, content.Users)) // The files have been parsed already.
@@ -109,79 +160,45 @@ func (f *pushFlags) draft(cmd *cobra.Command, paths []string) (*store.Draft, err
 	return draft, nil
 }
 
-func (f *pushFlags) push(ctx context.Context, cmd *cobra.Command, st *store.Store, draft *store.Draft) error {
-	base, err := f.base(ctx, cmd, st)
+func checkDenials(c *revision.Content) error {
+	missing, err := labels.Check(c.Policies, c.Users)
+	return errors.Join(err, missing.Unless(nil))
+}
+
+func (f *pushFlags) push(ctx context.Context, cmd *cobra.Command, st *store.Store, draft *store.Draft, next *inventory) error {
+	now, err := f.present(ctx, cmd, st)
+	if err == nil && f.keepUsers {
+		draft, err = now.lendUsers(next, next.files)
+	}
 	if err != nil {
 		return err
 	}
+	d := compare(now.inventory, next)
+	return f.finish(ctx, cmd, st, now, draft, d, f.objection(cmd, now, draft, d))
+}
+
+// objection returns what the push would do that it has not been told to.
+func (f *pushFlags) objection(cmd *cobra.Command, now *present, draft *store.Draft, d differences) error {
 	// A forgotten flag would drop the tags that a deny depends on, or turn denials
 	// into abstentions, on every broker at once.
-	was := base.Previous
-	if was.Users > 0 && len(f.users) == 0 && !f.noUsers {
-		return fmt.Errorf("revision %d has %s, and this push would remove them; add --users FILE or --no-users", was.Number, count(was.Users, "user"))
+	was := now.Previous
+	if was.Users > 0 && len(f.users) == 0 && !f.noUsers && !f.keepUsers {
+		return fmt.Errorf("revision %d has %s, and this push would remove them; add --users FILE, --keep-users or --no-users", was.Number, count(was.Users, "user"))
 	}
 	if was.MissingElse != "" && was.MissingElse != draft.MissingElse && !cmd.Flags().Changed("missing-else") {
 		return fmt.Errorf("revision %d reads a missing ELSE as %s; add --missing-else to keep or change that", was.Number, textfile.Quote(was.MissingElse))
 	}
-	return f.commit(ctx, cmd, st, base, draft)
-}
-
-func newRollbackCommand(t *target) *cobra.Command {
-	var f commitFlags
-	cmd := &cobra.Command{
-		Use:   "rollback REVISION",
-		Short: "Push an earlier revision's policy and users again",
-		Long: `Rollback makes a new, higher revision with the policy, the users and the
-missing-ELSE reading of an earlier one. It undoes every revocation since then.`,
-		Example: "  aclfleet rollback 41 --wait",
-
-		ValidArgsFunction: t.completeRollback,
-		RunE: func(cmd *cobra.Command, args []string) error {
-			args, err := f.operands(cmd, args, cobra.ExactArgs(1))
-			if err != nil {
-				return err
-			}
-			number, err := strconv.ParseUint(args[0], 10, 64)
-			if err != nil || number == 0 {
-				return fmt.Errorf("%s is not a revision number: see aclfleet history", textfile.Quote(args[0]))
-			}
-			return t.run(cmd, func(ctx context.Context, st *store.Store) error {
-				base, err := f.base(ctx, cmd, st)
-				if err != nil {
-					return err
-				}
-				draft, err := redraft(ctx, st, number)
-				if err != nil {
-					return fmt.Errorf("revision %d: %w", number, err)
-				}
-				return f.commit(ctx, cmd, st, base, draft)
-			})
-		},
+	gone := max(d.count(revision.User, removed), was.Users-draft.Users)
+	if 2*gone > was.Users && !f.noUsers && !f.removeUsers {
+		return fmt.Errorf("revision %d has %s, and this push would remove %d of them; if that is meant, add --remove-users", was.Number, count(was.Users, "user"), gone)
 	}
-	f.register(cmd)
-	return cmd
-}
-
-// redraft fetches, verifies and compiles a revision of the history.
-func redraft(ctx context.Context, st *store.Store, number uint64) (*store.Draft, error) {
-	history, err := st.History(ctx)
-	if err != nil {
-		return nil, err
+	switch undone := d.undoing(now.steps); {
+	case f.undoChanges:
+	case now.err != nil && was.IsChange():
+		return fmt.Errorf("%w: this push may undo single changes that cannot be read; if that is meant, add --undo-changes", store.ErrConflict)
+	case len(undone) > 0:
+		return fmt.Errorf("%w: this push would undo single changes made since revision %d; nothing was pushed\n%s"+
+			"Start from the files of aclfleet get, or add --keep-users, or --undo-changes if that is meant", store.ErrConflict, was.Push.Number, undone.sample())
 	}
-	i := slices.IndexFunc(history, func(e store.Entry) bool { return e.Number == number })
-	if i < 0 {
-		return nil, fmt.Errorf("it is not in the history, which keeps the last %d", store.Kept)
-	} else if history[i].Err != nil {
-		return nil, history[i].Err
-	}
-	content, err := st.Content(ctx, history[i].Head)
-	if err != nil {
-		return nil, err
-	}
-	draft, err := store.NewDraft(content, nil)
-	if err != nil {
-		return nil, err
-	}
-	draft.RollbackTo = number
-	return draft, nil
+	return nil
 }

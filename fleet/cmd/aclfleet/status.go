@@ -67,7 +67,7 @@ func fullSurvey(ctx context.Context, cmd *cobra.Command, st *store.Store, minNod
 	listen := v.unheard()
 	if v.stale() && v.status(minNodes).OK {
 		listen = rollCall
-	} else if v.counted(v.newest().Head, minNodes) {
+	} else if v.counted(v.Newest().Head, minNodes) {
 		listen = 0
 	}
 	if listen == 0 {
@@ -85,7 +85,7 @@ func fullSurvey(ctx context.Context, cmd *cobra.Command, st *store.Store, minNod
 
 // counted reports whether a number of nodes is expected, and that many enforce h.
 func (v *survey) counted(h revision.Head, minNodes uint) bool {
-	return minNodes > 0 && uint(len(v.enforcing(h))) >= minNodes
+	return minNodes > 0 && uint(len(v.Enforcing(h))) >= minNodes
 }
 
 // A status is what "status --json" prints.
@@ -105,7 +105,7 @@ type nodeStatus struct {
 }
 
 func (v *survey) status(minNodes uint) status {
-	s := status{Revision: v.newest().Number, Error: v.trouble(minNodes), Nodes: []nodeStatus{}}
+	s := status{Revision: v.Newest().Number, Error: v.trouble(minNodes), Nodes: []nodeStatus{}}
 	s.OK = s.Error == ""
 	for _, n := range v.Nodes {
 		state, detail := v.judge(n)
@@ -117,12 +117,12 @@ func (v *survey) status(minNodes uint) status {
 
 // trouble returns what is wrong with the fleet as a whole, or "".
 func (v *survey) trouble(minNodes uint) string {
-	newest := v.newest()
+	newest := v.Newest()
 	highest, strays := v.strays(newest.Number)
 	switch {
-	case len(v.history) == 0 && strays > 0:
+	case len(v.History) == 0 && strays > 0:
 		return fmt.Sprintf("%v --above %d", store.ErrEmpty, highest)
-	case len(v.history) == 0:
+	case len(v.History) == 0:
 		return store.ErrEmpty.Error()
 	case newest.Err != nil:
 		return "the newest revision is unreadable: " + newest.Err.Error()
@@ -133,14 +133,14 @@ func (v *survey) trouble(minNodes uint) string {
 	case len(v.Nodes) == 0:
 		return "no node has reported, so nothing is known of what brokers enforce"
 	case minNodes > 0 && !v.counted(newest.Head, minNodes):
-		return fmt.Sprintf("it is in force on %s, and --min-nodes is %d", count(len(v.enforcing(newest.Head)), "node"), minNodes)
+		return fmt.Sprintf("it is in force on %s, and --min-nodes is %d", count(len(v.Enforcing(newest.Head)), "node"), minNodes)
 	}
 	return ""
 }
 
 func (v *survey) printStatus(w io.Writer, s status) error {
 	var title string
-	if newest := v.newest(); newest.Number > 0 && newest.Err == nil {
+	if newest := v.Newest(); newest.Number > 0 && newest.Err == nil {
 		title = describe(newest.Head) + "\n"
 	}
 	if s.Error != "" {

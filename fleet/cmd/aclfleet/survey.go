@@ -20,21 +20,14 @@ var rollCall = 10 * time.Second
 
 // A survey is the nodes' reports, and the history to judge them by.
 type survey struct {
-	store.Roll
-	history []store.Entry
-	taken   time.Time // when the reading began
+	store.Survey
+	taken time.Time // when the reading began
 }
 
-// newSurvey reads the nodes first, so that a push in between cannot make one seem
-// to be ahead of the store.
 func newSurvey(ctx context.Context, st *store.Store) (*survey, error) {
 	taken := time.Now()
-	roll, err := st.Roll(ctx)
-	if err != nil {
-		return nil, err
-	}
-	history, err := st.History(ctx)
-	return &survey{roll, history, taken}, err
+	v, err := st.Survey(ctx)
+	return &survey{v, taken}, err
 }
 
 // unheard returns how much longer nodes may take to report for the first time. A new
@@ -49,49 +42,19 @@ func (v *survey) unheard() time.Duration {
 // stale reports whether nodes are listed as running, but none has reported on time, as
 // in a backup that has just been restored.
 func (v *survey) stale() bool {
-	nodes := v.where(running)
+	nodes := v.Where(store.Node.Running)
 	return len(nodes) > 0 && !slices.ContainsFunc(nodes, func(n store.Node) bool { return n.Age < interval(n)+2*time.Second })
 }
-
-func (v *survey) where(holds func(store.Node) bool) []store.Node {
-	return slices.DeleteFunc(slices.Clone(v.Nodes), func(n store.Node) bool { return !holds(n) })
-}
-
-// running reports whether a process may be running under the node's name.
-func running(n store.Node) bool { return !n.Stopped || n.Shared }
 
 func interval(n store.Node) time.Duration {
 	return time.Duration(min(max(n.IntervalMS, 0), time.Hour.Milliseconds())) * time.Millisecond
 }
 
-// newest returns the zero Entry for an empty store.
-func (v *survey) newest() store.Entry {
-	if len(v.history) == 0 {
-		return store.Entry{}
-	}
-	return v.history[len(v.history)-1]
-}
-
-// stored reports whether the node's revision is one of the store's.
-func (v *survey) stored(n store.Node) bool {
-	return slices.ContainsFunc(v.history, func(e store.Entry) bool {
-		return e.Err == nil && e.Number == n.Revision && e.SHA256 == n.SHA256
-	})
-}
-
-// enforcing returns the nodes that are running on that very revision. A report under a
-// shared name speaks for only one of the processes.
-func (v *survey) enforcing(h revision.Head) []store.Node {
-	return v.where(func(n store.Node) bool { return has(n, h) && !n.Stopped && !n.Shared })
-}
-
-func has(n store.Node, h revision.Head) bool { return n.Revision == h.Number && n.SHA256 == h.SHA256 }
-
 // strays counts the nodes that will ignore a revision for the sake of one that the
 // store does not have, and finds the highest of theirs.
 func (v *survey) strays(number uint64) (highest uint64, nodes int) {
 	for _, n := range v.Nodes {
-		if n.Revision >= max(number, 1) && !v.stored(n) {
+		if _, stored := v.Stored(n); !stored && n.Revision >= max(number, 1) && n.Revision+store.Ring > v.Newest().Number {
 			highest, nodes = max(highest, n.Revision), nodes+1
 		}
 	}
@@ -112,10 +75,10 @@ const (
 
 // judge returns a node's state, and an explanation if there is one.
 func (v *survey) judge(n store.Node) (nodeState, string) {
-	switch newest := v.newest(); {
+	switch newest := v.Newest(); {
 	case n.Shared:
 		return stateDuplicate, "several processes report under this name"
-	case n.Stopped && !has(n, newest.Head):
+	case n.Stopped && !n.Has(newest.Head):
 		return stateStopped, "if it has restarted out of the store's reach, it enforces this revision"
 	case n.Stopped:
 		return stateStopped, n.Error
@@ -125,7 +88,7 @@ func (v *survey) judge(n store.Node) (nodeState, string) {
 		return stateFailed, n.Error
 	case n.Revision < newest.Number || newest.Err != nil:
 		return stateLagging, ""
-	case !has(n, newest.Head):
+	case !n.Has(newest.Head):
 		return stateFailed, "its revision is not the store's newest"
 	}
 	return stateOK, ""

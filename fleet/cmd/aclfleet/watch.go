@@ -23,6 +23,7 @@ type watcher struct {
 	head     revision.Head
 	wait     time.Duration // 0 for no waiting
 	minNodes uint
+	strict   bool // waiting was asked for, so a list that is empty or new proves nothing
 
 	created   bool // this push made streams
 	afterLoss bool // the store is known to have lost revisions, so its list is no guide
@@ -42,7 +43,7 @@ func (w *watcher) watch() error {
 	if listen > glance && w.minNodes == 0 {
 		announceRollCall(w.cmd, listen)
 	}
-	for pause := 20 * time.Millisecond; ; pause = min(2*pause, time.Second) {
+	for pause := 5 * time.Millisecond; ; pause = min(2*pause, time.Second) {
 		complete := !v.taken.Before(heard) || v.counted(w.head, w.minNodes)
 		if done, err := w.conclude(v, complete, w.wait > 0 && time.Now().After(deadline)); done {
 			return err
@@ -76,7 +77,7 @@ func (w *watcher) listening(first *survey) time.Duration {
 	switch {
 	case w.afterLoss, first.stale():
 		return rollCall
-	case w.wait > 0, w.thorough:
+	case w.strict, w.thorough:
 		return first.unheard()
 	case w.created:
 		return min(first.unheard(), glance)
@@ -91,32 +92,36 @@ func announceRollCall(cmd *cobra.Command, d time.Duration) {
 // conclude prints the outcome, if v settles it. Success needs a complete list, even
 // if that comes late.
 func (w *watcher) conclude(v *survey, complete, late bool) (done bool, err error) {
-	enforcing, all := v.enforcing(w.head), v.where(running)
+	enforcing, all := v.Enforcing(w.head), v.Where(store.Node.Running)
 	highest, strays := v.strays(w.head.Number)
-	switch newest := v.newest(); {
-	case w.wait > 0 && newest.Number >= w.head.Number && newest.SHA256 != w.head.SHA256:
+	switch newest := v.Newest(); {
+	case w.wait > 0 && v.Replaced(w.head):
 		w.cmd.PrintErrf("another push has replaced it with revision %d: see aclfleet history\n", newest.Number)
 	case strays > 0 && (complete || late):
 		// The store has lost revisions, and to say only "pushed" would hide that a
 		// revocation has not happened.
-		w.cmd.PrintErrf("%s will ignore it, being on revisions up to %d that the store does not have; push again with --above %[2]d\n", count(strays, "node"), highest)
+		w.cmd.PrintErrf("%s will ignore it, being on revisions up to %d that the store does not have; %s with --above %[2]d\n",
+			count(strays, "node"), highest, map[bool]string{false: "push again", true: "push the whole policy"}[w.head.IsChange()])
 	case v.Gap != nil:
 		return true, w.blind(v.Gap, w.wait > 0)
-	case w.wait == 0 && complete:
-		w.warn(v)
-		return true, nil
+	case w.wait == 0, !w.strict && len(all) == 0:
+		if complete {
+			w.warn(v)
+		}
+		return complete, nil
 	case w.wait > 0 && len(enforcing) == len(all) && uint(len(all)) >= max(w.minNodes, 1):
 		if complete {
 			fmt.Fprintf(w.cmd.OutOrStdout(), "in force on %s\n", count(len(all), "node"))
 			w.warn(v)
 		}
 		return complete, nil
-	case late:
-		w.cmd.PrintErrf("the revision is stored, but only %d of %s reported it in time\n", len(enforcing), count(len(all), "running node"))
+	case late, w.wait > 0 && v.Refused(w.head):
+		w.cmd.PrintErrf("the revision is stored, but only %d of %s reported it%s\n",
+			len(enforcing), count(len(all), "running node"), map[bool]string{true: " in time"}[late])
 		if uint(len(enforcing)) < w.minNodes {
 			w.cmd.PrintErrln("--min-nodes is", w.minNodes)
 		}
-		w.name(v, v.where(func(n store.Node) bool { return !slices.Contains(enforcing, n) }))
+		w.name(v, v.Where(func(n store.Node) bool { return !slices.Contains(enforcing, n) }))
 	default:
 		return false, nil
 	}
@@ -125,10 +130,13 @@ func (w *watcher) conclude(v *survey, complete, late bool) (done bool, err error
 
 // warn names the nodes that may not take the revision, or may lose it again.
 func (w *watcher) warn(v *survey) {
-	if w.created && w.wait == 0 && !w.afterLoss && v.unheard() > 0 {
+	if w.wait > 0 && len(v.Where(store.Node.Running)) == 0 {
+		w.cmd.PrintErrln("no running node has reported, so it is not known to be in force anywhere")
+	}
+	if w.created && !w.strict && !w.afterLoss && v.unheard() > 0 {
 		w.cmd.PrintErrln("if it replaces a lost one, brokers may ignore this revision: see aclfleet status")
 	}
-	doubtful := v.where(func(n store.Node) bool {
+	doubtful := v.Where(func(n store.Node) bool {
 		state, _ := v.judge(n)
 		return state != stateOK && state != stateLagging
 	})

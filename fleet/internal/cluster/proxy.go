@@ -4,6 +4,7 @@ import (
 	"net"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 )
@@ -16,6 +17,7 @@ type Proxy struct {
 	target string // "" while there is no server
 	cut    bool
 	filter Filter
+	rate   int // in bytes a second, or 0
 	conns  map[net.Conn]bool
 }
 
@@ -67,6 +69,13 @@ func (p *Proxy) SetFilter(f Filter) {
 	p.filter = f
 }
 
+// SetRate slows each direction of a connection to so many bytes a second.
+func (p *Proxy) SetRate(rate int) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.rate = rate
+}
+
 func (p *Proxy) retarget(target string) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -98,7 +107,16 @@ func (p *Proxy) serve(client net.Conn) {
 func (p *Proxy) relay(to, from net.Conn, toServer bool) {
 	buf := make([]byte, 64<<10)
 	for {
+		p.mu.Lock()
+		rate := p.rate
+		p.mu.Unlock()
+		if rate > 0 {
+			buf = buf[:min(len(buf), rate/10+1)]
+		}
 		n, err := from.Read(buf)
+		if rate > 0 {
+			time.Sleep(time.Duration(n) * time.Second / time.Duration(rate))
+		}
 		p.mu.Lock()
 		filter := p.filter
 		p.mu.Unlock()

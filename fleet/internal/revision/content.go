@@ -11,13 +11,13 @@ type Content struct {
 	MissingElse decide.MissingElse
 }
 
-// ApplyTo replaces the policy and the users of eng as one, or changes nothing.
-func (c *Content) ApplyTo(eng *decide.Engine) error {
+// ApplyTo replaces the policy and the users of eng as one, or changes nothing. Any edits,
+// which must be [Net], are part of that.
+func (c *Content) ApplyTo(eng *decide.Engine, edits ...Edit) error {
 	if len(c.Policies) == 0 {
 		return errNoPolicy
 	}
-	var b decide.Batch
-	b.SetMissingElse(c.MissingElse)
+	b := NewBatch(c.MissingElse, edits)
 	for _, f := range c.Policies {
 		b.Load(f.Name, f.Data)
 	}
@@ -26,7 +26,7 @@ func (c *Content) ApplyTo(eng *decide.Engine) error {
 		users = &decide.File{Name: "users.json", Data: []byte(`{"users": {}}`)}
 	}
 	b.LoadUsers(users.Name, users.Data)
-	return eng.Apply(&b)
+	return eng.Apply(b)
 }
 
 // readings are the stored names of the readings of a missing ELSE.

@@ -104,7 +104,7 @@ func Encode(number uint64, c *Content) (Head, []byte, error) {
 
 // Decode verifies an object against its head, and returns its content.
 func Decode(h Head, object []byte) (*Content, error) {
-	if err := h.Verify(object); err != nil {
+	if err := h.Ref().Verify(object); err != nil {
 		return nil, err
 	}
 	c, err := decode(h, object)

@@ -70,7 +70,7 @@ func TestBadHeads(t *testing.T) {
 		{`{}`, "needs a format", 0},
 		{`{"format":1,"revision":-1}`, "corrupt", 0},
 		{`{"format":1,"revision":9007199254740992}`, "needs a format", 0},
-		{`{"format":2,"revision":5,"size":"any"}`, "unknown format 2", 5},
+		{`{"format":3,"revision":5,"size":"any"}`, "unknown format 3", 5},
 		{`{"format":1,"revision":5,"size":"1"}`, "corrupt", 5},
 		{`{"format":1,"revision":5,"size":536870913,` + sum + `}`, "size of 536870913", 5},
 		{`{"format":1,"revision":5,"size":1,"sha256":"../x"}`, "hexadecimal", 5},

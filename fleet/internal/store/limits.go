@@ -18,9 +18,10 @@ func (s *Store) CheckServer() error {
 	return nil
 }
 
-// chunkSize leaves room in a message for the base64 in which a chunk is read back.
+// chunkSize leaves room in a message for the base64 in which a chunk is read back. It is small, since
+// a server drops a client that takes more than ten seconds over one.
 func (s *Store) chunkSize() uint32 {
-	return uint32(min(s.nc.MaxPayload()/2, 128<<10))
+	return uint32(min(s.nc.MaxPayload()/2, 32<<10))
 }
 
 // The codes of the server's errors that pass by themselves.

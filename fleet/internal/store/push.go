@@ -2,11 +2,14 @@ package store
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
+	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/topicacl/topicacl/decide"
@@ -24,6 +27,9 @@ var (
 // A Draft is content that is known to compile, and its note.
 type Draft struct {
 	revision.Note
+	// Replaces are the single changes since the last push, which are kept for the history.
+	Replaces []revision.Step
+
 	content *revision.Content
 }
 
@@ -50,11 +56,12 @@ type Base struct {
 
 // Base returns the present state of the store.
 func (s *Store) Base(ctx context.Context) (Base, error) {
-	history, err := s.History(ctx)
+	history, err := s.Recent(ctx)
 	// Only a push sees to it that numbers rise, and an entry may be the work of
 	// something else. One that has lost its number may have used one up.
 	var base Base
 	for _, e := range history {
+		e.sealed = e.sealed || base.sealed
 		if e.Number == 0 {
 			base.Floor++
 		}
@@ -75,72 +82,105 @@ func (s *Store) Push(ctx context.Context, base Base, d *Draft) (revision.Head, e
 	}
 	head.Note = d.Note
 	head.Time = time.Now().UTC().Truncate(time.Second)
-	value, err := head.Marshal()
-	if err != nil {
+	if _, err := head.Marshal(); err != nil {
 		return revision.Head{}, err
 	}
-	if err := s.upload(ctx, head, object); err != nil {
+	if err := s.uploadPush(ctx, &head, object, d); err != nil {
 		return revision.Head{}, fmt.Errorf("nothing was pushed: %w", err)
 	}
-	return head, s.commit(ctx, base, head, value)
+	return head, s.Commit(ctx, base.Entry, head)
 }
 
-// upload stores an object and reads it back. The client library can lose, repeat or
+// uploadPush stores the objects of a push, and has its head refer to them.
+func (s *Store) uploadPush(ctx context.Context, h *revision.Head, object []byte, d *Draft) (err error) {
+	if len(d.Replaces) > 0 {
+		h.Summarized = d.Replaces[len(d.Replaces)-1].Number
+		if h.Summary, err = Put(ctx, s, h.Number, revision.Summarize(d.Replaces)); err != nil {
+			return err
+		}
+	}
+	if d.content.IsLarge() {
+		index, err := revision.NewIndex(d.content)
+		if err == nil {
+			h.Index, err = Put(ctx, s, h.Number, index)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return s.Upload(ctx, h.Ref(), object)
+}
+
+// Put stores a part as an object, for a revision up to the number lease.
+func Put[P revision.Part](ctx context.Context, s *Store, lease uint64, part P) (revision.Ref, error) {
+	object, err := revision.Pack(part)
+	if err != nil {
+		return revision.Ref{}, err
+	}
+	ref := revision.NewRef(lease, object)
+	return ref, s.Upload(ctx, ref, object)
+}
+
+// Upload stores an object and reads it back. The client library can lose, repeat or
 // reorder chunks when the leader changes, and still report success.
-func (s *Store) upload(ctx context.Context, h revision.Head, object []byte) error {
-	const bytesPerSecond = 256 << 10
-	patience := requestTimeout + time.Duration(len(object)/bytesPerSecond)*time.Second
+func (s *Store) Upload(ctx context.Context, r revision.Ref, object []byte) error {
 	return errOf(persist(ctx, func() (struct{}, error) {
-		putCtx, cancel := context.WithTimeout(ctx, patience)
+		putCtx, cancel := s.patient(ctx)
 		defer cancel()
-		patience += patience / 2 // in case the link is slow, not broken
 		bucket, err := s.js.ObjectStore(putCtx, s.name)
 		if err == nil {
-			meta := jetstream.ObjectMeta{Name: objectName(h), Opts: &jetstream.ObjectMetaOptions{ChunkSize: s.chunkSize()}}
+			meta := jetstream.ObjectMeta{Name: objectName(r), Opts: &jetstream.ObjectMetaOptions{ChunkSize: s.chunkSize()}}
 			_, err = bucket.Put(putCtx, meta, bytes.NewReader(object))
 		}
 		if err != nil {
-			return struct{}{}, s.classify(err)
+			return struct{}{}, s.classify(cmp.Or(context.Cause(putCtx), err))
 		}
-		stored, err := s.Object(ctx, h)
-		if err == nil {
-			err = h.Verify(stored)
-		}
-		if err != nil && !IsUnavailable(err) {
+		if _, err = s.Object(ctx, r); err != nil && !IsUnavailable(err) {
 			err = &UnavailableError{err}
 		}
 		return struct{}{}, err
 	}))
 }
 
-// commit sets the head key if it is still at base. That condition makes it safe to
-// send again when no answer comes: at most one of the tries can take effect.
-func (s *Store) commit(ctx context.Context, base Base, h revision.Head, value []byte) error {
-	if err := ctx.Err(); err != nil {
+// Commit makes h the newest revision if base still is. That condition makes it safe to send
+// again when no answer comes: at most one of the tries can take effect. An error means that
+// nothing changed, unless it wraps [ErrUnknownOutcome].
+func (s *Store) Commit(ctx context.Context, base Entry, h revision.Head) error {
+	value, err := h.Marshal()
+	if err = cmp.Or(err, ctx.Err()); err != nil {
 		return fmt.Errorf("nothing was pushed: %w", err)
 	}
-	unanswered := false
-	_, err := persist(ctx, func() (struct{}, error) {
+	msg := &nats.Msg{Subject: s.headSubject(), Data: value}
+	var conditions []jetstream.PublishOpt
+	switch {
+	case h.IsChange():
+		msg.Subject, msg.Header = s.ringSubject(h.Number), nats.Header{jetstream.MsgRollup: {jetstream.MsgRollupSubject}}
+	case base.sealed:
+		msg.Data = revision.Seal(value)
+	default:
+		conditions = append(conditions, jetstream.WithExpectLastSequencePerSubject(base.seq))
+	}
+	// A cluster of early NATS 2.9 tests a key's sequence when a write arrives, so two
+	// that arrive together both pass. It tests the stream's when it stores one.
+	last, unanswered := base.seq, false
+	_, err = persist(ctx, func() (struct{}, error) {
 		tryCtx, cancel := context.WithTimeout(ctx, requestTimeout)
 		defer cancel()
-		// A cluster of early NATS 2.9 tests a key's sequence when a write arrives, so two
-		// that arrive together both pass. It tests the stream's when it stores one.
-		stream, err := s.js.Stream(tryCtx, s.headStream())
-		if err != nil {
-			return struct{}{}, s.classify(err)
-		}
-		_, err = s.js.Publish(tryCtx, s.headSubject(), value,
-			jetstream.WithExpectLastSequencePerSubject(base.seq), jetstream.WithExpectLastSequence(stream.CachedInfo().State.LastSeq))
+		_, err := s.js.PublishMsg(tryCtx, msg, append(conditions, jetstream.WithExpectLastSequence(last))...)
 		refusal, refused := errors.AsType[*jetstream.APIError](err)
 		if refused && (refusal.ErrorCode == jetstream.JSErrCodeStreamWrongLastSequence ||
 			refusal.ErrorCode == jetstream.JSErrCodeStreamWrongLastSequenceConstant) {
-			return struct{}{}, s.settle(ctx, base, h, unanswered)
+			return struct{}{}, s.settle(ctx, base, h, unanswered, &last)
 		}
 		err = s.classify(err)
 		unanswered = unanswered || IsUnavailable(err)
 		return struct{}{}, err
 	})
 	switch {
+	case err == nil && h.IsChange():
+		// The server announces only the head key. Followers make up for a notice that is lost.
+		_ = s.nc.Publish(s.changedSubject(), nil)
+		return nil
 	case err == nil, errors.Is(err, ErrConflict):
 		return err
 	case unanswered:
@@ -149,29 +189,39 @@ func (s *Store) commit(ctx context.Context, base Base, h revision.Head, value []
 	return fmt.Errorf("nothing was pushed: %w", err)
 }
 
-// settle finds out why the head key is not at base. It returns nil if an
-// unanswered try of this same push is the reason.
-func (s *Store) settle(ctx context.Context, base Base, h revision.Head, unanswered bool) error {
-	history, err := s.History(ctx)
+// settle finds out why a commit's condition failed. It returns nil if an unanswered try of
+// the same commit is the reason. If it is a write to some other key, it moves last past that.
+func (s *Store) settle(ctx context.Context, base Entry, h revision.Head, unanswered bool, last *uint64) error {
+	stream, err := call(ctx, s, func(ctx context.Context) (jetstream.Stream, error) { return s.js.Stream(ctx, s.headStream()) })
 	if err != nil {
 		return err
 	}
-	if len(history) == 0 && base.seq != 0 {
+	newest, err := s.Newest(ctx)
+	switch {
+	case errors.Is(err, ErrEmpty) && base.seq != 0:
 		return errors.New("the store was emptied during the push")
-	}
-	// Only the entry after base settles it. A deposed leader may not even have base.
-	if len(history) == 0 || history[len(history)-1].seq <= base.seq {
-		return &UnavailableError{errors.New("another write is under way")}
-	}
-	for _, e := range history {
-		if e.SHA256 == h.SHA256 {
-			return nil
+	case IsUnavailable(err):
+		return err
+	case newest.seq <= base.seq: // Only a later entry settles it. A deposed leader may not even have base.
+		if newest.seq == base.seq {
+			*last = stream.CachedInfo().State.LastSeq
 		}
+		return &UnavailableError{errors.New("another write is under way")}
+	case !unanswered:
+		return Conflict(base.Number, newest.Number)
 	}
-	if unanswered && history[0].seq > base.seq+1 {
+	history, err := s.Recent(ctx, h.Number)
+	switch {
+	case err != nil:
+		return err
+	case slices.ContainsFunc(history, func(e Entry) bool { return e.SHA256 == h.SHA256 }):
+		return nil
+	case len(history) == 0 || history[len(history)-1].seq < newest.seq:
+		return &UnavailableError{errors.New("the history is out of date")}
+	case h.IsChange() && newest.Number >= h.Number+Ring, !h.IsChange() && history[0].seq > base.seq+1:
 		return errors.New("the history no longer reaches back to this push")
 	}
-	return Conflict(base.Number, history[len(history)-1].Number)
+	return Conflict(base.Number, newest.Number)
 }
 
 // Conflict returns the error for a push on a base that is not the newest revision.

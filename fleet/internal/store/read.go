@@ -19,25 +19,28 @@ import (
 const (
 	headKey = "head"
 
-	// Kept is the number of revisions that a store keeps, which is the most that a
+	// Kept is the number of pushes that a store keeps, which is the most that a
 	// key's history can hold.
 	Kept = jetstream.KeyValueMaxHistory
 )
 
-// An Entry is one value that the head key has had.
+// An Entry is a revision's head as it is stored.
 type Entry struct {
 	revision.Head
 	Err error // why the head is unreadable; its Number may still be set
 
-	seq uint64
+	seq    uint64
+	sealed bool
 }
 
 func newEntry(m *message) Entry {
 	e := Entry{seq: m.Seq}
+	var head []byte
+	head, e.sealed = revision.Unseal(m.Data)
 	if m.isMarker() {
 		e.Err = errors.New("the head was deleted")
 	} else {
-		e.Head, e.Err = revision.ParseHead(m.Data)
+		e.Head, e.Err = revision.ParseHead(head)
 	}
 	return e
 }
@@ -49,21 +52,41 @@ func (m *message) isMarker() bool {
 
 // Newest returns the newest entry, or [ErrEmpty]. It tries once.
 func (s *Store) Newest(ctx context.Context) (Entry, error) {
-	m, err := s.get(ctx, s.headStream(), query{Last: s.headSubject()})
+	// A server that has frozen does not answer a ping either, and the caller has others to try.
+	brief, cancel := context.WithTimeout(ctx, requestTimeout)
+	defer cancel()
+	m, err := s.get(brief, s.headStream(), query{Last: s.headSubject()})
 	if errors.Is(err, errNoMessage) {
 		return Entry{}, ErrEmpty
 	} else if err != nil {
 		return Entry{}, err
 	}
-	return newEntry(m), nil
+	push := newEntry(m)
+	if !push.sealed {
+		return push, nil
+	}
+	change, err := s.lastChange(ctx)
+	if change.seq < push.seq {
+		return push, err
+	}
+	return change, nil
 }
 
-// History returns the entries that are kept, oldest first.
+// Current is [Store.Newest], and tries until ctx ends.
+func (s *Store) Current(ctx context.Context) (Entry, error) {
+	return persist(ctx, func() (Entry, error) { return s.Newest(ctx) })
+}
+
+// History returns the pushes that are kept, oldest first.
 func (s *Store) History(ctx context.Context) ([]Entry, error) {
 	messages, err := persist(ctx, func() ([]*message, error) { return s.heads(ctx) })
-	entries := make([]Entry, len(messages))
-	for i, m := range messages {
-		entries[i] = newEntry(m)
+	var entries []Entry
+	for _, m := range messages {
+		e := newEntry(m)
+		if last := len(entries) - 1; e.sealed && last >= 0 && entries[last].SHA256 == e.SHA256 {
+			entries = entries[:last] // The first seal repeats a push.
+		}
+		entries = append(entries, e)
 	}
 	return entries, err
 }
@@ -102,7 +125,7 @@ func (s *Store) heads(ctx context.Context) ([]*message, error) {
 	return slices.CompactFunc(messages, func(a, b *message) bool { return a.Seq == b.Seq }), nil
 }
 
-func objectName(h revision.Head) string { return fmt.Sprintf("%d-%s", h.Number, h.SHA256) }
+func objectName(r revision.Ref) string { return fmt.Sprintf("%d-%s", r.Number, r.SHA256) }
 
 func (s *Store) metaSubject(object string) string {
 	return s.metaPrefix() + base64.URLEncoding.EncodeToString([]byte(object))
@@ -124,31 +147,50 @@ func (s *Store) chunkSubject(ctx context.Context, metaSubject string) (string, e
 	return "", nil
 }
 
-// Object returns the object that h names, for [revision.Decode] to verify. It stops
-// reading at the size that h gives. It tries once.
-func (s *Store) Object(ctx context.Context, h revision.Head) ([]byte, error) {
-	subject, err := s.chunkSubject(ctx, s.metaSubject(objectName(h)))
+// A download is as much of an object as has arrived.
+type download struct {
+	subject string // of its chunks
+	data    []byte
+	seq     uint64 // of the last of them
+}
+
+// object fetches and verifies an object. It tries once, and goes on where the last try ended.
+func (s *Store) object(ctx context.Context, r revision.Ref) ([]byte, error) {
+	subject, err := s.chunkSubject(ctx, s.metaSubject(objectName(r)))
 	if err != nil {
 		return nil, err
 	} else if subject == "" {
 		return nil, errors.New("the object is missing")
 	}
-	var object []byte
-	for from := uint64(1); int64(len(object)) < h.Size; {
-		m, err := s.get(ctx, s.objectStream(), query{Next: subject, From: from})
+	d := download{subject: subject}
+	s.mu.Lock()
+	if s.broken.subject == subject {
+		d, s.broken = s.broken, download{}
+	}
+	s.mu.Unlock()
+	for int64(len(d.data)) < r.Size {
+		m, err := s.get(ctx, s.objectStream(), query{Next: subject, From: d.seq + 1})
 		if errors.Is(err, errNoMessage) {
 			break
 		} else if err != nil {
+			s.mu.Lock()
+			s.broken = d
+			s.mu.Unlock()
 			return nil, err
 		}
-		object, from = append(object, m.Data...), m.Seq+1
+		d.data, d.seq = append(d.data, m.Data...), m.Seq
 	}
-	return object, nil
+	return d.data, r.Verify(d.data)
 }
 
-// Content fetches and verifies the content of a revision.
+// Object fetches and verifies an object.
+func (s *Store) Object(ctx context.Context, r revision.Ref) ([]byte, error) {
+	return persist(ctx, func() ([]byte, error) { return s.object(ctx, r) })
+}
+
+// Content fetches and verifies the content of a push.
 func (s *Store) Content(ctx context.Context, h revision.Head) (*revision.Content, error) {
-	object, err := persist(ctx, func() ([]byte, error) { return s.Object(ctx, h) })
+	object, err := s.Object(ctx, h.Ref())
 	if err != nil {
 		return nil, err
 	}

@@ -8,11 +8,13 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"regexp"
+	"sync"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -26,7 +28,6 @@ const DefaultName = "topicacl"
 // waiting long for one only delays the next try.
 const (
 	requestTimeout = 2 * time.Second
-	chunkTimeout   = 5 * time.Second
 	retryPause     = 100 * time.Millisecond
 )
 
@@ -57,6 +58,9 @@ type Store struct {
 	nc   *nats.Conn
 	js   jetstream.JetStream
 	name string
+
+	mu     sync.Mutex
+	broken download // the last that was cut short
 }
 
 // A name has no "_", so that one fleet's buckets are never another's.
@@ -84,6 +88,7 @@ func (s *Store) Name() string { return s.name }
 
 func (s *Store) headStream() string     { return "KV_" + s.name }
 func (s *Store) headSubject() string    { return "$KV." + s.name + "." + headKey }
+func (s *Store) ringPrefix() string     { return "$KV." + s.name + ".change." }
 func (s *Store) changedSubject() string { return "topicacl." + s.name + ".changed" }
 func (s *Store) objectStream() string   { return "OBJ_" + s.name }
 func (s *Store) metaPrefix() string     { return "$O." + s.name + ".M." }
@@ -92,7 +97,7 @@ func (s *Store) nodesBucket() string    { return s.name + "_nodes" }
 func (s *Store) nodesStream() string    { return "KV_" + s.nodesBucket() }
 func (s *Store) nodePrefix() string     { return "$KV." + s.nodesBucket() + "." }
 
-// OnChange has changed called after each push, for as long as the connection lives.
+// OnChange has changed called after each revision, for as long as the connection lives.
 // It is only a hint: calls are lost while the connection is down.
 func (s *Store) OnChange(changed func()) error {
 	_, err := s.nc.Subscribe(s.changedSubject(), func(*nats.Msg) { changed() })
@@ -113,13 +118,42 @@ type message struct {
 	Time   time.Time `json:"time"`
 }
 
+// patient returns a context for an exchange with the server. It ends once the exchange has had
+// requestTimeout and a ping has come back. The ping queues behind all that is under way, so a slow
+// link gets the time that it takes, and a dead one ends with its connection.
+func (s *Store) patient(ctx context.Context) (context.Context, context.CancelFunc) {
+	// The client library puts a deadline of its own on a context that has none.
+	ctx, release := context.WithTimeout(ctx, 24*time.Hour)
+	ctx, cancel := context.WithCancelCause(ctx)
+	sent := s.nc.Stats().OutBytes
+	timer := time.AfterFunc(requestTimeout, func() {
+		for s.nc.FlushWithContext(ctx) == nil {
+			before := sent
+			if sent = s.nc.Stats().OutBytes; sent-before < uint64(s.chunkSize()) {
+				sleep(ctx, retryPause) // An answer that came just before the ping's is yet to be handed over.
+				break
+			}
+			sleep(ctx, requestTimeout) // An upload has gone on meanwhile.
+		}
+		cancel(context.DeadlineExceeded)
+	})
+	return ctx, func() {
+		timer.Stop()
+		cancel(nil)
+		release()
+	}
+}
+
+func sleep(ctx context.Context, d time.Duration) {
+	select {
+	case <-ctx.Done():
+	case <-time.After(d):
+	}
+}
+
 // get fails with errNoMessage or an UnavailableError.
 func (s *Store) get(ctx context.Context, stream string, q query) (*message, error) {
-	timeout := requestTimeout
-	if stream == s.objectStream() && q.Next != "" {
-		timeout = chunkTimeout
-	}
-	ctx, cancel := context.WithTimeout(ctx, timeout)
+	ctx, cancel := s.patient(ctx)
 	defer cancel()
 	request, err := json.Marshal(q)
 	if err != nil {
@@ -127,7 +161,7 @@ func (s *Store) get(ctx context.Context, stream string, q query) (*message, erro
 	}
 	reply, err := s.nc.RequestWithContext(ctx, "$JS.API.STREAM.MSG.GET."+stream, request)
 	if err != nil {
-		return nil, s.unavailable(err)
+		return nil, s.unavailable(cmp.Or(context.Cause(ctx), err))
 	}
 	var response struct {
 		Error   *jetstream.APIError `json:"error"`

@@ -195,7 +195,7 @@ func TestNumbersRiseWhateverTheHeadHolds(t *testing.T) {
 
 	// Other keys leave gaps in the stream, first small and then large.
 	f.put("$KV.f.other", "x")
-	f.put("$KV.f.head", `{"format":2,"revision":20}`)
+	f.put("$KV.f.head", `{"format":3,"revision":20}`)
 	assert.EqualValues(t, 21, f.push().Number)
 	assert.Equal(t, []uint64{1, 2, 1, 3, 0, 5, 20, 21}, f.numbers())
 	for range 3 * store.Kept {
@@ -204,7 +204,7 @@ func TestNumbersRiseWhateverTheHeadHolds(t *testing.T) {
 	f.push()
 	assert.Equal(t, []uint64{1, 2, 1, 3, 0, 5, 20, 21, 22}, f.numbers())
 
-	f.put("$KV.f.head", fmt.Sprintf(`{"format":2,"revision":%d}`, uint64(revision.MaxNumber)))
+	f.put("$KV.f.head", fmt.Sprintf(`{"format":3,"revision":%d}`, uint64(revision.MaxNumber)))
 	_, err = f.Push(f.ctx, f.base(), f.draft)
 	assert.ErrorContains(t, err, "is outside 1 to")
 }
@@ -246,7 +246,7 @@ func TestSweep(t *testing.T) {
 	}
 
 	// A newer format may need any of the objects.
-	f.put("$KV.f.head", `{"format":2,"revision":99}`)
+	f.put("$KV.f.head", `{"format":3,"revision":99}`)
 	require.NoError(t, f.Sweep(f.ctx, 0))
 	require.Equal(t, 2*(store.Kept+2), f.objectSubjects())
 }

@@ -21,22 +21,37 @@ const Abandoned = time.Hour
 // Sweep deletes the objects that no kept revision has or can come to have, and the
 // chunks of uploads that have been unfinished and idle for a while.
 //
-// An object that is not in the history, and whose number is not above the newest,
+// An object that is not in use, and whose number is not above the newest,
 // has either aged out or lost its race: its base is no longer the head, so no push
 // under way can commit it. No clock comes into that.
 func (s *Store) Sweep(ctx context.Context, idle time.Duration) error {
-	history, err := s.History(ctx)
-	if err != nil || len(history) == 0 {
+	// What comes after newest has a higher number, or is in use already.
+	newest, err := s.Current(ctx)
+	if errors.Is(err, ErrEmpty) || newest.SHA256 == "" && err == nil {
+		return nil // There is nothing, or no telling what it needs.
+	} else if err != nil {
 		return err
+	}
+	history, err := s.History(ctx)
+	if err != nil {
+		return err
+	}
+	if newest.IsChange() {
+		tail, err := persist(ctx, func() ([]Entry, error) { return s.changes(ctx, tailOf(newest.Head)) })
+		if err != nil {
+			return err
+		}
+		history = append(append(history, tail...), newest)
 	}
 	kept := make(map[string]bool)
 	for _, e := range history {
 		if errors.Is(e.Err, revision.ErrFormat) {
 			return nil // There is no telling which objects it needs.
 		}
-		kept[s.metaSubject(objectName(e.Head))] = true
+		for _, r := range []revision.Ref{e.Ref(), e.Push, e.Summary, e.Index} {
+			kept[s.metaSubject(objectName(r))] = true
+		}
 	}
-	newest := history[len(history)-1].Number
 
 	info, err := s.list(ctx, s.objectStream())
 	if err != nil {
@@ -53,7 +68,7 @@ func (s *Store) Sweep(ctx context.Context, idle time.Duration) error {
 		if chunks[subject] {
 			continue
 		}
-		if number, ok := s.objectNumber(subject); kept[subject] || !ok || number > newest {
+		if number, ok := s.objectNumber(subject); kept[subject] || !ok || number > newest.Number {
 			live = append(live, subject)
 			continue
 		}

@@ -3,15 +3,17 @@ package rabbitmq
 import (
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/files/usersfile"
 	"github.com/topicacl/topicacl/internal/lastword"
 	"github.com/topicacl/topicacl/internal/limit"
 )
 
-// limits are what it takes to enforce one load on RabbitMQ. They never change, and keep
-// nothing of its text alive.
+// limits are what it takes to enforce one load on RabbitMQ. Only their users ever change,
+// and they keep nothing of its text alive.
 type limits struct {
 	faults   dsl.ErrorList // where RabbitMQ would allow what the policy denies
 	warnings dsl.ErrorList
@@ -31,37 +33,71 @@ type inspector struct {
 	opposite bool // is the reading of a missing ELSE
 	tiesIDs  bool // some Connect rule tests the client id
 
+	edited map[string]*dsl.Source // what last put each rule that was edited, or nil if it was removed
+
 	source *dsl.Source
 	rule   *dsl.Rule
 }
 
 func inspect(load lastword.Load) (*limits, error) {
-	in := inspector{opposite: load.OppositeElse, limits: &limits{
+	in := inspector{opposite: load.OppositeElse, edited: map[string]*dsl.Source{}, limits: &limits{
 		roots: map[string]bool{},
 		wide:  wideDenials{grants: map[string]grant{}, regexes: map[string]*regexp.Regexp{}},
 	}}
-	if err := in.scan(load.Policies, in.add); err != nil {
+	sources := slices.Clone(load.Policies)
+	for _, edit := range load.Edits {
+		if edit.Put == nil {
+			in.edited[edit.Remove] = nil
+		} else if _, err := edit.Put.Scan(func(r *dsl.Rule) bool { in.edited[r.Name] = edit.Put; return true }); err != nil {
+			return nil, err
+		} else {
+			sources = append(sources, edit.Put)
+		}
+	}
+	if err := in.scan(sources, in.add); err != nil {
 		return nil, err
 	}
 	if in.wide.weakest > 0 {
-		if err := in.scan(load.Policies, in.addGrant); err != nil {
+		if err := in.scan(sources, in.addGrant); err != nil {
 			return nil, err
 		}
 	}
 	if !in.tiesIDs {
-		in.warnings = append(in.warnings, &dsl.Error{Position: dsl.Position{File: in.source.Name()},
+		in.warnings = append(in.warnings, &dsl.Error{Position: dsl.Position{File: load.Policies[len(load.Policies)-1].Name()},
 			Msg: "no Connect rule ties client ids to users, so on RabbitMQ one user can take over another's session and read its subscriptions"})
 	}
-	// The users file is the only source of tags, groups and attributes here.
-	if in.names.findAmong(load.Users); in.wide.needsUsers {
-		in.wide.users = load.Users
-	}
+	in.editUsers(load)
 	return in.limits, nil
 }
 
+// editUsers takes in the users of a load. The directory is the only source of tags, groups and attributes here.
+func (l *limits) editUsers(load lastword.Load) {
+	if load.Users != nil || len(load.Policies) > 0 {
+		l.names.listed, l.wide.users = map[string]string{}, map[string]usersfile.User{}
+	}
+	set := func(name string, u usersfile.User) {
+		if l.names.list(name, u); l.wide.needsUsers {
+			l.wide.users[name] = u
+		}
+	}
+	for name, u := range load.Users {
+		set(name, u)
+	}
+	for name, u := range load.UserEdits {
+		delete(l.names.listed, name)
+		if delete(l.wide.users, name); u != nil {
+			set(name, *u)
+		}
+	}
+}
+
+// scan skips the rules that edits have replaced or removed.
 func (in *inspector) scan(sources []*dsl.Source, each func(*dsl.Rule) bool) (err error) {
 	for _, in.source = range sources {
-		if _, err = in.source.Scan(each); err != nil {
+		if _, err = in.source.Scan(func(r *dsl.Rule) bool {
+			last, edited := in.edited[r.Name]
+			return edited && last != in.source || each(r)
+		}); err != nil {
 			return err
 		}
 	}

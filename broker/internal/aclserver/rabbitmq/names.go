@@ -46,20 +46,17 @@ func (s *soughtNames) seek(kind nameKind, rule string) {
 	}
 }
 
-// findAmong looks at the groups and attributes of the users file.
-func (s *soughtNames) findAmong(users map[string]usersfile.User) {
-	s.listed = map[string]string{}
-	for name, user := range users {
-		objection := ""
-		for _, group := range user.Groups {
-			objection = cmp.Or(objection, s.check(nameKind{group: true}, group))
-		}
-		for key, value := range user.Attributes {
-			objection = cmp.Or(objection, s.check(nameKind{who: dsl.Attribute, key: key}, value))
-		}
-		if objection != "" {
-			s.listed[name] = objection
-		}
+// list looks at the groups and attributes of a user's entry.
+func (s *soughtNames) list(name string, user usersfile.User) {
+	objection := ""
+	for _, group := range user.Groups {
+		objection = cmp.Or(objection, s.check(nameKind{group: true}, group))
+	}
+	for key, value := range user.Attributes {
+		objection = cmp.Or(objection, s.check(nameKind{who: dsl.Attribute, key: key}, value))
+	}
+	if objection != "" {
+		s.listed[name] = objection
 	}
 }
 

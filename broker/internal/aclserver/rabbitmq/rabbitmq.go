@@ -66,6 +66,9 @@ func New(config Config, engine *decide.Engine, log *slog.Logger) *Backend {
 }
 
 func (b *Backend) vet(load lastword.Load) (done func(), err error) {
+	if len(load.Policies) == 0 {
+		return b.vetEdits(load)
+	}
 	next, err := inspect(load)
 	if err != nil {
 		return nil, err
@@ -81,6 +84,19 @@ func (b *Backend) vet(load lastword.Load) (done func(), err error) {
 			b.report()
 		}
 	}, nil
+}
+
+// vetEdits takes changes of users. What a rule means on RabbitMQ depends on the others, so it
+// refuses one by itself, and a fleet's follower then loads the whole policy with it.
+func (b *Backend) vetEdits(load lastword.Load) (done func(), err error) {
+	if len(load.Edits) > 0 {
+		return nil, errors.New("for RabbitMQ, a rule can be changed only in a load of the whole policy")
+	}
+	b.mu.Lock()
+	if b.limits != nil {
+		b.limits.editUsers(load)
+	}
+	return b.mu.Unlock, nil
 }
 
 func (b *Backend) report() {

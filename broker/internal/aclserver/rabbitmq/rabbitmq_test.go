@@ -22,6 +22,7 @@ import (
 	"github.com/topicacl/topicacl/broker/internal/mqtttest"
 	"github.com/topicacl/topicacl/broker/internal/source"
 	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/fleet"
 	"github.com/topicacl/topicacl/fleet/fleettest"
 	"github.com/topicacl/topicacl/gate"
 )
@@ -379,4 +380,41 @@ func TestFleet(t *testing.T) {
 	lax = lax.open(t)
 	assert.False(t, lax.may("ana", "write", "v1.2"))
 	assert.Contains(t, lax.log.String(), "rule R cannot be enforced", "from the cache")
+}
+
+func TestFleetsSingleChanges(t *testing.T) {
+	store := fleettest.Start(t)
+	store.Push(t, open+`DEFINE RULE R WITH PRIORITY 1 FOR Publish IF USER IN GROUP TOPIC POSITION 2 THEN DENY`, `{"users": {"ana": {"groups": ["a"]}}}`)
+	config := store.Config(t, "strict")
+	s := setup{source: source.Config{Fleet: &config}, config: rabbitmq.Config{Expected: true}}.open(t)
+	editor, err := fleet.NewEditor(t.Context(), config.Server, "")
+	require.NoError(t, err)
+	defer editor.Close()
+	apply := func(build func(*fleet.Change)) error {
+		c := fleet.Change{MinNodes: 1}
+		build(&c)
+		_, err := editor.Apply(t.Context(), &c)
+		return err
+	}
+	require.NoError(t, apply(func(c *fleet.Change) { c.SetUser("ana", decide.User{Groups: []string{"b.c"}}) }))
+	assert.False(t, s.connects("ana", "c"), "the denial would miss this group")
+	require.NoError(t, apply(func(c *fleet.Change) { c.RemoveUser("ana") }))
+	assert.True(t, s.connects("ana", "c"))
+
+	require.NoError(t, apply(func(c *fleet.Change) {
+		c.SetUser("ana", decide.User{Groups: []string{"b.c"}})
+		c.PutRules("r", []byte(`DEFINE RULE R WITH PRIORITY 1 FOR Publish IF CLIENTID IS TOPIC POSITION 2 THEN DENY`))
+	}))
+	assert.True(t, s.connects("ana", "c"))
+	assert.False(t, s.connects("ana", "c.d"))
+
+	err = apply(func(c *fleet.Change) {
+		c.PutRules("r", []byte(`DEFINE RULE R WITH PRIORITY 1 FOR Publish TO TOPIC "v1.2" DENY`))
+	})
+	require.ErrorContains(t, err, "rule R cannot be enforced")
+	s.gate.Close()
+	s = s.open(t)
+	assert.False(t, s.connects("ana", "c.d"), "from the cache")
+	require.NoError(t, apply(func(c *fleet.Change) { c.RemoveRule("R") }))
+	assert.True(t, s.connects("ana", "c.d"))
 }

@@ -1,0 +1,361 @@
+package main
+
+import (
+	"bytes"
+	"crypto/rand"
+	"flag"
+	"fmt"
+	"log/slog"
+	mathrand "math/rand/v2"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/fleet"
+	"github.com/topicacl/topicacl/fleet/internal/cluster"
+	"github.com/topicacl/topicacl/fleet/internal/store"
+)
+
+var (
+	seed    = flag.Uint64("seed", 1, "of the sequence of faults")
+	absence = flag.Int("absence", store.Ring+100, "the changes that a broker misses")
+)
+
+const sitePolicy = `DEFINE RULE Data WITH PRIORITY 5 FOR Publish TO TOPIC "t/+" IF USER HAS Device THEN ALLOW`
+
+// A site is a store with sitePolicy, and what works on it. Its commands are processes.
+type site struct {
+	testing.TB
+	cluster *cluster.Cluster
+	editor  *fleet.Editor
+	dir     string
+}
+
+func newSite(tb testing.TB, c *cluster.Cluster) *site {
+	tb.Helper()
+	s := &site{TB: tb, cluster: c, dir: tb.TempDir()}
+	s.run("push", s.write("policy.lot", sitePolicy))
+	var err error
+	s.editor, err = fleet.NewEditor(tb.Context(), fleet.Server{URL: c.URL()}, "")
+	require.NoError(tb, err)
+	tb.Cleanup(s.editor.Close)
+	return s
+}
+
+func (s *site) write(name, text string) string {
+	require.NoError(s, os.WriteFile(filepath.Join(s.dir, name), []byte(text), 0o600))
+	return name
+}
+
+func (s *site) command(url string, args ...string) *exec.Cmd {
+	cmd := exec.Command("aclfleet", append(args, "--timeout", cluster.Patience.String())...)
+	cmd.Dir, cmd.Env = s.dir, []string{"NATS_URL=" + url, "ROLL_CALL=0s", "GORACE=atexit_sleep_ms=0"}
+	return cmd
+}
+
+func (s *site) run(args ...string) string {
+	out, err := s.command(s.cluster.URL(), args...).CombinedOutput()
+	require.NoError(s, err, "%s", out)
+	return string(out)
+}
+
+// kill runs a command, and kills it when trigger is on its way to or from the server.
+func (s *site) kill(trigger string, args ...string) {
+	proxy := cluster.NewProxy(s, s.cluster.Nodes[0].Addr())
+	due := make(chan struct{})
+	hit := sync.OnceFunc(func() { close(due) })
+	proxy.SetFilter(func(toServer bool, data []byte) bool {
+		if !bytes.Contains(data, []byte(trigger)) {
+			return true
+		}
+		hit()
+		return toServer
+	})
+	cmd := s.command(proxy.URL(), append(args, "--wait", "--min-nodes", "99")...)
+	require.NoError(s, cmd.Start())
+	select {
+	case <-due:
+	case <-cluster.Context(s).Done():
+		assert.Fail(s, "the command never got to "+trigger)
+	}
+	require.NoError(s, cmd.Process.Kill())
+	require.Error(s, cmd.Wait())
+}
+
+func (s *site) follow(node, url string) *fleet.Follower {
+	f, err := fleet.Follow(fleet.Config{
+		Server: fleet.Server{URL: url}, Node: node, CacheDir: filepath.Join(s.dir, node),
+		Interval: 200 * time.Millisecond, Logger: slog.New(slog.DiscardHandler),
+	})
+	require.NoError(s, err)
+	s.Cleanup(f.Close)
+	return f
+}
+
+func (s *site) apply(build func(*fleet.Change)) uint64 {
+	c := fleet.Change{NoWait: true}
+	build(&c)
+	number, err := s.editor.Apply(cluster.Context(s), &c)
+	require.NoError(s, err)
+	return number
+}
+
+// agree checks that followers come to decide as a fresh load of the files of get, which it returns.
+func (s *site) agree(followers ...*fleet.Follower) *decide.Engine {
+	dir, fresh, number := s.TempDir(), decide.New(), uint64(0)
+	_, err := fmt.Sscanf(s.run("get", "--out", dir), "wrote revision %d", &number)
+	require.NoError(s, err)
+	require.NoError(s, fresh.LoadFile(filepath.Join(dir, "policy.lot")))
+	require.NoError(s, fresh.LoadUsersFile(filepath.Join(dir, "users.json")))
+	for _, f := range followers {
+		require.NoError(s, f.Wait(cluster.Context(s), number))
+		require.Equal(s, fresh.Stats().Users, f.Engine().Stats().Users)
+		require.Equal(s, fresh.Stats().Fingerprint, f.Engine().Stats().Fingerprint)
+		for i := range 40 * 5 {
+			id, topic := decide.Identity{User: fmt.Sprint("u", i/5)}, fmt.Sprint("t/", i%5)
+			require.Equal(s, fresh.Client(id).Publish(topic).String(), f.Engine().Client(id).Publish(topic).String())
+		}
+	}
+	return fresh
+}
+
+var device = decide.User{Tags: []string{"Device"}}
+
+func TestSeededFaults(t *testing.T) {
+	t.Parallel()
+	cluster.OnEach(t, func(t *testing.T, start cluster.Starter) {
+		t.Helper()
+		t.Parallel()
+		s, random := newSite(t, start(t, 1, "")), mathrand.New(mathrand.NewPCG(*seed, 0))
+		url, dead := s.cluster.URL(), cluster.NewProxy(t, "").URL()
+		link := cluster.NewProxy(t, s.cluster.Nodes[0].Addr())
+		steady, restarted, away := s.follow("steady", url), s.follow("restarted", url), s.follow("away", link.URL())
+		users, rules := map[string]bool{}, map[string]bool{}
+		change := func(c *fleet.Change) {
+			switch user, rule := fmt.Sprint("u", random.IntN(40)), fmt.Sprint("R", random.IntN(5)); {
+			case random.IntN(100) > 0 && users[user]:
+				c.RemoveUser(user)
+				delete(users, user)
+			case !users[user]:
+				c.SetUser(user, decide.User{Tags: device.Tags[:random.IntN(2)], Groups: []string{rule}})
+				users[user] = true
+			case rules[rule]:
+				c.RemoveRule(rule)
+				delete(rules, rule)
+			default:
+				c.PutRules("r", fmt.Appendf(nil, `DEFINE RULE %s WITH PRIORITY 1 FOR Publish TO TOPIC "t/%d" IF USER IN GROUP %[1]q THEN DENY`, rule, random.IntN(5)))
+				rules[rule] = true
+			}
+		}
+		s.apply(change)
+		early := s.apply(func(c *fleet.Change) {
+			c.PutRules("r", []byte(`DEFINE RULE Early WITH PRIORITY 1 FOR Subscribe ALLOW`))
+		})
+		s.agree(steady, restarted, away)
+
+		link.Cut(true)
+		moments := []string{"PUB $KV.topicacl.change.", `{"stream":"KV_topicacl"`}
+		for number, summarized := early, false; number < early+uint64(*absence); number = s.apply(change) {
+			switch fault := random.IntN(*absence / 4); {
+			case number == 1+store.Tail && !summarized:
+				for _, moment := range []string{"PUB $O.topicacl.C.", "PUB $O.topicacl.M."} {
+					s.kill(moment, "user", "set", "killed")
+				}
+				summarized = true
+			case number < 1+store.Tail && number > store.Tail-2: // A killed change must not skip that.
+			case fault < len(moments):
+				s.kill(moments[fault], "user", "set", "killed", "--tag", fmt.Sprint(number))
+			case fault == 2:
+				restarted.Close()
+				offline := s.follow("restarted", dead)
+				offline.Close()
+				require.Equal(t, restarted.Status().Revision, offline.Status().Revision)
+				require.Equal(t, restarted.Engine().Stats().Fingerprint, offline.Engine().Stats().Fingerprint)
+				restarted = s.follow("restarted", url)
+			}
+		}
+		link.Cut(false)
+		fresh := s.agree(steady, restarted, away, s.follow("new", url))
+		require.InDelta(t, len(users), fresh.Stats().Users, 1, "but for the killed one")
+		require.Equal(t, len(rules)+2, fresh.Stats().Rules)
+		restarted.Close()
+		s.agree(s.follow("restarted", dead))
+
+		// All stays bounded, and earlier policies within reach.
+		js, err := jetstream.New(cluster.Connect(t, url))
+		require.NoError(t, err)
+		for name, most := range map[string]uint64{"KV_topicacl": store.Ring + 2, "OBJ_topicacl": 12} {
+			stream, err := js.Stream(t.Context(), name)
+			require.NoError(t, err)
+			require.LessOrEqual(t, stream.CachedInfo().State.Msgs, most, name)
+		}
+		cache, err := os.Stat(filepath.Join(s.dir, "steady", "topicacl.revision"))
+		require.NoError(t, err)
+		require.Less(t, cache.Size(), int64(200<<10))
+		s.run("rollback", "1", "--keep-users")
+		if *absence < 2*store.Ring { // or else too many changes of rules have followed
+			require.Contains(t, s.run("rollback", fmt.Sprint(early), "--keep-users"), "rules: 1 added, 0 changed, 0 removed\nusers: 0 added")
+		}
+		s.agree(steady, away)
+	})
+}
+
+func TestConcurrentChangesAllSucceed(t *testing.T) {
+	t.Parallel()
+	cluster.OnEach(t, func(t *testing.T, start cluster.Starter) {
+		t.Helper()
+		t.Parallel()
+		s := newSite(t, start(t, 3, ""))
+		f := s.follow("a", s.cluster.URL())
+		var workers sync.WaitGroup
+		for i := range 8 {
+			workers.Go(func() {
+				out, err := s.command(s.cluster.URL(), "user", "set", fmt.Sprint("u", i), "--tag", "Device", "--wait=3m").CombinedOutput()
+				assert.NoError(t, err, "%s", out)
+			})
+			workers.Go(func() {
+				var c fleet.Change
+				for j := range 1 + i%2*200 { // Some are too large for a head.
+					c.SetUser(fmt.Sprint("api-", i, "-", j), decide.User{Tags: []string{rand.Text()}})
+				}
+				c.PutRules("r", fmt.Appendf(nil, "DEFINE RULE R%d WITH PRIORITY 1 FOR Subscribe ALLOW", i))
+				_, err := s.editor.Apply(cluster.Context(t), &c)
+				assert.NoError(t, err)
+			})
+		}
+		workers.Wait()
+		require.Equal(t, 8+8+4*200, s.agree(f).Stats().Users)
+		require.Contains(t, s.run("status"), "9 rules, 816 users")
+	})
+}
+
+// The leader goes as a change is acknowledged, and the answer with it.
+func TestLeaderLostDuringChange(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, cluster.Start(t, 3, ""))
+	f := s.follow("a", s.cluster.URL())
+	s.apply(func(c *fleet.Change) { c.SetUser("u1", device); c.SetUser("u2", device) })
+	leader, other := s.cluster.Leader(t, "KV_topicacl"), s.cluster.Nodes[0]
+	if other == leader {
+		other = s.cluster.Nodes[1]
+	}
+	proxy := cluster.NewProxy(t, other.Addr())
+	proxy.SetFilter(func(_ bool, data []byte) bool {
+		if !bytes.Contains(data, []byte(`{"stream":"KV_topicacl"`)) {
+			return true
+		}
+		proxy.SetFilter(nil)
+		s.cluster.Isolate(leader, true)
+		return false
+	})
+	out, err := s.command(proxy.URL(), "user", "remove", "u1", "--no-wait").CombinedOutput()
+	require.NoError(t, err, "%s", out)
+	require.Contains(t, string(out), "stored revision 3 ")
+	leader.Stop()
+	require.Equal(t, 1, s.agree(f).Stats().Users)
+}
+
+// A restored store passes a broker's number by single changes, which lack a revocation.
+func TestRestoredStoreUndoesNoRevocation(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, cluster.Start(t, 1, ""))
+	link := cluster.NewProxy(t, s.cluster.Nodes[0].Addr())
+	f := s.follow("a", link.URL())
+	s.apply(func(c *fleet.Change) { c.SetUser("u1", device) })
+	revoked := s.apply(func(c *fleet.Change) { c.RemoveUser("u1") })
+	s.agree(f)
+	link.Cut(true)
+	js, err := jetstream.New(cluster.Connect(t, s.cluster.URL()))
+	require.NoError(t, err)
+	stream, err := js.Stream(t.Context(), "KV_topicacl")
+	require.NoError(t, err)
+	require.NoError(t, stream.Purge(t.Context(), jetstream.WithPurgeSubject(fmt.Sprint("$KV.topicacl.change.", revoked))))
+	s.apply(func(c *fleet.Change) { c.SetUser("u2", device) })
+	link.Cut(false)
+
+	var c fleet.Change
+	c.SetUser("u3", device)
+	_, err = s.editor.Apply(cluster.Context(t), &c)
+	require.ErrorIs(t, err, fleet.ErrNotEnforced)
+	require.ErrorContains(t, err, "the store has lost changes that this node enforces; if it was restored, use aclfleet push --above 3")
+	require.False(t, f.Engine().Client(decide.Identity{User: "u1"}).Publish("t/1").Allowed())
+
+	s.run("user", "remove", "u1", "--no-wait")
+	s.run("push", "policy.lot", "--keep-users", "--above", "3")
+	s.agree(f)
+}
+
+// A chunk takes longer than a request or the pings may, and the connection drops after each.
+func TestSlowLink(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, cluster.Start(t, 1, ""))
+	var policy strings.Builder
+	for range 2400 {
+		fmt.Fprintln(&policy, "//", rand.Text())
+	}
+	s.run("push", s.write("policy.lot", policy.String()+sitePolicy))
+	link, passed := cluster.NewProxy(t, s.cluster.Nodes[0].Addr()), 0
+	link.SetRate(16 << 10)
+	link.SetFilter(func(toServer bool, data []byte) bool {
+		if toServer {
+			return true
+		}
+		passed += len(data)
+		return (passed-len(data))/50_000 == passed/50_000
+	})
+	f, err := fleet.Follow(fleet.Config{
+		Server: fleet.Server{URL: link.URL(), Options: []nats.Option{nats.PingInterval(500 * time.Millisecond)}},
+		Node:   "far", CacheDir: t.TempDir(), Logger: slog.New(slog.DiscardHandler),
+	})
+	require.NoError(t, err)
+	defer f.Close()
+	require.NoError(t, f.Wait(cluster.Context(t), 2))
+}
+
+// BenchmarkOneUser times a change of one user among 300,000, from the command's start until a follower
+// enforces it: as a push, as a single change, and through an editor that is open.
+func BenchmarkOneUser(b *testing.B) {
+	s := newSite(b, cluster.StartSynced(b, 3))
+	users := map[string]decide.User{}
+	for i := range 300_000 {
+		users[fmt.Sprintf("dev-%07d", i)] = decide.User{Tags: device.Tags, Groups: []string{fmt.Sprint("plant-", i%500)}}
+	}
+	push := []string{"push", "policy.lot", "--users", s.write("users.json", string(formatUsers(users))), "--undo-changes"}
+	s.run(push...)
+	f := s.follow("a", s.cluster.URL())
+	require.NoError(b, f.Wait(cluster.Context(b), 2))
+	st := cluster.Open(b, cluster.Connect(b, s.cluster.URL()), store.DefaultName)
+	for _, way := range []struct {
+		name string
+		do   func()
+	}{
+		{"push", func() { s.run(push...) }},
+		{"command", func() { s.run("user", "set", "dev-0000007", "--tag", "Suspended") }},
+		{"editor", func() {
+			number := s.apply(func(c *fleet.Change) { c.SetUser("dev-0000007", device) })
+			require.NoError(b, f.Wait(cluster.Context(b), number))
+		}},
+	} {
+		b.Run(way.name, func(b *testing.B) {
+			for b.Loop() {
+				way.do()
+			}
+			newest, err := st.Newest(b.Context())
+			require.NoError(b, err)
+			require.Equal(b, newest.Number, f.Status().Revision)
+			head, err := newest.Marshal()
+			require.NoError(b, err)
+			b.ReportMetric(float64(int64(len(head)-len(newest.Inline))+newest.Size), "revision-bytes")
+		})
+	}
+}

@@ -1,0 +1,215 @@
+package store
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/topicacl/topicacl/fleet/internal/revision"
+)
+
+const (
+	// Ring is the number of keys that single changes take in turn, each in place of what it held.
+	Ring = 1024
+	// Tail is the most changes that may follow a summary. The rest of the ring is for slow readers.
+	Tail = Ring / 2
+)
+
+// ErrForked means that the store's changes do not lead through a revision that they once did.
+var ErrForked = errors.New("the store has lost changes that this node enforces")
+
+func (s *Store) ringSubject(number uint64) string {
+	return s.ringPrefix() + strconv.FormatUint(number%Ring, 10)
+}
+
+// lastChange returns the zero Entry if there has been none.
+func (s *Store) lastChange(ctx context.Context) (Entry, error) {
+	m, err := s.get(ctx, s.headStream(), query{Last: s.ringPrefix() + "*"})
+	if errors.Is(err, errNoMessage) {
+		return Entry{}, nil
+	} else if err != nil {
+		return Entry{}, err
+	}
+	e := newEntry(m)
+	e.sealed = true
+	return e, nil
+}
+
+// changes returns the changes of these numbers that the ring still has.
+func (s *Store) changes(ctx context.Context, numbers []uint64) ([]Entry, error) {
+	entries := make([]Entry, len(numbers))
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(32)
+	for i, number := range numbers {
+		group.Go(func() error {
+			m, err := s.get(ctx, s.headStream(), query{Last: s.ringSubject(number)})
+			if errors.Is(err, errNoMessage) {
+				return nil
+			} else if err != nil {
+				return err
+			}
+			if e := newEntry(m); e.IsChange() && e.Number == number {
+				entries[i] = e
+			}
+			return nil
+		})
+	}
+	err := group.Wait()
+	return slices.DeleteFunc(entries, func(e Entry) bool { return e.seq == 0 }), err
+}
+
+// between returns the numbers above low and below high.
+func between(low, high uint64) (numbers []uint64) {
+	for n := low + 1; n < high; n++ {
+		numbers = append(numbers, n)
+	}
+	return numbers
+}
+
+// tailOf returns the numbers of the changes that may be needed to reach h.
+func tailOf(h revision.Head) []uint64 {
+	return between(max(h.Push.Number, h.Number-min(h.Number, Tail+1)), h.Number)
+}
+
+// Recent returns the pushes that are kept, the last single change, and the changes of these
+// numbers that the ring still has, oldest first.
+func (s *Store) Recent(ctx context.Context, numbers ...uint64) ([]Entry, error) {
+	history, err := s.History(ctx)
+	if err != nil || !slices.ContainsFunc(history, func(e Entry) bool { return e.sealed }) {
+		return history, err
+	}
+	changes, err := persist(ctx, func() ([]Entry, error) {
+		changes, err := s.changes(ctx, slices.Compact(slices.Sorted(slices.Values(numbers))))
+		if err != nil {
+			return nil, err
+		}
+		last, err := s.lastChange(ctx)
+		if last.seq != 0 {
+			changes = append(changes, last)
+		}
+		return changes, err
+	})
+	history = append(history, changes...)
+	slices.SortStableFunc(history, func(a, b Entry) int { return cmp.Compare(a.seq, b.seq) })
+	return history, err
+}
+
+// Seal readies a store for single changes, and reports whether it had to. Then base is no longer
+// the newest entry.
+func (s *Store) Seal(ctx context.Context, base Entry) (had bool, err error) {
+	if base.sealed {
+		return false, nil
+	}
+	base.sealed = true
+	if err := s.Commit(ctx, base, base.Head); err != nil && !errors.Is(err, ErrConflict) {
+		// Whatever became of the seal, it is known that no revision was made.
+		return true, fmt.Errorf("nothing was changed, since the store could not be readied for single changes: %v", err) //nolint:errorlint // See above.
+	}
+	return true, nil
+}
+
+// Fetch is [Store.Advance], and fetches the object of the push too.
+func (s *Store) Fetch(ctx context.Context, c *revision.Chain, h revision.Head) (err error) {
+	// The steps come last, since a busy store may drop them during a long download.
+	if push := h.LastPush(); c.Push.Ref() != push.Ref() || c.Object == nil {
+		object, err := s.object(ctx, push.Ref())
+		if err != nil {
+			return err
+		}
+		*c = revision.Chain{Push: push, Object: object}
+	}
+	return s.Advance(ctx, c, h)
+}
+
+// Advance brings a chain to h, and fetches only the steps that it lacks. It tries once, and
+// after an error the chain has what did arrive.
+func (s *Store) Advance(ctx context.Context, c *revision.Chain, h revision.Head) error {
+	if push := h.LastPush(); c.Push.Ref() != push.Ref() {
+		*c = revision.Chain{Push: push}
+	}
+	if len(c.Steps) > 0 && c.Head().Number > h.Number {
+		c.Steps = nil
+	}
+	if have := c.Head().Number; have >= h.Summarized || len(c.Steps) > 0 && h.Number-have <= Ring || !h.IsChange() {
+		// What has been summarized may have been swept.
+		if err := s.extend(ctx, c, h); err == nil || IsUnavailable(err) || errors.Is(err, ErrForked) || c.Head().Number >= h.Summarized {
+			return err
+		}
+	}
+	steps, err := s.summary(ctx, h)
+	if err != nil {
+		return err
+	}
+	c.Steps = nil
+	if err := c.Add(steps...); err != nil {
+		return fmt.Errorf("the summary: %w", err)
+	}
+	return s.extend(ctx, c, h)
+}
+
+func (s *Store) summary(ctx context.Context, h revision.Head) ([]revision.Step, error) {
+	object, err := s.object(ctx, h.Summary)
+	if err != nil {
+		return nil, fmt.Errorf("the summary: %w", err)
+	}
+	return revision.Unpack[[]revision.Step](object)
+}
+
+// extend adds the changes up to h from the ring.
+func (s *Store) extend(ctx context.Context, c *revision.Chain, h revision.Head) error {
+	have := c.Head()
+	switch {
+	case have.Number == h.Number && have.SHA256 == h.SHA256:
+		return nil
+	case have.Number >= h.Number:
+		return ErrForked
+	case h.Number-have.Number > Ring:
+		return fmt.Errorf("revision %d is missing", have.Number+1)
+	}
+	entries, fetchErr := s.changes(ctx, between(have.Number, h.Number))
+	for _, e := range append(entries, Entry{Head: h}) {
+		if next := c.Head().Number + 1; e.Number != next {
+			return cmp.Or(fetchErr, fmt.Errorf("revision %d is missing", next))
+		} else if e.Parent != c.Head().SHA256 {
+			return ErrForked
+		}
+		edits, err := s.edits(ctx, e.Head)
+		if err != nil {
+			return fmt.Errorf("revision %d: %w", e.Number, err)
+		}
+		if err := c.Add(revision.Step{Head: e.Head, Edits: edits}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *Store) edits(ctx context.Context, h revision.Head) (_ []revision.Edit, err error) {
+	object := h.Inline
+	if object == nil {
+		object, err = s.object(ctx, h.Ref())
+	} else {
+		err = h.Ref().Verify(object)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return revision.Unpack[[]revision.Edit](object)
+}
+
+// Reach is [Store.Advance] for a writer. It tries until ctx ends, and follows the store wherever it has gone.
+func (s *Store) Reach(ctx context.Context, c *revision.Chain, h revision.Head) error {
+	return errOf(persist(ctx, func() (struct{}, error) {
+		err := s.Advance(ctx, c, h)
+		if errors.Is(err, ErrForked) {
+			c.Steps = nil
+			err = s.Advance(ctx, c, h)
+		}
+		return struct{}{}, err
+	}))
+}
