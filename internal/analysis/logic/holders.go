@@ -8,27 +8,41 @@ type Holders struct {
 	of    map[atom][]string
 }
 
-// NewHolders returns an index of no users, for the formulas that t has so far.
+// NewHolders returns an index of no users, for the attributes that t has so far.
 func NewHolders(t *Table) Holders { return Holders{t, map[atom][]string{}} }
 
 // Add adds a user.
 func (h Holders) Add(id decide.Identity) {
-	add := func(a atom) {
-		if _, asked := h.table.atoms[a]; asked {
-			h.of[a] = append(h.of[a], id.User)
-		}
+	for _, trait := range h.traitsOf(id) {
+		h.of[trait] = append(h.of[trait], id.User)
 	}
+}
+
+func (h Holders) traitsOf(id decide.Identity) (traits []atom) {
 	for _, tag := range id.Tags {
-		add(atom{hasTag, 0, tag})
+		traits = append(traits, atom{hasTag, 0, tag})
 	}
 	for _, group := range id.Groups {
-		add(atom{inGroup, 0, group})
+		traits = append(traits, atom{inGroup, 0, group})
 	}
-	for key, value := range id.Attributes {
-		if s, asked := h.table.slotOfKey[key]; asked {
-			add(atom{equals, s, value})
+	for i, key := range h.table.attributes {
+		if value := id.Attributes[key]; value != "" {
+			traits = append(traits, atom{equals, firstAttribute + slot(i), value})
 		}
 	}
+	return traits
+}
+
+// Like returns the name of id, and the users who have a trait of it that at most so many have.
+// The formula holds for every other client, if no client has traits but its user's.
+func (h Holders) Like(id decide.Identity, most int) (names []string, others Formula) {
+	names, lacks := []string{id.User}, []Formula{h.table.atom(equals, userSlot, id.User).Not()}
+	for _, trait := range h.traitsOf(id) {
+		if holders := h.of[trait]; len(holders) <= most {
+			names, lacks = append(names, holders...), append(lacks, h.table.atom(trait.kind, trait.slot, trait.text).Not())
+		}
+	}
+	return names, h.table.and(lacks)
 }
 
 // Of returns user names, perhaps with repeats, such that f holds only for those, if no client has

@@ -65,13 +65,40 @@ func (a *attempt) applies(claims []analysis.Claim, more ...logic.Formula) logic.
 // A finder is [attempt.find] or [attempt.findAdmitted].
 type finder func(analysis.Query) analysis.Result
 
-// amongUsers runs a search for each user who may meet the claims and f, and for those whom the
-// file does not list, until one finds a request.
-func (a *attempt) amongUsers(claims []analysis.Claim, f logic.Formula, find finder) analysis.Result {
-	names, bounded := a.users.holders.Of(a.applies(claims, f))
+// amongClients looks for a request that meets the claims, by any client that the proof is about.
+//
+// To ask about each user for each rule would take too long. The form of a rule often shows who could
+// meet it. If not, the rules may still leave few, as when one names a client id that Connect ties
+// to a user. So it lets the solver suggest clients, and rules out the users that are like each.
+func (a *attempt) amongClients(claims []analysis.Claim, find finder) analysis.Result {
+	anyone := analysis.Query{Claims: claims}
+	suggested := find(anyone)
+	if a.users == nil || suggested.Answer == logic.None {
+		return suggested
+	}
+	names, bounded := a.users.holders.Of(a.applies(claims))
 	if !bounded {
 		names = a.users.names
 	}
+	const few, growth = 4, 8
+	all := newEither()
+	for most := 1; suggested.Answer == logic.Found && few*most < len(names); most *= growth {
+		alike, others := a.users.holders.Like(suggested.Request.Identity(), most)
+		if all.add(a.amongUsers(claims, alike, find)) {
+			return all.Result
+		}
+		anyone.Given = append(anyone.Given, others)
+		if suggested = find(anyone); suggested.Answer == logic.None {
+			return all.Result
+		}
+	}
+	if !all.add(a.amongUsers(claims, names, find)) && !bounded {
+		all.add(a.amongUnlisted(claims, find))
+	}
+	return all.Result
+}
+
+func (a *attempt) amongUsers(claims []analysis.Claim, names []string, find finder) analysis.Result {
 	all := newEither()
 	for _, name := range names {
 		client := logic.Client{Identity: a.users.confine(decide.Identity{User: name}), Open: logic.ID | logic.Address}
@@ -79,32 +106,7 @@ func (a *attempt) amongUsers(claims []analysis.Claim, f logic.Formula, find find
 			return cutShort(all.Result)
 		}
 	}
-	if !bounded {
-		all.add(a.amongUnlisted(claims, find))
-	}
 	return all.Result
-}
-
-// amongClients looks for a request that meets the claims, by any client that the proof is about.
-func (a *attempt) amongClients(claims []analysis.Claim) analysis.Result {
-	anyone := a.findAdmitted(analysis.Query{Claims: claims})
-	if a.users == nil || anyone.Answer == logic.None {
-		return anyone
-	}
-	f, admitted := a.applies(claims), logic.True
-	if _, bounded := a.users.holders.Of(f); !bounded && a.asksConnect() {
-		// A rule for a client id says nothing of users, but the Connect rules may.
-		if admissions, all := a.admissions(f); all {
-			ways := make([]logic.Formula, len(admissions))
-			for i, o := range admissions {
-				ways[i] = o.Applies
-			}
-			admitted = a.table.Or(ways...)
-			_, bounded = a.users.holders.Of(admitted)
-			a.admitted = a.admitted || bounded
-		}
-	}
-	return a.amongUsers(claims, admitted, a.findAdmitted)
 }
 
 // cutShort returns the sum of searches of which some were left out, which is no proof.
@@ -139,7 +141,12 @@ func (a *attempt) findAdmitted(q analysis.Query) analysis.Result {
 	if q.Client != nil {
 		client = a.table.Is(q.Client)
 	}
-	admissions, finished := a.admissions(a.applies(q.Claims, client))
+	var admissions []*analysis.Outcome
+	a.searcher.NextQuestion()
+	finished := a.searcher.Admissions(a.model, a.applies(q.Claims, client), func(o *analysis.Outcome) bool {
+		admissions = append(admissions, o)
+		return true
+	})
 	all, claims := newEither(), slices.Clip(q.Claims)
 	for _, o := range admissions {
 		if q.Claims = append(claims, analysis.Claim{Model: a.model, Outcome: o}); all.add(a.find(q)) {
@@ -156,16 +163,6 @@ func (a *attempt) findAdmitted(q analysis.Query) analysis.Result {
 // asksConnect reports whether a client could be kept from making a request of the invariant's scope.
 func (a *attempt) asksConnect() bool {
 	return a.model.Has(dsl.Connect) && a.denial.Outcome.Question() != dsl.Connect
-}
-
-// admissions returns the outcomes that may admit a client of whom f is true, and whether those are all.
-func (a *attempt) admissions(f logic.Formula) (list []*analysis.Outcome, all bool) {
-	a.searcher.NextQuestion()
-	all = a.searcher.Admissions(a.model, f, func(o *analysis.Outcome) bool {
-		list = append(list, o)
-		return true
-	})
-	return list, all
 }
 
 func (a *attempt) find(q analysis.Query) analysis.Result {

@@ -121,7 +121,7 @@ type attempt struct {
 func (a *attempt) run() Result {
 	r := Result{Invariant: a.denial.Outcome.Rule, Answer: logic.None}
 	for way := range a.ways {
-		found := a.amongClients(way.claims)
+		found := a.amongClients(way.claims, a.findAdmitted)
 		if found.Answer == logic.Found && !a.borneOut(found.Request, way.rule) {
 			found.Answer = logic.Opaque
 		}
@@ -142,7 +142,7 @@ func (a *attempt) run() Result {
 	switch denies := a.find(analysis.Query{Claims: alone}).Answer; {
 	case denies != logic.Found: // It may yet be one that would always pass.
 		r.Answer = max(denies, logic.Opaque)
-	case a.users != nil && a.amongUsers(alone, logic.True, a.find).Answer == logic.None:
+	case a.users != nil && a.amongClients(alone, a.find).Answer == logic.None:
 		r.Note = "it denies nothing to these users, whatever the policy"
 	case a.admitted:
 		r.Note = "the proof relies on the Connect rules, so the broker must ask them"

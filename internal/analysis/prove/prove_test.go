@@ -64,6 +64,9 @@ func bruteForce(t *testing.T, seed uint64, seen map[string]int) {
 				p.Users[id.User] = usersfile.User{Tags: id.Tags, Groups: id.Groups, Attributes: id.Attributes}
 			}
 		}
+		for i := range c.Intn(3) * 20 { // Among many users, the search goes another way.
+			p.Users[fmt.Sprint("idle", i)] = usersfile.User{}
+		}
 	}
 	confine := func(id decide.Identity) decide.Identity {
 		if u := p.Users[id.User]; opts.Listed {
@@ -131,38 +134,42 @@ func bruteForce(t *testing.T, seed uint64, seen map[string]int) {
 
 const apart = `DEFINE RULE Apart WITH PRIORITY 0 FOR Publish TO TOPIC "t/+/#" IF NOT ATTRIBUTE tenant IS TOPIC POSITION 2 THEN DENY`
 
-// fleet returns a policy with a rule for each device, of which only the users say the tenant.
-// Each may connect with one id, and the rules go by that.
-func fleet(tb testing.TB, devices int, test string) *analysis.Policy {
+// A fleet has a rule for each device.
+type fleet struct {
+	test   string // of that rule
+	door   string // of the Connect rule, or of each device's if it has a NAME
+	listed bool   // only the users say the tenant
+}
+
+var fleets = map[string]fleet{
+	"by tenant":          {`USER IS "NAME" AND ATTRIBUTE tenant IS "TENANT"`, `USER IS NOT ""`, false},
+	"by user":            {`USER IS "NAME"`, `CLIENTID IS USER`, true},
+	"by attribute":       {`ATTRIBUTE device IS TOPIC POSITION 3`, `USER IS NOT ""`, true},
+	"by id":              {`CLIENTID IS "id-NAME"`, `USER IS "NAME" AND CLIENTID IS "id-NAME"`, true},
+	"by id of user":      {`CLIENTID IS "NAME"`, `CLIENTID IS USER`, true},
+	"by id of attribute": {`CLIENTID IS "NAME"`, `CLIENTID IS ATTRIBUTE device`, true},
+}
+
+func (f fleet) policy(tb testing.TB, devices int) *analysis.Policy {
 	tb.Helper()
 	var text strings.Builder
 	users := analysis.Users{}
 	for i := range devices {
 		name, tenant := fmt.Sprint("dev", i), fmt.Sprint("tenant", i%1000)
-		fill := strings.NewReplacer("NAME", name, "TENANT", tenant)
-		text.WriteString(fill.Replace(`DEFINE RULE NAME WITH PRIORITY 9 FOR Publish TO TOPIC "t/TENANT/NAME/#" IF ` + test + " THEN ALLOW\n"))
-		if strings.HasPrefix(test, "CLIENTID") {
-			text.WriteString(fill.Replace(`DEFINE RULE In-NAME WITH PRIORITY 9 FOR Connect IF USER IS "NAME" AND CLIENTID IS "id-NAME" THEN ALLOW` + "\n"))
+		rules := `DEFINE RULE NAME WITH PRIORITY 9 FOR Publish TO TOPIC "t/TENANT/NAME/#" IF ` + f.test + " THEN ALLOW\n"
+		if i == 0 || strings.Contains(f.door, "NAME") {
+			rules += "DEFINE RULE In-NAME WITH PRIORITY 9 FOR Connect IF " + f.door + " THEN ALLOW\n"
 		}
+		text.WriteString(strings.ReplaceAll(strings.ReplaceAll(rules, "NAME", name), "TENANT", tenant))
 		users[name] = usersfile.User{Attributes: map[string]string{"tenant": tenant, "device": name}}
 	}
 	return analysistest.WithUsers(analysistest.Load(tb, decide.Abstain, text.String()), users)
 }
 
-var fleets = map[string]struct {
-	test   string
-	listed bool
-}{
-	"by tenant":    {`USER IS "NAME" AND ATTRIBUTE tenant IS "TENANT"`, false},
-	"by user":      {`USER IS "NAME"`, true},
-	"by attribute": {`ATTRIBUTE device IS "NAME"`, true},
-	"by id":        {`CLIENTID IS "id-NAME"`, true},
-}
-
 func TestOneLeakInAFleet(t *testing.T) {
 	invariants := analysistest.Load(t, decide.Abstain, apart)
 	for name, f := range fleets {
-		p := fleet(t, 2000, f.test)
+		p := f.policy(t, 1000)
 		results, err := prove.Run(p, invariants, prove.Options{Listed: f.listed})
 		require.NoError(t, err)
 		assert.Equal(t, logic.None, results[0].Answer, name)
@@ -198,7 +205,7 @@ func BenchmarkProve(b *testing.B) {
 	invariants := analysistest.Load(b, decide.Abstain, apart)
 	for name, f := range fleets {
 		b.Run(name, func(b *testing.B) {
-			p := fleet(b, 100_000, f.test)
+			p := f.policy(b, 100_000)
 			b.ResetTimer()
 			for range b.N {
 				results, err := prove.Run(p, invariants, prove.Options{Listed: f.listed})
