@@ -147,9 +147,10 @@ func (a *attempt) findAdmitted(q analysis.Query) analysis.Result {
 		admissions = append(admissions, o)
 		return true
 	})
-	all, claims := newEither(), slices.Clip(q.Claims)
+	all, claims := newEither(), q.Claims
 	for _, o := range admissions {
-		if q.Claims = append(claims, analysis.Claim{Model: a.model, Outcome: o}); all.add(a.find(q)) {
+		q.Claims = slices.Concat(claims, []analysis.Claim{{Model: a.model, Outcome: o}})
+		if all.add(a.find(q)) {
 			break
 		}
 	}
