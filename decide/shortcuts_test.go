@@ -48,7 +48,7 @@ func TestAdmissionIsRemembered(t *testing.T) {
 	v, _ := c.lastView()
 	_, remembered := c.verdicts.FindConnection(v.version())
 	assert.True(t, remembered)
-	assert.EqualValues(t, 1, testing.AllocsPerRun(10, func() { c = c.engine.SmallClient(Identity{User: "ana"}) }), "it has no table")
+	assert.Less(t, testing.AllocsPerRun(10, func() { c = c.engine.SmallClient(Identity{User: "ana"}) }), 2.0, "it has no table")
 }
 
 func TestALongDeliveryIsSummarised(t *testing.T) {

@@ -52,8 +52,11 @@ func (a address) network(bits uint8) (n network) {
 // IPv4-mapped.
 func Network(prefix netip.Prefix) string { return newAddress(prefix.Addr()).text(uint8(prefix.Bits())) }
 
-// Unknown and Anywhere are the texts of the InNetwork tests that only such a client passes.
-var Unknown, Anywhere = address{}.text(0), anywhere.text(0)
+// The texts of the InNetwork tests that only such a client passes.
+var (
+	Unknown  = address{}.text(0)
+	Anywhere = anywhere.text(0)
+)
 
 func (a address) text(bits uint8) string {
 	n := a.network(bits)
