@@ -45,6 +45,7 @@ without more from a broker, and 2 on an error or when it cannot tell for some ru
 			}
 			name := flags.asked.user.value
 			out := newAccessReport(r.KindOf(name), r.Access(name))
+			flags.progress.end()
 			out.hasFile = r.Users != nil
 			return writeReport(cmd, out, asJSON, out.Result.outcome())
 		},

@@ -2,7 +2,11 @@ package main
 
 import (
 	"fmt"
+	"io"
+	"os"
+	"path/filepath"
 	"slices"
+	"strconv"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -62,4 +66,34 @@ DEFINE RULE added.3 WITH PRIORITY 1000000 FOR Publish DENY`
 		require.NotEmpty(b, report.Changes)
 		b.ReportMetric(float64(len(report.Doubts)), "undecided")
 	})
+}
+
+// eachLength runs a command on files of so many lines, the last argument, and drops its output.
+func eachLength(b *testing.B, line string, want error, args ...string) {
+	b.Helper()
+	for _, n := range []int{1_000, 10_000, 100_000, 1_000_000} {
+		b.Run(strconv.Itoa(n), func(b *testing.B) {
+			var text []byte
+			for i := range n {
+				text = fmt.Appendf(text, line, i)
+			}
+			path := filepath.Join(b.TempDir(), "input")
+			require.NoError(b, os.WriteFile(path, text, 0o600))
+			b.ResetTimer()
+			for range b.N {
+				root := newRootCommand()
+				root.SetArgs(append(args, path))
+				root.SetOut(io.Discard)
+				require.ErrorIs(b, root.Execute(), want)
+			}
+		})
+	}
+}
+
+func BenchmarkImportMosquitto(b *testing.B) {
+	eachLength(b, "user dev-%d\ntopic devices/dev-%[1]d/#\n", nil, "import", "mosquitto")
+}
+
+func BenchmarkFailingCases(b *testing.B) {
+	eachLength(b, "allow publish nowhere/%d user=ana\n", errFinding, "test", "--policy", "../../examples/policy.lot")
 }

@@ -49,7 +49,7 @@ It exits 0 when every case passes, 1 when one fails and 2 on an error.`,
 			if err != nil {
 				return err
 			}
-			t := newTester(p)
+			t, working := newTester(p), showProgress(cmd)
 			for _, path := range args {
 				data, readErr := textfile.Read(path)
 				if readErr == nil {
@@ -57,7 +57,7 @@ It exits 0 when every case passes, 1 when one fails and 2 on an error.`,
 				}
 				err = errors.Join(err, readErr)
 			}
-			if len(t.Failures) > maxFailures {
+			if working.end(); len(t.Failures) > maxFailures {
 				err = errors.Join(err, fmt.Errorf("%s: more than the limit of %d cases fail", t.Failures[maxFailures].position(), maxFailures))
 			}
 			if err != nil {

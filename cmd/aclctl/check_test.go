@@ -64,3 +64,12 @@ func TestFilterRefusedAtTheWorkLimit(t *testing.T) {
 		assert.Contains(t, out, c.want)
 	}
 }
+
+func TestOnlyTheFirstFailuresAreExplained(t *testing.T) {
+	cases := filepath.Join(t.TempDir(), "policy.cases")
+	require.NoError(t, os.WriteFile(cases, []byte(strings.Repeat("allow publish nowhere user=ana\n", 3000)), 0o600))
+	out, err := aclctl("test", "--policy", "../../examples/policy.lot", cases)
+	require.ErrorIs(t, err, errFinding)
+	assert.Equal(t, 3000, strings.Count(out, "want allow, got deny"))
+	assert.InDelta(t, 1000, strings.Count(out, "so the default is deny"), 50)
+}

@@ -69,7 +69,9 @@ func (f importFormat) run(cmd *cobra.Command, paths []string, asJSON bool) error
 		}
 		files[i] = decide.File{Name: path, Data: data}
 	}
+	working := showProgress(cmd)
 	result, err := f.translate(files)
+	working.end()
 	if err != nil {
 		return f.blameKind(files, err)
 	}

@@ -61,7 +61,9 @@ dead-sys-write. It exits 0 with no finding, 1 with some and 2 on an error.`,
 			if err != nil {
 				return err
 			}
+			working := showProgress(cmd)
 			r := newLintReport(lint.Run(p, lint.Options{Skip: checks, Strict: strict}))
+			working.end()
 			if err := writeReport(cmd, r, asJSON, nil); err != nil {
 				return err
 			}

@@ -29,8 +29,8 @@ deciding rule behind each cell, and lint's findings.
 --client-id and --address fix those for every client, and --tag, --group and --attribute
 are given to all.
 
-It exits 0 when the page is complete. It exits 2 on an error, and also after writing a page
-that leaves out users or topics, or has cells that could not be settled.`,
+It exits 0 when the page is complete. It exits 2 on an error, past 250,000 users or rows of
+topics, and also after writing a page that leaves out users or has cells that could not be settled.`,
 		Example: "  aclctl report --html --policy examples/policy.lot --users examples/users.json > review.html",
 		RunE: func(cmd *cobra.Command, args []string) error {
 			switch {
@@ -44,7 +44,8 @@ that leaves out users or topics, or has cells that could not be settled.`,
 				return err
 			}
 			out := bufio.NewWriter(cmd.OutOrStdout())
-			gaps, err := page.Report{Facts: flags.facts(r), Findings: pageFindings(r)}.Write(out, r, page.DefaultLimits)
+			gaps, err := page.Report{Facts: flags.facts(r), Findings: func() []page.Finding { return pageFindings(r) }}.Write(out, r, page.DefaultLimits)
+			flags.progress.end()
 			if err != nil {
 				return err
 			}

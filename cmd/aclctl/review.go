@@ -20,8 +20,9 @@ import (
 
 // reviewFlags are those of check. An id or an address that is left out is any.
 type reviewFlags struct {
-	policy policyFlags
-	asked  requestFlags
+	policy   policyFlags
+	asked    requestFlags
+	progress *progress // from the call of review on
 }
 
 func (f *reviewFlags) register(cmd *cobra.Command, without ...string) {
@@ -46,7 +47,8 @@ func (f *reviewFlags) review(cmd *cobra.Command) (*review.Review, error) {
 	if err != nil {
 		return nil, err
 	}
-	opts := review.Options{Given: given}
+	f.progress = showProgress(cmd)
+	opts := review.Options{Given: given, Progress: f.progress.tell}
 	if f.asked.clientID.set {
 		opts.Fixed |= logic.ID
 	}

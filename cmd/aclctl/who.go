@@ -50,6 +50,7 @@ when it cannot tell for some client.`,
 			}
 			req = request.Request{Op: req.Op, Topic: req.Topic, Retain: req.Retain}
 			found, err := r.Who(req)
+			flags.progress.end()
 			if err != nil {
 				return err
 			}

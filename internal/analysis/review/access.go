@@ -76,7 +76,8 @@ func (r *Review) Access(name string) Access {
 	}}
 	a.note(nil, p.entry)
 	more := p.supplied()
-	for _, rule := range r.policy.Rules {
+	for i, rule := range r.policy.Rules {
+		r.tell(i, len(r.policy.Rules))
 		for _, o := range r.outcomes[rule] {
 			switch refusing := analysis.Refuses(rule.Scope); {
 			case rule.Scope == dsl.Connect || o.allows() == refusing:
@@ -109,7 +110,7 @@ func (a *access) addGrants(o *outcome, more *person) {
 	if a.applies(o, &more.Client) == logic.False {
 		return
 	}
-	q := &question{Request: o.Request(logic.Witness{}), granting: a.candidates(o.Rule.EffectiveScope(), o.Rule.Topic)}
+	q := &question{Request: o.Request(logic.Witness{}), granting: a.candidates(o.Rule.EffectiveScope(), o.Rule.Topic), refusing: &roll{}}
 	if e, ok := a.decided(o, &a.usual.Client); ok && a.entry == logic.Found {
 		a.addGrant(o, Usual, e, &a.usual.Client)
 	} else if ok && a.entry == logic.None {
@@ -123,7 +124,7 @@ func (a *access) addGrants(o *outcome, more *person) {
 		person  *person
 		premise logic.Formula
 	}{{Chosen, a.person, beyond}, {Traited, more, a.table.And(beyond, enough.Not())}} {
-		id, w, answer := try.person.find(a.decides(o, &try.person.Client), try.person.admitted, try.premise)
+		id, w, answer := try.person.decidedBy(o, try.person.admitted, try.premise)
 		if answer == logic.Found {
 			c := &logic.Client{Identity: id}
 			if e, ok := a.confirm(o, c, w); ok && a.connect(id).Allowed() {
@@ -141,7 +142,7 @@ func (a *access) addGrants(o *outcome, more *person) {
 
 func (a *access) addGrant(o *outcome, when Needing, e Extent, c *logic.Client) {
 	g := Grant{Extent: e, When: when, Needs: a.needs(c.Identity)}
-	for _, rival := range a.rivals(o) {
+	for _, rival := range a.rivals(o, c) {
 		if rival.allows() {
 			continue
 		}

@@ -49,6 +49,10 @@ func eachWorld(t *testing.T, check func(w *world)) {
 			if seed%3 == 0 { // as in a large policy
 				defer index.ForceClientIndexes(0)()
 			}
+			if seed%2 == 0 { // likewise
+				defer func(usual int) { crowd = usual }(crowd)
+				crowd = int(seed % 4)
+			}
 			w := &world{T: t, Case: analysistest.NewCase(seed), users: map[string]usersfile.User{}}
 			text := analysistest.Text(w.Rules)
 			t.Log(text, w.MissingElse)

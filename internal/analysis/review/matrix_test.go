@@ -13,18 +13,29 @@ import (
 	"github.com/topicacl/topicacl/internal/analysis/analysistest"
 	"github.com/topicacl/topicacl/internal/analysis/logic"
 	"github.com/topicacl/topicacl/internal/files/usersfile"
+	"github.com/topicacl/topicacl/internal/gen"
 	"github.com/topicacl/topicacl/internal/program/request"
 )
 
-var roomy = Limits{Rows: 1 << 20, Users: 1 << 20, Runs: 1 << 30}
+func (r *Review) matrix() *Matrix {
+	m, err := r.Matrix(Limits{Rows: 1 << 20, Users: 1 << 20, Cells: 1 << 30})
+	if err != nil {
+		panic(err)
+	}
+	return m
+}
 
 // cellsOf returns the cells of a column by slot.
-func (m *Matrix) cellsOf(c Column) (cells []Cell) {
-	base, own := make([]uint32, 2*len(m.Rows)), make([]uint32, 2*len(m.Rows))
-	m.Base.Expand(base, nil)
-	c.Expand(own, base)
-	for _, i := range own {
-		cells = append(cells, m.Cells[i])
+func (m *Matrix) cellsOf(c Column) []Cell {
+	cells := make([]Cell, 2*len(m.Rows))
+	for _, layer := range []Column{m.Bases[0], m.Bases[c.Base], c} {
+		for i, at := 0, 0; i < len(layer.Runs); i += 2 {
+			for end := at + int(layer.Runs[i]); at < end; at++ {
+				if cell := layer.Runs[i+1]; cell != 0 {
+					cells[at] = m.Cells[cell]
+				}
+			}
+		}
 	}
 	return cells
 }
@@ -44,7 +55,7 @@ func TestMatrixAgainstBruteForce(t *testing.T) {
 	seen := map[string]int{}
 	eachWorld(t, func(w *world) {
 		r := w.review()
-		m := r.Matrix(roomy)
+		m := r.matrix()
 		require.Empty(w, m.UsersLeftOut)
 		for _, g := range m.Groups {
 			for _, c := range g.Columns {
@@ -81,11 +92,13 @@ func (w *world) checkColumn(r *Review, m *Matrix, kind Kind, c Column, seen map[
 		}
 		seen["other"]++
 		e, ok := c.Examples[slot]
-		if !ok {
-			e = m.Base.Examples[slot]
+		for _, base := range []int{c.Base, 0} {
+			if !ok {
+				e, ok = m.Bases[base].Examples[slot]
+			}
 		}
 		req := e.Needs.Request()
-		if req.Op, req.User, req.Topic = m.Operation(slot), e.User, e.Topic; kind == Listed {
+		if req.Op, req.User, req.Topic = m.Operation(slot), e.User, e.Topic; kind == Listed && e.User == "" {
 			req.User = c.Users[0]
 		}
 		w.works(req)
@@ -93,13 +106,13 @@ func (w *world) checkColumn(r *Review, m *Matrix, kind Kind, c Column, seen map[
 	for _, name := range c.Users {
 		seen["shared"] += len(c.Users) - 1
 		alone := &Matrix{Rows: m.Rows, Cells: []Cell{{}}}
-		s := r.newSheet(alone)
-		s.fillAll(r.user(name))
-		for slot, i := range s.cells {
+		s, p := r.newSheet(alone), r.user(name)
+		for slot := range cells {
+			i, _ := s.fill(p, slot)
 			want, got := alone.Cells[i], cells[slot]
 			require.Equal(w, want.Usual.Coverage, got.Usual.Coverage, "%q %v", name, m.RowOf(slot))
 			// For a filter with a position test, the engine may name either of two rules that agree.
-			if q := s.questions[slot]; q != nil && !slices.ContainsFunc(q.granting, testsPosition) {
+			if q := s.questions[slot]; q != nil && !q.granting.crowded() && !slices.ContainsFunc(q.granting.all, testsPosition) {
 				require.Equal(w, want.Usual, got.Usual, "%q %v", name, m.RowOf(slot))
 			}
 			if want.Doubt+got.Doubt == 0 {
@@ -144,7 +157,7 @@ func fleet(n int) map[string]usersfile.User {
 	return users
 }
 
-const ownNames = `
+const byOwnNames = `
 DEFINE RULE OwnId WITH PRIORITY 1 FOR Connect IF CLIENTID STARTS WITH USER + ":" THEN ALLOW
 DEFINE RULE Name WITH PRIORITY 5 FOR Publish TO TOPIC "devices/#" IF USER IS TOPIC POSITION 2 THEN ALLOW
 DEFINE RULE Id WITH PRIORITY 5 FOR Publish TO TOPIC "ids/+" IF CLIENTID IS TOPIC POSITION 2 THEN ALLOW
@@ -152,9 +165,9 @@ DEFINE RULE Site WITH PRIORITY 5 FOR Subscribe TO TOPIC "sites/+/+" IF ATTRIBUTE
 DEFINE RULE Broken WITH PRIORITY 1 FOR Publish TO TOPIC "devices/dev-7/#" DENY`
 
 func TestOwnNamesMakeNoGroups(t *testing.T) {
-	m := New(analysistest.WithUsers(analysistest.Load(t, decide.Abstain, ownNames), fleet(50)), Options{}).Matrix(roomy)
+	m := New(analysistest.WithUsers(analysistest.Load(t, decide.Abstain, byOwnNames), fleet(50)), Options{}).matrix()
 	require.Len(t, m.Groups, 5)
-	assert.Len(t, m.Groups[3].Columns[0].Users, 49)
+	assert.Equal(t, 49, m.Groups[3].size)
 	assert.Equal(t, []string{"dev-7"}, m.Groups[4].Columns[0].Users, "the one whose own topics a rule names")
 	assert.Zero(t, m.Doubts)
 }
@@ -164,7 +177,7 @@ func TestOwnIDIsForEveryUser(t *testing.T) {
 	m := New(analysistest.WithUsers(analysistest.Load(t, decide.Abstain, `
 		DEFINE RULE Id WITH PRIORITY 5 FOR Publish TO TOPIC "ids/+/#" IF CLIENTID IS TOPIC POSITION 2 AND NOT USER HAS Barred THEN ALLOW
 		DEFINE RULE All WITH PRIORITY 5 FOR Publish TO TOPIC "ids/#" IF USER IS "root" THEN ALLOW`),
-		map[string]usersfile.User{"ana": {}, "eve": {Tags: []string{"Barred"}}}), Options{}).Matrix(roomy)
+		map[string]usersfile.User{"ana": {}, "eve": {Tags: []string{"Barred"}}}), Options{}).matrix()
 	slot := slices.IndexFunc(m.Rows, func(r Row) bool { return shape(r.Levels).hasOwn() })
 	for name, want := range map[string][2]decide.Coverage{
 		"ana": {decide.CoverageNone, decide.CoverageFull}, "eve": {decide.CoverageNone, decide.CoverageNone}, "root": {decide.CoverageFull, decide.CoverageNone},
@@ -179,18 +192,18 @@ func TestOwnIDIsForEveryUser(t *testing.T) {
 func TestEqualAccessByDifferentRulesIsOneGroup(t *testing.T) {
 	m := New(analysistest.Load(t, decide.Abstain, `
 		DEFINE RULE A WITH PRIORITY 1 FOR Publish TO TOPIC "t/#" IF USER IS "ana" THEN ALLOW
-		DEFINE RULE B WITH PRIORITY 1 FOR Publish TO TOPIC "t/#" IF USER IS "bob" THEN ALLOW`), Options{}).Matrix(roomy)
+		DEFINE RULE B WITH PRIORITY 1 FOR Publish TO TOPIC "t/#" IF USER IS "bob" THEN ALLOW`), Options{}).matrix()
 	require.Len(t, m.Groups, 4)
 	assert.Len(t, m.Groups[3].Columns, 2)
 }
 
 // TestWorkLimit takes work away in steps. Whatever is then missing must be owned up to.
 func TestWorkLimit(t *testing.T) {
-	policy, users, asked := analysistest.Load(t, decide.Abstain, ownNames), fleet(8), request.Request{Op: request.Publish, Topic: "#"}
+	policy, users, asked := analysistest.Load(t, decide.Abstain, byOwnNames), fleet(8), request.Request{Op: request.Publish, Topic: "#"}
 	with := func(work int) *Review { return New(analysistest.WithUsers(policy, users), Options{Work: work}) }
 	who, err := with(0).Who(asked)
 	require.NoError(t, err)
-	access, matrix := with(0).Access("dev-1"), with(0).Matrix(roomy)
+	access, matrix := with(0).Access("dev-1"), with(0).matrix()
 	require.Empty(t, slices.Concat(who.Doubts, access.Doubts))
 
 	var cut [3]int
@@ -207,7 +220,7 @@ func TestWorkLimit(t *testing.T) {
 		for _, d := range slices.Concat(found.Doubts, a.Doubts) {
 			assert.Equal(t, logic.OutOfWork, d.Why)
 		}
-		m := with(work).Matrix(roomy)
+		m := with(work).matrix()
 		cut[2] += len(m.UsersLeftOut)
 		for _, g := range m.Groups {
 			for _, c := range g.Columns {
@@ -247,7 +260,7 @@ func TestConnectRulesLimitTheChoice(t *testing.T) {
 	} {
 		m := New(analysistest.WithUsers(analysistest.Load(t, decide.Abstain, `DEFINE RULE Admit WITH PRIORITY 1 FOR Connect IF `+connect+` THEN ALLOW
 			DEFINE RULE Panel WITH PRIORITY 1 FOR Publish IF CLIENTID MATCHES REGEX "^panel$|^panel$" AND ADDRESS IN "10.0.0.0/8" THEN ALLOW`),
-			map[string]usersfile.User{"ana": {}, "pan": {}, "tagged": {Tags: []string{"T"}}, "zed": {}}), Options{}).Matrix(roomy)
+			map[string]usersfile.User{"ana": {}, "pan": {}, "tagged": {Tags: []string{"T"}}, "zed": {}}), Options{}).matrix()
 		var got []string
 		for _, name := range []string{"ana", "pan", "tagged", "zed"} {
 			if m.cellsOf(m.columnOf(Listed, name))[0].Other.Coverage == decide.CoverageFull {
@@ -255,5 +268,48 @@ func TestConnectRulesLimitTheChoice(t *testing.T) {
 			}
 		}
 		assert.Equal(t, want, got, connect)
+	}
+}
+
+// Users who differ only in their names are worked out once, unless some rule tells them apart.
+func TestLikeUsers(t *testing.T) {
+	defer func(usual int) { crowd = usual }(crowd)
+	tests := []string{
+		`USER IS TOPIC POSITION 2`, `CLIENTID IS TOPIC POSITION 2`, `TOPIC POSITION 2 IS USER + "1"`, `TOPIC POSITION 2 IS "a" + CLIENTID`,
+		`ATTRIBUTE k IS TOPIC POSITION 2`, `USER IN GROUP TOPIC POSITION 1`, `CLIENTID IS "a1"`, `CLIENTID STARTS WITH "b"`, `CLIENTID IS USER`,
+		`CLIENTID STARTS WITH USER + "1"`, `TOPIC POSITION 2 IS "c"`, `USER HAS T`, `USER IS "b"`, `CLIENTID MATCHES REGEX "^[bc]+$"`, `ADDRESS IN "::1"`,
+	}
+	words := []string{"a", "a1", "a11", "b", "b1", "c", "d", "e", "f", "t", "$a", "a/b"}
+	for seed := range uint64(4 * *seeds) {
+		g := analysistest.NewCase(seed).Gen
+		crowd = gen.Pick(g, 0, 2, 48)
+		text := gen.Pick(g, "", "DEFINE RULE In WITH PRIORITY 1 FOR Connect IF "+gen.Pick(g, tests[8:10]...)+gen.Pick(g, "", " OR USER HAS T", ` AND CLIENTID IS NOT "d"`)+" THEN ALLOW\n")
+		for i := range 4 {
+			text += fmt.Sprintf("DEFINE RULE R%d WITH PRIORITY %d FOR Publish TO TOPIC %q IF %s%s THEN %s\n", i, gen.Pick(g, 1, 2, 3),
+				gen.Pick(g, "t/+", "t/+/#", "+/+", "t/a1/#", "t/e", "d/+"), gen.Pick(g, tests...),
+				gen.Pick(g, "", "", " AND "+gen.Pick(g, tests...), " AND NOT "+gen.Pick(g, tests...)), gen.Pick(g, "ALLOW", "ALLOW", "DENY"))
+		}
+		w := &world{T: t, users: map[string]usersfile.User{}, policy: analysistest.Load(t, decide.Abstain, text), engine: decide.New()}
+		require.NoError(t, w.engine.Load("a.lot", []byte(text)))
+		for _, name := range words {
+			w.list(name, usersfile.User{
+				Tags: gen.Pick(g, nil, nil, []string{"T"}), Groups: gen.Pick(g, nil, []string{gen.Pick(g, words...)}),
+				Attributes: gen.Pick(g, nil, map[string]string{"k": gen.Pick(g, words...)}),
+			})
+		}
+		t.Run(fmt.Sprint(seed), func(t *testing.T) {
+			w.T = t
+			t.Log(text, w.users, crowd)
+			r := w.review()
+			m := r.matrix()
+			for _, group := range m.Groups[3:] {
+				for _, c := range group.Columns {
+					w.checkColumn(r, m, Listed, c, map[string]int{})
+					for slot, first := range m.cellsOf(group.Columns[0]) {
+						require.Equal(t, first.Usual.Coverage, m.cellsOf(c)[slot].Usual.Coverage)
+					}
+				}
+			}
+		})
 	}
 }

@@ -25,6 +25,7 @@ const (
 	noteSubscribe    = "A user whose filter is refused may still get the same messages through another. Ask about receive for those."
 	noteShare        = "$share/GROUP/ is part of a subscription, and not of the topics that it gets. Ask about the filter that follows it."
 	noteOneChoice    = "Each client id or address shown is one example. Others may reach other topics of the filter, or all of them."
+	noteMoreWays     = "Some users have more ways in by client id or address than are shown. Ask aclctl access about each."
 	noteNoUsers      = "No users file was given, so no user has the tags, groups or attributes that the rules test. Give it with --users."
 )
 
@@ -36,7 +37,7 @@ type note struct {
 
 // notes returns the sentences that apply, after those that do to every answer.
 func (r *Review) notes(all ...note) (texts []string) {
-	testsTraits := slices.ContainsFunc(r.all, func(o *outcome) bool { return r.table.Mentions(o.cond)&logic.Traits != 0 })
+	testsTraits := slices.ContainsFunc(r.all, func(o *outcome) bool { return o.mentions&logic.Traits != 0 })
 	for _, n := range slices.Insert(all, 0, note{noteNoUsers, r.Users == nil && testsTraits}) {
 		if n.applies {
 			texts = append(texts, n.text)
@@ -45,18 +46,19 @@ func (r *Review) notes(all ...note) (texts []string) {
 	return texts
 }
 
-func (r *Review) whoNotes(q *question, holders []Holder) []string {
+func (r *Review) whoNotes(q *question, holders []Holder, cut bool) []string {
 	filter := q.Topic
 	return r.notes(
 		note{noteOneChoice, slices.ContainsFunc(holders, func(h Holder) bool {
 			return h.Coverage == decide.CoveragePartial && h.Needs.ClientID+h.Needs.Address != ""
 		})},
+		note{noteMoreWays, cut},
 		note{noteShare, q.Op == request.Receive && topic.HasRoot(filter, "$share")},
 		note{noteDollar, strings.IndexAny(filter, "+#") == 0},
 		note{noteControl, topic.HasRoot(filter, "$CONTROL")},
 		note{noteCommandTopic, strings.HasPrefix(filter, "$") && (covers(filter, "$SYS/Coreflux/Command") || covers(filter, "$CONTROL/topicacl/v1"))},
 		note{noteSubscribe, q.Op == request.Subscribe && r.policy.Has(dsl.SubscribeFilter)},
-		note{noteNoConnect, q.Op == dsl.Connect.String() && len(r.connects) == 0},
+		note{noteNoConnect, q.Op == dsl.Connect.String() && len(r.connects.all) == 0},
 		note{noteCommands, q.HasTopic() && r.takesCommands()},
 	)
 }
@@ -71,7 +73,7 @@ func (r *Review) accessNotes(grants []Grant) []string {
 // GeneralNotes returns what a reader of the whole matrix should know.
 func (r *Review) GeneralNotes() []string {
 	commands := r.takesCommands()
-	return r.notes(note{noteNoConnect, len(r.connects) == 0}, note{noteCommands, commands}, note{noteCommandTopic, commands}, note{noteControl, true})
+	return r.notes(note{noteNoConnect, len(r.connects.all) == 0}, note{noteCommands, commands}, note{noteCommandTopic, commands}, note{noteControl, true})
 }
 
 // takesCommands reports whether some rule allows changing the rules.

@@ -22,6 +22,7 @@ type person struct {
 	// Otherwise it is one that is not.
 	usual connection
 	entry logic.Answer
+	stems []logic.Key // of which each id that it is admitted with has one, if they are known
 }
 
 // A connection is a client of which all is known.
@@ -89,6 +90,7 @@ func (p *person) narrow() {
 		p.ClientID, p.Open = p.usual.ClientID, p.Open&^logic.ID
 		return
 	}
+	p.stems = p.table.Keys(p.admitted, logic.ID, &p.Client)
 	with := logic.Client{Identity: p.Identity, Open: p.Open &^ logic.ID}
 	p.Excludes = func(_ logic.Parts, id string) bool {
 		p.Work -= 10
@@ -96,6 +98,9 @@ func (p *person) narrow() {
 		return p.table.Bind(p.admitted, &with) == logic.False
 	}
 }
+
+// holding is for the connections of p that are admitted.
+func (p *person) holding() holding { return holdingOf(&p.Client).within(logic.ID, p.stems) }
 
 // hasOneID reports whether p is admitted with no id but its usual one.
 func (p *person) hasOneID() bool {
@@ -118,12 +123,40 @@ func (p *person) find(premises ...logic.Formula) (decide.Identity, logic.Witness
 		if p.Open&logic.Name == 0 || !p.knows(w.User) {
 			return p.complete(w), w, logic.Found
 		}
-		lemma := p.table.Named(dsl.User, w.User).Not()
 		if p.kind == Supplied { // it may be that user, who has the file's traits too
-			lemma = p.table.Or(lemma, p.table.Is(&logic.Client{Identity: p.identity(w.User), Open: p.Open &^ logic.Name}))
+			listed := p.table.Is(&logic.Client{Identity: p.identity(w.User), Open: p.Open &^ logic.Name})
+			if answer := p.solve(append(premises, listed)...); answer == logic.Found {
+				return p.complete(p.solver.Witness()), p.solver.Witness(), answer
+			} else if isDoubt(answer) {
+				return decide.Identity{}, logic.Witness{}, answer
+			}
 		}
+		premises = append(premises, p.table.Named(dsl.User, w.User).Not())
+	}
+}
+
+// decidedBy is find for a request that o decides, as far as the engine can be asked about one. It
+// returns the plainest connection that will do.
+func (p *person) decidedBy(o *outcome, premises ...logic.Formula) (decide.Identity, logic.Witness, logic.Answer) {
+	for premises = append(premises, p.decides(o, &p.Client)); ; {
+		id, w, answer := p.find(premises...)
+		if answer != logic.Found {
+			return id, w, answer
+		}
+		decider := func(id decide.Identity) *analysis.Rule { return p.policy.Rule(p.ask(o.Request(w).By(id)).Rule()) }
+		rule := decider(id)
+		if rule == o.Rule {
+			plain := id // An address that only keeps other rules out of the way is not needed.
+			if plain.Address = p.Address; plain.Address != id.Address && decider(plain) == rule && p.connect(plain).Allowed() {
+				id = plain
+			}
+		}
+		if rule == nil || rule == o.Rule || p.outcomes[rule][0].rank > o.rank {
+			return id, w, answer
+		}
+		lemma := p.applies(p.outcomes[rule][0], &p.Client).Not() // a rival that was left out
 		if slices.Contains(premises, lemma) {
-			return p.complete(w), w, logic.Found
+			return id, w, answer
 		}
 		premises = append(premises, lemma)
 	}

@@ -16,16 +16,17 @@ import (
 
 // A question is an operation on the topics of a filter, or one without topics.
 type question struct {
-	request.Request            // without a client, and without "$share"
-	granting        []*outcome // the candidates, strongest first
-	refusing        []*outcome // likewise, in the scope that reviews the request
+	request.Request // without a client, and without "$share"
+	granting        *roll
+	refusing        *roll // of the scope that reviews the request
+	covering        *roll // the ALLOWs of granting that have all of the filter, once they are asked for
 }
 
 func (r *Review) question(req request.Request) *question {
 	if req.Op == request.Subscribe {
 		req.Topic = topic.Unshare(req.Topic)
 	}
-	q := &question{Request: req, granting: r.candidates(analysis.ScopeOf(req), req.Topic)}
+	q := &question{Request: req, granting: r.candidates(analysis.ScopeOf(req), req.Topic), refusing: &roll{}}
 	if scope := analysis.Review(req); scope != 0 {
 		q.refusing = r.candidates(scope, req.Topic)
 	}
@@ -42,7 +43,7 @@ func (r *Review) asks(q *question) logic.Formula {
 	switch {
 	case !q.HasTopic():
 		return logic.True
-	case q.Op == request.Subscribe && len(q.refusing) > 0:
+	case q.Op == request.Subscribe && len(q.refusing.all) > 0:
 		return r.table.And(r.within(q.Topic), r.table.Filter(q.Topic))
 	}
 	return r.within(q.Topic)
@@ -53,7 +54,12 @@ func (r *Review) allows(q *question, c *logic.Client) logic.Formula {
 	if q.Op == dsl.Connect.String() {
 		return r.admits(c)
 	}
-	return r.table.And(r.allowedBy(q.granting, dsl.Deny, c), r.allowedBy(q.refusing, dsl.Allow, c))
+	list := q.granting.all
+	if q.granting.crowded() {
+		list = r.bearing(q, holdingOf(c))
+	}
+	granted := r.firstOf(list, dsl.Deny, func(o *outcome) logic.Formula { return r.applies(o, c) })
+	return r.table.And(granted, r.allowedBy(q.refusing, dsl.Allow, c))
 }
 
 // about returns the request of a client on one topic of q.
@@ -96,11 +102,13 @@ func (r *Review) share(q *question, c *connection) (s Share, doubt logic.Answer)
 		}
 		return Share{Deny: r.policy.Rule(d.Rule())}, 0
 	}
-	r.Work -= coverCost + len(q.granting)
-	var sure bool
-	s.Coverage, s.Allow, s.Deny, sure = c.subject.Cover(q.Op == request.Publish, q.Topic)
-	if sure && (len(q.refusing) == 0 || s.Coverage == decide.CoverageNone) {
-		return s, 0
+	if rules := r.weigh(q, c); !q.granting.crowded() || !hasWildcard(q.Topic) || rules > fewRules {
+		r.Work -= coverCost + rules
+		var sure bool
+		s.Coverage, s.Allow, s.Deny, sure = c.subject.Cover(q.Op == request.Publish, q.Topic)
+		if sure && (len(q.refusing.all) == 0 || s.Coverage == decide.CoverageNone) {
+			return s, 0
+		}
 	}
 	_, allow, some := r.example(q, c, true)
 	_, deny, rest := r.example(q, c, false)
@@ -119,11 +127,22 @@ func (r *Review) share(q *question, c *connection) (s Share, doubt logic.Answer)
 
 const fewRules = 12
 
+// weigh returns how many rules it takes to answer q for c. If the engine must pass over many to
+// find those few, the solver is quicker.
+func (r *Review) weigh(q *question, c *connection) int {
+	if q.granting.crowded() {
+		if n := len(r.bearing(q, holdingOf(&c.Client))); n <= fewRules || !hasWildcard(q.Topic) {
+			return n
+		}
+	}
+	return len(q.granting.all)
+}
+
 // example looks for a topic of q that c is allowed, or denied, and returns it with its rule.
 func (r *Review) example(q *question, c *connection, allowed bool) (string, *analysis.Rule, logic.Answer) {
 	name := q.Topic
-	if hasWildcard(name) && len(q.granting) > fewRules { // the solver's examples are plainer, but cost more
-		r.Work -= searchCost + len(q.granting)
+	if hasWildcard(name) && r.weigh(q, c) > fewRules { // the solver's examples are plainer, but cost more
+		r.Work -= searchCost + len(q.granting.all)
 		guess, denied := c.subject.Examples(q.Op == request.Publish, q.Topic)
 		if !allowed {
 			guess = denied
@@ -165,6 +184,40 @@ type find struct {
 // the premises.
 func (p *person) search(q *question, premises ...logic.Formula) (*find, logic.Answer) {
 	id, w, answer := p.find(append(premises, p.asks(q), p.admitted)...)
+	return p.confirmed(q, id, w, answer)
+}
+
+// way is search for a topic that o decides.
+func (p *person) way(q *question, o *outcome, premises ...logic.Formula) (*find, logic.Answer) {
+	if p.Work < 0 {
+		return nil, logic.OutOfWork
+	}
+	if p.applies(o, &p.Client) == logic.False {
+		return nil, logic.None
+	}
+	id, w, answer := p.decidedBy(o, append(premises, p.allowedBy(q.refusing, dsl.Allow, &p.Client), p.asks(q), p.admitted)...)
+	return p.confirmed(q, id, w, answer)
+}
+
+// firstWay is search for any topic of q that suits a premise. It tries a crowd of rules one by
+// one, as the first will usually do.
+func (p *person) firstWay(q *question, premise logic.Formula) (f *find, answer logic.Answer) {
+	if !q.granting.crowded() || q.Op == dsl.Connect.String() {
+		return p.search(q, p.allows(q, &p.Client), premise)
+	}
+	answer = logic.None
+	for o := range p.live(q.granting, dsl.Allow, p.holding()) {
+		if f, next := p.way(q, o, premise); f != nil || p.Work < 0 {
+			return f, next
+		} else if isDoubt(next) {
+			answer = next
+		}
+	}
+	return nil, answer
+}
+
+// confirmed asks the engine about what was found.
+func (p *person) confirmed(q *question, id decide.Identity, w logic.Witness, answer logic.Answer) (*find, logic.Answer) {
 	if answer != logic.Found {
 		return nil, answer
 	}
@@ -199,8 +252,7 @@ func (p *person) reach(q *question, varies bool) (r reach) {
 			return r
 		}
 	}
-	allows := p.allows(q, &p.Client)
-	other, answer := p.search(q, allows, p.beyondUsual(q))
+	other, answer := p.firstWay(q, p.beyondUsual(q))
 	if isDoubt(answer) {
 		r.doubt = answer
 	}
@@ -208,8 +260,8 @@ func (p *person) reach(q *question, varies bool) (r reach) {
 		return r
 	}
 	r.other, r.otherShare = other, p.shareOf(q, other)
-	if r.otherShare.Coverage != decide.CoverageFull {
-		if all, _ := p.search(q, allows, p.throughout(q)); all != nil {
+	if r.otherShare.Coverage != decide.CoverageFull && p.mayCover(q) {
+		if all, _ := p.search(q, p.allows(q, &p.Client), p.throughout(q)); all != nil {
 			if s := p.shareOf(q, all); s.Coverage == decide.CoverageFull {
 				r.other, r.otherShare = all, s
 			}
@@ -227,6 +279,21 @@ func (r *Review) shareOf(q *question, f *find) Share {
 	return s
 }
 
+// mayCover reports whether some ALLOW that p may get has all the topics of q.
+func (p *person) mayCover(q *question) bool {
+	if q.covering == nil {
+		q.covering = p.newRoll(slices.DeleteFunc(slices.Clone(q.granting.all), func(o *outcome) bool {
+			return !o.allows() || !covers(patternOf(o.Rule), q.Topic)
+		}))
+	}
+	for o := range p.live(q.covering, dsl.Allow, p.holding()) {
+		if p.applies(o, &p.Client) != logic.False {
+			return true
+		}
+	}
+	return false
+}
+
 // throughout returns a formula that is likely to hold only for a connection that is allowed
 // all of q: one rule allows the filter, with no help from the names of its levels, and the
 // condition of no stronger DENY holds.
@@ -237,9 +304,10 @@ func (p *person) throughout(q *question) logic.Formula {
 		}
 		return p.table.Fill(o.cond, &p.Client)
 	}
-	p.Work -= 4 * len(q.granting)
+	list := p.liveList(q.granting, p.holding())
+	p.Work -= 4 * len(list)
 	fresh := p.anyLevel
-	return p.table.And(p.firstOf(q.granting, dsl.Deny, applies), p.within(strings.NewReplacer("+", fresh, "#", fresh).Replace(q.Topic)),
+	return p.table.And(p.firstOf(list, dsl.Deny, applies), p.within(strings.NewReplacer("+", fresh, "#", fresh).Replace(q.Topic)),
 		p.table.Named(dsl.ClientID, fresh).Not(), p.table.Named(dsl.User, fresh).Not())
 }
 
@@ -257,11 +325,13 @@ func covers(pattern, filter string) bool {
 	return len(have) == len(want)
 }
 
-// varies reports whether a rule of q looks at an open part of p, once the rest is known.
+// varies reports whether a rule of q may look at an open part of p, once the rest is known.
 func (p *person) varies(q *question) bool {
 	looks := func(o *outcome) bool {
 		p.Work -= 2
 		return p.table.Mentions(p.table.Bind(o.cond, &p.Client))&p.Open != 0
 	}
-	return slices.ContainsFunc(q.granting, looks) || slices.ContainsFunc(q.refusing, looks)
+	return slices.ContainsFunc([]*roll{q.granting, q.refusing}, func(l *roll) bool {
+		return l.mentions&p.Open != 0 && (l.crowded() || slices.ContainsFunc(l.all, looks))
+	})
 }

@@ -28,6 +28,8 @@ type Options struct {
 	Given request.Request
 	Fixed logic.Parts
 	Work  int // in place of the default, if not 0
+	// Progress, unless it is nil, is told how many of the users and rules are done.
+	Progress func(done, all int)
 }
 
 // Work is counted in the solver's steps, so that every machine gives the same answers.
@@ -36,6 +38,7 @@ const (
 	searchWork  = 5_000_000 // at most, for one search
 	searchCost  = 200       // of setting one up
 	nodeCost    = 400       // of a formula that the table must keep, so that the limit bounds memory too
+	keepCost    = 40        // likewise, of an outcome in a roll that is kept
 	coverCost   = 25        // of a question to the engine
 )
 
@@ -51,10 +54,12 @@ type Review struct {
 	solver   *logic.Solver
 	outcomes map[*analysis.Rule][]*outcome
 	all      []*outcome // strongest first
-	connects []*outcome
-	byID     bool            // some rule outside Connect looks at the client id
-	named    map[string]bool // users that a rule names, and the file does not list
-	stranger string          // a name that neither has
+	connects *roll
+	byKey    keyIndex[*outcome]
+	rolls    map[rollKey]*roll // the crowded ones
+	byID     bool              // some rule outside Connect looks at the client id
+	named    map[string]bool   // users that a rule names, and the file does not list
+	stranger string            // a name that neither has
 
 	anyID, anyLevel string // that no rule mentions
 }
@@ -63,7 +68,10 @@ type Review struct {
 type outcome struct {
 	*analysis.Outcome
 	topics, cond logic.Formula
-	rank         int // in Review.all
+	rank         int         // in Review.all
+	mentions     logic.Parts // that cond looks at
+	keys         []logic.Key // of which a client needs one, if any
+	parts        logic.Parts // that the keys are of
 }
 
 func (o *outcome) allows() bool { return o.Verdict == dsl.Allow }
@@ -75,6 +83,7 @@ func New(p *analysis.Policy, opts Options) *Review {
 	r := &Review{
 		Options: opts, Users: p.Users, policy: p, model: analysis.NewModel(t, p), matcher: analysis.NewMatcher(p.Rules),
 		table: t, solver: logic.NewSolver(t), outcomes: map[*analysis.Rule][]*outcome{}, named: map[string]bool{},
+		rolls: map[rollKey]*roll{},
 	}
 	r.Work = cmp.Or(opts.Work, defaultWork)
 	for _, rule := range p.Rules {
@@ -90,8 +99,9 @@ func New(p *analysis.Policy, opts Options) *Review {
 	}
 	slices.SortFunc(r.all, func(a, b *outcome) int { return analysis.Compare(a.Outcome, b.Outcome) })
 	for i, o := range r.all {
-		o.rank = i
-		r.byID = r.byID || o.Rule.Scope != dsl.Connect && t.Mentions(o.cond)&logic.ID != 0
+		o.rank, o.mentions = i, t.Mentions(o.cond)
+		r.file(o)
+		r.byID = r.byID || o.Rule.Scope != dsl.Connect && o.mentions&logic.ID != 0
 	}
 	r.connects = r.candidates(dsl.Connect, "")
 	r.stranger, r.anyID, r.anyLevel = t.Fresh("anyone"), t.Fresh("any-id"), t.Fresh("any")
@@ -101,6 +111,9 @@ func New(p *analysis.Policy, opts Options) *Review {
 	t.Seal()
 	return r
 }
+
+// Stranger returns a user name that neither the users file nor a rule has.
+func (r *Review) Stranger() string { return r.stranger }
 
 // Policy returns the policy under review.
 func (r *Review) Policy() *analysis.Policy { return r.policy }
@@ -132,10 +145,17 @@ func (r *Review) KindOf(name string) Kind {
 
 func (r *Review) knows(name string) bool { return r.KindOf(name) != Unlisted }
 
-// names returns those of the users that are reviewed one by one.
-func (r *Review) names() []string {
+// Names returns those of the users that are reviewed one by one, and last "".
+func (r *Review) Names() []string {
 	listed := slices.DeleteFunc(slices.SortedFunc(maps.Keys(r.Users), compareNames), func(name string) bool { return name == "" })
 	return slices.Concat(listed, slices.SortedFunc(maps.Keys(r.named), compareNames), []string{""})
+}
+
+// tell reports progress.
+func (r *Review) tell(done, all int) {
+	if r.Progress != nil {
+		r.Progress(done, all)
+	}
 }
 
 // identity returns a user with its traits.
@@ -143,16 +163,6 @@ func (r *Review) identity(name string) decide.Identity {
 	id := r.Given.Identity()
 	id.User = name
 	return r.Users.Identity(id)
-}
-
-// candidates returns the outcomes of a scope that may apply within a filter, strongest first.
-func (r *Review) candidates(scope dsl.Scope, filter string) (list []*outcome) {
-	for _, rule := range r.matcher.Candidates(scope, filter) {
-		list = append(list, r.outcomes[rule]...)
-	}
-	slices.SortFunc(list, func(a, b *outcome) int { return a.rank - b.rank })
-	r.Work -= len(list)
-	return list
 }
 
 // applies returns the formula that o gives its verdict to c.
@@ -166,7 +176,11 @@ func (r *Review) applies(o *outcome, c *logic.Client) logic.Formula {
 }
 
 // allowedBy returns the formula that outcomes of one question let a request of c through.
-func (r *Review) allowedBy(list []*outcome, otherwise dsl.Verdict, c *logic.Client) logic.Formula {
+func (r *Review) allowedBy(l *roll, otherwise dsl.Verdict, c *logic.Client) logic.Formula {
+	list := l.all
+	if l.crowded() {
+		list = r.liveList(l, holdingOf(c))
+	}
 	return r.firstOf(list, otherwise, func(o *outcome) logic.Formula { return r.applies(o, c) })
 }
 
@@ -187,24 +201,15 @@ func (r *Review) decides(o *outcome, c *logic.Client) logic.Formula {
 	if all[0] == logic.False {
 		return logic.False
 	}
-	for _, rival := range r.rivals(o) {
+	for _, rival := range r.rivals(o, c) {
 		all = append(all, r.applies(rival, c).Not())
 	}
 	return r.table.And(all...)
 }
 
-// rivals returns the stronger outcomes that may apply together with o.
-func (r *Review) rivals(o *outcome) []*outcome {
-	pattern := o.Rule.Topic
-	if o.Rule.Scope == dsl.SubscribeFilter { // a filter can overlap two patterns that share no topic
-		pattern = ""
-	}
-	return slices.DeleteFunc(r.candidates(o.Rule.EffectiveScope(), pattern), func(rival *outcome) bool { return rival.rank >= o.rank })
-}
-
 // admits returns the formula that c may connect. With no Connect rule, brokers admit everyone.
 func (r *Review) admits(c *logic.Client) logic.Formula {
-	if len(r.connects) == 0 {
+	if len(r.connects.all) == 0 {
 		return logic.True
 	}
 	return r.allowedBy(r.connects, dsl.Deny, c)

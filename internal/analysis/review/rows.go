@@ -124,22 +124,3 @@ func (r *Review) rows() []Row {
 	}
 	return rows
 }
-
-// shallowest returns at most so many rows, without the deepest.
-func shallowest(rows []Row, most int) []Row {
-	if len(rows) <= most {
-		return rows
-	}
-	order := make([]int, len(rows))
-	for i := range order {
-		order[i] = i
-	}
-	slices.SortStableFunc(order, func(i, j int) int {
-		return cmp.Or(rows[i].Depth-rows[j].Depth, min(len(rows[i].Levels), 1)-min(len(rows[j].Levels), 1))
-	})
-	kept := make([]Row, most)
-	for i, row := range slices.Sorted(slices.Values(order[:most])) {
-		kept[i] = rows[row]
-	}
-	return kept
-}

@@ -110,14 +110,6 @@ func (s shape) hasID() bool {
 	return slices.ContainsFunc(s, func(l Level) bool { return l.has(dsl.ClientID) })
 }
 
-// isPersonal reports whether s may differ between two users with the same client id. So may
-// the rules that judge it, if its first level could start with "$".
-func (s shape) isPersonal() bool {
-	return s[0].Own() || slices.ContainsFunc(s, func(l Level) bool {
-		return l.Own() && (l.test.Op == dsl.OpInGroupAt || l.has(dsl.User) || l.has(dsl.Attribute))
-	})
-}
-
 // key is the same for shapes that mean the same.
 func (s shape) key() (key string) {
 	for _, level := range s {

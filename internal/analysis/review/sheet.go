@@ -2,14 +2,17 @@ package review
 
 // How the cells of a column are worked out.
 //
-// With what is known of a user put in, most rules come to the same formula as for the base,
-// and the slots that only such rules reach keep the base's cells. Users for whom all rules come
-// to the same formulas are a class. They can differ only in the slots that are personal: those
-// of rows with own levels, and of rules that still look at the user's own names.
+// With what is known of a user put in, most conditions come to the same formula as for the base,
+// and the slots that only those reach keep the base's cells. A condition that differs and reaches
+// few slots makes them the user's own. Users who agree on all the others, and connect alike, are a
+// family, and a slot is worked out once for all of them to whom it is not their own.
+//
+// That holds too where rules compare a client's names with levels or with its id, as one name
+// does as well as another there, unless the slot's rules spell it out. See likeness.go.
 
 import (
 	"cmp"
-	"maps"
+	"encoding/binary"
 	"slices"
 	"strings"
 
@@ -19,206 +22,193 @@ import (
 	"github.com/topicacl/topicacl/internal/program/request"
 )
 
-// A sheet holds one column at a time.
+// A sheet works out cells.
 type sheet struct {
 	*Review
 	*Matrix
 	questions []*question // by slot, or nil; those of own rows have "+" for own levels
-	reached   [][]int32   // by rank: the slots in which an outcome is a candidate
-	own       []int32     // the slots of own rows that have a candidate, and are personal
-	ownID     []int32     // and of those that are not
+	marks     []mark      // by slot
+	marked    [2][]int    // the slots that are personal, and those that are byConnection
+	connects  int         // the slot of that
 	indexes   map[Cell]uint32
+
+	general []*concern // that may differ from the base for any user
+	special keyIndex[*concern]
+	likeness
 
 	base         []uint32
 	baseExamples map[int]Example
-	baseConds    []logic.Formula // by rank
-
-	cells    []uint32
-	examples map[int]Example
-	marks    []mark // by slot
 }
 
+// A mark says what the cell of a slot may depend on.
 type mark uint8
 
 const (
-	changed  mark = 1 << iota // the cell may differ from the base's
-	personal                  // it may differ within a class
-	varying                   // it may depend on the connection
+	personal     mark = 1 << iota // the client's names, as compared with a level or with each other
+	byConnection                  // its id or address
+	irregular                     // the very text of those
 )
+
+// A concern is a condition that looks at a client's name or traits, and the slots that it reaches.
+type concern struct {
+	cond, base logic.Formula
+	slots      []int
+	admits     bool // only Connect rules have it
+}
+
+const ownNames = logic.Name | logic.Traits
 
 func (r *Review) newSheet(m *Matrix) *sheet {
 	slots := 2 * len(m.Rows)
-	s := &sheet{
-		Review: r, Matrix: m, questions: make([]*question, slots), reached: make([][]int32, len(r.all)), indexes: map[Cell]uint32{},
-		baseConds: make([]logic.Formula, len(r.all)), cells: make([]uint32, slots), marks: make([]mark, slots),
-	}
+	s := &sheet{Review: r, Matrix: m, questions: make([]*question, slots), marks: make([]mark, slots), indexes: map[Cell]uint32{}}
+	reached := make([][]int, len(r.all)) // by rank
 	for slot := range slots {
 		op, levels := m.Operation(slot), shape(m.RowOf(slot).Levels)
-		if op == "" {
+		if op == "" || r.Work < 0 {
 			continue
+		}
+		if op == dsl.Connect.String() {
+			s.connects = slot
 		}
 		q := r.question(request.Request{Op: op, Topic: levels.widest()})
 		s.questions[slot] = q
-		for _, o := range q.granting {
-			s.reached[o.rank] = append(s.reached[o.rank], int32(slot))
-		}
-		switch {
-		case !levels.hasOwn() || len(q.granting) == 0:
-		case levels.isPersonal():
-			s.own = append(s.own, int32(slot))
-		default:
-			s.ownID = append(s.ownID, int32(slot))
+		for _, o := range q.granting.all {
+			reached[o.rank] = append(reached[o.rank], slot)
 		}
 	}
+	s.findMarks(reached)
 
 	// The base is a stranger whom the Connect rules are taken to admit in every way.
 	base := r.user(r.stranger)
 	base.exempt, base.admitted, base.entry, base.usual = true, logic.True, logic.Found, r.connection(base.Identity)
-	for _, o := range r.all {
-		s.baseConds[o.rank] = r.table.Bind(o.cond, &base.Client)
+	s.findConcerns(reached, &base.Client)
+	s.base, s.baseExamples = make([]uint32, slots), map[int]Example{}
+	for slot := range slots {
+		var e *Example
+		if s.base[slot], e = s.fill(base, slot); e != nil {
+			e.User = ""
+			s.baseExamples[slot] = *e
+		}
 	}
-	s.fillAll(base)
-	s.base, s.baseExamples = slices.Clone(s.cells), s.examples
 	return s
 }
 
-// classify marks the slots for p. It returns a key for p's class, and one for the conditions that
-// are still open for p, which the cells may be too coarse to show.
-func (s *sheet) classify(p *person) (class, conditions string) {
-	clear(s.marks)
-	if p.entry != logic.Found {
-		return p.usualKey(), string(appendNumbers(nil, nil))
-	}
-	p.narrow()
-	const ownNames, chosen = logic.Name | logic.Traits, logic.ID | logic.Address
-	var byConnection mark
-	if s.table.Mentions(p.admitted)&ownNames != 0 || p.usual.ClientID == p.User {
-		byConnection = changed | personal
-	} else if p.admitted != logic.True {
-		byConnection = changed
-	}
-
-	var differing, open []uint32
+func (s *sheet) findConcerns(reached [][]int, base *logic.Client) {
+	byCond := map[logic.Formula]*concern{}
 	for _, o := range s.all {
-		if len(s.reached[o.rank]) == 0 {
+		if o.mentions&ownNames == 0 || reached[o.rank] == nil {
 			continue
 		}
-		cond, m := s.table.Bind(o.cond, &p.Client), mark(0)
-		parts := s.table.Mentions(cond)
-		if s.Work -= 2; cond != s.baseConds[o.rank] {
-			m, differing = changed, append(differing, uint32(o.rank), uint32(cond))
-			if cond != logic.True && cond != logic.False && o.Rule.Scope != dsl.Connect {
-				open = append(open, uint32(cond))
+		c := byCond[o.cond]
+		if c == nil {
+			c = &concern{cond: o.cond, base: s.table.Bind(o.cond, base), admits: true}
+			byCond[o.cond] = c
+			// For all who lack these keys it is false, or true.
+			keys, otherwise := s.table.Keys(c.cond, ownNames, nil), logic.False
+			if keys == nil {
+				keys, otherwise = s.table.Keys(c.cond.Not(), ownNames, nil), logic.True
+			}
+			if keys != nil && c.base == otherwise {
+				s.special.add(c, keys...)
+			} else {
+				s.general = append(s.general, c)
 			}
 		}
-		if parts&ownNames != 0 {
-			m |= changed | personal
-		}
-		if parts&chosen != 0 {
-			m |= byConnection
-		}
-		if parts&p.Open != 0 {
-			m |= varying
-		}
-		if m != 0 {
-			s.mark(s.reached[o.rank], m)
+		c.slots, c.admits = append(c.slots, reached[o.rank]...), c.admits && o.Rule.Scope == dsl.Connect
+	}
+}
+
+// A profile says how a user's column may differ from the base.
+type profile struct {
+	family string
+	// conditions is a key for those that are still open for the user, which the cells may be too
+	// coarse to show.
+	conditions string
+	broad      []*concern // that differ, for all of the family
+	changed    mark       // the slots with these marks differ, for all of the family
+	personal   mark       // and with these, for one whose names the slot spells out
+	odd        bool       // or for each of the family
+	own        []int
+}
+
+func (s *sheet) profileOf(p *person) (f profile) {
+	if p.entry != logic.Found {
+		return profile{family: string(rune(p.entry)), own: []int{s.connects}}
+	}
+	concerns := s.special.related(p.Keys())
+	slices.SortFunc(concerns, func(a, b *concern) int { return cmp.Compare(a.cond, b.cond) })
+	var differing, open []uint32
+	for _, list := range [][]*concern{s.general, slices.Compact(concerns)} {
+		s.Work -= 2 * len(list)
+		for _, c := range list {
+			cond := s.table.Bind(c.cond, &p.Client)
+			if cond == c.base {
+				continue
+			}
+			if cond != logic.True && cond != logic.False && !c.admits {
+				open = append(open, uint32(cond))
+			}
+			if len(c.slots) > crowd {
+				f.broad, differing = append(f.broad, c), append(differing, uint32(c.cond), uint32(cond))
+			} else {
+				f.own = append(f.own, c.slots...)
+			}
 		}
 	}
-	s.mark(s.own, changed|personal)
-	s.mark(s.ownID, byConnection)
 	slices.Sort(open)
-	key := appendNumbers(nil, append(differing, uint32(byConnection), uint32(p.admitted), uint32(p.Open)))
-	if byConnection&personal == 0 {
-		key = append(key, p.usualKey()...)
+	f.conditions, f.changed, f.personal = string(appendNumbers(nil, slices.Compact(open))), personal, personal
+
+	p.narrow()
+	key := appendNumbers([]byte{0xff}, differing)
+	rest, named := strings.CutPrefix(p.usual.ClientID, p.User)
+	if named || s.table.Mentions(p.admitted)&ownNames != 0 {
+		f.personal |= byConnection
 	}
-	return string(key), string(appendNumbers(nil, slices.Compact(open)))
-}
-
-// usualKey tells usual connections apart, and the reasons for having none.
-func (p *person) usualKey() string {
-	if p.entry != logic.Found {
-		return "\x00" + string(rune(p.entry)) + p.connect(p.Identity).Rule()
+	switch {
+	case p.admitted == logic.True:
+	case len(s.marked[1]) <= crowd:
+		f.own = append(f.own, s.marked[1]...)
+	default:
+		f.changed |= byConnection
+		key = binary.AppendUvarint(appendNumbers(key, []uint32{uint32(p.admitted), uint32(p.Open)}), uint64(len(rest)))
+		key = append(key, rest+p.usual.Address.String()...)
 	}
-	return p.usual.Address.String() + " " + p.usual.ClientID
-}
-
-func (s *sheet) mark(slots []int32, m mark) {
-	s.Work -= len(slots) / 4
-	for _, slot := range slots {
-		s.marks[slot] |= m
+	pattern, spelt, odd := s.likenessOf(p, f.personal)
+	f.odd, f.own = odd, append(f.own, spelt...)
+	if named {
+		key = append(key, 'n')
 	}
+	f.family = string(append(key, 0, byte(f.changed), byte(f.personal))) + pattern
+	return f
 }
 
-// fillAll works out every cell.
-func (s *sheet) fillAll(p *person) {
-	s.examples = map[int]Example{}
-	for slot, q := range s.questions {
-		s.fill(p, slot, q != nil && s.Work >= 0 && p.varies(q))
-	}
-}
-
-// fillChanged works out the cells of a classified user that may differ from the base's.
-func (s *sheet) fillChanged(p *person) {
-	if p.entry != logic.Found {
-		s.fillAll(p)
-		return
-	}
-	copy(s.cells, s.base)
-	s.examples = map[int]Example{}
-	s.fillMarked(p, changed)
-}
-
-// fillLike takes the column of another of the user's class.
-func (s *sheet) fillLike(p *person, like Column) {
-	like.Expand(s.cells, s.base)
-	s.examples = maps.Clone(like.Examples)
-	s.fillMarked(p, personal)
-}
-
-func (s *sheet) fillMarked(p *person, wanted mark) {
-	for slot, m := range s.marks {
-		if m&wanted != 0 {
-			s.fill(p, slot, m&varying != 0)
-		}
-	}
-}
-
-func (s *sheet) fill(p *person, slot int, varies bool) {
+// fill returns the index of a person's cell, and its example if it needs one.
+func (s *sheet) fill(p *person, slot int) (uint32, *Example) {
 	var cell Cell
 	var other *find
 	switch q, levels := s.questions[slot], shape(s.RowOf(slot).Levels); {
-	case q == nil:
+	case s.Operation(slot) == "":
 	case s.Work < 0:
 		cell.Doubt = logic.OutOfWork
 	case p.entry != logic.Found && p.Open&logic.Name == 0:
-		if q.Op == dsl.Connect.String() {
+		if slot == s.connects {
 			cell.Usual, _ = s.share(q, &p.usual)
 		}
-		if isDoubt(p.entry) && len(q.granting) > 0 {
+		if isDoubt(p.entry) && len(q.granting.all) > 0 {
 			cell.Doubt = p.entry
 		}
-	case levels.hasOwn() && len(q.granting) > 0:
-		cell, other = p.ownCell(q, levels, varies)
+	case levels.hasOwn() && len(q.granting.all) > 0:
+		cell, other = p.ownCell(q, levels, p.varies(q))
 	default:
-		cell, other = p.cell(q, varies)
+		cell, other = p.cell(q, p.varies(q))
 	}
-
-	if s.Cells[s.cells[slot]] != cell || s.cells[slot] == 0 {
-		if s.cells[slot] = s.indexes[cell]; s.cells[slot] == 0 {
-			s.cells[slot], s.indexes[cell] = uint32(len(s.Cells)), uint32(len(s.Cells))
-			s.Cells = append(s.Cells, cell)
-		}
+	if s.indexes[cell] == 0 {
+		s.indexes[cell], s.Cells = uint32(len(s.Cells)), append(s.Cells, cell)
 	}
-	if delete(s.examples, slot); other != nil {
-		e := Example{Needs: s.needs(other.Identity), Topic: other.topic}
-		if p.Open&logic.Name != 0 {
-			e.User = other.User
-		}
-		if base, ok := s.baseExamples[slot]; !ok || p.Open&logic.Name != 0 ||
-			e.Topic != base.Topic || e.Needs.ClientID != base.Needs.ClientID || e.Needs.Address != base.Needs.Address {
-			s.examples[slot] = e
-		}
+	if other == nil {
+		return s.indexes[cell], nil
 	}
+	return s.indexes[cell], &Example{other.User, s.needs(other.Identity), other.topic}
 }
 
 func (p *person) cell(q *question, varies bool) (Cell, *find) {
@@ -277,7 +267,7 @@ func (r *Review) ownQuestions(widest *question, levels shape, c *connection) (qu
 	filters, ok := levels.filters(&c.Identity)
 	for _, filter := range filters {
 		q := *widest
-		if q.Topic = filter; strings.HasPrefix(filter, "$") && levels[0].Own() { // other rules judge it
+		if q.Topic, q.covering = filter, nil; strings.HasPrefix(filter, "$") && levels[0].Own() { // other rules judge it
 			q = *r.question(q.Request)
 		}
 		questions = append(questions, q)

@@ -46,8 +46,8 @@ type Doubt struct {
 
 // Holders is the answer to [Review.Who]. With no holder and no doubt, no client may.
 type Holders struct {
-	// Holders has each user once, or twice if another connection reaches more than its usual
-	// one. For Unlisted and Supplied it has an example for each rule.
+	// Holders has each user with its usual connection, and for each rule that gives another
+	// connection more. For Unlisted and Supplied it has an example for each rule.
 	Holders []Holder
 	Stops   []Stop
 	Doubts  []Doubt
@@ -60,7 +60,9 @@ func (r *Review) Who(req request.Request) (Holders, error) {
 		return Holders{}, err
 	}
 	w := who{Review: r, q: r.question(req), shown: map[*analysis.Rule]bool{}}
-	for _, name := range r.names() {
+	names := r.Names()
+	for i, name := range names {
+		r.tell(i, len(names))
 		if r.Work < 0 {
 			w.Doubts = append(w.Doubts, Doubt{Kind: r.KindOf(name), User: name, Why: logic.OutOfWork})
 			continue
@@ -73,7 +75,7 @@ func (r *Review) Who(req request.Request) (Holders, error) {
 		w.explainStop(unlisted, unlisted)
 	}
 	w.supplied(unlisted.supplied())
-	w.Notes = r.whoNotes(w.q, w.Holders.Holders)
+	w.Notes = r.whoNotes(w.q, w.Holders.Holders, w.cut)
 	return w.Holders, nil
 }
 
@@ -97,6 +99,7 @@ type who struct {
 	Holders
 	q     *question
 	shown map[*analysis.Rule]bool // the rules that some holder has
+	cut   bool                    // some user has more than maxWays
 }
 
 func (w *who) user(p *person) {
@@ -106,6 +109,7 @@ func (w *who) user(p *person) {
 	doubt := max(r.doubt, w.addUsual(p, r.usual))
 	if r.other != nil {
 		w.add(p.kind, r.other, r.otherShare)
+		doubt = max(doubt, w.addWays(p, r.other.rule))
 	} else if doubt == 0 && r.usual.Coverage == decide.CoveragePartial {
 		h := &w.Holders.Holders[before]
 		h.Denied, h.Deny, _ = w.example(w.q, &p.usual, false)
@@ -115,6 +119,37 @@ func (w *who) user(p *person) {
 	} else if len(w.Holders.Holders) == before {
 		w.explainStop(p, &free)
 	}
+}
+
+// maxWays bounds the lines of one user, unless its own name or traits are what the rules ask for.
+// Or else a rule for each of 10,000 client ids would be shown for each of 10,000 users.
+const maxWays = 8
+
+// addWays adds the rules, beside one, that give p more than its usual connection has. It returns
+// why there may be others, or 0.
+func (w *who) addWays(p *person, shown *analysis.Rule) (doubt logic.Answer) {
+	if w.q.Op == dsl.Connect.String() {
+		return 0
+	}
+	beyond, ways := p.beyondUsual(w.q), 1
+	for o := range w.live(w.q.granting, dsl.Allow, p.holding()) {
+		if o.Rule == shown {
+			continue
+		}
+		f, answer := p.way(w.q, o, beyond)
+		switch {
+		case f == nil && isDoubt(answer):
+			doubt = answer
+		case f == nil:
+		case o.parts&ownNames == 0 && ways >= maxWays && w.q.granting.crowded():
+			w.cut = true
+			return doubt
+		default:
+			w.add(p.kind, f, w.shareOf(w.q, f))
+			ways++
+		}
+	}
+	return doubt
 }
 
 // addUsual returns why it has no example for a share, or 0.
@@ -139,12 +174,11 @@ func (w *who) add(kind Kind, f *find, s Share) {
 // explainStop looks for what keeps p, which gets nothing, from a request that the ordinary rules allow.
 // It also takes p as it was before it was narrowed.
 func (w *who) explainStop(p, free *person) {
-	id, witness, answer := p.find(w.asks(w.q), w.allowedBy(w.q.granting, dsl.Deny, &p.Client), p.admitted)
-	if answer != logic.Found {
-		id, witness, answer = free.find(w.asks(w.q), w.allowedBy(w.q.granting, dsl.Deny, &free.Client))
-	}
-	if answer != logic.Found {
-		return
+	id, witness, ok := w.granted(p, p.admitted)
+	if !ok {
+		if id, witness, ok = w.granted(free, logic.True); !ok {
+			return
+		}
 	}
 	stop := Stop{Kind: p.kind, Example: w.q.about(id, witness.Topic), Needs: w.needs(id), Scope: dsl.Connect}
 	d := w.connect(id)
@@ -153,6 +187,16 @@ func (w *who) explainStop(p, free *person) {
 	}
 	stop.Rule = w.policy.Rule(d.Rule())
 	w.Stops = append(w.Stops, stop)
+}
+
+// granted looks for a request of p that the ordinary rules allow.
+func (w *who) granted(p *person, premise logic.Formula) (decide.Identity, logic.Witness, bool) {
+	for o := range w.live(w.q.granting, dsl.Allow, p.holding()) {
+		if id, witness, answer := p.find(w.asks(w.q), w.decides(o, &p.Client), premise); answer == logic.Found || w.Work < 0 {
+			return id, witness, answer == logic.Found
+		}
+	}
+	return decide.Identity{}, logic.Witness{}, false
 }
 
 // strangers adds what a user of no particular name gets, and what each rule gives to other names.
@@ -172,7 +216,7 @@ func (w *who) strangers(p *person) {
 	}
 	beyond := p.beyondUsual(w.q)
 	w.eachGrant(p, func(o *outcome) (*find, logic.Answer) {
-		f, answer := p.search(w.q, w.grants(o, &p.Client), beyond)
+		f, answer := p.way(w.q, o, beyond)
 		if f != nil && f.rule == anyone && f.ClientID == p.usual.ClientID && f.Address == p.usual.Address &&
 			w.shareOf(w.q, f).Coverage != decide.CoverageFull {
 			return nil, logic.None // the same again, for another name
@@ -186,12 +230,12 @@ func (w *who) supplied(p *person) {
 	as := func(name string, open logic.Parts) *logic.Client {
 		return &logic.Client{Identity: w.identity(name), Open: p.Open &^ open}
 	}
-	works := func(o *outcome, c *logic.Client) logic.Formula {
-		return w.pinned(w.table.And(w.grants(o, c), w.admits(c)), c)
+	works := func(o *outcome, c *logic.Client, admitted logic.Formula) logic.Formula {
+		return w.pinned(w.table.And(w.decides(o, c), w.allowedBy(w.q.refusing, dsl.Allow, c), admitted), c)
 	}
 	search := func(o *outcome, premises ...logic.Formula) (*find, logic.Answer) {
-		for premises = append(premises, w.grants(o, &p.Client)); ; {
-			f, answer := p.search(w.q, premises...)
+		for {
+			f, answer := p.way(w.q, o, premises...)
 			if f == nil || w.needs(f.Identity).hasTraits() {
 				return f, answer
 			}
@@ -199,7 +243,8 @@ func (w *who) supplied(p *person) {
 				return nil, logic.None // strangers has it
 			}
 			// The file's traits were enough for this user.
-			lemma := w.table.And(w.table.Named(dsl.User, f.User), works(o, as(f.User, logic.Name|logic.Traits))).Not()
+			listed := as(f.User, ownNames)
+			lemma := w.table.And(w.table.Named(dsl.User, f.User), works(o, listed, w.admits(listed))).Not()
 			if slices.Contains(premises, lemma) {
 				return nil, logic.Opaque
 			}
@@ -207,8 +252,9 @@ func (w *who) supplied(p *person) {
 		}
 	}
 	bare := &logic.Client{Identity: p.Identity, Open: p.Open &^ logic.Traits}
+	admitted := w.admits(bare)
 	w.eachGrant(p, func(o *outcome) (*find, logic.Answer) {
-		f, answer := search(o, works(o, bare).Not())
+		f, answer := search(o, works(o, bare, admitted).Not())
 		if answer == logic.None && !w.shown[o.Rule] { // one trait may undo what another, from the file, denies
 			return search(o)
 		}
@@ -216,13 +262,8 @@ func (w *who) supplied(p *person) {
 	})
 }
 
-// grants returns the formula that o allows a request of c, which nothing then refuses.
-func (w *who) grants(o *outcome, c *logic.Client) logic.Formula {
-	return w.table.And(w.decides(o, c), w.allowedBy(w.q.refusing, dsl.Allow, c))
-}
-
 func (w *who) eachGrant(p *person, search func(*outcome) (*find, logic.Answer)) {
-	for _, o := range w.q.granting {
+	for _, o := range w.q.granting.all {
 		if !o.allows() {
 			continue
 		}

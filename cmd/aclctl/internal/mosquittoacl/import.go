@@ -103,7 +103,8 @@ type importer struct {
 // survey finds the users with odd names, and refuses a file that is too long.
 func (im *importer) survey() *textfile.Error {
 	for rest, lines := im.Text, 0; rest != ""; {
-		offset, text := len(im.Text)-len(rest), ""
+		offset := len(im.Text) - len(rest)
+		var text string
 		text, rest, _ = strings.Cut(rest, "\n")
 		kind, name := cutWord(text)
 		if kind == topicLine || kind == patternLine {

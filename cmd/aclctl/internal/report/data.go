@@ -3,33 +3,37 @@ package report
 // The JSON that review.js reads. It is no interface, and may change with the script.
 
 import (
+	"cmp"
 	"fmt"
-	"strconv"
+	"slices"
 	"strings"
 
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/analysis"
 	"github.com/topicacl/topicacl/internal/analysis/casefile"
+	"github.com/topicacl/topicacl/internal/analysis/logic"
 	"github.com/topicacl/topicacl/internal/analysis/review"
 	"github.com/topicacl/topicacl/internal/files/textfile"
 )
 
 type page struct {
-	Facts    [][2]string `json:"facts"`
-	Rows     []row       `json:"rows"`
-	Cells    []cell      `json:"cells"`
-	Base     column      `json:"base"`
-	Groups   []group     `json:"groups,omitempty"`
-	Rules    []rule      `json:"rules"` // from index 1 on
-	Refusing []refusal   `json:"refusing,omitempty"`
-	Findings []finding   `json:"findings,omitempty"`
+	Facts     [][2]string `json:"facts"`
+	Rows      []row       `json:"rows"`
+	Cells     []cell      `json:"cells"`
+	Bases     []column    `json:"bases"`
+	Users     []client    `json:"users,omitempty"`
+	Anonymous client      `json:"anonymous"`
+	Given     client      `json:"given"`
+	Stranger  string      `json:"stranger"` // a name that nothing mentions
+	Groups    []group     `json:"groups,omitempty"`
+	Rules     []rule      `json:"rules"` // from index 1 on, by priority and name
+	Refusing  []refusal   `json:"refusing,omitempty"`
+	Findings  []finding   `json:"findings,omitempty"`
 	// MoreFindings counts those that are left out.
 	MoreFindings int      `json:"moreFindings"`
-	LeftOut      []string `json:"leftOut,omitempty"`
 	Gaps         []string `json:"gaps,omitempty"`
 	Notes        []string `json:"notes,omitempty"`
 
-	review  *review.Review
 	limits  Limits
 	indexes map[*analysis.Rule]int
 }
@@ -58,16 +62,33 @@ type group struct {
 }
 
 type column struct {
-	Users    [][2]string       `json:"users,omitempty"` // each name, and its traits
-	Runs     []uint32          `json:"runs"`
-	Examples map[int][2]string `json:"examples,omitempty"` // a client's fields, and a topic
+	Users    []string          `json:"users,omitempty"`
+	Base     int               `json:"base,omitempty"`
+	Runs     []uint32          `json:"runs,omitempty"`
+	Examples map[int][3]string `json:"examples,omitempty"` // a user or "", its client's fields, and a topic
 	Needs    string            `json:"needs,omitempty"`
 }
 
+// A client is a user, or what all clients are given.
+type client struct {
+	Name       string            `json:"name"`
+	Tags       []string          `json:"tags,omitempty"`
+	Groups     []string          `json:"groups,omitempty"`
+	Attributes map[string]string `json:"attributes,omitempty"`
+	Traits     string            `json:"traits,omitempty"` // those three, to be shown
+	ID         *string           `json:"id,omitempty"`
+	Address    *address          `json:"address,omitempty"`
+}
+
 type rule struct {
-	Name   string `json:"name"`
-	Place  string `json:"place"`
-	Source string `json:"source"`
+	Name      string   `json:"name"`
+	Place     string   `json:"place"`
+	Source    string   `json:"source"`
+	Scope     string   `json:"scope"`
+	Priority  int32    `json:"priority"`
+	Pattern   string   `json:"pattern,omitempty"`
+	Branches  []branch `json:"branches,omitempty"`
+	Otherwise *bool    `json:"otherwise,omitempty"` // whether it allows, if it has a verdict
 }
 
 // A refusal is a rule that can only refuse, which the cells do not apply.
@@ -85,9 +106,18 @@ type finding struct {
 	Note    bool   `json:"note"`
 }
 
-func newPage(rep Report, r *review.Review, limits Limits) *page {
-	m := r.Matrix(limits.Limits)
-	p := &page{Rules: []rule{{}}, Notes: r.GeneralNotes(), review: r, limits: limits, indexes: map[*analysis.Rule]int{nil: 0}}
+func newPage(rep Report, r *review.Review, limits Limits) (*page, error) {
+	m, err := r.Matrix(limits.Limits)
+	if err != nil {
+		return nil, err
+	}
+	p := &page{Rules: []rule{{}}, Notes: r.GeneralNotes(), Stranger: r.Stranger(), limits: limits, indexes: map[*analysis.Rule]int{}}
+	for _, rule := range slices.SortedFunc(slices.Values(r.Policy().Rules), func(a, b *analysis.Rule) int {
+		return cmp.Or(cmp.Compare(a.Priority, b.Priority), cmp.Compare(a.Name, b.Name))
+	}) {
+		p.indexes[rule], p.Rules = len(p.Rules), append(p.Rules, p.newRule(rule))
+	}
+	p.addClients(r)
 	for _, f := range rep.Facts {
 		p.Facts = append(p.Facts, [2]string{f.Name, textfile.Printable(f.Value)})
 	}
@@ -97,13 +127,9 @@ func newPage(rep Report, r *review.Review, limits Limits) *page {
 	for _, c := range m.Cells {
 		p.Cells = append(p.Cells, cell{p.share(c.Usual), p.share(c.Other), c.Doubt.Reason(), c.Absent})
 	}
-	p.Base = p.column(m.Base)
+	p.Bases = newColumns(m.Bases)
 	for _, g := range m.Groups {
-		columns := make([]column, len(g.Columns))
-		for i, c := range g.Columns {
-			columns[i] = p.column(c)
-		}
-		p.Groups = append(p.Groups, group{g.Kind, columns})
+		p.Groups = append(p.Groups, group{g.Kind, newColumns(g.Columns)})
 	}
 	refusing := 0
 	for _, rule := range r.Policy().Rules {
@@ -116,23 +142,46 @@ func newPage(rep Report, r *review.Review, limits Limits) *page {
 	if more := refusing - len(p.Refusing); more > 0 {
 		p.Notes = append(p.Notes, fmt.Sprintf("Rules that can only refuse are listed up to %d, which leaves out %d.", limits.Findings, more))
 	}
-	for _, f := range rep.Findings[:min(len(rep.Findings), limits.Findings)] {
-		p.Findings = append(p.Findings, finding{textfile.Printable(f.Place), f.Check, textfile.Printable(f.Message), p.rule(r.Policy().Rule(f.Rule)), f.Note})
+	var findings []Finding
+	if rep.Findings != nil {
+		findings = rep.Findings()
 	}
-	p.MoreFindings = len(rep.Findings) - len(p.Findings)
+	for _, f := range findings[:min(len(findings), limits.Findings)] {
+		p.Findings = append(p.Findings, finding{textfile.Printable(f.Place), f.Check, textfile.Printable(f.Message), p.indexes[r.Policy().Rule(f.Rule)], f.Note})
+	}
+	p.MoreFindings = len(findings) - len(p.Findings)
 	p.addGaps(m)
-	return p
+	return p, nil
+}
+
+func (p *page) addClients(r *review.Review) {
+	given := r.Given.Identity()
+	p.Given = client{Tags: given.Tags, Groups: given.Groups, Attributes: given.Attributes}
+	if r.Fixed&logic.ID != 0 {
+		p.Given.ID = &given.ClientID
+	}
+	if r.Fixed&logic.Address != 0 {
+		fixed := addressOf(numberOf(given.Address.Unmap()))
+		p.Given.Address = &fixed
+	}
+	for _, name := range r.Names() {
+		u, listed := r.Users[name]
+		c := client{Name: name, Tags: u.Tags, Groups: u.Groups, Attributes: u.Attributes, Traits: "(not in the users file)"}
+		if listed {
+			c.Traits = fields(review.Needs{Tags: u.Tags, Groups: u.Groups, Attributes: u.Attributes})
+		}
+		if name == "" {
+			p.Anonymous = c
+		} else {
+			p.Users = append(p.Users, c)
+		}
+	}
 }
 
 func (p *page) addGaps(m *review.Matrix) {
-	for _, name := range m.UsersLeftOut[:min(len(m.UsersLeftOut), p.limits.Names)] {
-		p.LeftOut = append(p.LeftOut, show(name))
-	}
 	if n := len(m.UsersLeftOut); n > 0 {
-		p.Gaps = append(p.Gaps, fmt.Sprintf("Users left out at the limits on work and size: %d, from %s on. Ask aclctl access about each.", n, show(m.UsersLeftOut[0])))
-	}
-	if m.RowsLeftOut > 0 {
-		p.Gaps = append(p.Gaps, fmt.Sprintf("Rows left out at the limit of %d: the deepest %d. Their topics still count in the rows above them. Ask aclctl who about each.", len(m.Rows), m.RowsLeftOut))
+		p.Gaps = append(p.Gaps, fmt.Sprintf("Users left out of the table and the overview at the limits on work and size: %d, from %s on. Ask aclctl access about each.",
+			n, casefile.Word(m.UsersLeftOut[0])))
 	}
 	if m.Doubts > 0 {
 		p.Gaps = append(p.Gaps, fmt.Sprintf(`Cells that could not be settled: %d. They are marked "?", and may allow more than they show.`, m.Doubts))
@@ -145,73 +194,57 @@ func newRow(from review.Row) row {
 		r.Scope = from.Scope.String()
 	}
 	for i, level := range from.Levels {
-		if r.Levels = append(r.Levels, show(level.Text)); level.Own() {
+		if r.Levels = append(r.Levels, level.Text); level.Own() {
 			r.Own = append(r.Own, i)
-		} else if strings.Contains(level.Text, "{") { // which would look like an own level
-			r.Levels[i] = strconv.Quote(level.Text)
 		}
 	}
 	return r
 }
 
 func (p *page) refusal(r *analysis.Rule) refusal {
-	out := refusal{Rule: p.rule(r), Retained: r.Scope == dsl.PublishRetained}
+	out := refusal{Rule: p.indexes[r], Retained: r.Scope == dsl.PublishRetained}
 	if r.Topic != "" {
-		for _, level := range strings.Split(r.Topic, "/") {
-			out.Levels = append(out.Levels, show(level))
-		}
+		out.Levels = strings.Split(r.Topic, "/")
 	}
 	return out
 }
 
 func (p *page) share(s review.Share) share {
-	return share{int(s.Coverage), p.rule(s.Allow), p.rule(s.Deny)}
+	return share{int(s.Coverage), p.indexes[s.Allow], p.indexes[s.Deny]}
 }
 
-func (p *page) column(from review.Column) column {
-	c := column{Runs: from.Runs, Examples: map[int][2]string{}, Needs: fields("", from.Needs)}
-	for _, name := range from.Users {
-		u, listed := p.review.Users[name]
-		traits := fields("", review.Needs{Tags: u.Tags, Groups: u.Groups, Attributes: u.Attributes})
-		if !listed {
-			traits = "(not in the users file)"
+func newColumns(all []review.Column) []column {
+	columns := make([]column, len(all))
+	for i, from := range all {
+		columns[i] = column{from.Users, from.Base, from.Runs, map[int][3]string{}, fields(from.Needs)}
+		for slot, e := range from.Examples {
+			columns[i].Examples[slot] = [3]string{e.User, fields(e.Needs), e.Topic}
 		}
-		c.Users = append(c.Users, [2]string{show(name), traits})
 	}
-	for slot, e := range from.Examples {
-		c.Examples[slot] = [2]string{fields(e.User, e.Needs), show(e.Topic)}
-	}
-	return c
+	return columns
 }
 
-// rule returns the index of a rule, or 0 for nil.
-func (p *page) rule(r *analysis.Rule) int {
-	if _, ok := p.indexes[r]; !ok {
-		source := r.String()
-		if len(source) > p.limits.Source {
-			source = fmt.Sprintf("%s\n... and %d more bytes", strings.ToValidUTF8(source[:p.limits.Source], ""), len(source)-p.limits.Source)
-		}
-		lines := strings.Split(strings.TrimSuffix(source, "\n"), "\n")
-		for i, line := range lines {
-			lines[i] = textfile.Printable(line)
-		}
-		p.indexes[r] = len(p.Rules)
-		p.Rules = append(p.Rules, rule{textfile.Printable(r.Name), textfile.Printable(r.Position().String()), strings.Join(lines, "\n")})
+func (p *page) newRule(r *analysis.Rule) rule {
+	source := r.String()
+	if len(source) > p.limits.Source {
+		source = fmt.Sprintf("%s\n... and %d more bytes", strings.ToValidUTF8(source[:p.limits.Source], ""), len(source)-p.limits.Source)
 	}
-	return p.indexes[r]
+	lines := strings.Split(strings.TrimSuffix(source, "\n"), "\n")
+	for i, line := range lines {
+		lines[i] = textfile.Printable(line)
+	}
+	out := rule{
+		Name: textfile.Printable(r.Name), Place: textfile.Printable(r.Position().String()), Source: strings.Join(lines, "\n"),
+		Scope: r.EffectiveScope().String(), Priority: r.Priority, Pattern: r.Topic,
+	}
+	if allows := r.Otherwise == dsl.Allow; r.Otherwise != dsl.NoVerdict {
+		out.Otherwise = &allows
+	}
+	for _, b := range r.Branches {
+		out.Branches = append(out.Branches, branch{newCond(b.If), b.Then == dsl.Allow})
+	}
+	return out
 }
 
 // fields returns what a client has, as in a test case.
-func fields(user string, n review.Needs) string {
-	req := n.Request()
-	req.User = user
-	return strings.TrimPrefix(casefile.Format(req), " ")
-}
-
-// show returns text as it is, or in quotes if a browser would hide or act on some of it.
-func show(text string) string {
-	if textfile.Printable(text) != text || strings.HasPrefix(text, `"`) || strings.TrimSpace(text) != text {
-		return strconv.Quote(text)
-	}
-	return text
-}
+func fields(n review.Needs) string { return strings.TrimPrefix(casefile.Format(n.Request()), " ") }

@@ -1,4 +1,4 @@
-// Shows what review.js has found.
+// Shows the table and the details, and takes input.
 
 // ---- The table
 
@@ -7,14 +7,14 @@ function topicOf(row) {
   const shared = row.parent && !row.own ? row.parent.levels.length - 1 : 0;
   return el("code", "", row.levels.map((level, i) => {
     const style = row.own?.includes(i) ? "own" : i < shared ? "faint" : "";
-    return [i > 0 ? el("span", i <= shared ? "faint" : "", "/", el("wbr")) : null, text(level, style)];
+    return [i > 0 ? el("span", i <= shared ? "faint" : "", "/", el("wbr")) : null, text(style !== "own" && level.includes("{") ? JSON.stringify(show(level)) : show(level), style)];
   }));
 }
 
 function titleOf(group) {
   if (KINDS[group.kind]) return KINDS[group.kind];
-  const others = group.users.length - 1;
-  return [text(group.found[0].name), others > 0 ? `and ${others.toLocaleString("en")} more` : "1 user"];
+  const others = group.found.length - 1;
+  return [text(group.found[0].shown), others > 0 ? `and ${others.toLocaleString("en")} more` : "1 user"];
 }
 
 const WORDS = ["none", "partial", "full"];
@@ -34,7 +34,7 @@ function place(node, row, column, span = 1) {
 const pageOfGroups = () => view.groups.slice(view.page * view.across, (view.page + 1) * view.across);
 
 function tableOf(page) {
-  const columns = page.map(group => expand(group.found[0]?.column ?? group.columns[0], base));
+  const columns = page.map(group => group.found[0]?.column ?? group.columns[0]);
   const corner = Object.assign(el("th", "corner", "Topics"), { rowSpan: 2 });
   const head = el("thead", "",
     el("tr", "", corner, page.map((group, i) => {
@@ -49,8 +49,8 @@ function tableOf(page) {
     const label = Object.assign(place(el("th", "", twist, topicOf(row)), y, -1), { scope: "row" });
     label.style.paddingLeft = `${6 + 10 * Math.min(row.depth, 8)}px`;
     if (folds) label.ariaExpanded = String(!folded);
-    return el("tr", "", label, columns.map((all, i) => (row.scope ? [0] : [0, 1]).map(side => {
-      const cell = cells[all[slotOf(row, side)]];
+    return el("tr", "", label, columns.map((column, i) => (row.scope ? [0] : [0, 1]).map(side => {
+      const cell = cells[cellAt(column, slotOf(row, side))];
       const node = place(el("td", side ? "" : "first", markOf(cell, row)), y, 2 * i + side, row.scope ? 2 : 1);
       node.ariaLabel = (cell.absent ? "not applicable" : WORDS[best(cell)]) + (cell.other[0] ? ", with a certain connection" : "") + (cell.doubt ? ", may be more" : "");
       return node;
@@ -66,7 +66,7 @@ function render() {
   });
   view.shown = unfolded.slice(0, view.most);
   $("grid").replaceChildren(...tableOf(pageOfGroups()));
-  $("earlier").hidden = $("later").hidden = view.groups.length <= view.across;
+  $("earlier").hidden = $("later").hidden = $("table").hidden || view.groups.length <= view.across;
   $("earlier").disabled = view.page === 0;
   $("later").disabled = (view.page + 1) * view.across >= view.groups.length;
   $("more").hidden = view.shown.length === unfolded.length;
@@ -75,28 +75,24 @@ function render() {
   if (view.at) choose(...view.at); else invite();
 }
 
+function wordsFor({ user, topic, trait }) {
+  const who = user === undefined ? [] : user === "" ? "anonymous clients" : [users.has(user) ? "the user " : "the unlisted user ", text(show(user))];
+  return trait ? ["users with ", text(show(trait))] :
+    [who, topic === undefined ? [] : [user === undefined ? "" : " and ", isFilter(topic) ? "the filter " : "the topic ", text(show(topic))]];
+}
+
 function statusOf(first, page) {
-  const { user, topic } = view.terms;
-  const users = view.groups.reduce((n, group) => n + group.found.length, 0);
-  const quoted = terms => terms.map(term => [" “", text(term), "”"]);
-  const parts = [count(users, "user"), user.length > 0 ? " matching" : "", quoted(user), ". ",
-    page.length < view.groups.length ? `Groups ${first + 1}–${first + page.length} of ${view.groups.length.toLocaleString("en")}. ` : "",
-    view.shown.length < view.rows.length ? `${view.shown.length.toLocaleString("en")} of ` : "", count(view.rows.length, "row"),
-    topic.length > 0 ? " matching" : "", quoted(topic), "."];
-  if (view.hidden > 0) parts.push(` Not shown: ${count(view.hidden, "group")} with no access there.`);
-  if (view.idle > 0) parts.push(` Not shown: ${count(view.idle, "row")} with no access.`);
-  if (topic.length > 0 && user.length === 0 && !/[/+#]/.test(topic[0])) {
-    parts.push(data.leftOut ? " No user on this page matches, but some are left out." : " No user matches; for one that the file lacks, see Unlisted.");
+  const { reading } = view, { user, topic, isRow } = reading, parts = [];
+  if (queryFor(reading)) parts.push("About ", wordsFor(reading), ". ");
+  if (!$("table").hidden) {
+    if (user === undefined) parts.push(count(view.groups.reduce((n, group) => n + group.found.length, 0), "user"), ". ");
+    if (page.length < view.groups.length) parts.push(`Groups ${first + 1}–${first + page.length} of ${view.groups.length.toLocaleString("en")}. `);
+    parts.push(view.shown.length < view.rows.length ? `${view.shown.length.toLocaleString("en")} of ` : "", count(view.rows.length, "row"), ". ");
+    if (view.idle > 0) parts.push(`Not shown: ${count(view.idle, "row")} with no access. `);
+    if (topic !== undefined && !isRow) parts.push(el("strong", "", "The filter has no row, and a cell is about all of its own row. Type one topic, or ask aclctl who. "));
+    if (users.has(user) && !users.get(user).group) parts.push(el("strong", "", "This user is left out of the table. "));
   }
-  const leftOut = user.length > 0 ? data.leftOut?.filter(name => user.every(term => name.toLowerCase().includes(term.toLowerCase()))) : null;
-  if (leftOut?.length > 0) parts.push(el("strong", "", ` Left out of this page: ${count(leftOut.length, "matching user")}, such as `, text(leftOut[0]), "."));
-  if (user.length === 1 && topic.length === 0 && rows.some(row => row.key.includes(user[0].toLowerCase()))) {
-    parts.push(button("Search topics instead", () => {
-      $("search").value = `topic:${user[0]}`;
-      search();
-      $("search").focus();
-    }));
-  }
+  if (view.others.length > 0) parts.push("Or see ", view.others.slice(0, SUGGESTIONS + 2).map(other => button(wordsFor(other), () => searchFor(other))));
   return el("span", "", parts);
 }
 
@@ -105,7 +101,8 @@ function statusOf(first, page) {
 function invite() {
   const first = $("grid").querySelector("tbody [data-at]");
   if (first) first.tabIndex = 0;
-  $("detail").replaceChildren(el("p", "faint", "Choose a cell to see the rule that decides it, or the head of a column to see its users."));
+  $("detail").replaceChildren(el("p", "faint", $("table").hidden ? "Choose a rule to read it, or a user to ask about that one." :
+    "Choose a cell to see the rule that decides it, or the head of a column to see its users."));
 }
 
 function ruleBlock(lead, index) {
@@ -128,23 +125,36 @@ const DOUBTS = {
   "work-limit": "The work limit was reached.",
 };
 
-function cellBlock(column, slot) {
+// otherWays lists the rules that may let a user into a row with some id or address, beside one.
+function otherWays(user, slot, shown) {
+  const row = rowOf(slot), op = OPERATIONS[Number(slot >= rows.length)][0];
+  const scope = row.scope ?? scopeOf(op, row.levels), chosen = test => test.op === "address" || reads(test, "CLIENTID");
+  const may = (test, wanted) => test.op === "not" ? may(test.args[0], !wanted) : test.args ?
+    test.args[test.op === "or" === wanted ? "some" : "every"](arg => may(arg, wanted)) : chosen(test) || test.level || passes(test, user, []) === wanted;
+  const found = rules.filter(rule => rule.scope === scope && rule.index !== shown && testsOf(rule).some(chosen) &&
+    (!rule.pattern || overlaps(row, rule.pattern.replace(/^[+#]/, wild => scope.endsWith("Sys") ? wild === "#" ? "$SYS/#" : "$SYS" : wild).split("/"))) &&
+    (rule.branches.some(branch => branch.allows && may(branch.if, true)) || rule.otherwise && rule.branches.every(branch => may(branch.if, false))));
+  return found.length === 0 ? [] : [el("h3", "", "Other rules that may let it in"),
+    stepwise(found, rule => el("li", "", ruleBlock("", rule.index)), VARIANTS, "more rule")];
+}
+
+function cellBlock(column, slot, user) {
   const cell = cells[cellAt(column, slot)], row = rowOf(slot), entry = cells[cellAt(column, CONNECT)];
-  const who = column.users ? [text(column.users[0][0]), " "] : [], blocks = [];
+  const who = user ? [text(user.shown), " "] : [], blocks = [];
   if (!opens(entry)) return [el("p", "", "Cannot connect."), ...shareBlock(entry.usual, rows[CONNECT])];
   if (cell.absent) return [el("p", "", "These clients have no name, group or attribute that could be this row's own level.")];
   if (cell.other[0]) {
-    const [fields, topic] = column.examples?.[slot] ?? data.base.examples[slot];
+    const [name, fields, topic] = layersOf(column).map(layer => layer.examples?.[slot]).find(Boolean);
     blocks.push(el("h3", "", `With a certain connection: ${WORDS[cell.other[0]]}`),
-      el("p", "", "For example ", who, fields ? ["with ", text(fields)] : "with no client id", row.scope ? "" : [" gets ", text(topic)], "."),
+      el("p", "", "For example ", name ? [text(show(name)), user && name !== user.name ? ", who has the same access, " : " "] : who, fields ? ["with ", text(fields)] : "with no client id", row.scope ? "" : [" gets ", text(show(topic))], "."),
       cell.other[0] === PARTIAL ? el("p", "", el("b", "", "That is one choice. Others may reach other topics of this row, or all of them."),
         " Ask ", el("code", "", "aclctl who"), " about a topic to be sure.") : null,
-      ...shareBlock(cell.other, row));
+      ...shareBlock(cell.other, row), ...row.scope === "Connect" ? [] : otherWays(user ?? clientOf(column === groups[0].columns[0] ? "" : data.stranger), slot, cell.other[1]));
     if (entry.usual[0] === NONE) return blocks;
     blocks.push(el("h3", "", `Otherwise: ${WORDS[cell.usual[0]]}`));
   }
   if (entry.usual[0] !== NONE) blocks.push(...shareBlock(cell.usual, row));
-  if (column.needs) blocks.push(el("p", "faint", "The Connect rules admit only some connections, such as ", who, "with ", text(column.needs), "."));
+  if (column.needs) blocks.push(el("p", "faint", "The Connect rules admit only some connections, such as ", column.users ? [text(show(column.users[0])), " "] : [], "with ", text(column.needs), "."));
   if (cell.doubt) blocks.push(el("h3", "", "There may be more"), el("p", "", DOUBTS[cell.doubt]));
   return blocks;
 }
@@ -160,16 +170,7 @@ function refusalBlock(slot) {
     found.length > VARIANTS ? el("p", "faint", `${count(found.length - VARIANTS, "more rule")} below the table.`) : null];
 }
 
-function memberList(users, step = NAMES_A_STEP) {
-  const list = el("ul", "members", users.slice(0, step).map(user => el("li", "", text(user.name), " ", text(user.traits, "faint"))));
-  if (users.length <= step) return list;
-  const more = button(`${count(users.length - step, "more user")}`, () => {
-    const rest = memberList(users.slice(step));
-    more.replaceWith(rest);
-    (rest.querySelector("button") ?? $("detail")).focus({ preventScroll: true });
-  });
-  return el("div", "", list, more);
-}
+const memberList = (members, step) => stepwise(members, user => el("li", "", text(user.shown), " ", text(user.traits, "faint")), step);
 
 function cellDetail(group, slot) {
   const row = rowOf(slot), [title, below] = titleOf(group);
@@ -182,12 +183,12 @@ function cellDetail(group, slot) {
   }
   const firstOf = columns => columns.values().next().value, all = [...variants.values()];
   return [
-    el("h2", "", title, group.users.length > 1 ? ` ${below}` : "", " ", markOf(cells[cellAt(firstOf(all[0]), slot)], row)),
+    el("h2", "", title, group.found.length > 1 ? ` ${below}` : "", " ", markOf(cells[cellAt(firstOf(all[0]), slot)], row)),
     el("p", "", row.scope ? "" : slot >= rows.length ? "receive " : "publish ", topicOf(row)),
     row.otherRoots ? el("p", "faint", "This row stands for every first level that starts with $ and has no row.") : null,
     ...all.slice(0, VARIANTS).flatMap(columns => [
       all.length > 1 ? [el("h3", "", "For"), memberList(group.found.filter(user => columns.has(user.column)), 3)] : [],
-      cellBlock(firstOf(columns), slot),
+      cellBlock(firstOf(columns), slot, group.found.find(user => columns.has(user.column))),
     ]),
     all.length > VARIANTS ? el("p", "faint", `Other users of the group have other rules, in ${count(all.length - VARIANTS, "more way")}. Search for one.`) : null,
     opens(cells[cellAt(firstOf(all[0]), slot)]) ? refusalBlock(slot) : null,
@@ -200,6 +201,9 @@ function groupDetail(group) {
   return [el("h2", "", `${count(group.users.length, "user")} with the same access`),
     part ? el("p", "faint", `Matching the search: ${group.found.length.toLocaleString("en")}`) : null, memberList(group.found)];
 }
+
+// revealDetail is for a narrow window, where the details are below the rest.
+const revealDetail = () => $("detail").scrollIntoView({ block: "nearest" });
 
 // choose moves the selection, and returns its table cell or null.
 function choose(y, x) {
@@ -246,7 +250,8 @@ $("grid").addEventListener("focusin", event => {
 });
 $("grid").addEventListener("click", event => {
   const at = placeOf(event);
-  if (at && choose(...at) && at[1] < 0) toggle(at[0]);
+  if (!at || !choose(...at)) return;
+  if (at[1] < 0) toggle(at[0]); else revealDetail();
 });
 $("grid").addEventListener("keydown", event => {
   if (!view.at || event.altKey || event.metaKey) return;
@@ -261,7 +266,7 @@ $("grid").addEventListener("keydown", event => {
     case "PageDown": y += 15; break;
     case "Home": x = y < 0 ? 0 : -1; break;
     case "End": x = last(); break;
-    case "Enter": case " ": if (x < 0) toggle(y); break;
+    case "Enter": case " ": if (x < 0) toggle(y); else return event.preventDefault(), revealDetail(); break;
     default: return;
   }
   event.preventDefault();
@@ -300,15 +305,14 @@ addEventListener("beforeprint", () => {
   const page = view.groups.slice(first, first + PRINTED_GROUPS), deciding = new Set(), tables = [];
   for (let i = 0; i < page.length; i += PRINTED_ACROSS) tables.push(el("table", "", tableOf(page.slice(i, i + PRINTED_ACROSS))));
   for (const column of page.flatMap(group => group.columns)) {
-    const all = expand(column, base);
-    for (const { usual, other } of view.shown.flatMap(row => [cells[all[slotOf(row, 0)]], cells[all[slotOf(row, 1)]]])) {
+    for (const { usual, other } of view.shown.flatMap(row => [0, 1].map(side => cells[cellAt(column, slotOf(row, side))]))) {
       for (const rule of [usual[1], usual[2], other[1], other[2]]) if (rule) deciding.add(rule);
     }
   }
-  $("printed").replaceChildren(el("div", "", el("p", "", statusOf(first, page)), tables, el("h2", "", "Users of these groups"),
+  $("printed").replaceChildren(el("div", "", el("p", "", statusOf(first, page)), $("table").hidden ? [] : [tables, el("h2", "", "Users of these groups"),
     page.filter(group => group.found.length > 0).map(group => [el("h3", "", titleOf(group)[0], " ", titleOf(group)[1]),
-      el("p", "", group.found.map((user, i) => [i > 0 ? ", " : "", text(user.name)]))]),
-    el("h2", "", "Rules that decide these cells"), [...deciding].map(rule => ruleBlock("", rule))));
+      el("p", "", group.found.map((user, i) => [i > 0 ? ", " : "", text(user.shown)]))]),
+    el("h2", "", "Rules that decide these cells"), [...deciding].map(rule => ruleBlock("", rule))]));
 });
 
 // ---- The rest of the page
@@ -330,4 +334,5 @@ $("findings").append(...findings.map(({ place, check, message, rule, note }) => 
 if (findings.length === 0) $("findings").append(el("li", "", "No findings."));
 if (data.moreFindings > 0) $("findings").append(el("li", "", `Left out: ${data.moreFindings.toLocaleString("en")} more. Run aclctl lint for all.`));
 
+$("overview").append(...overview().flat());
 search();

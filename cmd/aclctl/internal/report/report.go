@@ -7,9 +7,10 @@ package report
 
 import (
 	"crypto/sha256"
-	_ "embed"
+	"embed"
 	"encoding/base64"
 	"encoding/json"
+	"fmt"
 	"io"
 	"strings"
 
@@ -21,27 +22,24 @@ var (
 	skeleton string
 	//go:embed page.css
 	style string
-	//go:embed review.js
-	searching string
-	//go:embed page.js
-	showing string
+	//go:embed *.js
+	scripts embed.FS
 )
 
 // Limits keep the page small enough to open. It says what they leave out.
 type Limits struct {
 	review.Limits
-	Names    int // of users that are left out
 	Findings int
 	Source   int // bytes of one rule
 }
 
-// DefaultLimits leave room for 10,000 users and 1,000 rules.
-var DefaultLimits = Limits{review.Limits{Rows: 6_000, Runs: 1_500_000, Users: 100_000}, 10_000, 1_000, 4_000}
+// DefaultLimits leave room for 100,000 users with a rule for each.
+var DefaultLimits = Limits{review.Limits{Rows: 250_000, Users: 250_000, Cells: 5_000_000}, 1_000, 4_000}
 
 // A Report is what the page shows beside the review.
 type Report struct {
-	Facts    []Fact // about the inputs
-	Findings []Finding
+	Facts    []Fact           // about the inputs
+	Findings func() []Finding // or nil; it is not called for a review past the limits
 }
 
 // A Fact is a line of the page's head.
@@ -57,14 +55,25 @@ type Finding struct {
 // Write writes the page for r. It returns what the page cannot tell or leaves out of the
 // review, as the page says it.
 func (rep Report) Write(w io.Writer, r *review.Review, limits Limits) (gaps []string, err error) {
-	page := newPage(rep, r, limits)
+	page, err := newPage(rep, r, limits)
+	if err != nil {
+		return nil, fmt.Errorf("%w; ask aclctl who and aclctl access instead", err)
+	}
+	var script []byte
+	for _, name := range []string{"review.js", "ask.js", "search.js", "answers.js", "page.js"} {
+		part, err := scripts.ReadFile(name)
+		if err != nil {
+			return nil, err
+		}
+		script = append(script, part...)
+	}
 	data, err := json.Marshal(page) // which escapes "<", so that no text ends the element
 	if err != nil {
 		return nil, err
 	}
 	// A checkout may have changed the line endings, and a browser hashes the text with its own.
 	lines := strings.NewReplacer("\r\n", "\n")
-	css, js := lines.Replace(style), lines.Replace(searching+showing)
+	css, js := lines.Replace(style), lines.Replace(string(script))
 	_, err = strings.NewReplacer(
 		"{{style-hash}}", hashOf(css), "{{script-hash}}", hashOf(js), "{{style}}", css, "{{script}}", js, "{{data}}", string(data),
 	).WriteString(w, skeleton)

@@ -1,6 +1,7 @@
 package report
 
 import (
+	"bytes"
 	"flag"
 	"os"
 	"path/filepath"
@@ -34,7 +35,7 @@ func TestPage(t *testing.T) {
 		run  func(*testing.T, *browser)
 	}{
 		{"table", testTable}, {"search", testSearch}, {"keyboard", testKeyboard}, {"looks", testLooks}, {"choices", testChoices},
-		{"text", testText}, {"large", testLarge}, {"limits", testLimits},
+		{"text", testText}, {"large", testLarge}, {"limits", testLimits}, {"overview", testOverview}, {"ways", testWays}, {"against who", testAgainstWho},
 	} {
 		t.Run(test.name, func(t *testing.T) {
 			b.TB = t
@@ -63,6 +64,8 @@ func example(t *testing.T) []byte {
 	require.Empty(t, gaps)
 	return html
 }
+
+func just(findings ...Finding) func() []Finding { return func() []Finding { return findings } }
 
 func testTable(t *testing.T, b *browser) {
 	t.Helper()
@@ -94,61 +97,14 @@ func testTable(t *testing.T, b *browser) {
 	b.picture("review")
 }
 
-func testSearch(t *testing.T, b *browser) {
-	t.Helper()
-	b.open(example(t))
-	for query, head := range map[string]string{
-		"dev-17":                    "Topics|dev-17",
-		"OPERATOR":                  "Topics|ana",
-		"dev-13":                    "Topics|dev-13|dev-130",
-		"plant/1/temp":              "Topics|Via broker|ana|dashboard|lab",
-		"lab recipes":               "Topics|lab",
-		"$SYS/broker/uptime":        "Topics|Via broker|admin",
-		"devices/dev-7/telemetry/t": "Topics|Unlisted|Via broker|dev-7|ana",
-		"user:nobody":               "Topics",
-	} {
-		b.search(query)
-		assert.Equal(t, head, b.table()[0], query)
-	}
-	b.search("plant/1/temp")
-	assert.Len(t, b.table(), 2+3, "#, plant/# and plant/1/#")
-	assert.Contains(t, b.text("status"), "Not shown: 5 groups with no access there")
-	b.picture("search")
-
-	b.search("plant") // a group of users, and a topic
-	assert.Equal(t, "Topics|ana|dashboard|lab", b.table()[0])
-	b.click("#status button")
-	assert.Len(t, b.table(), 2+4)
-	b.search("stranger")
-	assert.Contains(t, b.text("status"), "No user matches")
-
-	html, _ := write(t, Report{}, review.New(analysistest.Load(t, decide.Abstain, `
-		DEFINE RULE Top WITH PRIORITY 1 FOR Publish TO TOPIC "+" IF USER IS "ana" THEN ALLOW
-		DEFINE RULE Below WITH PRIORITY 1 FOR Subscribe TO TOPIC "t/+" IF USER IS "bob" THEN ALLOW`), review.Options{}), DefaultLimits)
-	b.open(html)
-	for query, users := range map[string]string{"t/#": "ana|bob", "t/+": "bob", "t/x": "bob", "$share/g/t/x": "bob"} {
-		b.search(query)
-		assert.Equal(t, "Topics|Via broker|"+users, b.table()[0], query)
-	}
-
-	// A topic that only "#" has may be spelt like a piece of a row, or like one in another case.
-	html, _ = write(t, Report{}, review.New(analysistest.Load(t, decide.Abstain, `
-		DEFINE RULE All WITH PRIORITY 2 FOR Publish TO TOPIC "#" IF USER IS "ana" THEN ALLOW
-		DEFINE RULE Shut WITH PRIORITY 1 FOR Publish TO TOPIC "plant/valves/1" DENY`), review.Options{}), DefaultLimits)
-	b.open(html)
-	for _, query := range []string{"valves/1", "Plant/valves/1"} {
-		b.search(query)
-		assert.Equal(t, "Topics|Via broker|ana", b.table()[0], query)
-	}
-}
-
 func testKeyboard(t *testing.T, b *browser) {
 	t.Helper()
 	b.open(example(t))
 	focus := func() string { return b.eval("document.activeElement.id || document.activeElement.dataset.at") }
 	b.press("/")
 	assert.Equal(t, "search", focus())
-	b.press("Tab", "Tab") // past the button for more groups
+	b.eval(`$("later").focus()`)
+	b.press("Tab")
 	require.Equal(t, "0 -1", focus())
 	rows := len(b.table())
 	b.press("ArrowDown", "Enter")
@@ -201,11 +157,13 @@ func testLooks(t *testing.T, b *browser) {
 	assert.Equal(t, "true", b.eval("document.documentElement.scrollWidth <= innerWidth"), "the page does not scroll sideways")
 	assert.Equal(t, "Topics|Anonymous|Unlisted", b.table()[0], "turning the page skips no group that is out of sight")
 	b.picture("narrow")
+	b.click(`[data-at="0 1"]`)
+	assert.Equal(t, "true", b.eval(`$("detail").getBoundingClientRect().bottom <= innerHeight + 1`), "a cell's details come into view")
 }
 
 func testChoices(t *testing.T, b *browser) {
 	t.Helper()
-	html, gaps := write(t, Report{Findings: []Finding{{Place: "a.lot:2:13", Check: "tie", Message: "a tie", Rule: "Ana"}}},
+	html, gaps := write(t, Report{Findings: just(Finding{Place: "a.lot:2:13", Check: "tie", Message: "a tie", Rule: "Ana"})},
 		review.New(analysistest.Load(t, decide.Abstain, `
 		DEFINE RULE Ana WITH PRIORITY 1 FOR Publish TO TOPIC "t" IF USER IS "ana" THEN ALLOW
 		DEFINE RULE Bob WITH PRIORITY 1 FOR Publish TO TOPIC "t" IF USER IS "bob" THEN ALLOW
@@ -244,12 +202,12 @@ func testText(t *testing.T, b *browser) {
 	policy, err := analysis.Load(decide.Abstain, decide.File{Name: markup + "\u202e\x1b.lot", Data: []byte(`
 		DEFINE RULE A WITH PRIORITY 1 FOR Publish TO TOPIC "` + markup + `/\"/{user}/אב/גד" IF USER HAS "` + markup + `" THEN ALLOW`)})
 	require.NoError(t, err)
-	users := map[string]usersfile.User{markup: {Tags: []string{markup}}, "a\u202eb\x07": {}, "__proto__": {}, `"`: {}}
-	html, _ := write(t, Report{[]Fact{{"Policy", markup + "\u202e"}}, []Finding{{Place: markup, Message: markup + "\x1b", Rule: "A"}}},
+	users := map[string]usersfile.User{markup: {Tags: []string{markup}}, "a\u202eb\x07": {}, "__proto__": {}, `"`: {}, "דוד כהן": {}, "علی\u200cرضا": {}}
+	html, _ := write(t, Report{[]Fact{{"Policy", markup + "\u202e"}}, just(Finding{Place: markup, Message: markup + "\x1b", Rule: "A"})},
 		review.New(analysistest.WithUsers(policy, users), review.Options{}), DefaultLimits)
 	address := b.open(html)
 	b.click(`[data-at="-1 6"]`)
-	assert.Regexp(t, `(?s)"\\"".*__proto__.*"a\\u202eb\\a"`, b.text("detail"))
+	assert.Regexp(t, `(?s)"\\"".*__proto__.*"a\\u202eb\\u0007"`, b.text("detail"))
 	b.search(markup)
 	b.click(`[data-at="1 0"]`)
 	b.picture("text")
@@ -257,10 +215,16 @@ func testText(t *testing.T, b *browser) {
 		assert.Contains(t, b.eval("$("+quote(id)+").textContent"), markup[:30], id)
 	}
 	assert.Contains(t, b.text("grid"), `/"{user}"/`)
-	assert.NotRegexp(t, "[\u202e\x1b\x07]", b.eval("document.body.textContent"))
+	assert.NotRegexp(t, "[\u202e\x1b\x07]", b.eval(`[...document.querySelectorAll("body > :not(script)")].map(node => node.textContent).join("")`))
 	assert.Equal(t, "0 2", b.eval(`document.images.length + " " + document.scripts.length`))
 	assert.Equal(t, "true", b.eval(`(([a, b]) => a.offsetLeft < b.offsetLeft)($("grid").querySelectorAll("tbody bdi"))`),
 		"levels in a script that runs from the right stay in their order")
+	for _, name := range []string{"דוד כהן", "علی\u200cرضا"} {
+		b.search(name)
+		assert.Equal(t, name, b.eval(`$("grid").querySelector("thead bdi").textContent`), "a name is one run of text, and is found as it is shown")
+	}
+	b.search(`"a\u202eb\u0007"`)
+	assert.Contains(t, b.text("status"), "About the user")
 	assert.Equal(t, []string{address}, b.requests)
 	require.Empty(t, b.errors)
 
@@ -290,28 +254,47 @@ func testLarge(t *testing.T, b *browser) {
 	assert.Contains(t, b.table(), "devices/dev-198/config/#|full|–")
 	assert.Contains(t, b.text("status"), "Not shown: 199 rows with no access")
 	b.search("devices/dev-77/config/x")
-	assert.Equal(t, "Topics|Via broker|dev-77", b.table()[0])
+	assert.Equal(t, []string{"dev-77"}, b.holders("receive"))
 }
 
 func testLimits(t *testing.T, b *browser) {
 	t.Helper()
-	limits := Limits{review.Limits{Rows: 10, Users: 15, Runs: 1000}, 100, 1, 40}
-	html, gaps := write(t, Report{Findings: make([]Finding, 3)}, sites[0].review(t, 30, 20), limits)
-	require.Len(t, gaps, 2)
+	limits := Limits{review.Limits{Rows: 100, Users: 30, Cells: 250}, 1, 40}
+	html, gaps := write(t, Report{Findings: just(make([]Finding, 3)...)}, sites[1].review(t, 30, 20), limits)
+	require.Len(t, gaps, 1)
 	b.open(html)
-	assert.Regexp(t, `(?s)not complete.*Users left out.*: 15, from dev-15 on.*Rows left out at the limit of 10`, b.text("gaps"))
+	assert.Regexp(t, `(?s)not complete.*Users left out`, b.text("gaps"))
 	assert.Contains(t, b.text("findings"), "Left out: 2 more")
-	b.click(`[data-at="0 6"]`)
+	b.click(`[data-at="0 4"]`)
 	assert.Regexp(t, `and \d+ more bytes`, b.text("detail"))
 	b.search("dev-29")
-	assert.Contains(t, b.text("status"), "Left out of this page: 1 matching user")
-	b.search("nobody")
-	assert.Contains(t, b.text("status"), "some are left out")
+	assert.Contains(t, b.text("status"), "This user is left out")
+}
+
+func TestRefusesPastItsLimits(t *testing.T) {
+	var out bytes.Buffer
+	_, err := Report{}.Write(&out, sites[0].review(t, 30, 20), Limits{Limits: review.Limits{Rows: 100, Users: 29}})
+	require.ErrorContains(t, err, "30 users, and the limits are 100 and 29")
+	assert.Zero(t, out.Len())
+}
+
+// Work is counted in steps, so this is the same on every machine.
+func TestWorkFollowsTheJob(t *testing.T) {
+	for _, s := range sites {
+		work := func(n int) int {
+			r := s.review(t, n, n)
+			before := r.Work
+			_, gaps := write(t, Report{}, r, DefaultLimits)
+			require.Empty(t, gaps, s.name)
+			return before - r.Work
+		}
+		assert.Less(t, work(600), 8*work(150), s.name)
+	}
 }
 
 func TestRoomRunsOut(t *testing.T) {
 	limits := DefaultLimits
-	limits.Runs = 600
+	limits.Cells = 600
 	_, gaps := write(t, Report{}, sites[1].review(t, 200, 20), limits)
 	require.Len(t, gaps, 1)
 	assert.Contains(t, gaps[0], "Users left out")

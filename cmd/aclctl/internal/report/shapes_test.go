@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"math/rand/v2"
+	"os"
 	"strconv"
 	"strings"
 	"testing"
@@ -14,11 +15,12 @@ import (
 	"github.com/topicacl/topicacl/internal/analysis/analysistest"
 	"github.com/topicacl/topicacl/internal/analysis/review"
 	"github.com/topicacl/topicacl/internal/files/usersfile"
+	"github.com/topicacl/topicacl/internal/limit"
 	"github.com/topicacl/topicacl/internal/program/request"
 )
 
 // A site is a way to write a large policy. In its texts, N is the number of a rule, S is that
-// modulo 30, and OP is Publish or Subscribe. User i has the name "dev-i".
+// modulo 30, H is it in hexadecimal, and OP is Publish or Subscribe. User i has the name "dev-i".
 type site struct {
 	name         string
 	common, rule string
@@ -49,6 +51,12 @@ var sites = []site{
 	{name: "free-ids", rule: byID, common: ownTopics},
 	{name: "tied-ids", rule: byID,
 		common: `DEFINE RULE OwnId WITH PRIORITY 1 FOR Connect IF CLIENTID IS USER OR CLIENTID STARTS WITH USER + ":" THEN ALLOW`},
+	{name: "own-ids-tied", rule: `OP TO TOPIC "apps/S/app-N/+/#" IF CLIENTID IS TOPIC POSITION 4 THEN ALLOW`,
+		common: `DEFINE RULE OwnId WITH PRIORITY 1 FOR Connect IF CLIENTID STARTS WITH USER + ":" THEN ALLOW`},
+	{name: "prefix-per-user", rule: `Connect IF USER IS "dev-N" AND CLIENTID STARTS WITH "unit-N-" THEN ALLOW`,
+		common: `DEFINE RULE Own WITH PRIORITY 1 FOR Publish TO TOPIC "devices/+/#" IF CLIENTID IS TOPIC POSITION 2 THEN ALLOW`},
+	{name: "addresses", rule: `OP TO TOPIC "sites/S/line-N/#" IF ADDRESS IN "fd00::H:0/112" THEN ALLOW`},
+	{name: "one-topic", rule: `OP TO TOPIC "news/#" IF USER IS "dev-N" THEN ALLOW`},
 	{name: "regexes", rule: `OP TO TOPIC "sites/S/line-N/#" IF USER MATCHES REGEX "^dev-N[0-9]$" THEN ALLOW`},
 	{name: "teams-by-address", rule: byTeam, user: inGroups,
 		common: `DEFINE RULE Inside WITH PRIORITY 1 FOR Publish IF ADDRESS NOT IN "10.0.0.0/8" THEN DENY`},
@@ -59,7 +67,7 @@ func (s site) review(tb testing.TB, users, rules int) *review.Review {
 	var text strings.Builder
 	fmt.Fprintln(&text, s.common)
 	for n := range rules {
-		body := strings.NewReplacer("-N", fmt.Sprint("-", n), "/S/", fmt.Sprintf("/site-%d/", n%30), "OP TO", []string{"Publish TO", "Subscribe TO"}[n%2])
+		body := strings.NewReplacer("-N", fmt.Sprint("-", n), "/S/", fmt.Sprintf("/site-%d/", n%30), "::H", fmt.Sprintf("::%x:%x", n>>16, n&0xffff), "OP TO", []string{"Publish TO", "Subscribe TO"}[n%2])
 		fmt.Fprintf(&text, "DEFINE RULE Rule%d WITH PRIORITY 50 FOR %s\n", n, body.Replace(s.rule))
 	}
 	listed, random := map[string]usersfile.User{}, rand.New(rand.NewPCG(1, 2))
@@ -81,51 +89,64 @@ func write(tb testing.TB, rep Report, r *review.Review, limits Limits) (html []b
 	return out.Bytes(), gaps
 }
 
-// BenchmarkPage times the review of 10,000 users and 1,000 rules, from the policy's text to the
+// eachSize runs a sub-benchmark for each site, with so many users and as many rules.
+func eachSize(b *testing.B, run func(b *testing.B, s site, n int)) {
+	b.Helper()
+	for _, s := range sites {
+		for _, n := range []int{1_000, 10_000, 100_000} {
+			if s.name != "regexes" || n <= limit.Regexes {
+				b.Run(fmt.Sprintf("%s/%d", s.name, n), func(b *testing.B) { run(b, s, n) })
+			}
+		}
+	}
+}
+
+// BenchmarkPage times a review, from the policy's text to the
 // page. Then it has Chromium load that, and takes the slowest of some searches, with their layout.
 func BenchmarkPage(b *testing.B) {
-	for _, s := range sites {
-		b.Run(s.name, func(b *testing.B) {
-			var html []byte
-			for range b.N {
-				var gaps []string
-				html, gaps = write(b, Report{}, s.review(b, 10_000, 1_000), DefaultLimits)
-				require.Empty(b, gaps)
-			}
-			b.StopTimer()
-			b.ReportMetric(float64(len(html))/1e6, "MB")
-			tab := newBrowser(b)
-			tab.open(html)
-			for unit, expression := range map[string]string{
-				"groups":  "groups.length",
-				"load-ms": `performance.getEntriesByType("navigation")[0].loadEventStart`,
-				"search-ms": `Math.max(...["d", "dev-4242", "team-7", "site-3/", "+/+/#", "sites/site-7/line-7/x", "dev-1 site", ""].map(query => {
+	eachSize(b, func(b *testing.B, s site, n int) {
+		b.Helper()
+		var html []byte
+		for range b.N {
+			var gaps []string
+			html, gaps = write(b, Report{}, s.review(b, n, n), DefaultLimits)
+			require.Empty(b, gaps)
+		}
+		b.StopTimer()
+		b.ReportMetric(float64(len(html))/1e6, "MB")
+		if os.Getenv("TOPICACL_TEST_CHROMIUM") == "" {
+			return
+		}
+		tab := newBrowser(b)
+		tab.open(html)
+		for unit, expression := range map[string]string{
+			"groups":  "groups.length",
+			"load-ms": `performance.getEntriesByType("navigation")[0].loadEventStart`,
+			"search-ms": `Math.max(...["d", "dev-4242", "group=team-7", "news/today", "+/+/#", "sites/site-7/line-7/x", "dev-1 devices/dev-1/x", ""].map(query => {
 					const start = performance.now();
 					$("search").value = query;
 					search();
 					return $("grid").offsetHeight && performance.now() - start;
 				}))`,
-			} {
-				value, err := strconv.ParseFloat(tab.eval(expression), 64)
-				require.NoError(b, err)
-				b.ReportMetric(value, unit)
-			}
-			tab.picture(s.name)
-			require.Empty(b, tab.errors)
-		})
-	}
+		} {
+			value, err := strconv.ParseFloat(tab.eval(expression), 64)
+			require.NoError(b, err)
+			b.ReportMetric(value, unit)
+		}
+		tab.picture(s.name)
+		require.Empty(b, tab.errors)
+	})
 }
 
 // BenchmarkWho times the broadest question about the same policies.
 func BenchmarkWho(b *testing.B) {
-	for _, s := range sites {
-		b.Run(s.name, func(b *testing.B) {
-			for range b.N {
-				found, err := s.review(b, 10_000, 1_000).Who(request.Request{Op: request.Publish, Topic: "#"})
-				require.NoError(b, err)
-				require.NotEmpty(b, found.Holders)
-				require.Zero(b, len(found.Doubts)) //nolint:testifylint // Empty would print them all
-			}
-		})
-	}
+	eachSize(b, func(b *testing.B, s site, n int) {
+		b.Helper()
+		for range b.N {
+			found, err := s.review(b, n, n).Who(request.Request{Op: request.Publish, Topic: "#"})
+			require.NoError(b, err)
+			require.NotEmpty(b, found.Holders)
+			require.Zero(b, len(found.Doubts)) //nolint:testifylint // Empty would print them all
+		}
+	})
 }
