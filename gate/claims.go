@@ -6,6 +6,11 @@ package gate
 type Claims struct {
 	Tags, Groups []string
 	Attributes   map[string]string
+	// Holder tells apart clients that have one user name, for [Client.Take]. [Gate.Certify] sets it, and
+	// with [Options.CertFields] a client without one is denied everything.
+	Holder string
+
+	fault string // of the certificate
 }
 
 // CheckClaims is for a broker with [Options.GivesClaims] and no users file, whose clients may lack some

@@ -37,7 +37,7 @@ type Client struct {
 	rules     *decide.Client
 	admission *decide.Client // for Connect rules; usually the same
 	quiet     bool
-	longNames bool
+	suspect   bool // It may be one that cannot be judged.
 	outcome   Outcome
 	logged    loglimit.Source
 	shared    *shared
@@ -60,7 +60,8 @@ func (g *Gate) Client(who Identity) *Client {
 	if c := who.Claims; c != nil {
 		identity.Tags, identity.Groups, identity.Attributes = c.Tags, c.Groups, c.Attributes
 	}
-	c := &Client{gate: g, longNames: address > usualNames, shared: &shared{who: who}}
+	c := &Client{gate: g, shared: &shared{who: who}}
+	c.suspect = address > usualNames || c.uncertified() != ""
 	if c.logged = logSource(identity); g.recorder != nil {
 		c.shared.source = sourceOf(&who)
 	}
@@ -102,9 +103,10 @@ func (c *Client) Quiet() *Client {
 }
 
 // Rules returns the engine's own client, for other scopes and to learn which rule decides. That does
-// none of the gate's work. It is nil while the client's names are too long to be judged.
+// none of the gate's work. It is nil while the client's names are too long to be judged, or if
+// [Options.CertFields] refuses the client.
 func (c *Client) Rules() *decide.Client {
-	if c.tooLong() {
+	if c.barred() {
 		return nil
 	}
 	return c.rules
@@ -115,16 +117,26 @@ func (c *Client) Rules() *decide.Client {
 func (c *Client) Connect() bool { return c.record(OpConnect, "", c.connect()) }
 
 func (c *Client) connect() decide.Decision {
-	if c.tooLong() {
+	if c.barred() {
 		return decide.Decision{}
 	}
 	return c.admission.Connect()
 }
 
-// Take reports whether the client may resume or end the session that exists under its id, which the
-// user owner has made. Only that user may, unless [Options.AllowTakeover] is set.
+// Owner returns whose the client's session is: the user name, and any [Claims.Holder].
+func (c *Client) Owner() string {
+	who := &c.shared.who
+	if who.Claims == nil || who.Claims.Holder == "" {
+		return who.User
+	}
+	return who.User + "\x00" + who.Claims.Holder // MQTT allows no null character in a name.
+}
+
+// Take reports whether the client may resume or end the session that exists under its id, given the
+// [Client.Owner] of the client that made it. Only the same owner may, unless [Options.AllowTakeover] is set.
+// A session made without a [Claims.Holder] belongs to its user.
 func (c *Client) Take(owner string) bool {
-	return owner == c.shared.who.User || c.gate.options.AllowTakeover || c.Deny(OpConnect, "", "another-users-session")
+	return owner == c.shared.who.User || owner == c.Owner() || c.gate.options.AllowTakeover || c.Deny(OpConnect, "", "another-users-session")
 }
 
 // Publish reports whether the client may send a message to a topic, given after any alias is resolved.
@@ -143,7 +155,7 @@ func (c *Client) Publish(topic string, retain bool) bool {
 }
 
 // usual reports whether a check is the engine's alone. Those run without further calls.
-func (c *Client) usual(topic string) bool { return !c.longNames && topic != "" && topic[0] != '$' }
+func (c *Client) usual(topic string) bool { return !c.suspect && topic != "" && topic[0] != '$' }
 
 // Will reports whether the client may leave a will on a topic. Ask when the will falls due.
 func (c *Client) Will(topic string, retain bool) bool {

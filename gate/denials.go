@@ -1,6 +1,7 @@
 package gate
 
 import (
+	"cmp"
 	"hash/maphash"
 	"strings"
 
@@ -48,8 +49,8 @@ func (c *Client) record(op Op, topic string, d decide.Decision) bool {
 func (c *Client) conclude(op Op, topic string, retain bool, d decide.Decision) bool {
 	if c.count(op, d.Allowed(), d) {
 		reason := d.Reason().String()
-		if c.tooLong() {
-			reason = tooCostly
+		if c.barred() {
+			reason = cmp.Or(c.uncertified(), tooCostly)
 		}
 		c.logDenial(op, topic, reason, d.Rule())
 	}

@@ -80,6 +80,9 @@ func (c *Client) Refused(filters iter.Seq[string]) iter.Seq[string] {
 }
 
 func (c *Client) refuses(filter string) (decide.Decision, bool) {
+	if c.uncertified() != "" { // It receives nothing, and the session's owner may yet return.
+		return decide.Decision{}, false
+	}
 	if c.gate.wholeGroup(filter) {
 		return c.refusesPart(filter)
 	}

@@ -39,6 +39,10 @@ type Options struct {
 	// GivesClaims, if set, reports whether the broker gives clients [Claims]. Unless it does, or there
 	// is a users file, a Policy is refused if a denial in it needs a tag, a group or an attribute.
 	GivesClaims func() bool
+	// CertFields, such as "O=tenant,OU=groups", says which fields of a client's certificate become which
+	// attribute, or its groups or tags. The fields are CN, O, OU and serialNumber of the subject, serial,
+	// DNS and URI. Each client then needs the claims of [Gate.Certify], and denials may rely on those.
+	CertFields string
 
 	// RefusePartial refuses a filter of which only a part may be received. A broker that cannot ask
 	// [Client.Receive] about each delivery must set it.
@@ -81,6 +85,8 @@ type Gate struct {
 	watched  *xsync.MapOf[*watch, struct{}]
 	stops    []func()
 
+	certFields []certMapping // or nil
+
 	_       [64]byte // keeps the denials' writes off the lines that every check reads
 	denials [ops]loglimit.Limiter
 }
@@ -101,15 +107,18 @@ func New(engine *decide.Engine, o Options) (*Gate, error) {
 	for op := range ops {
 		g.denials[op].Log, g.denials[op].Op = o.Log, op.String()
 	}
+	var err error
+	if g.certFields, err = parseCertFields(o.CertFields); err != nil {
+		return nil, err
+	}
 	if o.Policy != "" {
-		g.files = &store.Files{Policy: o.Policy, Users: o.Users, Watch: o.Watch, Claims: o.GivesClaims, Engine: engine, Log: o.Log}
+		g.files = &store.Files{Policy: o.Policy, Users: o.Users, Watch: o.Watch, Claims: o.GivesClaims, Given: g.Certifies, Engine: engine, Log: o.Log}
 		if err := g.files.Reload(); err != nil {
 			return nil, err
 		}
 		g.stops = append(g.stops, g.files.Close)
 	}
 	if o.Record != "" {
-		var err error
 		if g.recorder, err = record.Open(o.Record, o.Log); err != nil {
 			g.Close()
 			return nil, fmt.Errorf("open the record: %w", err)

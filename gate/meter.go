@@ -44,7 +44,10 @@ const (
 	regexSteps = 2_000_000
 )
 
-func (c *Client) tooLong() bool { return c.longNames && c.regexSteps() > regexSteps }
+// barred reports whether the client is denied everything, whatever the rules say.
+func (c *Client) barred() bool {
+	return c.suspect && (c.uncertified() != "" || c.regexSteps() > regexSteps)
+}
 
 func (c *Client) regexSteps() int64 {
 	return int64(len(c.shared.who.User)+len(c.shared.who.ClientID)) * int64(c.gate.engine.Stats().RegexSize)

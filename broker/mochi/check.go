@@ -15,7 +15,7 @@ import (
 func (h *hook) identity(cl *mqtt.Client) gate.Identity {
 	user := unsafe.String(unsafe.SliceData(cl.Properties.Username), len(cl.Properties.Username))
 	who := gate.Identity{User: user, ClientID: cl.ID, Address: cl.Net.Remote}
-	if h.identify != nil {
+	if h.hasClaims() {
 		who.Claims = h.claims.of(cl)
 	}
 	return who

@@ -31,6 +31,30 @@ func (h *Hook) Identify(claimsOf func(cl *mqtt.Client, connect packets.Packet) (
 	h.hook.identify = claimsOf
 }
 
+func (h *hook) hasClaims() bool { return h.identify != nil || h.certifies }
+
+// learnClaims notes those of a new connection. Where both have an attribute, its certificate wins.
+func (h *hook) learnClaims(cl *mqtt.Client, connect packets.Packet) error {
+	var all gate.Claims
+	if h.certifies {
+		all = *h.gate.Certify(verifiedCertificate(cl.Net.Conn))
+	}
+	if h.identify != nil {
+		given, err := h.identify(cl, connect)
+		if err != nil {
+			return err
+		}
+		attributes := map[string]string{}
+		maps.Copy(attributes, given.Attributes)
+		maps.Copy(attributes, all.Attributes)
+		all.Tags, all.Groups, all.Attributes = slices.Concat(all.Tags, given.Tags), slices.Concat(all.Groups, given.Groups), attributes
+	}
+	if h.hasClaims() {
+		h.claims.set(cl, all)
+	}
+	return nil
+}
+
 // A claimsTable keeps each client's claims for as long as the server keeps the client, which
 // no event tells: it drops without a word one that it refuses, or whose session is taken over.
 type claimsTable struct {
@@ -44,11 +68,8 @@ type claimsEntry struct {
 
 func newClaimsTable() *claimsTable { return &claimsTable{xsync.NewMapOf[uintptr, *claimsEntry]()} }
 
-func (t *claimsTable) set(cl *mqtt.Client, c Claims) {
-	entry := &claimsEntry{
-		gate.Claims{Tags: slices.Clone(c.Tags), Groups: slices.Clone(c.Groups), Attributes: maps.Clone(c.Attributes)},
-		weak.Make(cl),
-	}
+func (t *claimsTable) set(cl *mqtt.Client, c gate.Claims) {
+	entry := &claimsEntry{c, weak.Make(cl)}
 	t.byAddress.Store(address(cl), entry)
 	runtime.AddCleanup(cl, func(at uintptr) {
 		t.byAddress.Compute(at, func(now *claimsEntry, ok bool) (_ *claimsEntry, remove bool) { return now, !ok || now == entry })

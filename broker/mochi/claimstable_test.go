@@ -7,13 +7,15 @@ import (
 
 	mqtt "github.com/mochi-mqtt/server/v2"
 	"github.com/stretchr/testify/assert"
+
+	"github.com/topicacl/topicacl/gate"
 )
 
 func TestClaimsGoWithTheirClient(t *testing.T) {
 	table, kept := newClaimsTable(), new(mqtt.Client)
-	table.set(kept, Claims{Tags: []string{"kept"}})
+	table.set(kept, gate.Claims{Tags: []string{"kept"}})
 	for range 1000 {
-		table.set(new(mqtt.Client), Claims{Tags: []string{"gone"}})
+		table.set(new(mqtt.Client), gate.Claims{Tags: []string{"gone"}})
 	}
 	assert.Eventually(t, func() bool {
 		runtime.GC()

@@ -24,12 +24,8 @@ func (h *hook) OnConnect(cl *mqtt.Client, pk packets.Packet) error {
 	cl.Properties.Props.TopicAliasMaximum = 0
 
 	disarmSocketName(cl)
-	if h.identify != nil {
-		claims, err := h.identify(cl, pk)
-		if err != nil {
-			return errors.Join(err, h.refuse(cl, packets.ErrBadUsernameOrPassword))
-		}
-		h.claims.set(cl, claims)
+	if err := h.learnClaims(cl, pk); err != nil {
+		return errors.Join(err, h.refuse(cl, packets.ErrBadUsernameOrPassword))
 	}
 	c := h.gate.Client(h.identity(cl)).WithOutcome(gate.Pending)
 	will := cl.Properties.Will

@@ -31,6 +31,9 @@ type Options struct {
 	Users string
 	// Watch reloads the two files when they change.
 	Watch bool
+	// CertFields is [gate.Options.CertFields], such as "O=tenant,OU=groups". Every client then needs a
+	// certificate that its listener's TLS configuration has verified.
+	CertFields string
 
 	// Fleet, in place of the files, has the hook follow a fleet's policy and users.
 	// Rule commands are then refused, and each revision has its own MissingElse.
@@ -74,8 +77,9 @@ type hook struct {
 	serving         atomic.Bool
 	storedAddresses map[string]string // by client id, until then
 
-	identify func(*mqtt.Client, packets.Packet) (Claims, error)
-	claims   *claimsTable
+	identify  func(*mqtt.Client, packets.Packet) (Claims, error)
+	claims    *claimsTable
+	certifies bool
 
 	// These hold the clients whose SUBSCRIBE, or PUBLISH with the retain flag, is being processed.
 	subscribing *clientMap[map[string]bool] // to its filters, and whether it had each
@@ -104,7 +108,7 @@ func Add(server *mqtt.Server, options Options) (*Hook, error) {
 		return nil, err
 	}
 	h := &hook{
-		server: server, hooks: hooks, claims: newClaimsTable(),
+		server: server, hooks: hooks, claims: newClaimsTable(), certifies: options.CertFields != "",
 		subscribing: newClientMap[map[string]bool](), retaining: newClientMap[struct{}](),
 		outboxes: xsync.NewMapOf[*mqtt.Client, *outbox](), heirs: xsync.NewMapOf[*mqtt.Client, *outbox](),
 		arrivals: arrivals{byID: map[string]*mqtt.Client{}},
@@ -131,7 +135,7 @@ func Add(server *mqtt.Server, options Options) (*Hook, error) {
 func (h *hook) config(o Options) source.Config {
 	return source.Config{Fleet: o.Fleet, Engine: o.Engine, MissingElse: o.MissingElse, Options: gate.Options{
 		Policy: o.Policy, Users: o.Users, Watch: o.Watch, RefusePartial: o.RefusePartial, AllowTakeover: o.AllowTakeover, Count: o.Count,
-		Audit: o.Audit, Record: o.Record,
+		Audit: o.Audit, Record: o.Record, CertFields: o.CertFields,
 		CommandTopic: commandTopic, ReplyTopic: replyTopic, Log: h.server.Log.With("hook", h.ID()),
 		GivesClaims: func() bool { return !h.serving.Load() || h.identify != nil }, // Identify comes after Add.
 	}}

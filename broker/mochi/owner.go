@@ -78,6 +78,7 @@ func hasEnded(cl *mqtt.Client) bool {
 // connect and have the session old, which may be nil.
 func (h *hook) mayEnter(cl, old *mqtt.Client) bool {
 	c := h.client(cl)
+	h.noteOwner(cl, c.Owner())
 	switch {
 	case !c.Quiet().Connect() && !c.Connect(): // for the log and the counters
 		return false
@@ -87,7 +88,7 @@ func (h *hook) mayEnter(cl, old *mqtt.Client) bool {
 		h.discard(old)
 		return true
 	}
-	return c.Take(string(old.Properties.Username))
+	return c.Take(h.ownerOf(old))
 }
 
 // refusedID is no client's, since MQTT allows no null character.

@@ -21,7 +21,7 @@ func (h *hook) restoreAddress(cl *mqtt.Client) {
 // cannotJudge reports whether a session has lost its claims or its address in storage. Then
 // all is queued for it, and judged only as it is sent.
 func (h *hook) cannotJudge(cl *mqtt.Client) bool {
-	return isRestored(cl) && (h.identify != nil || cl.Net.Remote == "")
+	return isRestored(cl) && (h.hasClaims() || cl.Net.Remote == "")
 }
 
 // OnStarted comes when the sessions from storage are there, and it is too late for [Hook.Identify].

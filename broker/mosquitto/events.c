@@ -9,6 +9,7 @@
 #include <string.h>
 
 #include "_cgo_export.h"
+#include "certificate.h"
 #include "events.h"
 #include "signals.h"
 #include "v21.h"
@@ -87,6 +88,7 @@ static struct request request_for(void *instance, const struct mosquitto *client
 	if (!r.elsewhere) {
 		before_go();
 		r.restored = !address && mosquitto_client_protocol_version(client) == 0;
+		r.certificate = topicacl_certificate(client);
 		r.leaving = client == leaving;
 		if (access != MOSQ_ACL_READ) {
 			leaving = NULL;

@@ -37,7 +37,7 @@ func init() {
 }
 
 var (
-	instances = plugin.Instances{Args: os.Args, Retained: &retained, Wake: func() { C.topicacl_wake() }}
+	instances = plugin.Instances{Args: os.Args, Retained: &retained, ReadCertificates: readCertificates, Wake: func() { C.topicacl_wake() }}
 	queue     = plugin.NewLogQueue(func() { C.topicacl_wake() })
 	log       = queue.Logger()
 )
@@ -126,6 +126,7 @@ func topicaclEnforce(present C.uintptr_t, wait C.bool) {
 //
 //export topicaclFlush
 func topicaclFlush() C.bool {
+	instances.SaveHolders()
 	replies, more := commands.Take()
 	for _, reply := range replies {
 		publish(reply.ID, plugin.ReplyTopic, reply.Payload, false)

@@ -17,6 +17,7 @@
 // lengths are taken in C because a call from Go back into C costs more than a check.
 struct request {
 	uintptr_t instance, connection;
+	uintptr_t certificate; // see topicacl_certificate
 	const char *user, *id, *address, *topic;
 	size_t user_len, id_len, address_len, topic_len;
 	const void *payload;

@@ -24,7 +24,11 @@ func clientsOf(r *C.struct_request) *clients.Cache {
 }
 
 func identityOf(r *C.struct_request) gate.Identity {
-	return gate.Identity{User: view(r.user, r.user_len), ClientID: view(r.id, r.id_len), Address: view(r.address, r.address_len)}
+	who := gate.Identity{User: view(r.user, r.user_len), ClientID: view(r.id, r.id_len), Address: view(r.address, r.address_len)}
+	if certificatesOf(r) != nil {
+		who.Claims = claimsOf(r, who)
+	}
+	return who
 }
 
 func clientOf(r *C.struct_request) *gate.Client {
@@ -82,6 +86,8 @@ func topicaclCheck(r *C.struct_request) C.int {
 	}
 	var answer C.int
 	switch {
+	case r.access == C.MOSQ_ACL_READ && cannotJudge(r, c):
+		answer = code(true)
 	case plugin.OthersControl(topic):
 		answer = checkControl(r, c, topic)
 	case r.access == C.MOSQ_ACL_WRITE:
@@ -182,6 +188,9 @@ func topicaclAdmit(r *C.struct_request, arrives *C.bool) C.bool {
 	if bool(r.restored) || !bool(r.elsewhere) && sessions.Has(who, uintptr(r.connection)) {
 		return true
 	}
+	if r.certificate == 0 { // What is remembered is an earlier connection's.
+		who.Claims = nil
+	}
 	c := gateOf(r).Client(who).WithOutcome(gate.Pending)
 	if r.user != nil && instances.Setup(plugin.Handle(r.instance)).NoPasswords {
 		return C.bool(c.Deny(gate.OpConnect, "", "no-password_file-or-plugin-vouches-for-user-names"))
@@ -202,6 +211,10 @@ func topicaclConnected(r *C.struct_request) {
 
 //export topicaclDisconnected
 func topicaclDisconnected(r *C.struct_request) {
+	if cs := certificatesOf(r); cs != nil {
+		identityOf(r) // This is the last chance to read its certificate.
+		cs.Disconnected(uintptr(r.connection), r.certificate != 0)
+	}
 	commands.Disconnected(uintptr(r.connection))
 	sessions.Disconnected(view(r.id, r.id_len), uintptr(r.connection))
 	clientsOf(r).Forget(uintptr(r.connection), view(r.id, r.id_len))

@@ -21,7 +21,7 @@ func (f *Files) Missing() labels.Missing {
 func (f *Files) checkLabels(policy decide.File, users *decide.File) (labels.Missing, error) {
 	missing, err := labels.Check([]decide.File{policy}, users)
 	if f.Claims == nil || !f.Claims() {
-		err = errors.Join(err, missing.Unless(nil))
+		err = errors.Join(err, missing.Unless(f.Given))
 	}
 	return missing, err
 }

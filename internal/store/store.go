@@ -33,6 +33,8 @@ type Files struct {
 	Log           *slog.Logger
 	Claims        func() bool // if set, reports whether the broker may itself give clients labels
 
+	Given func(kind, name string) bool // if set, reports whether it gives every client this label
+
 	missing atomic.Pointer[labels.Missing] // of the last load
 
 	watcher *watch.Watcher // from the first load on; it guards the rest

@@ -98,7 +98,7 @@ func (b *broker) enter(s *session) bool {
 	defer b.mu.Unlock()
 	id := s.client.Identity().ClientID
 	if old := b.sessions[id]; old != nil {
-		if !s.client.Take(old.client.Identity().User) {
+		if !s.client.Take(old.client.Owner()) {
 			return false
 		}
 		_ = old.conn.Close()

@@ -19,6 +19,7 @@ type flags struct {
 	options.Settings
 	listen          string
 	tlsCert, tlsKey string
+	tlsClientCA     string
 	passwords       string
 	anonymous       bool
 }
@@ -41,6 +42,7 @@ retained messages in memory. It reloads its files when they change, and on SIGHU
 	set.BoolVar(&f.anonymous, "allow-anonymous", false, "admit clients that give no user name")
 	set.StringVar(&f.tlsCert, "tls-cert", "", "a PEM `file` of a certificate, to take MQTT over TLS only")
 	set.StringVar(&f.tlsKey, "tls-key", "", "a PEM `file` of that certificate's key")
+	daemon.Text(set, &f.tlsClientCA, "tls-client-ca", "a PEM `file` of the authorities of which every client must have a certificate")
 	cmd.MarkFlagsRequiredTogether("tls-cert", "tls-key")
 	finish := daemon.Register(set, &f.Settings, true)
 
@@ -57,6 +59,10 @@ func (f *flags) check() error {
 	switch {
 	case f.passwords == "" && !f.anonymous:
 		return errors.New("no one could connect: give --passwords, --allow-anonymous or both")
+	case f.tlsClientCA != "" && f.tlsCert == "":
+		return errors.New("--tls-client-ca needs --tls-cert and --tls-key")
+	case f.CertFields != "" && f.tlsClientCA == "":
+		return errors.New("--cert-fields needs --tls-client-ca")
 	case f.listen == "":
 		return errors.New("--listen is empty")
 	}
@@ -66,7 +72,7 @@ func (f *flags) check() error {
 func (f *flags) hookOptions() mochi.Options {
 	c := &f.Config
 	return mochi.Options{
-		Policy: c.Policy, Users: c.Users, Watch: c.Watch, Fleet: c.Fleet,
+		Policy: c.Policy, Users: c.Users, Watch: c.Watch, Fleet: c.Fleet, CertFields: c.CertFields,
 		MissingElse: c.MissingElse, RefusePartial: c.RefusePartial, AllowTakeover: c.AllowTakeover, Count: c.Count,
 		Audit: c.Audit, Record: c.Record,
 	}

@@ -3,10 +3,12 @@ package aclbroker
 import (
 	"context"
 	"crypto/tls"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"log/slog"
 	"net"
+	"os"
 
 	mqtt "github.com/mochi-mqtt/server/v2"
 
@@ -73,6 +75,16 @@ func listen(server *mqtt.Server, f *flags) error {
 			return fmt.Errorf("load the TLS certificate: %w", err)
 		}
 		config = &tls.Config{Certificates: []tls.Certificate{pair}}
+	}
+	if f.tlsClientCA != "" {
+		authorities, err := os.ReadFile(f.tlsClientCA)
+		if err != nil {
+			return fmt.Errorf("load the clients' authorities: %w", err)
+		}
+		config.ClientAuth, config.ClientCAs = tls.RequireAndVerifyClientCert, x509.NewCertPool()
+		if !config.ClientCAs.AppendCertsFromPEM(authorities) {
+			return fmt.Errorf("%s: the file has no PEM certificate", f.tlsClientCA)
+		}
 	}
 	socket, err := net.Listen("tcp", f.listen)
 	if err != nil {

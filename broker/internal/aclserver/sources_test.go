@@ -15,6 +15,8 @@ func TestARequestMustGiveWhatADenialNeeds(t *testing.T) {
 		"emqx":       post("/emqx", emqxPublish),
 		"emqx-site":  post("/emqx", with(emqxPublish, `"attribute_site":""`)),
 		"emqx-mount": post("/emqx", with(emqxPublish, `"mountpoint":""`)),
+		"emqx-tags":  post("/emqx", with(emqxPublish, `"tags":"other"`)),
+		"emqx-group": post("/emqx", with(emqxPublish, `"groups":""`)),
 		"vernemq":    post("/vernemq", hookPublish, publishHook),
 		"rabbitmq":   post("/rabbitmq/vhost", "username=ana&vhost=%2F&client_id=c1"),
 		"check":      post("/v1/check", with(line, `"tags":null`)),
@@ -26,8 +28,8 @@ func TestARequestMustGiveWhatADenialNeeds(t *testing.T) {
 		return r.body == emqxAllow || r.body == hookOK || r.body == "allow" || strings.Contains(r.body, `"allowed":true`)
 	}
 	for test, sources := range map[string][]string{
-		`USER HAS site`:               {"tags"},
-		`USER IN GROUP "site"`:        {"groups"},
+		`USER HAS site`:               {"tags", "emqx-tags"},
+		`USER IN GROUP "site"`:        {"groups", "emqx-group"},
 		`ATTRIBUTE site IS "x"`:       {"emqx-site", "attributes"},
 		`ATTRIBUTE mountpoint IS "x"`: {"emqx-mount", "vernemq", "attributes"},
 	} {

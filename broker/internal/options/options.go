@@ -41,6 +41,7 @@ func (s *Settings) Table() []*Option {
 		{Name: "allow-takeover", Switch: &s.AllowTakeover, InBroker: true, Help: "let a user take another's session by giving its client id"},
 		Text("policy", &s.Policy, "a .lot or .lotnb `file` of rules"),
 		Text("users", &s.Users, "a JSON `file` of users' tags and groups"),
+		Text("cert-fields", &s.CertFields, "which `fields` of clients' certificates become which attribute, or groups or tags, as in O=tenant,OU=groups"),
 		{Name: "watch", Switch: &s.Watch, Help: "reload the files when they change"},
 		{Name: "missing-else", Help: "the `reading` of an IF without ELSE: abstain (the default) or opposite", parse: func(value string) (err error) {
 			s.MissingElse, err = program.ParseMissingElse(value)

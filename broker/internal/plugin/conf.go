@@ -31,6 +31,8 @@ type listener struct {
 	place        string // or "" for a default listener that no line mentions
 	port         int
 	certificates bool // give the user names
+
+	requiresCertificate, hasCertfile, takesPSK bool
 }
 
 // loaded is a line that loads a plugin, and the options after it.
@@ -84,6 +86,12 @@ func (c *conf) add(place, keyword, value string) {
 		c.listeners[0].port, _ = strconv.Atoi(word)
 	case "use_identity_as_username", "use_subject_as_username":
 		current.certificates = current.certificates || isTrue(value)
+	case "require_certificate":
+		current.requiresCertificate = isTrue(value)
+	case "certfile":
+		current.hasCertfile = true
+	case "psk_hint":
+		current.takesPSK = true
 	case "acl_file":
 		scope.aclFile = place
 	case "password_file":

@@ -49,7 +49,11 @@ func (is *Instances) restore(of *instance, setup *Setup, log *slog.Logger) error
 		return nil
 	}
 
-	r := restorer{is, of.gate.Gate, of.clients, setup, map[string]storedMessage{}}
+	claims, err := readHolders(setup.database, of.options["cert_fields"])
+	if err != nil {
+		return err
+	}
+	r := restorer{is, of.gate.Gate, of.clients, setup, claims, map[string]storedMessage{}}
 	var body bytes.Buffer
 	for {
 		var head [8]byte
@@ -72,6 +76,7 @@ type restorer struct {
 	gate     *gate.Gate
 	clients  *clients.Cache
 	setup    *Setup
+	claims   map[holding]*gate.Claims
 	messages map[string]storedMessage // those with the retain flag, by their ids in the file
 }
 
@@ -89,7 +94,7 @@ func (r *restorer) add(kind uint32, c chunk) {
 			if at := int64(binary.NativeEndian.Uint64(c)); at > 0 { // It was offline.
 				ends = time.Unix(at, 0)
 			}
-			r.Sessions.restore(r.gate.Client(gate.Identity{ClientID: string(texts[0]), User: string(texts[1]), Anywhere: true}), ends)
+			r.Sessions.restore(r.gate.Client(r.identity(texts[0], texts[1], ofSession)), ends)
 		}
 	case kind == subscriptionChunk && len(c) >= 12:
 		if texts := c.texts(12, c.number(4), c.number(6)); texts != nil {
@@ -100,14 +105,20 @@ func (r *restorer) add(kind uint32, c chunk) {
 	case kind == messageChunk && len(c) >= 32 && c[31] != 0 && c.number(28) != 0 && r.setup.guards(c.number(28)):
 		// One without a port came from the broker itself, a bridge of its own or a Unix socket.
 		if texts := c.texts(32, c.number(22), c.number(24), c.number(26), int(binary.BigEndian.Uint32(c[16:]))); texts != nil {
-			sender := gate.Identity{ClientID: string(texts[0]), User: string(texts[1]), Anywhere: true}
-			r.messages[string(c[:8])] = storedMessage{hashOf(string(texts[2])), newOrigin(r.clients, sender, texts[3])}
+			topic := string(texts[2])
+			r.messages[string(c[:8])] = storedMessage{hashOf(topic), newOrigin(r.clients, r.identity(texts[0], texts[1], topic), topic, texts[3])}
 		}
 	case kind == retainChunk:
 		if m, ok := r.messages[string(c)]; ok {
 			r.Retained.set(m.topic, m.origin)
 		}
 	}
+}
+
+func (r *restorer) identity(id, user []byte, topic string) gate.Identity {
+	who := gate.Identity{ClientID: string(id), User: string(user), Anywhere: true}
+	who.Claims = r.claims[holding{who.User, who.ClientID, topic}]
+	return who
 }
 
 type chunk []byte

@@ -2,6 +2,7 @@
 package plugin
 
 import (
+	"errors"
 	"log/slog"
 	"maps"
 	"strings"
@@ -37,7 +38,10 @@ type Instances struct {
 	Sessions *Sessions
 	Retained *Retained
 
-	all []*instance
+	ReadCertificates func() bool // reports whether Mosquitto can give any
+
+	all         []*instance
+	holdersFile *holdersFile // or nil
 }
 
 type instance struct {
@@ -48,6 +52,8 @@ type instance struct {
 	setup       atomic.Pointer[Setup]
 	stopMetrics func()
 	opened      int
+
+	certificates *Certificates // nil without cert_fields
 }
 
 // Open returns the instance for these options. Listeners with the same options share
@@ -67,6 +73,9 @@ func (is *Instances) Open(options []Option, log *slog.Logger) (Handle, error) {
 	if err != nil {
 		return 0, err
 	}
+	if s.CertFields != "" && !is.ReadCertificates() {
+		return 0, errors.New("plugin_opt_cert_fields: this Mosquitto was built without TLS")
+	}
 	s.WholeGroups, s.CommandTopic, s.ReplyTopic, s.Log = true, CommandTopic, ReplyTopic, log
 	in := &instance{options: s.given, stopMetrics: func() {}, opened: 1}
 	in.setup.Store(setup)
@@ -84,6 +93,12 @@ func (is *Instances) Open(options []Option, log *slog.Logger) (Handle, error) {
 		in.gate.Close()
 		return 0, err
 	}
+	if s.CertFields != "" {
+		in.certificates = &Certificates{gate: in.gate.Gate, log: log, byConnection: map[uintptr]*certified{}}
+		if setup.database != "" && is.holdersFile == nil {
+			is.holdersFile = watchDatabase(setup.database, log, is.Wake)
+		}
+	}
 	in.unwatch = in.gate.Engine().OnChange(is.Wake)
 	is.all = append(is.all, in)
 	is.Wake() // Restored sessions are yet to be reviewed.
@@ -95,6 +110,9 @@ func (is *Instances) Gate(h Handle) *gate.Gate { return is.all[h-1].gate.Gate }
 
 // Clients returns the clients of an instance's gate.
 func (is *Instances) Clients(h Handle) *clients.Cache { return is.all[h-1].clients }
+
+// Certificates returns those of an instance's clients, or nil if it reads none.
+func (is *Instances) Certificates(h Handle) *Certificates { return is.all[h-1].certificates }
 
 // Changes counts the changes to all the policies, their first loads included.
 func (is *Instances) Changes() (n uint64) {
@@ -122,6 +140,7 @@ func (is *Instances) Reload(h Handle, log *slog.Logger) error {
 
 // Close undoes one Open.
 func (is *Instances) Close(h Handle) {
+	is.closeHolders()
 	in := is.all[h-1]
 	if in.opened--; in.opened == 0 {
 		in.unwatch()

@@ -33,15 +33,19 @@ type origin struct {
 type sender struct {
 	clients *clients.Cache
 	who     gate.Identity
+	topic   string // only with a certificate, whose claims are saved by it
 }
 
-func newOrigin(of *clients.Cache, who gate.Identity, payload []byte) origin {
-	return origin{unique.Make(sender{of, who}), maphash.Bytes(seed, payload)}
+func newOrigin(of *clients.Cache, who gate.Identity, topic string, payload []byte) origin {
+	if who.Claims == nil {
+		topic = ""
+	}
+	return origin{unique.Make(sender{of, who, topic}), maphash.Bytes(seed, payload)}
 }
 
 // Note is for a message with the retain flag that its sender was allowed to publish.
 func (r *Retained) Note(m Message, of *clients.Cache, who gate.Identity) {
-	s, topic := newOrigin(of, who, m.Payload), hashOf(m.Topic)
+	s, topic := newOrigin(of, who, m.Topic, m.Payload), hashOf(m.Topic)
 	if m.QoS == 2 {
 		s.payload = 0
 	}

@@ -31,10 +31,10 @@ type Sessions struct {
 	turns  []*session          // in the order in which to prune them
 	serial uint64              // of the last subscription
 
-	// asked is the last connection that Admits was asked about, with the name that it gave.
+	// asked is the last connection that Admits was asked about, and the owner by the name that it gave.
 	asked struct {
 		connection uintptr
-		user       string
+		owner      string
 	}
 
 	reviews
@@ -48,7 +48,7 @@ type session struct {
 	filters map[string]uint64 // with their serial numbers
 
 	muted []string // the refused filters that Mosquitto 2.0 still has
-	given string   // the user name before another plugin changed it
+	given string   // the owner, before another plugin changed the user name
 
 	connection uintptr // the last, or 0 if it was restored from disk
 	online     bool
@@ -76,7 +76,7 @@ func (ss *Sessions) Has(who gate.Identity, connection uintptr) bool {
 func (ss *Sessions) Admits(c *gate.Client, connection uintptr) bool {
 	who := c.Identity()
 	s, known := ss.byID.Load(who.ClientID)
-	ss.asked.connection, ss.asked.user = connection, who.User
+	ss.asked.connection, ss.asked.owner = connection, c.Owner()
 
 	var owner string
 	var taken bool
@@ -88,7 +88,10 @@ func (ss *Sessions) Admits(c *gate.Client, connection uintptr) bool {
 	if known && !taken {
 		ss.end(s)
 	}
-	return !taken || known && s.client.Identity().User == owner && c.Quiet().Take(s.given) || c.Take(owner)
+	if taken && known && s.client.Identity().User == owner {
+		return c.Quiet().Take(s.given) || c.Take(s.client.Owner())
+	}
+	return !taken || c.Take(owner)
 }
 
 // exists reports whether a session is still there. Nothing tells when one expires.
@@ -124,9 +127,9 @@ func (ss *Sessions) Connected(c *gate.Client, connection uintptr, clean bool) {
 		ss.prune()
 		s = ss.start(c)
 	}
-	s.connection, s.online, s.clean, s.given = connection, true, clean, who.User
+	s.connection, s.online, s.clean, s.given = connection, true, clean, c.Owner()
 	if s.asked = ss.asked.connection == connection; s.asked {
-		s.given, ss.asked.connection = ss.asked.user, 0
+		s.given, ss.asked.connection = ss.asked.owner, 0
 	}
 	ss.identify(s, c)
 	if !c.Quiet().Connect() {
@@ -159,7 +162,7 @@ func (ss *Sessions) Disconnected(id string, connection uintptr) {
 }
 
 func (ss *Sessions) start(c *gate.Client) *session {
-	s := &session{id: c.Identity().ClientID, client: c, given: c.Identity().User}
+	s := &session{id: c.Identity().ClientID, client: c, given: c.Owner()}
 	delete(ss.muted, s.id)
 	ss.byID.Store(s.id, s)
 	ss.turns = append(ss.turns, s)

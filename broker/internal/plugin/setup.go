@@ -46,6 +46,9 @@ func startingSetup(args []string, options map[string]string, v21 bool, log *slog
 		if err := c.answersFirst(l, ours); err != nil {
 			return nil, err
 		}
+		if err := l.checkCertificates(options); err != nil && c.guards(l, ours) {
+			return nil, err
+		}
 	}
 	return c.setup(c.plugins[i].path, ours, log)
 }
@@ -70,6 +73,11 @@ func (s *Setup) reloaded(is *Instances, options map[string]string, log *slog.Log
 
 // chain returns the plugins that a listener asks, in order.
 func (c *conf) chain(l *listener) []*loaded { return slices.Concat(c.global.plugins, l.plugins) }
+
+func (c *conf) guards(l *listener, ours func(*loaded) bool) bool {
+	unused := l.place == "" && len(l.plugins) == 0 && len(c.listeners) > 1
+	return !unused && slices.ContainsFunc(c.chain(l), ours)
+}
 
 // answersFirst refuses anything that a listener asks before topicacl. Mosquitto does not say what a
 // plugin answers, and even one that only admits clients would let them displace a session.
@@ -107,10 +115,10 @@ func (c *conf) setup(library string, ours func(*loaded) bool, log *slog.Logger) 
 		library: library, database: c.database(), global: slices.ContainsFunc(c.global.plugins, ours),
 	}
 	for _, l := range c.listeners {
-		chain := c.chain(l)
-		if unused := l.place == "" && len(l.plugins) == 0 && len(c.listeners) > 1; unused || !slices.ContainsFunc(chain, ours) {
+		if !c.guards(l, ours) {
 			continue
 		}
+		chain := c.chain(l)
 		if place := cmp.Or(c.global.aclFile, l.aclFile); place != "" {
 			return nil, ignoredACL(place)
 		}

@@ -21,7 +21,8 @@ var ops = map[string]gate.Op{
 func ask(g *gate.Gate, req request.Request) (answer request.Answer) {
 	c := g.Client(gate.Identity{
 		User: req.User, ClientID: req.ClientID, Address: req.Address,
-		Claims: &gate.Claims{Tags: req.Tags, Groups: req.Groups, Attributes: req.Attributes},
+		// The caller says what a certificate would.
+		Claims: &gate.Claims{Tags: req.Tags, Groups: req.Groups, Attributes: req.Attributes, Holder: "caller"},
 	})
 	gives := func(kind, _ string) bool {
 		return kind == "tag" && req.Tags != nil || kind == "group" && req.Groups != nil || kind == "attribute" && req.Attributes != nil

@@ -38,6 +38,9 @@ type question struct {
 	action, topic string
 	retain        bool
 	hasMountpoint bool
+
+	hasTags, hasGroups   bool
+	certSubject, certPEM string
 }
 
 func answer(g *gate.Gate, _ http.Header, body string) (route.Reply, error) {
@@ -49,8 +52,11 @@ func answer(g *gate.Gate, _ http.Header, body string) (route.Reply, error) {
 	if err != nil {
 		return deny, err
 	}
+	if err := q.certify(g); err != nil {
+		return deny, err
+	}
 	reply := deny
-	err = route.WithClaims(g, q.gives, func() {
+	err = route.WithClaims(g, func(kind, name string) bool { return q.gives(kind, name) || g.Certifies(kind, name) }, func() {
 		switch c := g.Client(q.who); {
 		case q.action == connect:
 			if c.Connect() {
@@ -71,7 +77,7 @@ func (q *question) gives(kind, name string) (given bool) {
 	if q.who.Claims != nil {
 		_, given = q.who.Claims.Attributes[name]
 	}
-	return kind == "attribute" && (given || name == mountpoint && q.hasMountpoint)
+	return kind == "attribute" && (given || name == mountpoint && q.hasMountpoint) || kind == "tag" && q.hasTags || kind == "group" && q.hasGroups
 }
 
 func (q *question) allows(c *gate.Client, topic string) bool {
@@ -121,13 +127,22 @@ func parse(body string) (question, error) {
 			if text := value(r); text != "" {
 				setAttribute(r, &q.who, key, text, offset)
 			}
-		case "qos", "access", "peerport", "proto_name", "zone", "listener", "cert_common_name", "cert_subject", "cert_pem":
+		case "tags":
+			claimsOf(&q.who).Tags, q.hasTags = list(value(r)), true
+		case "groups":
+			claimsOf(&q.who).Groups, q.hasGroups = list(value(r)), true
+		case "cert_subject":
+			q.certSubject = certText(r)
+		case "cert_pem":
+			q.certPEM = certText(r)
+		case "qos", "access", "peerport", "proto_name", "zone", "listener", "cert_common_name":
 			r.Skip() // EMQX's other placeholders
 		default:
 			if name, ok := strings.CutPrefix(key, attributePrefix); ok && name != "" {
 				setAttribute(r, &q.who, name, value(r), offset)
 			} else {
-				r.UnknownKey(offset, key, "username", "clientid", "action", "topic", "retain", "peerhost", "mountpoint", attributePrefix+"NAME")
+				r.UnknownKey(offset, key, "username", "clientid", "action", "topic", "retain", "peerhost", "mountpoint",
+					"tags", "groups", "cert_subject", attributePrefix+"NAME")
 			}
 		}
 	})
@@ -162,11 +177,25 @@ func value(r *strictjson.Reader) string {
 	return text
 }
 
-func setAttribute(r *strictjson.Reader, who *gate.Identity, name, text string, offset int) {
+// list splits the value of "tags" or "groups". A template has no arrays.
+func list(text string) (names []string) {
+	for name := range strings.SplitSeq(text, ",") {
+		if name = strings.TrimSpace(name); name != "" {
+			names = append(names, name)
+		}
+	}
+	return names
+}
+
+func claimsOf(who *gate.Identity) *gate.Claims {
 	if who.Claims == nil {
 		who.Claims = &gate.Claims{Attributes: map[string]string{}}
 	}
-	if _, ok := who.Claims.Attributes[name]; ok {
+	return who.Claims
+}
+
+func setAttribute(r *strictjson.Reader, who *gate.Identity, name, text string, offset int) {
+	if _, ok := claimsOf(who).Attributes[name]; ok {
 		r.RepeatedKey(offset, name)
 	}
 	who.Claims.Attributes[name] = text
