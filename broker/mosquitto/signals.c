@@ -15,11 +15,7 @@ enum { handled_count = sizeof handled / sizeof *handled };
 
 static sigset_t broker_mask;
 
-// Go's threads take their mask from the thread that loads the library. The priority
-// puts this before the runtime's own constructor.
-#ifndef TOPICACL_MUSL
-__attribute__((constructor(101)))
-#endif
+// Go's threads take their mask from the thread that loads the library.
 void topicacl_block_for_go_threads(void)
 {
 	sigset_t set;
@@ -29,6 +25,11 @@ void topicacl_block_for_go_threads(void)
 	}
 	pthread_sigmask(SIG_BLOCK, &set, &broker_mask);
 }
+
+#ifndef TOPICACL_MUSL
+// The priority puts this before the runtime's own constructor.
+__attribute__((constructor(101))) static void before_go_starts(void) { topicacl_block_for_go_threads(); }
+#endif
 
 void topicacl_restore_mask(void)
 {
