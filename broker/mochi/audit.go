@@ -43,14 +43,9 @@ func (a *auditor) OnStarted() { a.serving.Store(true) }
 
 // OnConnect takes the client's claims.
 func (a *auditor) OnConnect(cl *mqtt.Client, pk packets.Packet) error {
-	if a.identify == nil {
-		return nil
-	}
-	claims, err := a.identify(cl, pk)
-	if err != nil {
+	if err := a.learnClaims(cl, pk); err != nil {
 		return errors.Join(err, a.refuse(cl, packets.ErrBadUsernameOrPassword))
 	}
-	a.claims.set(cl, claims)
 	return nil
 }
 

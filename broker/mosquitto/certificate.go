@@ -26,6 +26,8 @@ func claimsOf(r *C.struct_request, names gate.Identity) *gate.Claims {
 		return sessions.RestoredClaims(names)
 	case r.address == nil: // a retained message's sender
 		return nil
+	case len(instances.Setup(plugin.Handle(r.instance)).Stances) > 0 && r.access != C.MOSQ_ACL_READ && !bool(r.leaving):
+		return nil // An audit may have listeners without certificates, whose clients must inherit none.
 	default:
 		return cs.Remembered(uintptr(r.connection), names, r.access != C.MOSQ_ACL_READ)
 	}

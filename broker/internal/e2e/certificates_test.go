@@ -265,6 +265,21 @@ func TestMosquittoCertificatesOverWebsockets(t *testing.T) {
 	ops.Expect("will")
 }
 
+func TestAnAuditReadsCertificates(t *testing.T) {
+	onBoth(t, func(b *broker) {
+		y := newTenancy(b)
+		b.options = append(b.options, "audit=true")
+		b.start()
+		acme := y.join("acme", "a").Listen("t/acme/x")
+		acme.Publish("t/acme/x", "own")
+		acme.Expect("own")
+		y.join("unpaid", "u").Publish("t/acme/x", "waived")
+		acme.Expect("waived")
+		b.awaitLog("denied op=publish client=u .*rule=Unpaid .*audit=true", 1)
+		assert.Zero(b.t, b.logged("denied .*client=a "))
+	})
+}
+
 func TestCertFieldsNeedCertificates(t *testing.T) {
 	onBoth(t, func(b *broker) {
 		b.options = append(b.options, "cert-fields=O=tenant")

@@ -95,7 +95,7 @@ func (is *Instances) Open(options []Option, log *slog.Logger) (Handle, error) {
 	}
 	if s.CertFields != "" {
 		in.certificates = &Certificates{gate: in.gate.Gate, log: log, byConnection: map[uintptr]*certified{}}
-		if setup.database != "" && is.holdersFile == nil {
+		if setup.database != "" && !s.Audit && is.holdersFile == nil {
 			is.holdersFile = watchDatabase(setup.database, log, is.Wake)
 		}
 	}
