@@ -56,7 +56,10 @@ func (r *Review) allows(q *question, c *logic.Client) logic.Formula {
 	}
 	list := q.granting.all
 	if q.granting.crowded() {
-		list = r.bearing(q, holdingOf(c))
+		var few bool
+		if list, few = r.bearing(q, holdingOf(c)); !few {
+			list = r.liveList(q.granting, holdingOf(c))
+		}
 	}
 	granted := r.firstOf(list, dsl.Deny, func(o *outcome) logic.Formula { return r.applies(o, c) })
 	return r.table.And(granted, r.allowedBy(q.refusing, dsl.Allow, c))
@@ -102,10 +105,17 @@ func (r *Review) share(q *question, c *connection) (s Share, doubt logic.Answer)
 		}
 		return Share{Deny: r.policy.Rule(d.Rule())}, 0
 	}
-	if rules := r.weigh(q, c); !q.granting.crowded() || !hasWildcard(q.Topic) || rules > fewRules {
-		r.Work -= coverCost + rules
+	if _, allow, some := r.likely(q, c, true); some {
+		if _, deny, rest := r.likely(q, c, false); rest {
+			return Share{decide.CoveragePartial, allow, deny}, 0
+		}
+	}
+	if !r.sparse(q, c) {
 		var sure bool
 		s.Coverage, s.Allow, s.Deny, sure = c.subject.Cover(q.Op == request.Publish, q.Topic)
+		if r.Work -= coverCost; hasWildcard(q.Topic) {
+			r.Work -= len(q.granting.all)
+		}
 		if sure && (len(q.refusing.all) == 0 || s.Coverage == decide.CoverageNone) {
 			return s, 0
 		}
@@ -127,21 +137,23 @@ func (r *Review) share(q *question, c *connection) (s Share, doubt logic.Answer)
 
 const fewRules = 12
 
-// weigh returns how many rules it takes to answer q for c. If the engine must pass over many to
-// find those few, the solver is quicker.
-func (r *Review) weigh(q *question, c *connection) int {
-	if q.granting.crowded() {
-		if n := len(r.bearing(q, holdingOf(&c.Client))); n <= fewRules || !hasWildcard(q.Topic) {
-			return n
-		}
+// sparse reports whether only a few of a filter's many rules bear on c. The engine must pass over
+// the others to find those, so the solver is quicker.
+func (r *Review) sparse(q *question, c *connection) bool {
+	if !q.granting.crowded() || !hasWildcard(q.Topic) {
+		return false
 	}
-	return len(q.granting.all)
+	_, few := r.bearing(q, holdingOf(&c.Client))
+	return few
 }
 
 // example looks for a topic of q that c is allowed, or denied, and returns it with its rule.
 func (r *Review) example(q *question, c *connection, allowed bool) (string, *analysis.Rule, logic.Answer) {
 	name := q.Topic
-	if hasWildcard(name) && r.weigh(q, c) > fewRules { // the solver's examples are plainer, but cost more
+	if guess, rule, ok := r.likely(q, c, allowed); ok {
+		return guess, rule, logic.Found
+	}
+	if hasWildcard(name) && len(q.granting.all) > fewRules && !r.sparse(q, c) { // the solver's examples are plainer, but cost more
 		r.Work -= searchCost + len(q.granting.all)
 		guess, denied := c.subject.Examples(q.Op == request.Publish, q.Topic)
 		if !allowed {
@@ -169,6 +181,26 @@ func (r *Review) example(q *question, c *connection, allowed bool) (string, *ana
 		return "", nil, logic.None
 	}
 	return "", nil, logic.Opaque
+}
+
+// likely is example for a crowd of rules, where it tries only the first few ALLOWs, or for a
+// denial a topic that no rule mentions.
+func (r *Review) likely(q *question, c *connection, allowed bool) (name string, _ *analysis.Rule, ok bool) {
+	if !q.granting.crowded() || !hasWildcard(q.Topic) {
+		return "", nil, false
+	}
+	name, tries := strings.NewReplacer("+", r.anyLevel, "#", r.anyLevel).Replace(q.Topic), 0
+	for o := range r.live(q.granting, dsl.Allow, holdingOf(&c.Client)) {
+		if tries++; !allowed || tries > fewRules {
+			break
+		}
+		if r.solve(r.asks(q), r.applies(o, &c.Client)) == logic.Found {
+			name = r.solver.Witness().Topic
+			break
+		}
+	}
+	d := r.judge(q, c.Identity, name)
+	return name, r.policy.Rule(d.Rule()), d.Allowed() == allowed && d.Reason() != decide.ReasonInvalid
 }
 
 func hasWildcard(filter string) bool { return strings.ContainsAny(filter, "+#") }

@@ -184,22 +184,34 @@ func (r *Review) liveList(l *roll, h holding) []*outcome {
 	return list
 }
 
-// bearing returns the outcomes that say whether a client gets the topics of q, strongest first.
-// A DENY does not if it shares no topic with an ALLOW.
-func (r *Review) bearing(q *question, h holding) []*outcome {
-	if !q.granting.crowded() || !hasWildcard(q.Topic) {
-		return r.liveList(q.granting, h)
+// bearing returns the outcomes that say whether a client gets the topics of q, strongest first, if
+// those are few. A DENY does not if it shares no topic with an ALLOW.
+func (r *Review) bearing(q *question, h holding) (list []*outcome, few bool) {
+	add := func(l *roll, v dsl.Verdict) bool {
+		for o := range r.live(l, v, h) {
+			if !slices.Contains(list, o) {
+				list = append(list, o)
+			}
+			if len(list) > fewRules {
+				return false
+			}
+		}
+		return true
 	}
-	list := slices.Collect(r.live(q.granting, dsl.Allow, h))
-	if len(list) > fewRules {
-		return r.liveList(q.granting, h)
+	if !add(q.granting, dsl.Allow) {
+		return nil, false
 	}
 	for _, o := range slices.Clone(list) {
-		both := narrow([]string{q.Topic}, []string{patternOf(o.Rule)})[0]
-		list = slices.AppendSeq(list, r.live(r.candidates(o.Rule.EffectiveScope(), both), dsl.Deny, h))
+		l := q.granting
+		if hasWildcard(q.Topic) {
+			l = r.candidates(o.Rule.EffectiveScope(), narrow([]string{q.Topic}, []string{patternOf(o.Rule)})[0])
+		}
+		if !add(l, dsl.Deny) {
+			return nil, false
+		}
 	}
 	slices.SortFunc(list, byRank)
-	return slices.Compact(list)
+	return list, true
 }
 
 // rivals returns the stronger outcomes that may apply to c together with o. Of the ALLOWs for
