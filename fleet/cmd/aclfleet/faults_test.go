@@ -27,8 +27,9 @@ import (
 )
 
 var (
-	seed    = flag.Uint64("seed", 1, "of the sequence of faults")
-	absence = flag.Int("absence", store.Ring+100, "the changes that a broker misses")
+	seed        = flag.Uint64("seed", 1, "of the sequence of faults")
+	onInstalled = flag.Bool("installed", false, "run that sequence on the machine's nats-server")
+	absence     = flag.Int("absence", store.Ring+100, "the changes that a broker misses")
 )
 
 const sitePolicy = `DEFINE RULE Data WITH PRIORITY 5 FOR Publish TO TOPIC "t/+" IF USER HAS Device THEN ALLOW`
@@ -133,81 +134,81 @@ var device = decide.User{Tags: []string{"Device"}}
 
 func TestSeededFaults(t *testing.T) {
 	t.Parallel()
-	cluster.OnEach(t, func(t *testing.T, start cluster.Starter) {
-		t.Helper()
-		t.Parallel()
-		s, random := newSite(t, start(t, 1, "")), mathrand.New(mathrand.NewPCG(*seed, 0))
-		url, dead := s.cluster.URL(), cluster.NewProxy(t, "").URL()
-		link := cluster.NewProxy(t, s.cluster.Nodes[0].Addr())
-		steady, restarted, away := s.follow("steady", url), s.follow("restarted", url), s.follow("away", link.URL())
-		users, rules := map[string]bool{}, map[string]bool{}
-		change := func(c *fleet.Change) {
-			switch user, rule := fmt.Sprint("u", random.IntN(40)), fmt.Sprint("R", random.IntN(5)); {
-			case random.IntN(100) > 0 && users[user]:
-				c.RemoveUser(user)
-				delete(users, user)
-			case !users[user]:
-				c.SetUser(user, decide.User{Tags: device.Tags[:random.IntN(2)], Groups: []string{rule}})
-				users[user] = true
-			case rules[rule]:
-				c.RemoveRule(rule)
-				delete(rules, rule)
-			default:
-				c.PutRules("r", fmt.Appendf(nil, `DEFINE RULE %s WITH PRIORITY 1 FOR Publish TO TOPIC "t/%d" IF USER IN GROUP %[1]q THEN DENY`, rule, random.IntN(5)))
-				rules[rule] = true
-			}
+	start := cluster.Start
+	if *onInstalled {
+		start = cluster.StartInstalled
+	}
+	s, random := newSite(t, start(t, 1, "")), mathrand.New(mathrand.NewPCG(*seed, 0))
+	url, dead := s.cluster.URL(), cluster.NewProxy(t, "").URL()
+	link := cluster.NewProxy(t, s.cluster.Nodes[0].Addr())
+	steady, restarted, away := s.follow("steady", url), s.follow("restarted", url), s.follow("away", link.URL())
+	users, rules := map[string]bool{}, map[string]bool{}
+	change := func(c *fleet.Change) {
+		switch user, rule := fmt.Sprint("u", random.IntN(40)), fmt.Sprint("R", random.IntN(5)); {
+		case random.IntN(100) > 0 && users[user]:
+			c.RemoveUser(user)
+			delete(users, user)
+		case !users[user]:
+			c.SetUser(user, decide.User{Tags: device.Tags[:random.IntN(2)], Groups: []string{rule}})
+			users[user] = true
+		case rules[rule]:
+			c.RemoveRule(rule)
+			delete(rules, rule)
+		default:
+			c.PutRules("r", fmt.Appendf(nil, `DEFINE RULE %s WITH PRIORITY 1 FOR Publish TO TOPIC "t/%d" IF USER IN GROUP %[1]q THEN DENY`, rule, random.IntN(5)))
+			rules[rule] = true
 		}
-		s.apply(change)
-		early := s.apply(func(c *fleet.Change) {
-			c.PutRules("r", []byte(`DEFINE RULE Early WITH PRIORITY 1 FOR Subscribe ALLOW`))
-		})
-		s.agree(steady, restarted, away)
-
-		link.Cut(true)
-		moments := []string{"PUB $KV.topicacl.change.", `{"stream":"KV_topicacl"`}
-		for number, summarized := early, false; number < early+uint64(*absence); number = s.apply(change) {
-			switch fault := random.IntN(*absence / 4); {
-			case number == 1+store.Tail && !summarized:
-				for _, moment := range []string{"PUB $O.topicacl.C.", "PUB $O.topicacl.M."} {
-					s.kill(moment, "user", "set", "killed")
-				}
-				summarized = true
-			case number < 1+store.Tail && number > store.Tail-2: // A killed change must not skip that.
-			case fault < len(moments):
-				s.kill(moments[fault], "user", "set", "killed", "--tag", fmt.Sprint(number))
-			case fault == 2:
-				restarted.Close()
-				offline := s.follow("restarted", dead)
-				offline.Close()
-				require.Equal(t, restarted.Status().Revision, offline.Status().Revision)
-				require.Equal(t, restarted.Engine().Stats().Fingerprint, offline.Engine().Stats().Fingerprint)
-				restarted = s.follow("restarted", url)
-			}
-		}
-		link.Cut(false)
-		fresh := s.agree(steady, restarted, away, s.follow("new", url))
-		require.InDelta(t, len(users), fresh.Stats().Users, 1, "but for the killed one")
-		require.Equal(t, len(rules)+2, fresh.Stats().Rules)
-		restarted.Close()
-		s.agree(s.follow("restarted", dead))
-
-		// All stays bounded, and earlier policies within reach.
-		js, err := jetstream.New(cluster.Connect(t, url))
-		require.NoError(t, err)
-		for name, most := range map[string]uint64{"KV_topicacl": store.Ring + 2, "OBJ_topicacl": 12} {
-			stream, err := js.Stream(t.Context(), name)
-			require.NoError(t, err)
-			require.LessOrEqual(t, stream.CachedInfo().State.Msgs, most, name)
-		}
-		cache, err := os.Stat(filepath.Join(s.dir, "steady", "topicacl.revision"))
-		require.NoError(t, err)
-		require.Less(t, cache.Size(), int64(200<<10))
-		s.run("rollback", "1", "--keep-users")
-		if *absence < 2*store.Ring { // or else too many changes of rules have followed
-			require.Contains(t, s.run("rollback", fmt.Sprint(early), "--keep-users"), "rules: 1 added, 0 changed, 0 removed\nusers: 0 added")
-		}
-		s.agree(steady, away)
+	}
+	s.apply(change)
+	early := s.apply(func(c *fleet.Change) {
+		c.PutRules("r", []byte(`DEFINE RULE Early WITH PRIORITY 1 FOR Subscribe ALLOW`))
 	})
+	s.agree(steady, restarted, away)
+
+	link.Cut(true)
+	moments := []string{"PUB $KV.topicacl.change.", `{"stream":"KV_topicacl"`}
+	for number, summarized := early, false; number < early+uint64(*absence); number = s.apply(change) {
+		switch fault := random.IntN(*absence / 4); {
+		case number == 1+store.Tail && !summarized:
+			for _, moment := range []string{"PUB $O.topicacl.C.", "PUB $O.topicacl.M."} {
+				s.kill(moment, "user", "set", "killed")
+			}
+			summarized = true
+		case number < 1+store.Tail && number > store.Tail-2: // A killed change must not skip that.
+		case fault < len(moments):
+			s.kill(moments[fault], "user", "set", "killed", "--tag", fmt.Sprint(number))
+		case fault == 2:
+			restarted.Close()
+			offline := s.follow("restarted", dead)
+			offline.Close()
+			require.Equal(t, restarted.Status().Revision, offline.Status().Revision)
+			require.Equal(t, restarted.Engine().Stats().Fingerprint, offline.Engine().Stats().Fingerprint)
+			restarted = s.follow("restarted", url)
+		}
+	}
+	link.Cut(false)
+	fresh := s.agree(steady, restarted, away, s.follow("new", url))
+	require.InDelta(t, len(users), fresh.Stats().Users, 1, "but for the killed one")
+	require.Equal(t, len(rules)+2, fresh.Stats().Rules)
+	restarted.Close()
+	s.agree(s.follow("restarted", dead))
+
+	// All stays bounded, and earlier policies within reach.
+	js, err := jetstream.New(cluster.Connect(t, url))
+	require.NoError(t, err)
+	for name, most := range map[string]uint64{"KV_topicacl": store.Ring + 2, "OBJ_topicacl": 12} {
+		stream, err := js.Stream(t.Context(), name)
+		require.NoError(t, err)
+		require.LessOrEqual(t, stream.CachedInfo().State.Msgs, most, name)
+	}
+	cache, err := os.Stat(filepath.Join(s.dir, "steady", "topicacl.revision"))
+	require.NoError(t, err)
+	require.Less(t, cache.Size(), int64(200<<10))
+	s.run("rollback", "1", "--keep-users")
+	if *absence < 2*store.Ring { // or else too many changes of rules have followed
+		require.Contains(t, s.run("rollback", fmt.Sprint(early), "--keep-users"), "rules: 1 added, 0 changed, 0 removed\nusers: 0 added")
+	}
+	s.agree(steady, away)
 }
 
 func TestConcurrentChangesAllSucceed(t *testing.T) {

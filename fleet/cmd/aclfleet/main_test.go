@@ -16,7 +16,7 @@ import (
 )
 
 func TestMain(m *testing.M) {
-	_ = flag.Set("test.parallel", "32") // The scripts mostly wait. The command line still overrides this.
+	_ = flag.Set("test.parallel", "16") // The scripts mostly wait. The command line still overrides this.
 	testscript.Main(m, map[string]func(){"aclfleet": func() {
 		// Every script's store is new, and few of them are about that.
 		if d, err := time.ParseDuration(os.Getenv("ROLL_CALL")); err == nil {

@@ -29,7 +29,11 @@ func (s *Store) ringSubject(number uint64) string {
 
 // lastChange returns the zero Entry if there has been none.
 func (s *Store) lastChange(ctx context.Context) (Entry, error) {
-	m, err := s.get(ctx, s.headStream(), query{Last: s.ringPrefix() + "*"})
+	return s.change(ctx, query{Last: s.ringPrefix() + "*"})
+}
+
+func (s *Store) change(ctx context.Context, q query) (Entry, error) {
+	m, err := s.get(ctx, s.headStream(), q)
 	if errors.Is(err, errNoMessage) {
 		return Entry{}, nil
 	} else if err != nil {
@@ -76,7 +80,7 @@ func tailOf(h revision.Head) []uint64 {
 	return between(max(h.Push.Number, h.Number-min(h.Number, Tail+1)), h.Number)
 }
 
-// Recent returns the pushes that are kept, the last single change, and the changes of these
+// Recent returns the pushes that are kept, the last single changes back to a readable one, and those of these
 // numbers that the ring still has, oldest first.
 func (s *Store) Recent(ctx context.Context, numbers ...uint64) ([]Entry, error) {
 	history, err := s.History(ctx)
@@ -89,8 +93,15 @@ func (s *Store) Recent(ctx context.Context, numbers ...uint64) ([]Entry, error) 
 			return nil, err
 		}
 		last, err := s.lastChange(ctx)
-		if last.seq != 0 {
-			changes = append(changes, last)
+		// Brokers are on the last that is readable, and a push must know what it would undo.
+		for from := last.seq; last.seq != 0 && err == nil; from-- {
+			if last.seq == from {
+				changes = append(changes, last)
+			}
+			if last.Err == nil || from <= history[len(history)-1].seq {
+				break
+			}
+			last, err = s.change(ctx, query{Next: s.ringPrefix() + "*", From: from - 1})
 		}
 		return changes, err
 	})

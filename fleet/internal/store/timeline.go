@@ -11,15 +11,15 @@ import (
 // stepsAfter returns the chain of the push history[i], with the changes that were made to it.
 func (s *Store) stepsAfter(ctx context.Context, history []Entry, i int) (revision.Chain, error) {
 	c := revision.Chain{Push: history[i].Head}
-	if newest := history[len(history)-1]; newest.IsChange() && newest.Push == c.Push.Ref() {
-		err := s.Reach(ctx, &c, newest.Head)
+	later := history[i+1:]
+	next := slices.IndexFunc(later, func(e Entry) bool { return !e.IsChange() && e.Err == nil })
+	if last := slices.IndexFunc(later, Entry.IsChange); next < 0 && last >= 0 {
+		err := s.Reach(ctx, &c, later[last].Head)
 		return c, err
-	}
-	next := slices.IndexFunc(history[i+1:], func(e Entry) bool { return !e.IsChange() && e.Err == nil })
-	if next < 0 || history[i+1+next].Summarized <= c.Push.Number {
+	} else if next < 0 || later[next].Summarized <= c.Push.Number {
 		return c, nil
 	}
-	steps, err := persist(ctx, func() ([]revision.Step, error) { return s.summary(ctx, history[i+1+next].Head) })
+	steps, err := persist(ctx, func() ([]revision.Step, error) { return s.summary(ctx, later[next].Head) })
 	if err == nil {
 		err = c.Add(steps...)
 	}
