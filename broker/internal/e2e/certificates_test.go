@@ -71,8 +71,9 @@ func (y *tenancy) join(tenant, id string, changes ...func(*mqtttest.Options)) *m
 	return y.connect("", append(changes, y.of(tenant), withID(id), noPassword)...)
 }
 
-func (y *tenancy) try(id string, changes ...func(*mqtttest.Options)) error {
-	return y.dial("", append(changes, withID(id), noPassword)...)
+// takeA tries for the session of the id "a".
+func (y *tenancy) takeA(changes ...func(*mqtttest.Options)) error {
+	return y.dial("", append(changes, withID("a"), noPassword)...)
 }
 
 func noPassword(o *mqtttest.Options) { o.Password = "" }
@@ -109,15 +110,15 @@ func TestCertificatesKeepTenantsApart(t *testing.T) {
 		for reason, tenants := range map[string][]string{
 			"certificate-lacks-O": nil, "certificate-repeats-O": {"acme", "unpaid"}, "rule rule=Unpaid": {"unpaid"}, "another-users-session": {"globex"},
 		} {
-			assert.ErrorIs(b.t, y.try("a", y.of(tenants...)), mqtttest.ErrRefused, reason)
+			assert.ErrorIs(b.t, y.takeA(y.of(tenants...)), mqtttest.ErrRefused, reason)
 			b.awaitLog("denied op=connect client=a .*reason="+reason, 1)
 		}
-		assert.Error(b.t, y.try("a", overTLS(y.server)))
-		assert.Error(b.t, y.try("a", overTLS(y.server, mqtttest.Issue(b.t, nil, pkix.Name{CommonName: "authority", Organization: []string{"acme"}}))))
+		assert.Error(b.t, y.takeA(overTLS(y.server)))
+		assert.Error(b.t, y.takeA(overTLS(y.server, mqtttest.Issue(b.t, nil, pkix.Name{CommonName: "authority", Organization: []string{"acme"}}))))
 
 		b.leave(acme)
 		b.reloadAfter(func() { b.signal(syscall.SIGHUP) })
-		assert.ErrorIs(b.t, y.try("a", y.of("globex"), resume), mqtttest.ErrRefused)
+		assert.ErrorIs(b.t, y.takeA(y.of("globex"), resume), mqtttest.ErrRefused)
 		for _, tenant := range []string{"globex", "acme"} {
 			ops.Send(message{Topic: "t/" + tenant + "/x", Payload: "queued for " + tenant, QoS: 1})
 		}
@@ -190,7 +191,7 @@ func TestMosquittoKeepsCertificatesAcrossARestart(t *testing.T) {
 			restart(stop, func() {})
 			y.expectRetained("acme", "globex")
 			restart(syscall.SIGTERM, func() {})
-			assert.ErrorIs(t, y.try("a", y.of("globex"), resume), mqtttest.ErrRefused)
+			assert.ErrorIs(t, y.takeA(y.of("globex"), resume), mqtttest.ErrRefused)
 			queue()
 			b.awaitLog("denied op=receive client=a .*topic=t/globex/live", 1)
 			acme := y.join("acme", "a", resume)
