@@ -265,6 +265,9 @@ static int on_audit_check(int event, void *data, void *stance)
 	struct stance *s = stance;
 	struct request r = request_for(instance_of(s), e->client, e->topic, e->access);
 	r.retain = e->retain;
+	if (!ticking && e->topic[0] != '$') {
+		r.leaving = false; // It may as well be a new connection in the old one's memory.
+	}
 	int rc = topicaclAudit(&r, s, v21());
 	if (e->access != MOSQ_ACL_READ && !r.elsewhere) {
 		awaiting = awaiting || !s->alone;
@@ -306,11 +309,12 @@ static int on_audit_connect(int event, void *data, void *stance)
 	return MOSQ_ERR_SUCCESS;
 }
 
-// 2.0 tells of a client that has asked nothing only here. One that was refused has lost its id.
+// 2.0 tells of a client that has asked nothing only here. One that was refused is marked clean.
 static int on_audit_disconnect(int event, void *data, void *stance)
 {
-	struct request r = request_for(instance_of(stance), ((struct mosquitto_evt_disconnect *)data)->client, NULL, 0);
-	if (v21()) {
+	struct mosquitto_evt_disconnect *e = data;
+	struct request r = request_for(instance_of(stance), e->client, NULL, 0);
+	if (v21() || mosquitto_client_clean_session(e->client)) {
 		r.id = NULL;
 	}
 	topicaclGreet(&r, true);

@@ -21,7 +21,6 @@ const (
 	queueBytes = 16 << 20       // of lines that wait for the disk
 	fileBytes  = 256 << 20      // at which the file is renamed to end in ".1"
 
-	buckets  = 1 << 17 // of eight requests that have been written
 	accounts = 1 << 16
 )
 
@@ -60,7 +59,7 @@ func (s *Source) Key(kind uint32, topic string) Key {
 
 // A Recorder is safe for concurrent use.
 type Recorder struct {
-	written *[buckets][8]atomic.Uint64
+	written atomic.Pointer[keys]
 	spent   *[len(shares)][accounts]atomic.Int64
 	dropped *xsync.Counter
 
@@ -87,22 +86,18 @@ func open(path string, limit int64, log *slog.Logger) (*Recorder, error) {
 		log.Warn("the record ended in part of a line, which is removed", "file", path)
 	}
 	r := &Recorder{
-		written: new([buckets][8]atomic.Uint64), spent: new([len(shares)][accounts]atomic.Int64), dropped: xsync.NewCounter(),
+		spent: new([len(shares)][accounts]atomic.Int64), dropped: xsync.NewCounter(),
 		wake: make(chan struct{}, 1), stop: make(chan struct{}), done: make(chan struct{}), log: log,
 	}
+	r.written.Store(newKeys(fewestSlots))
 	go (&writer{Recorder: r, file: f, renewed: time.Now()}).run()
 	return r, nil
 }
 
-// Has reports whether a request has been written lately. It only reads one cache line.
+// Has reports whether a request has been written lately. It only reads.
 func (r *Recorder) Has(k Key) bool {
-	bucket := &r.written[k>>32%buckets]
-	for i := range bucket {
-		if bucket[i].Load() == uint64(k) {
-			return true
-		}
-	}
-	return false
+	_, found := r.written.Load().find(k)
+	return found
 }
 
 // Add writes a request, or else counts it as dropped and tries again when it next comes. It calls
@@ -146,15 +141,7 @@ func (r *Recorder) enqueue(k Key, line []byte) bool {
 		default:
 		}
 	}
-	// In a full bucket one gives way, and will be written again.
-	bucket, slot := &r.written[k>>32%buckets], int(k>>1%8)
-	for i := range bucket {
-		if bucket[i].Load() == 0 {
-			slot = i
-			break
-		}
-	}
-	bucket[slot].Store(uint64(k))
+	r.written.Store(r.written.Load().with(k))
 	return true
 }
 
@@ -168,22 +155,13 @@ func (r *Recorder) take() (lines []byte) {
 
 // renew forgets what has been written and spent.
 func (r *Recorder) renew() {
-	for i := range r.written {
-		for j := range r.written[i] {
-			clearWord(&r.written[i][j])
-		}
-	}
+	r.mu.Lock()
+	r.written.Store(newKeys(fewestSlots))
+	r.mu.Unlock()
 	for i := range r.spent {
 		for j := range r.spent[i] {
 			r.spent[i][j].Store(0)
 		}
-	}
-}
-
-// clearWord leaves untouched pages untouched.
-func clearWord(w *atomic.Uint64) {
-	if w.Load() != 0 {
-		w.Store(0)
 	}
 }
 

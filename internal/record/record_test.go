@@ -129,3 +129,15 @@ func TestFullDisk(t *testing.T) {
 	r.Close()
 	assert.GreaterOrEqual(t, r.Dropped(), int64(600))
 }
+
+func TestKeysGrowAndStartAgain(t *testing.T) {
+	table, key := newKeys(fewestSlots), func(i int) Key { return Key(mix(uint64(i), 7) | 1) }
+	for i := range mostSlots / 2 {
+		table = table.with(key(i))
+	}
+	for i := 0; i <= mostSlots/2; i += 64 {
+		_, found := table.find(key(i))
+		require.Equal(t, i < mostSlots/2, found)
+	}
+	assert.Equal(t, 1, table.with(key(-1)).count)
+}

@@ -72,7 +72,7 @@ func (b *broker) dynamicSecurityFor(users []string, patterns ...string) []string
 func probe(b *broker) (seen []string) {
 	note := func(what string, v ...any) { seen = append(seen, what+" "+fmt.Sprint(v...)) }
 	note("wrong password", b.dial("ana", withID("w"), func(o *mqtttest.Options) { o.Password = "wrong" }) == nil)
-	stranger, err := mqtttest.Dial(b.t, b.address, b.as("nobody"))
+	stranger, err := mqtttest.Dial(b.t, b.address, b.as("nobody", resume))
 	if note("stranger", err == nil); err == nil {
 		b.leave(stranger)
 	}
@@ -119,6 +119,7 @@ func TestMosquittoAuditChangesNothing(t *testing.T) {
 		"acl_file":                {after: aclFile, secret: "refused"},
 		"dynamic security":        {after: dynsec, secret: "refused"},
 		"behind dynamic security": {before: dynsec},
+		"an old plugin":           {after: func(b *broker) []string { return []string{testPlugin(b, "old")} }, secret: "refused"},
 		"another plugin":          {after: func(b *broker) []string { return []string{passwords(b), otherPlugin(b)} }, secret: "passed"},
 		"behind another plugin":   {before: func(b *broker) []string { return []string{passwords(b), otherPlugin(b)} }, secret: "passed"},
 	} {
@@ -192,7 +193,7 @@ func TestAuditEnforcesOnlyRuleCommands(t *testing.T) {
 func TestMosquittoAuditTakesNoCommandFromAnUnprovenName(t *testing.T) {
 	b := newBroker(t, true, true)
 	b.audit()
-	b.secure = append(b.pluginLines()[1:], "allow_anonymous true")
+	b.secure = slices.Concat(b.pluginLines()[1:], []string{"allow_anonymous true"})
 	b.start()
 	command, _ := b.topics()
 	assert.ErrorIs(t, b.connect("admin").Try(message{Topic: command, Payload: "-addRule DEFINE RULE A WITH PRIORITY 1 FOR Publish ALLOW", QoS: 1}), mqtttest.ErrRefused)

@@ -60,11 +60,13 @@ func TestCommandLineClients(t *testing.T) {
 }
 
 // otherPlugin builds testdata/other.c, and returns the line that loads it.
-func otherPlugin(b *broker) string {
+func otherPlugin(b *broker) string { return testPlugin(b, "other") }
+
+func testPlugin(b *broker, name string) string {
 	b.pluginLines() // This skips the test if there is no compiler.
-	out, err := exec.Command("cc", "-shared", "-fPIC", "-o", b.path("other.so"), "testdata/other.c").CombinedOutput()
+	out, err := exec.Command("cc", "-shared", "-fPIC", "-o", b.path(name+".so"), "testdata/"+name+".c").CombinedOutput()
 	require.NoError(b.t, err, string(out))
-	return "plugin " + b.path("other.so")
+	return "plugin " + b.path(name+".so")
 }
 
 func TestMosquittoSignals(t *testing.T) {

@@ -106,7 +106,7 @@ func (c *conf) stance(line *loaded, v21 bool, log *slog.Logger) Stance {
 		s.Answer = Defer
 	default:
 		s.Answer = Absent
-		log.Warn("audit mode cannot tell whether another plugin has an ACL, so it sees publishes only, and takes no rule commands",
+		log.Warn("audit mode cannot tell whether another plugin has an ACL, so it sees no deliveries, on 2.0 no subscriptions either, and takes no rule commands",
 			"plugin", others[slices.IndexFunc(others, (*loaded).mayHaveACL)].place)
 	}
 	if earlier >= 0 && s.Answer != Absent {

@@ -108,10 +108,11 @@ var stem = regexp.MustCompile(`^(?:[A-Za-z]+[-_.:])+|^[A-Za-z]{3,}\d+$`)
 
 // An audience is whom a rule is for.
 type audience struct {
-	kinds   []*kind
-	users   []string
-	others  int  // the known accounts of those kinds that were not seen to use the rule
-	implied bool // The tests of its levels say all that there is to say.
+	kinds     []*kind
+	users     []string
+	others    int       // the known accounts of those kinds that were not seen to use the rule
+	anonymous *dsl.Cond // narrows the user "", or is nil
+	implied   bool      // The tests of its levels say all that there is to say.
 }
 
 // audience covers the needy uses with kinds, largest first, and names the users that are left.
@@ -176,8 +177,29 @@ func (as *accounts) audience(uses, needy []*use) (who audience) {
 		}
 	}
 	slices.Sort(who.users)
-	who.users = slices.Compact(who.users)
+	if who.users = slices.Compact(who.users); slices.Contains(who.users, "") && shape.isSensitive() {
+		who.anonymous = whereabouts(slices.DeleteFunc(slices.Clone(needy), func(u *use) bool { return u.Client.User != "" }))
+	}
 	return who
+}
+
+// whereabouts returns a test for the few addresses of some uses, or else for their few ids, or nil.
+// That is all by which anonymous clients can be told apart.
+func whereabouts(uses []*use) *dsl.Cond {
+	for _, test := range []func(*use) dsl.Cond{
+		func(u *use) dsl.Cond { return dsl.Cond{Op: dsl.OpAddress, Text: u.Client.Address} },
+		func(u *use) dsl.Cond { return dsl.Cond{Op: dsl.OpIs, Who: dsl.ClientID, Text: u.Client.ClientID} },
+	} {
+		var each []*dsl.Cond
+		for _, same := range groupBy(uses, func(u *use) string { return test(u).Text }) {
+			c := test(same[0])
+			each = append(each, &c)
+		}
+		if len(each) <= mostKinds && !slices.ContainsFunc(each, func(c *dsl.Cond) bool { return c.Text == "" || !isWritable(c.Text) }) {
+			return join(dsl.OpOr, each)
+		}
+	}
+	return nil
 }
 
 func accountsOf(uses []*use) (list []*account) {
@@ -236,7 +258,11 @@ func (who audience) tests() []*dsl.Cond {
 		each = append(each, k.test)
 	}
 	for _, user := range who.users {
-		each = append(each, isUser(user))
+		test := isUser(user)
+		if user == "" && who.anonymous != nil {
+			test = join(dsl.OpAnd, []*dsl.Cond{test, who.anonymous})
+		}
+		each = append(each, test)
 	}
 	return []*dsl.Cond{join(dsl.OpOr, each)}
 }

@@ -88,7 +88,7 @@ func (p Policy) Text(t *traffic.Traffic) ([]byte, error) {
 		b.WriteString("\n")
 		comment("Seen: %s.", r.Basis)
 		if len(r.Wider) == 0 {
-			comment("No wider than that, but for the client id and the address.")
+			comment("No wider than that, for the users that it names.")
 		}
 		for _, text := range r.Wider {
 			comment("Wider: %s.", text)

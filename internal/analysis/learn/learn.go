@@ -47,6 +47,7 @@ type learner struct {
 	engine   *decide.Engine // has the rules so far
 	names    map[string]int
 	rules    []Rule
+	waiting  []byte // the text of those that the engine is yet to get
 }
 
 func newLearner(as *accounts) *learner {
@@ -119,7 +120,12 @@ func (l *learner) learn(requests []*traffic.Request) {
 			if needy := slices.DeleteFunc(slices.Clone(shape), func(u *use) bool { return l.allows(u.Request) }); len(needy) > 0 {
 				l.grant(shape, needy)
 			}
+			// A rule for one topic bears on no other shape, and there may be very many of those.
+			if slices.ContainsFunc(shape[0].levels, func(v level) bool { return !v.isPlain() }) {
+				l.load()
+			}
 		}
+		l.load()
 	}
 }
 
@@ -143,9 +149,18 @@ func (l *learner) grant(uses, needy []*use) {
 	if l.names[r.Name]++; l.names[r.Name] > 1 {
 		r.Name = fmt.Sprintf("%s.%d", r.Name, l.names[r.Name])
 	}
-	if l.engine.Put("", []byte(r.String())) == nil {
-		l.rules = append(l.rules, r)
+	text := []byte(r.String() + "\n")
+	if _, err := dsl.Parse("", text); err == nil {
+		l.rules, l.waiting = append(l.rules, r), append(l.waiting, text...)
 	}
+}
+
+// load drops the waiting rules if they pass a limit of the engine's. Their requests are then missed.
+func (l *learner) load() {
+	if len(l.waiting) > 0 && l.engine.Put("", l.waiting) != nil {
+		l.rules = l.rules[:l.engine.Stats().Rules]
+	}
+	l.waiting = l.waiting[:0]
 }
 
 // tieOfIDs returns a test that keeps users from each other's ids, if a level is the id and all

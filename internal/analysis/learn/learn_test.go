@@ -152,10 +152,12 @@ func TestAudiences(t *testing.T) {
 	r.add("ana,,Operator,Staff subscribe $SYS/#")
 	r.add("bob,,Operator,Staff subscribe #")
 	r.add(", publish guest/book")
+	r.add(",monitor subscribe $SYS/#")
+	r.Write(request.Entry{Request: request.Request{Op: request.Subscribe, Topic: "#", Address: "10.0.0.7"}, Outcome: request.Passed}.Line())
 	r.add("ana,,Operator,Staff RuleManagementCreation ")
 	l := r.learn(t)
 	l.answers(true, "new,,Operator publish plant/setpoint", "new,,Staff subscribe news")
-	l.answers(false, "dan,,Staff publish plant/setpoint", "cy,,Operator subscribe $SYS/#", "cy,,Operator receive x", "ana publish guest/book")
+	l.answers(false, "dan,,Staff publish plant/setpoint", "cy,,Operator subscribe $SYS/#", "cy,,Operator receive x", "ana publish guest/book", ", receive x", ", receive $SYS/x")
 	for _, caution := range []string{"grants every topic", "grants $SYS", "is for anonymous", "grants commands"} {
 		assert.Contains(t, l.text, "// CAUTION: it "+caution)
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/analysis/traffic"
@@ -34,7 +35,8 @@ func (v level) key() string {
 
 // newUse returns nil for a request that needs no rule, or that none can allow.
 func newUse(r *traffic.Request, a *account) *use {
-	u, name, valid := &use{Request: r, account: a, scope: dsl.Subscribe}, r.Topic, false
+	u, name := &use{Request: r, account: a, scope: dsl.Subscribe}, r.Topic
+	var valid bool
 	var split topic.Levels
 	switch r.Op {
 	case request.Subscribe:
@@ -118,7 +120,7 @@ func (u *use) name() string {
 }
 
 func isSeparator(b byte) bool {
-	return b < 0x80 && !('a' <= b|0x20 && b|0x20 <= 'z') && !('0' <= b && b <= '9')
+	return b < 0x80 && !unicode.IsLetter(rune(b)) && !unicode.IsDigit(rune(b))
 }
 
 // widerFirst puts a shape before those that it may cover.
@@ -126,11 +128,12 @@ func widerFirst(a, b []level) int {
 	measure := func(levels []level) (fixed, open, tested int) {
 		fixed = limit.Levels
 		for i, v := range levels {
-			if v.text == "#" {
+			switch {
+			case v.text == "#":
 				fixed = i
-			} else if v.varies || v.text == "+" {
+			case v.varies || v.text == "+":
 				open++
-			} else if !v.isPlain() {
+			case !v.isPlain():
 				tested++
 			}
 		}

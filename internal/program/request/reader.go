@@ -2,6 +2,7 @@ package request
 
 import (
 	"bufio"
+	"bytes"
 	"cmp"
 	"encoding/json"
 	"errors"
@@ -58,7 +59,8 @@ func (r *Reader) Read() (Request, error) {
 // input, as a broker leaves it that is writing or was killed.
 func (r *Reader) Cut() bool {
 	n := min(len(r.buf), len(LineStart))
-	return n > 0 && string(r.buf[:n]) == LineStart[:n] && r.buf[len(r.buf)-1] != '\n' && len(r.buf) <= maxLine && !json.Valid(r.buf)
+	return n > 0 && string(r.buf[:n]) == LineStart[:n] && r.buf[len(r.buf)-1] != '\n' && len(r.buf) <= maxLine &&
+		errors.Is(json.NewDecoder(bytes.NewReader(r.buf)).Decode(new(json.RawMessage)), io.ErrUnexpectedEOF)
 }
 
 // ReadEntry is [Reader.Read] with what a record adds.
@@ -154,11 +156,12 @@ func parse(text string) (Entry, *textfile.Error) {
 			}
 		}
 	})
-	if req.Op == "" {
+	switch {
+	case req.Op == "":
 		r.Failf(0, `the key "op" is missing`)
-	} else if req.Retain && req.Op != Publish {
+	case req.Retain && req.Op != Publish:
 		r.Failf(retainAt, "%v", ErrRetain)
-	} else if req.Outcome == "" && recorded {
+	case req.Outcome == "" && recorded:
 		r.Failf(0, `the key "outcome" is missing`)
 	}
 	req.Outcome = cmp.Or(req.Outcome, Passed)
