@@ -13,7 +13,7 @@ require (
 	github.com/spf13/cobra v1.10.2
 	github.com/spf13/pflag v1.0.9
 	github.com/stretchr/testify v1.12.1
-	github.com/topicacl/topicacl v0.0.0-20261221085227-5af79d2b911d
+	github.com/topicacl/topicacl v0.0.0-20261231085602-1cce7576364e
 	golang.org/x/sys v0.50.0
 	golang.org/x/term v0.47.0
 )
@@ -32,9 +32,10 @@ require (
 	go.yaml.in/yaml/v3 v3.0.5 // indirect
 	golang.org/x/crypto v0.58.0 // indirect
 	golang.org/x/net v0.60.0 // indirect
-	golang.org/x/sync v0.22.0 // indirect
+	golang.org/x/sync v0.24.0 // indirect
+	golang.org/x/text v0.43.0 // indirect
 	golang.org/x/time v0.16.0 // indirect
-	golang.org/x/tools v0.42.0 // indirect
+	golang.org/x/tools v0.51.0 // indirect
 	gopkg.in/yaml.v3 v3.0.1 // indirect
 )
 
@@ -47,6 +48,6 @@ require (
 	github.com/prometheus/common v0.72.0 // indirect
 	github.com/prometheus/procfs v0.22.0 // indirect
 	github.com/rs/xid v1.4.0 // indirect
-	github.com/topicacl/topicacl/fleet v0.0.0-20261221085227-5af79d2b911d
+	github.com/topicacl/topicacl/fleet v0.0.0-20261231085602-1cce7576364e
 	google.golang.org/protobuf v1.36.12 // indirect
 )
