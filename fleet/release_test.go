@@ -88,11 +88,11 @@ func openReleasedStore(t *testing.T, released string) {
 		}
 	}
 	require.NoError(t, json.Unmarshal(readReleased(t, released+"status.json"), &status))
-	roll, err := a.store.Roll(ctx)
+	list, err := a.store.NodeList(ctx)
 	require.NoError(t, err)
-	require.NoError(t, roll.Gap)
-	require.Len(t, roll.Nodes, 2)
-	for i, n := range roll.Nodes {
+	require.NoError(t, list.Gap)
+	require.Len(t, list.Nodes, 2)
+	for i, n := range list.Nodes {
 		want := status.Nodes[i]
 		assert.Equal(t, want.Node, n.Name)
 		assert.Equal(t, want.Reported, n.Time)
@@ -112,7 +112,7 @@ func openReleasedStore(t *testing.T, released string) {
 	require.NoError(t, err)
 	assert.Equal(t, readReleased(t, released+"cache/topicacl.revision"), cached)
 	f = follow(t, conf)
-	require.NoError(t, a.store.Forget(ctx, roll.Nodes[1]))
+	require.NoError(t, a.store.Forget(ctx, list.Nodes[1]))
 	tag(t, newEditor(t, url), "Revoked")
 	assert.Empty(t, f.Engine().Client(decide.Identity{User: "ana"}).Publish("plant/1").Rule())
 	converge(t, a.push("Next"), "Next", f)

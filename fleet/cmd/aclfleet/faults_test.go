@@ -60,7 +60,7 @@ func (s *site) write(name, text string) string {
 
 func (s *site) command(url string, args ...string) *exec.Cmd {
 	cmd := exec.Command("aclfleet", append(args, "--timeout", cluster.Patience.String())...)
-	cmd.Dir, cmd.Env = s.dir, []string{"NATS_URL=" + url, "ROLL_CALL=0s", "GORACE=atexit_sleep_ms=0"}
+	cmd.Dir, cmd.Env = s.dir, []string{"NATS_URL=" + url, "REPORT_TIME=0s", "GORACE=atexit_sleep_ms=0"}
 	return cmd
 }
 

@@ -19,8 +19,8 @@ func TestMain(m *testing.M) {
 	_ = flag.Set("test.parallel", "16") // The scripts mostly wait. The command line still overrides this.
 	testscript.Main(m, map[string]func(){"aclfleet": func() {
 		// Every script's store is new, and few of them are about that.
-		if d, err := time.ParseDuration(os.Getenv("ROLL_CALL")); err == nil {
-			rollCall = d
+		if d, err := time.ParseDuration(os.Getenv("REPORT_TIME")); err == nil {
+			reportTime = d
 		}
 		completionTimeout = cluster.Patience
 		main()
@@ -82,9 +82,9 @@ func TestStaleListIsListenedTo(t *testing.T) {
 		return store.Node{Report: store.Report{IntervalMS: 5000, Stopped: stopped}, Age: age}
 	}
 	listening := func(nodes ...store.Node) time.Duration {
-		return new(watcher).listening(&survey{Survey: store.Survey{Roll: store.Roll{Nodes: nodes, Age: time.Hour}}})
+		return new(watcher).listening(&survey{Survey: store.Survey{NodeList: store.NodeList{Nodes: nodes, Age: time.Hour}}})
 	}
-	require.Equal(t, rollCall, listening(node(8*time.Second, false), node(0, true)))
+	require.Equal(t, reportTime, listening(node(8*time.Second, false), node(0, true)))
 	require.Zero(t, listening(node(time.Hour, false), node(5*time.Second, false)))
 	require.Zero(t, listening(node(time.Hour, true)))
 }

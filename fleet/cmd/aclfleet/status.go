@@ -58,7 +58,7 @@ stopped. In a store's first ten seconds it waits for the nodes to report.
 	return cmd
 }
 
-// fullSurvey holds a roll call if the list of nodes may be another store's, or incomplete.
+// fullSurvey waits for reports if the list of nodes may be another store's, or incomplete.
 func fullSurvey(ctx context.Context, cmd *cobra.Command, st *store.Store, minNodes uint) (*survey, error) {
 	v, err := newSurvey(ctx, st)
 	if err != nil {
@@ -66,14 +66,14 @@ func fullSurvey(ctx context.Context, cmd *cobra.Command, st *store.Store, minNod
 	}
 	listen := v.unheard()
 	if v.stale() && v.status(minNodes).OK {
-		listen = rollCall
+		listen = reportTime
 	} else if v.counted(v.Newest().Head, minNodes) {
 		listen = 0
 	}
 	if listen == 0 {
 		return v, nil
 	}
-	announceRollCall(cmd, listen)
+	announceWait(cmd, listen)
 	select {
 	case <-time.After(listen):
 		return newSurvey(ctx, st)

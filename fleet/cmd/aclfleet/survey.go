@@ -14,9 +14,9 @@ import (
 	"github.com/topicacl/topicacl/internal/files/textfile"
 )
 
-// rollCall is how long the nodes of a lost store take to make themselves known to the
+// reportTime is how long the nodes of a lost store take to make themselves known to the
 // next: a request that times out, the pause before another, and some to spare.
-var rollCall = 10 * time.Second
+var reportTime = 10 * time.Second
 
 // A survey is the nodes' reports, and the history to judge them by.
 type survey struct {
@@ -36,7 +36,7 @@ func (v *survey) unheard() time.Duration {
 	if v.Gap != nil {
 		return 0 // Waiting would not help.
 	}
-	return max(rollCall-v.Age, 0)
+	return max(reportTime-v.Age, 0)
 }
 
 // stale reports whether nodes are listed as running, but none has reported on time, as

@@ -41,7 +41,7 @@ func (w *watcher) watch() error {
 	listen := w.listening(v)
 	heard := v.taken.Add(listen)
 	if listen > glance && w.minNodes == 0 {
-		announceRollCall(w.cmd, listen)
+		announceWait(w.cmd, listen)
 	}
 	for pause := 5 * time.Millisecond; ; pause = min(2*pause, time.Second) {
 		complete := !v.taken.Before(heard) || v.counted(w.head, w.minNodes)
@@ -76,7 +76,7 @@ func (w *watcher) blind(cause error, matters bool) error {
 func (w *watcher) listening(first *survey) time.Duration {
 	switch {
 	case w.afterLoss, first.stale():
-		return rollCall
+		return reportTime
 	case w.strict, w.thorough:
 		return first.unheard()
 	case w.created:
@@ -85,7 +85,7 @@ func (w *watcher) listening(first *survey) time.Duration {
 	return 0
 }
 
-func announceRollCall(cmd *cobra.Command, d time.Duration) {
+func announceWait(cmd *cobra.Command, d time.Duration) {
 	cmd.PrintErrf("listening up to %v for nodes that may not have reported yet\n", (d + time.Second - 1).Truncate(time.Second))
 }
 

@@ -59,7 +59,7 @@ func runScripts(t *testing.T, dir string, start cluster.Starter, vars []string) 
 			env.Vars = append(env.Vars, vars...)
 			env.Setenv("NATS_URL", w.cluster.URL())
 			env.Setenv("LOGIN_URL", "nats://ana:hunter2@"+w.cluster.Nodes[0].Addr())
-			env.Setenv("ROLL_CALL", "0s")
+			env.Setenv("REPORT_TIME", "0s")
 			env.Setenv("GORACE", "atexit_sleep_ms=0") // The default is a second for each run.
 			return errors.Join(jsErr, storeErr)
 		},

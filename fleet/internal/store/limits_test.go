@@ -96,15 +96,15 @@ func TestFullStreams(t *testing.T) {
 		for i := range 100 {
 			_ = f.Report(f.ctx, fmt.Sprint(i), store.Report{}) // Some are refused, or push others out.
 		}
-		roll, err := f.Roll(f.ctx)
+		list, err := f.NodeList(f.ctx)
 		require.NoError(t, err)
-		require.ErrorContains(t, roll.Gap, "KV_f_nodes is full")
-		require.NotEmpty(t, roll.Nodes)
+		require.ErrorContains(t, list.Gap, "KV_f_nodes is full")
+		require.NotEmpty(t, list.Nodes)
 
 		f.limit("KV_f_nodes", func(c *jetstream.StreamConfig) { c.MaxBytes, c.MaxAge = 1<<20, time.Hour })
-		roll, err = f.Roll(f.ctx)
+		list, err = f.NodeList(f.ctx)
 		require.NoError(t, err)
-		require.ErrorContains(t, roll.Gap, "has a max_age")
+		require.ErrorContains(t, list.Gap, "has a max_age")
 	})
 }
 
@@ -116,12 +116,12 @@ func TestReportsAge(t *testing.T) {
 		const pause = 100 * time.Millisecond
 		time.Sleep(pause)
 		for range 2 {
-			roll, err := f.Roll(f.ctx)
+			list, err := f.NodeList(f.ctx)
 			require.NoError(t, err)
-			require.NoError(t, roll.Gap)
-			require.Len(t, roll.Nodes, 1)
-			require.GreaterOrEqual(t, roll.Nodes[0].Age, pause)
-			require.Greater(t, roll.Age, roll.Nodes[0].Age)
+			require.NoError(t, list.Gap)
+			require.Len(t, list.Nodes, 1)
+			require.GreaterOrEqual(t, list.Nodes[0].Age, pause)
+			require.Greater(t, list.Age, list.Nodes[0].Age)
 		}
 
 		f.put("$O.f.C.unfinished", "x")

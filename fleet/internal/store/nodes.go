@@ -97,8 +97,8 @@ type Node struct {
 	subject string
 }
 
-// A Roll is the list of a fleet's nodes, and what is known of how complete it is.
-type Roll struct {
+// A NodeList is the list of a fleet's nodes, and what is known of how complete it is.
+type NodeList struct {
 	// Nodes has every node that has reported and not been forgotten, by name.
 	Nodes []Node
 	// Age is how long the store has been taking reports, by the server's clock.
@@ -107,17 +107,17 @@ type Roll struct {
 	Gap error
 }
 
-// Roll reads the nodes' reports.
-func (s *Store) Roll(ctx context.Context) (Roll, error) {
+// NodeList reads the nodes' reports.
+func (s *Store) NodeList(ctx context.Context) (NodeList, error) {
 	info, err := s.list(ctx, s.nodesStream())
 	if errors.Is(err, jetstream.ErrStreamNotFound) {
-		return Roll{Gap: fmt.Errorf("no node can report, since stream %s is missing; a push or a rollback makes it", s.nodesStream())}, nil
+		return NodeList{Gap: fmt.Errorf("no node can report, since stream %s is missing; a push or a rollback makes it", s.nodesStream())}, nil
 	} else if err != nil {
-		return Roll{}, err
+		return NodeList{}, err
 	}
 	now, noClock := s.now(ctx, info)
 	if IsUnavailable(noClock) {
-		return Roll{}, noClock
+		return NodeList{}, noClock
 	}
 	var nodes []Node
 	for subject := range info.State.Subjects {
@@ -134,20 +134,20 @@ func (s *Store) Roll(ctx context.Context) (Roll, error) {
 		})
 	}
 	if err := group.Wait(); err != nil {
-		return Roll{}, err
+		return NodeList{}, err
 	}
 	nodes = slices.DeleteFunc(nodes, func(n Node) bool { return n.Time.IsZero() })
 	slices.SortFunc(nodes, func(a, b Node) int { return cmp.Compare(a.Name, b.Name) })
-	return Roll{Nodes: nodes, Age: max(now.Sub(info.Created), 0), Gap: cmp.Or(gap(info), noClock)}, nil
+	return NodeList{Nodes: nodes, Age: max(now.Sub(info.Created), 0), Gap: cmp.Or(gap(info), noClock)}, nil
 }
 
-// Nodes returns the nodes of the [Roll].
+// Nodes returns the nodes of the [NodeList].
 func (s *Store) Nodes(ctx context.Context) ([]Node, error) {
-	roll, err := s.Roll(ctx)
-	return roll.Nodes, err
+	list, err := s.NodeList(ctx)
+	return list.Nodes, err
 }
 
-// gap finds a limit of the reports' stream that would keep a node off the roll.
+// gap finds a limit of the reports' stream that would keep a node off the list.
 func gap(info *jetstream.StreamInfo) error {
 	switch c := info.Config; {
 	case c.MaxAge > 0:

@@ -11,23 +11,23 @@ import (
 
 // A Survey is the nodes' reports, and the history to judge them by.
 type Survey struct {
-	Roll
+	NodeList
 	History []Entry
 }
 
-// Survey returns the roll, and the history to judge it by: [Store.Recent] with the revisions that
+// Survey returns the list, and the history to judge it by: [Store.Recent] with the revisions that
 // nodes are on. It reads the nodes first, so that none can seem to be ahead of the store.
 func (s *Store) Survey(ctx context.Context) (Survey, error) {
-	roll, err := s.Roll(ctx)
+	list, err := s.NodeList(ctx)
 	if err != nil {
 		return Survey{}, err
 	}
 	var numbers []uint64
-	for _, n := range roll.Nodes {
+	for _, n := range list.Nodes {
 		numbers = append(numbers, n.Revision)
 	}
 	history, err := s.Recent(ctx, numbers...)
-	return Survey{roll, history}, err
+	return Survey{list, history}, err
 }
 
 // Newest returns the zero Entry for an empty store.
