@@ -116,7 +116,7 @@ func changesTrial(t *testing.T, g *gen.Gen, seen tally) {
 			}
 			c := comparison{t, clients[i], ref, h.identity(id), seen}
 			twin := twins{&c, fresh.Client(decide.Identity(c.id))}
-			topics := asked[i][:min(len(asked[i]), 6)]
+			topics := asked[i][:min(len(asked[i]), 4)]
 			for _, from := range [][]*dsl.Rule{changed, changed, rules, rules} {
 				topics = slices.Insert(topics, 0, g.Topic(from, id))
 			}

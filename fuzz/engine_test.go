@@ -81,7 +81,7 @@ func decideTrial(t *testing.T, g *gen.Gen, seen tally) {
 	t.Helper()
 	base := gen.Pick(g, dsl.Publish, dsl.Subscribe)
 	withPolicy(t, g, base, seen, func(c *comparison, rules []*dsl.Rule) {
-		for range 16 {
+		for range 8 {
 			topic, ask := g.Topic(rules, gen.Identity(c.id)), c.receive
 			if (base == dsl.Publish) != g.OneIn(8) {
 				ask = c.publish

@@ -49,13 +49,14 @@ func TestCommandsWork(t *testing.T) {
 		t.Run(filepath.Base(p.path), func(t *testing.T) {
 			dir := t.TempDir()
 			var script, promised string
+			elsewhere := false // The last commands are another script's, and so is their output.
 			for _, b := range p.blocks {
 				switch name := fileName.FindStringSubmatch(b.before); {
 				case b.language == "sh":
-					if !marker.MatchString(b.before) {
+					if elsewhere = strings.HasPrefix(b.before, "<!-- run by"); !marker.MatchString(b.before) {
 						script += b.text
 					}
-				case b.language == "output":
+				case b.language == "output" && !elsewhere:
 					promised += b.text
 				case name != nil:
 					require.NoError(t, os.WriteFile(filepath.Join(dir, name[1]), []byte(b.text), 0o600))

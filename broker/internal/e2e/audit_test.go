@@ -3,7 +3,6 @@
 package e2e
 
 import (
-	"cmp"
 	"fmt"
 	"os/exec"
 	"regexp"
@@ -283,7 +282,7 @@ func pageOf(t *testing.T, name string) (p manualPage) {
 	t.Helper()
 	text := (&broker{t: t, dir: "../../../docs"}).read(name)
 	for _, block := range regexp.MustCompile("(?s)```(\\w*)\n(.*?)```").FindAllStringSubmatch(text, -1) {
-		if kind := cmp.Or(block[1], "conf"); kind == "conf" {
+		if kind := block[1]; kind == "text" {
 			p.conf = append(p.conf, block[2])
 		} else if kind == "sh" {
 			p.shell = append(p.shell, block[2])
