@@ -55,9 +55,10 @@ func (c *Cache) Find(v Version, q Question, name string) (rank.Rank, Result) {
 	}
 	state, held := s.state.Load(), label(s.label.Load())
 	width := held.width()
-	if held == idle {
+	switch held {
+	case idle:
 		return 0, missed(state)
-	} else if held == seeTable {
+	case seeTable:
 		width = c.table.width(q)
 	}
 	key, want := keyOf(v, q, name, width)
