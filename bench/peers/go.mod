@@ -7,7 +7,7 @@ require (
 	github.com/mochi-mqtt/server/v2 v2.7.9
 	github.com/nats-io/nats-server/v2 v2.15.3
 	github.com/stretchr/testify v1.12.1
-	github.com/topicacl/topicacl v0.0.0-20261231085602-1cce7576364e
+	github.com/topicacl/topicacl v0.0.0-20261231094340-52b3b5ed13ab
 )
 
 require (
