@@ -110,7 +110,7 @@ func (a *access) addGrants(o *outcome, more *person) {
 	if a.applies(o, &more.Client) == logic.False {
 		return
 	}
-	q := &question{Request: o.Request(logic.Witness{}), granting: a.candidates(o.Rule.EffectiveScope(), o.Rule.Topic), refusing: &roll{}}
+	q := &question{Request: o.Request(logic.Witness{}), granting: a.candidates(o.Rule.EffectiveScope(), o.Rule.Topic), refusing: &outcomeList{}}
 	if e, ok := a.decided(o, &a.usual.Client); ok && a.entry == logic.Found {
 		a.addGrant(o, Usual, e, &a.usual.Client)
 	} else if ok && a.entry == logic.None {

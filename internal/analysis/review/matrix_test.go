@@ -112,7 +112,7 @@ func (w *world) checkColumn(r *Review, m *Matrix, kind Kind, c Column, seen map[
 			want, got := alone.Cells[i], cells[slot]
 			require.Equal(w, want.Usual.Coverage, got.Usual.Coverage, "%q %v", name, m.RowOf(slot))
 			// For a filter with a position test, the engine may name either of two rules that agree.
-			if q := s.questions[slot]; q != nil && !q.granting.crowded() && !slices.ContainsFunc(q.granting.all, testsPosition) {
+			if q := s.questions[slot]; q != nil && !q.granting.indexed() && !slices.ContainsFunc(q.granting.all, testsPosition) {
 				require.Equal(w, want.Usual, got.Usual, "%q %v", name, m.RowOf(slot))
 			}
 			if want.Doubt+got.Doubt == 0 {
@@ -237,7 +237,7 @@ func TestWorkLimit(t *testing.T) {
 	assert.NotContains(t, cut, 0)
 }
 
-// The engine finds the rules of a large policy through a roster, which has only Subscribe rules.
+// The engine finds the rules of a large policy through a client index, which has only Subscribe rules.
 func TestPublishingBesideARoster(t *testing.T) {
 	var text strings.Builder
 	for i := range 400 {

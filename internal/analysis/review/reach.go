@@ -17,16 +17,16 @@ import (
 // A question is an operation on the topics of a filter, or one without topics.
 type question struct {
 	request.Request // without a client, and without "$share"
-	granting        *roll
-	refusing        *roll // of the scope that reviews the request
-	covering        *roll // the ALLOWs of granting that have all of the filter, once they are asked for
+	granting        *outcomeList
+	refusing        *outcomeList // of the scope that reviews the request
+	covering        *outcomeList // the ALLOWs of granting that have all of the filter, once they are asked for
 }
 
 func (r *Review) question(req request.Request) *question {
 	if req.Op == request.Subscribe {
 		req.Topic = topic.Unshare(req.Topic)
 	}
-	q := &question{Request: req, granting: r.candidates(analysis.ScopeOf(req), req.Topic), refusing: &roll{}}
+	q := &question{Request: req, granting: r.candidates(analysis.ScopeOf(req), req.Topic), refusing: &outcomeList{}}
 	if scope := analysis.Review(req); scope != 0 {
 		q.refusing = r.candidates(scope, req.Topic)
 	}
@@ -55,7 +55,7 @@ func (r *Review) allows(q *question, c *logic.Client) logic.Formula {
 		return r.admits(c)
 	}
 	list := q.granting.all
-	if q.granting.crowded() {
+	if q.granting.indexed() {
 		var few bool
 		if list, few = r.bearing(q, holdingOf(c)); !few {
 			list = r.liveList(q.granting, holdingOf(c))
@@ -140,7 +140,7 @@ const fewRules = 12
 // sparse reports whether only a few of a filter's many rules bear on c. The engine must pass over
 // the others to find those, so the solver is quicker.
 func (r *Review) sparse(q *question, c *connection) bool {
-	if !q.granting.crowded() || !hasWildcard(q.Topic) {
+	if !q.granting.indexed() || !hasWildcard(q.Topic) {
 		return false
 	}
 	_, few := r.bearing(q, holdingOf(&c.Client))
@@ -186,7 +186,7 @@ func (r *Review) example(q *question, c *connection, allowed bool) (string, *ana
 // likely is example for a crowd of rules, where it tries only the first few ALLOWs, or for a
 // denial a topic that no rule mentions.
 func (r *Review) likely(q *question, c *connection, allowed bool) (name string, _ *analysis.Rule, ok bool) {
-	if !q.granting.crowded() || !hasWildcard(q.Topic) {
+	if !q.granting.indexed() || !hasWildcard(q.Topic) {
 		return "", nil, false
 	}
 	name, tries := strings.NewReplacer("+", r.anyLevel, "#", r.anyLevel).Replace(q.Topic), 0
@@ -234,7 +234,7 @@ func (p *person) way(q *question, o *outcome, premises ...logic.Formula) (*find,
 // firstWay is search for any topic of q that suits a premise. It tries a crowd of rules one by
 // one, as the first will usually do.
 func (p *person) firstWay(q *question, premise logic.Formula) (f *find, answer logic.Answer) {
-	if !q.granting.crowded() || q.Op == dsl.Connect.String() {
+	if !q.granting.indexed() || q.Op == dsl.Connect.String() {
 		return p.search(q, p.allows(q, &p.Client), premise)
 	}
 	answer = logic.None
@@ -314,7 +314,7 @@ func (r *Review) shareOf(q *question, f *find) Share {
 // mayCover reports whether some ALLOW that p may get has all the topics of q.
 func (p *person) mayCover(q *question) bool {
 	if q.covering == nil {
-		q.covering = p.newRoll(slices.DeleteFunc(slices.Clone(q.granting.all), func(o *outcome) bool {
+		q.covering = p.newList(slices.DeleteFunc(slices.Clone(q.granting.all), func(o *outcome) bool {
 			return !o.allows() || !covers(patternOf(o.Rule), q.Topic)
 		}))
 	}
@@ -363,7 +363,7 @@ func (p *person) varies(q *question) bool {
 		p.Work -= 2
 		return p.table.Mentions(p.table.Bind(o.cond, &p.Client))&p.Open != 0
 	}
-	return slices.ContainsFunc([]*roll{q.granting, q.refusing}, func(l *roll) bool {
-		return l.mentions&p.Open != 0 && (l.crowded() || slices.ContainsFunc(l.all, looks))
+	return slices.ContainsFunc([]*outcomeList{q.granting, q.refusing}, func(l *outcomeList) bool {
+		return l.mentions&p.Open != 0 && (l.indexed() || slices.ContainsFunc(l.all, looks))
 	})
 }

@@ -38,7 +38,7 @@ const (
 	searchWork  = 5_000_000 // at most, for one search
 	searchCost  = 200       // of setting one up
 	nodeCost    = 400       // of a formula that the table must keep, so that the limit bounds memory too
-	keepCost    = 40        // likewise, of an outcome in a roll that is kept
+	keepCost    = 40        // likewise, of an outcome in a list that is kept
 	coverCost   = 25        // of a question to the engine
 )
 
@@ -54,12 +54,12 @@ type Review struct {
 	solver   *logic.Solver
 	outcomes map[*analysis.Rule][]*outcome
 	all      []*outcome // strongest first
-	connects *roll
+	connects *outcomeList
 	byKey    keyIndex[*outcome]
-	rolls    map[rollKey]*roll // the crowded ones
-	byID     bool              // some rule outside Connect looks at the client id
-	named    map[string]bool   // users that a rule names, and the file does not list
-	stranger string            // a name that neither has
+	lists    map[listKey]*outcomeList // the indexed ones
+	byID     bool                     // some rule outside Connect looks at the client id
+	named    map[string]bool          // users that a rule names, and the file does not list
+	stranger string                   // a name that neither has
 
 	anyID, anyLevel string // that no rule mentions
 }
@@ -83,7 +83,7 @@ func New(p *analysis.Policy, opts Options) *Review {
 	r := &Review{
 		Options: opts, Users: p.Users, policy: p, model: analysis.NewModel(t, p), matcher: analysis.NewMatcher(p.Rules),
 		table: t, solver: logic.NewSolver(t), outcomes: map[*analysis.Rule][]*outcome{}, named: map[string]bool{},
-		rolls: map[rollKey]*roll{},
+		lists: map[listKey]*outcomeList{},
 	}
 	r.Work = cmp.Or(opts.Work, defaultWork)
 	for _, rule := range p.Rules {
@@ -176,9 +176,9 @@ func (r *Review) applies(o *outcome, c *logic.Client) logic.Formula {
 }
 
 // allowedBy returns the formula that outcomes of one question let a request of c through.
-func (r *Review) allowedBy(l *roll, otherwise dsl.Verdict, c *logic.Client) logic.Formula {
+func (r *Review) allowedBy(l *outcomeList, otherwise dsl.Verdict, c *logic.Client) logic.Formula {
 	list := l.all
-	if l.crowded() {
+	if l.indexed() {
 		list = r.liveList(l, holdingOf(c))
 	}
 	return r.firstOf(list, otherwise, func(o *outcome) logic.Formula { return r.applies(o, c) })

@@ -141,7 +141,7 @@ func (w *who) addWays(p *person, shown *analysis.Rule) (doubt logic.Answer) {
 		case f == nil && isDoubt(answer):
 			doubt = answer
 		case f == nil:
-		case o.parts&ownNames == 0 && ways >= maxWays && w.q.granting.crowded():
+		case o.parts&ownNames == 0 && ways >= maxWays && w.q.granting.indexed():
 			w.cut = true
 			return doubt
 		default:

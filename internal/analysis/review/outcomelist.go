@@ -85,11 +85,11 @@ func (h holding) within(part logic.Parts, keys []logic.Key) holding {
 	return holding{h.open &^ part, slices.Concat(h.keys, keys)}
 }
 
-// A roll is the outcomes of a scope that may apply within a filter.
-type roll struct {
+// An outcomeList is the outcomes of a scope that may apply within a filter.
+type outcomeList struct {
 	all      []*outcome  // strongest first
 	mentions logic.Parts // that any of them looks at
-	shelves  []shelf     // if it is crowded
+	shelves  []shelf     // if it is indexed
 }
 
 // A shelf has the outcomes of one verdict that are filed under the same parts, or under none.
@@ -99,18 +99,18 @@ type shelf struct {
 	outcomes []*outcome
 }
 
-func (l *roll) crowded() bool { return l.shelves != nil }
+func (l *outcomeList) indexed() bool { return l.shelves != nil }
 
-type rollKey struct {
+type listKey struct {
 	scope  dsl.Scope
 	filter string
 }
 
 func byRank(a, b *outcome) int { return cmp.Compare(a.rank, b.rank) }
 
-// candidates returns a roll, and keeps it if it is crowded.
-func (r *Review) candidates(scope dsl.Scope, filter string) *roll {
-	if l := r.rolls[rollKey{scope, filter}]; l != nil {
+// candidates returns a list, and keeps it if it is indexed.
+func (r *Review) candidates(scope dsl.Scope, filter string) *outcomeList {
+	if l := r.lists[listKey{scope, filter}]; l != nil {
 		return l
 	}
 	var all []*outcome
@@ -118,16 +118,16 @@ func (r *Review) candidates(scope dsl.Scope, filter string) *roll {
 		all = append(all, r.outcomes[rule]...)
 	}
 	slices.SortFunc(all, byRank)
-	l := r.newRoll(all)
-	if l.crowded() {
+	l := r.newList(all)
+	if l.indexed() {
 		r.Work -= keepCost * len(all)
-		r.rolls[rollKey{scope, filter}] = l
+		r.lists[listKey{scope, filter}] = l
 	}
 	return l
 }
 
-func (r *Review) newRoll(all []*outcome) *roll {
-	l := &roll{all: all}
+func (r *Review) newList(all []*outcome) *outcomeList {
+	l := &outcomeList{all: all}
 	for _, o := range l.all {
 		l.mentions |= o.mentions
 	}
@@ -144,12 +144,12 @@ func (r *Review) newRoll(all []*outcome) *roll {
 	return l
 }
 
-// live yields the outcomes of a roll with a verdict that a client may get. Those that its keys
+// live yields the outcomes of a list with a verdict that a client may get. Those that its keys
 // single out come first.
-func (r *Review) live(l *roll, v dsl.Verdict, h holding) iter.Seq[*outcome] {
+func (r *Review) live(l *outcomeList, v dsl.Verdict, h holding) iter.Seq[*outcome] {
 	return func(yield func(*outcome) bool) {
 		lists := [][]*outcome{l.all}
-		if l.crowded() {
+		if l.indexed() {
 			own := r.byKey.related(h.keys)
 			r.Work -= len(own)
 			own = slices.DeleteFunc(own, func(o *outcome) bool {
@@ -175,8 +175,8 @@ func (r *Review) live(l *roll, v dsl.Verdict, h holding) iter.Seq[*outcome] {
 }
 
 // liveList returns the outcomes of both verdicts, strongest first.
-func (r *Review) liveList(l *roll, h holding) []*outcome {
-	if !l.crowded() {
+func (r *Review) liveList(l *outcomeList, h holding) []*outcome {
+	if !l.indexed() {
 		return l.all
 	}
 	list := slices.AppendSeq(slices.Collect(r.live(l, dsl.Allow, h)), r.live(l, dsl.Deny, h))
@@ -187,7 +187,7 @@ func (r *Review) liveList(l *roll, h holding) []*outcome {
 // bearing returns the outcomes that say whether a client gets the topics of q, strongest first, if
 // those are few. A DENY does not if it shares no topic with an ALLOW.
 func (r *Review) bearing(q *question, h holding) (list []*outcome, few bool) {
-	add := func(l *roll, v dsl.Verdict) bool {
+	add := func(l *outcomeList, v dsl.Verdict) bool {
 		for o := range r.live(l, v, h) {
 			if !slices.Contains(list, o) {
 				list = append(list, o)
@@ -222,7 +222,7 @@ func (r *Review) rivals(o *outcome, c *logic.Client) (list []*outcome) {
 		pattern = ""
 	}
 	l := r.candidates(o.Rule.EffectiveScope(), pattern)
-	if !l.crowded() {
+	if !l.indexed() {
 		n, _ := slices.BinarySearchFunc(l.all, o, byRank)
 		return l.all[:n]
 	}
