@@ -60,10 +60,12 @@ func TestClientIndexesChangeNoCoverage(t *testing.T) {
 			with, without := eng.Client(decide.Identity(id)), plain.Client(decide.Identity(id))
 			for range 20 {
 				filter := g.Filter(rules, id)
-				got, want := with.Subscribe(filter), without.Subscribe(filter)
+				got, gotCut := subscribe(with, filter)
+				want, wantCut := subscribe(without, filter)
 				switch seen[want.Coverage().String()]++; {
 				case answerOf(got) == answerOf(want):
-				case got.Reason() == decide.ReasonPartial: // Some probes are made twice, so it may be out of steps.
+				// The two take different steps, and how many depends on the process's hash seed.
+				case gotCut && got.Reason() == decide.ReasonPartial, wantCut && want.Reason() == decide.ReasonPartial:
 					outOfSteps++
 				default:
 					t.Fatalf("%q for %#v is %v after a walk of %d, and %v with no clientIndex\n%s", filter, id, got, walk, want, slices.Concat(kept, put))
