@@ -119,8 +119,8 @@ func (g *Gate) Certify(cert *x509.Certificate) *Claims {
 	return claims
 }
 
-// Certifies reports whether [Options.CertFields] gives a claim. It suits [Gate.CheckClaims].
-func (g *Gate) Certifies(kind, name string) bool {
+// certifies reports whether [Options.CertFields] gives a claim.
+func (g *Gate) certifies(kind, name string) bool {
 	return slices.ContainsFunc(g.certFields, func(m certMapping) bool { return m.kind == kind && (m.attribute == "" || m.attribute == name) })
 }
 

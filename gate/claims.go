@@ -14,11 +14,11 @@ type Claims struct {
 }
 
 // CheckClaims is for a broker with [Options.GivesClaims] and no users file, whose clients may lack some
-// claims. It returns an error that names a rule if a denial in the policy file needs a claim that is not
-// given, and so would never apply. A claim's kind is "tag", "group" or "attribute". A nil given stands for none.
+// claims. It returns an error that names a rule if a denial in the policy file needs a claim that is neither
+// given nor certified, and so would never apply. A claim's kind is "tag", "group" or "attribute". A nil given stands for none.
 func (g *Gate) CheckClaims(given func(kind, name string) bool) error {
 	if g.files == nil {
 		return nil
 	}
-	return g.files.Missing().Unless(given)
+	return g.files.Missing().Unless(func(kind, name string) bool { return g.certifies(kind, name) || given != nil && given(kind, name) })
 }

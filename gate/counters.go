@@ -15,6 +15,8 @@ type Tally struct{ Allowed, Denied int64 }
 type Counts struct {
 	Operations map[string]Tally // by the name of each [Op]
 	Rules      map[string]Tally // of the rules in force that have decided something
+
+	Unrecorded int64 // the times that a request was dropped from [Options.Record]
 }
 
 // counters are striped, so that cores do not contend for a busy rule's cache line.
@@ -74,6 +76,9 @@ func (g *Gate) dropRemovedRules() {
 // Counts reads the counters. Its maps are empty unless [Options.Count] is set.
 func (g *Gate) Counts() Counts {
 	counts := Counts{Operations: map[string]Tally{}, Rules: map[string]Tally{}}
+	if g.recorder != nil {
+		counts.Unrecorded = g.recorder.Dropped()
+	}
 	if g.counters == nil {
 		return counts
 	}

@@ -112,7 +112,7 @@ func New(engine *decide.Engine, o Options) (*Gate, error) {
 		return nil, err
 	}
 	if o.Policy != "" {
-		g.files = &store.Files{Policy: o.Policy, Users: o.Users, Watch: o.Watch, Claims: o.GivesClaims, Given: g.Certifies, Engine: engine, Log: o.Log}
+		g.files = &store.Files{Policy: o.Policy, Users: o.Users, Watch: o.Watch, Claims: o.GivesClaims, Given: g.certifies, Engine: engine, Log: o.Log}
 		if err := g.files.Reload(); err != nil {
 			return nil, err
 		}

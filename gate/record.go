@@ -136,11 +136,3 @@ func sourceOf(who *Identity) record.Source {
 	}
 	return record.NewSource(who.User, who.ClientID, rest)
 }
-
-// Unrecorded counts the times that a request was dropped from [Options.Record].
-func (g *Gate) Unrecorded() int64 {
-	if g.recorder == nil {
-		return 0
-	}
-	return g.recorder.Dropped()
-}

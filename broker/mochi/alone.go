@@ -44,7 +44,7 @@ func (h *hook) check() error {
 	if h.identify != nil {
 		return err
 	}
-	return errors.Join(err, h.gate.CheckClaims(h.gate.Certifies))
+	return errors.Join(err, h.gate.CheckClaims(nil))
 }
 
 func (h *hook) checkAlone() error {

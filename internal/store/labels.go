@@ -5,7 +5,7 @@ import (
 
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
-	"github.com/topicacl/topicacl/internal/files/textfile"
+	"github.com/topicacl/topicacl/internal/files/atomicfile"
 	"github.com/topicacl/topicacl/internal/labels"
 )
 
@@ -34,7 +34,7 @@ func (f *Files) CheckRule(rule *dsl.Rule, text string) (err error) {
 	var users *decide.File
 	if f.Users != "" {
 		users = &decide.File{Name: f.Users}
-		if users.Data, err = textfile.Read(f.Users); err != nil {
+		if users.Data, _, err = atomicfile.Read(f.Users); err != nil {
 			return err
 		}
 	}

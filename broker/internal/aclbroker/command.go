@@ -17,11 +17,10 @@ func Main() int { return daemon.Main(newRootCommand(), newPasswdCommand()) }
 
 type flags struct {
 	options.Settings
-	listen          string
-	tlsCert, tlsKey string
-	tlsClientCA     string
-	passwords       string
-	anonymous       bool
+	listen    string
+	tls       daemon.TLSFiles
+	passwords string
+	anonymous bool
 }
 
 func newRootCommand() *cobra.Command {
@@ -40,9 +39,9 @@ retained messages in memory. It reloads its files when they change, and on SIGHU
 	set.StringVar(&f.listen, "listen", "127.0.0.1:1883", "the `address` for MQTT")
 	daemon.Text(set, &f.passwords, "passwords", "a `file` written by \"aclbroker passwd\" or mosquitto_passwd")
 	set.BoolVar(&f.anonymous, "allow-anonymous", false, "admit clients that give no user name")
-	set.StringVar(&f.tlsCert, "tls-cert", "", "a PEM `file` of a certificate, to take MQTT over TLS only")
-	set.StringVar(&f.tlsKey, "tls-key", "", "a PEM `file` of that certificate's key")
-	daemon.Text(set, &f.tlsClientCA, "tls-client-ca", "a PEM `file` of the authorities of which every client must have a certificate")
+	set.StringVar(&f.tls.Cert, "tls-cert", "", "a PEM `file` of a certificate, to take MQTT over TLS only")
+	set.StringVar(&f.tls.Key, "tls-key", "", "a PEM `file` of that certificate's key")
+	daemon.Text(set, &f.tls.ClientCA, "tls-client-ca", "a PEM `file` of the authorities of which every client must have a certificate")
 	cmd.MarkFlagsRequiredTogether("tls-cert", "tls-key")
 	finish := daemon.Register(set, &f.Settings, true)
 
@@ -59,9 +58,9 @@ func (f *flags) check() error {
 	switch {
 	case f.passwords == "" && !f.anonymous:
 		return errors.New("no one could connect: give --passwords, --allow-anonymous or both")
-	case f.tlsClientCA != "" && f.tlsCert == "":
+	case f.tls.ClientCA != "" && f.tls.Cert == "":
 		return errors.New("--tls-client-ca needs --tls-cert and --tls-key")
-	case f.CertFields != "" && f.tlsClientCA == "":
+	case f.CertFields != "" && f.tls.ClientCA == "":
 		return errors.New("--cert-fields needs --tls-client-ca")
 	case f.listen == "":
 		return errors.New("--listen is empty")

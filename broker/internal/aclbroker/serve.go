@@ -3,12 +3,9 @@ package aclbroker
 import (
 	"context"
 	"crypto/tls"
-	"crypto/x509"
 	"errors"
-	"fmt"
 	"log/slog"
 	"net"
-	"os"
 
 	mqtt "github.com/mochi-mqtt/server/v2"
 
@@ -68,23 +65,9 @@ func serve(ctx context.Context, f *flags, log *slog.Logger) (err error) {
 }
 
 func listen(server *mqtt.Server, f *flags) error {
-	var config *tls.Config
-	if f.tlsCert != "" {
-		pair, err := tls.LoadX509KeyPair(f.tlsCert, f.tlsKey)
-		if err != nil {
-			return fmt.Errorf("load the TLS certificate: %w", err)
-		}
-		config = &tls.Config{Certificates: []tls.Certificate{pair}}
-	}
-	if f.tlsClientCA != "" {
-		authorities, err := os.ReadFile(f.tlsClientCA)
-		if err != nil {
-			return fmt.Errorf("load the clients' authorities: %w", err)
-		}
-		config.ClientAuth, config.ClientCAs = tls.RequireAndVerifyClientCert, x509.NewCertPool()
-		if !config.ClientCAs.AppendCertsFromPEM(authorities) {
-			return fmt.Errorf("%s: the file has no PEM certificate", f.tlsClientCA)
-		}
+	config, err := f.tls.Load(tls.RequireAndVerifyClientCert)
+	if err != nil {
+		return err
 	}
 	socket, err := net.Listen("tcp", f.listen)
 	if err != nil {

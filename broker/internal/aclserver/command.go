@@ -55,9 +55,9 @@ reads the tokens and certificates. SIGTERM stops it once all requests are answer
 	set.SortFlags = false
 	set.StringVar(&f.listen, "listen", "127.0.0.1:8181", "the `address` for HTTP: HOST:PORT or unix:PATH")
 	daemon.Text(set, &f.credentials.token, "token-file", "a `file` of tokens, one a line, of which a caller must give one")
-	daemon.Text(set, &f.credentials.cert, "tls-cert", "a PEM `file` of a certificate, to take HTTPS only")
-	daemon.Text(set, &f.credentials.key, "tls-key", "a PEM `file` of that certificate's key")
-	daemon.Text(set, &f.credentials.clientCA, "tls-client-ca", "a PEM `file` of the authorities of which a caller must have a certificate")
+	daemon.Text(set, &f.credentials.Cert, "tls-cert", "a PEM `file` of a certificate, to take HTTPS only")
+	daemon.Text(set, &f.credentials.Key, "tls-key", "a PEM `file` of that certificate's key")
+	daemon.Text(set, &f.credentials.ClientCA, "tls-client-ca", "a PEM `file` of the authorities of which a caller must have a certificate")
 	set.BoolVar(&f.unauthenticated, "allow-unauthenticated", false, "listen beyond loopback with neither tokens nor client certificates")
 	cmd.MarkFlagsRequiredTogether("tls-cert", "tls-key")
 	finish := daemon.Register(set, &f.Settings, false)
@@ -78,11 +78,11 @@ reads the tokens and certificates. SIGTERM stops it once all requests are answer
 
 // check returns the address to listen on.
 func (f *flags) check() (net.Addr, error) {
-	authenticates := f.credentials.token != "" || f.credentials.clientCA != ""
+	authenticates := f.credentials.token != "" || f.credentials.ClientCA != ""
 	switch {
 	case f.Audit && f.rabbitmq.Expected:
 		return nil, errNoAudit
-	case f.credentials.clientCA != "" && f.credentials.cert == "":
+	case f.credentials.ClientCA != "" && f.credentials.Cert == "":
 		return nil, errors.New("--tls-client-ca needs --tls-cert and --tls-key")
 	case authenticates && f.unauthenticated:
 		return nil, errors.New("--allow-unauthenticated goes with neither --token-file nor --tls-client-ca")

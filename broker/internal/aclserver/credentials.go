@@ -10,12 +10,15 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/topicacl/topicacl/internal/files/textfile"
+	"github.com/topicacl/topicacl/broker/internal/daemon"
 )
 
 // credentialFiles are the paths of what the server and its callers prove themselves with.
 // Any may be "".
-type credentialFiles struct{ token, cert, key, clientCA string }
+type credentialFiles struct {
+	token string
+	daemon.TLSFiles
+}
 
 // credentials are one reading of those files.
 type credentials struct {
@@ -30,43 +33,15 @@ func (f credentialFiles) load() (c *credentials, err error) {
 			return nil, err
 		}
 	}
-	if f.cert != "" {
-		pair, err := tls.LoadX509KeyPair(f.cert, f.key)
-		if err != nil {
-			return nil, fmt.Errorf("load the TLS certificate: %w", err)
-		}
-		c.tls = &tls.Config{Certificates: []tls.Certificate{pair}}
-	}
-	if f.clientCA != "" {
-		text, err := readText(f.clientCA)
-		if err != nil {
-			return nil, err
-		}
-		// A failed handshake is no denial to EMQX. So the handshake only proves that the caller
-		// has the key of its certificate, and checkCertificate does the rest.
-		c.tls.ClientAuth, c.tls.ClientCAs = tls.RequestClientCert, x509.NewCertPool()
-		if !c.tls.ClientCAs.AppendCertsFromPEM([]byte(text)) {
-			return nil, fmt.Errorf("%s: the file has no PEM certificate", f.clientCA)
-		}
-	}
-	return c, nil
-}
-
-func readText(path string) (string, error) {
-	data, err := textfile.Read(path)
-	if err != nil {
-		return "", err
-	}
-	text, _, fault := textfile.Decode(data)
-	if fault != nil {
-		return "", fmt.Errorf("%s: %s", path, fault.Msg)
-	}
-	return text, nil
+	// A failed handshake is no denial to EMQX. So the handshake only proves that the caller
+	// has the key of its certificate, and checkCertificate does the rest.
+	c.tls, err = f.Load(tls.RequestClientCert)
+	return c, err
 }
 
 // readTokens reads one token a line. A second lets callers change over without a denial.
 func readTokens(path string) (digests [][sha256.Size]byte, err error) {
-	text, err := readText(path)
+	text, err := daemon.ReadText(path)
 	if err != nil {
 		return nil, err
 	}

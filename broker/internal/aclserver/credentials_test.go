@@ -16,6 +16,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/topicacl/topicacl/broker/internal/daemon"
 )
 
 func TestTokens(t *testing.T) {
@@ -76,10 +78,9 @@ func TestClientCertificates(t *testing.T) {
 	key, err := x509.MarshalPKCS8PrivateKey(own.PrivateKey)
 	require.NoError(t, err)
 	r := start(t, allowAll, func(r *rig) {
-		r.files = credentialFiles{
-			token: writeFile(t, "secret"), cert: writePEM("CERTIFICATE", own.Leaf.Raw), key: writePEM("PRIVATE KEY", key),
-			clientCA: writePEM("CERTIFICATE", authority.Leaf.Raw),
-		}
+		r.files = credentialFiles{writeFile(t, "secret"), daemon.TLSFiles{
+			Cert: writePEM("CERTIFICATE", own.Leaf.Raw), Key: writePEM("PRIVATE KEY", key), ClientCA: writePEM("CERTIFICATE", authority.Leaf.Raw),
+		}}
 	})
 	roots := x509.NewCertPool()
 	roots.AddCert(other.Leaf)
@@ -114,7 +115,7 @@ func TestClientCertificates(t *testing.T) {
 		assert.Equal(t, http.StatusOK, c.ask(get("/readyz")).status, name)
 	}
 
-	r.files.clientCA = writePEM("CERTIFICATE", other.Leaf.Raw)
+	r.files.ClientCA = writePEM("CERTIFICATE", other.Leaf.Raw)
 	reloaded, err := r.files.load()
 	require.NoError(t, err)
 	r.server.credentials.Store(reloaded)
@@ -127,12 +128,12 @@ func TestPublicAddressNeedsAGuard(t *testing.T) {
 		"127.0.0.1:1": false, "127.9.9.9:1": false, "[::1]:1": false, "unix:socket": false,
 		":1": true, "0.0.0.0:1": true, "[::]:1": true, "192.0.2.1:1": true,
 	} {
-		for _, f := range []flags{{}, {credentials: credentialFiles{cert: "c", key: "k"}}} {
+		for _, f := range []flags{{}, {credentials: credentialFiles{TLSFiles: daemon.TLSFiles{Cert: "c", Key: "k"}}}} {
 			f.listen = address
 			_, err := f.check()
 			assert.Equal(t, public, err != nil, address)
 		}
-		for _, f := range []flags{{unauthenticated: true}, {credentials: credentialFiles{token: "t"}}, {credentials: credentialFiles{cert: "c", clientCA: "a"}}} {
+		for _, f := range []flags{{unauthenticated: true}, {credentials: credentialFiles{token: "t"}}, {credentials: credentialFiles{TLSFiles: daemon.TLSFiles{Cert: "c", ClientCA: "a"}}}} {
 			f.listen = address
 			_, err := f.check()
 			assert.NoError(t, err, address)

@@ -142,6 +142,9 @@ func TestFIFOInPlaceOfAFile(t *testing.T) {
 			if name == "policy.lot" {
 				assert.Contains(b.t, b.ask(admin, "-addRule "+extra).Error, "not a regular file")
 			}
+			if name == "users.json" {
+				assert.Contains(b.t, b.ask(admin, "-addRule DEFINE RULE Ban WITH PRIORITY 1 FOR Publish IF USER HAS Banned THEN DENY").Error, "not a regular file")
+			}
 			b.write("new", strings.Replace(good, "bob:", "carl:", 1)+"\n")
 			loads := b.logged("policy loaded")
 			require.NoError(b.t, os.Rename(b.path("new"), b.path(name)))

@@ -44,7 +44,7 @@ func (c Collector) Collect(out chan<- prometheus.Metric) {
 	out <- prometheus.MustNewConstMetric(rules, prometheus.GaugeValue, float64(stats.Rules))
 	out <- prometheus.MustNewConstMetric(users, prometheus.GaugeValue, float64(stats.Users))
 	out <- prometheus.MustNewConstMetric(audit, prometheus.GaugeValue, map[bool]float64{true: 1}[c.Gate.Audit])
-	out <- prometheus.MustNewConstMetric(unrecorded, prometheus.CounterValue, float64(c.Gate.Unrecorded()))
+	out <- prometheus.MustNewConstMetric(unrecorded, prometheus.CounterValue, float64(counts.Unrecorded))
 	if c.Gate.Follower != nil {
 		status := c.Gate.Follower.Status()
 		out <- prometheus.MustNewConstMetric(revision, prometheus.GaugeValue, float64(status.Revision))

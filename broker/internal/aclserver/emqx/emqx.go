@@ -56,7 +56,7 @@ func answer(g *gate.Gate, _ http.Header, body string) (route.Reply, error) {
 		return deny, err
 	}
 	reply := deny
-	err = route.WithClaims(g, func(kind, name string) bool { return q.gives(kind, name) || g.Certifies(kind, name) }, func() {
+	err = route.WithClaims(g, q.gives, func() {
 		switch c := g.Client(q.who); {
 		case q.action == connect:
 			if c.Connect() {

@@ -31,7 +31,7 @@ type limits struct {
 type inspector struct {
 	*limits
 	opposite bool // is the reading of a missing ELSE
-	tiesIDs  bool // some Connect rule tests the client id
+	tiesIDs  bool // some Connect rule tests both the client id and whose it is
 
 	edited map[string]*dsl.Source // what last put each rule that was edited, or nil if it was removed
 
@@ -135,12 +135,13 @@ func (in *inspector) gives(verdict dsl.Verdict) bool {
 }
 
 func (in *inspector) addConnect() {
+	var id, user bool
 	for test := range in.rule.Tests() {
-		in.tiesIDs = in.tiesIDs || test.Who == dsl.ClientID
-		for _, part := range test.Parts {
-			in.tiesIDs = in.tiesIDs || part.Who == dsl.ClientID
+		for _, name := range test.Names() {
+			id, user = id || name.Who == dsl.ClientID, user || name.Who != dsl.ClientID
 		}
 	}
+	in.tiesIDs = in.tiesIDs || id && user
 }
 
 func (in *inspector) addPattern() {

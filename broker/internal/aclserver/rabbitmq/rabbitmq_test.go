@@ -27,10 +27,10 @@ import (
 	"github.com/topicacl/topicacl/gate"
 )
 
-// open allows everything, and has nothing to warn of. It takes the first three lines of a policy.
+// open allows all that these tests ask, and has nothing to warn of. It takes the first three lines of a policy.
 const open = `DEFINE RULE Write WITH PRIORITY 100 FOR Publish ALLOW
 DEFINE RULE Read WITH PRIORITY 100 FOR Subscribe ALLOW
-DEFINE RULE Ids WITH PRIORITY 100 FOR Connect IF CLIENTID IS "" THEN DENY ELSE ALLOW
+DEFINE RULE Ids WITH PRIORITY 100 FOR Connect IF CLIENTID IS "root" AND USER IS NOT "root" THEN DENY ELSE ALLOW
 `
 
 func write(t *testing.T, path, text string) {
@@ -213,6 +213,13 @@ func TestInspection(t *testing.T) {
 			s.config.Expected = true
 			assert.ErrorContains(t, s.try(t), "rule R cannot be enforced", rule)
 		}
+	}
+}
+
+func TestARuleOnTheIDAloneTiesItToNoOne(t *testing.T) {
+	for condition, ties := range map[string]bool{`CLIENTID IS NOT "x"`: false, `USER IS "a"`: false, `CLIENTID IS USER`: true, `CLIENTID IS ATTRIBUTE id`: true} {
+		s := setup{policy: "DEFINE RULE R WITH PRIORITY 1 FOR Connect IF " + condition + " THEN ALLOW", config: rabbitmq.Config{Expected: true}}.open(t)
+		assert.Equal(t, !ties, strings.Contains(s.log.String(), "no Connect rule ties client ids"), condition)
 	}
 }
 
