@@ -53,14 +53,19 @@ type shared struct {
 // Client returns a client for who. It copies the strings, so they may be views of a buffer.
 func (g *Gate) Client(who Identity) *Client {
 	// One copy for all three texts keeps them together.
-	texts, id, address := strings.Clone(who.User+who.ClientID+who.Address), len(who.User), len(who.User)+len(who.ClientID)
+	texts, id, address := strings.Join([]string{who.User, who.ClientID, who.Address}, ""), len(who.User), len(who.User)+len(who.ClientID)
 	who.User, who.ClientID, who.Address = texts[:id], texts[id:address], texts[address:]
 
 	identity := decide.Identity{User: who.User, ClientID: who.ClientID, Address: parseAddress(who.Address)}
 	if c := who.Claims; c != nil {
 		identity.Tags, identity.Groups, identity.Attributes = c.Tags, c.Groups, c.Attributes
 	}
-	c := &Client{gate: g, shared: &shared{who: who}}
+	both := &struct { // in one allocation
+		client Client
+		shared shared
+	}{shared: shared{who: who}}
+	c := &both.client
+	c.gate, c.shared = g, &both.shared
 	c.suspect = address > usualNames || c.uncertified() != ""
 	if c.logged = logSource(identity); g.recorder != nil {
 		c.shared.source = sourceOf(&who)

@@ -27,9 +27,10 @@ type wideDenials struct {
 
 // A node is a level of the patterns that start alike.
 type node struct {
-	next      map[string]*node // by word, "+" or "#"
-	rules     []*denial        // whose pattern ends here
-	strongest int64            // priority here and below
+	next       map[string]*node // by word
+	plus, rest *node            // for "+" and "#"
+	rules      []*denial        // whose pattern ends here
+	strongest  int64            // priority here and below
 }
 
 // A denial is a rule that can deny.
@@ -110,16 +111,27 @@ func (w *wideDenials) addDenial(r *dsl.Rule, opposite bool) {
 
 func (n *node) add(levels []string, d *denial) {
 	for _, level := range levels {
-		if n.next == nil {
-			n.next = map[string]*node{}
-		}
-		if n.next[level] == nil {
-			n.next[level] = &node{strongest: noPriority}
-		}
-		n = n.next[level]
+		n = n.child(level)
 		n.strongest = min(n.strongest, d.priority)
 	}
 	n.rules = append(n.rules, d)
+}
+
+// child makes the node if it is not there yet.
+func (n *node) child(level string) *node {
+	fresh := &node{strongest: noPriority}
+	switch {
+	case level == "+":
+		n.plus = cmp.Or(n.plus, fresh)
+		return n.plus
+	case level == "#":
+		n.rest = cmp.Or(n.rest, fresh)
+		return n.rest
+	case n.next == nil:
+		n.next = map[string]*node{}
+	}
+	n.next[level] = cmp.Or(n.next[level], fresh)
+	return n.next[level]
 }
 
 // addGrant keeps a rule that can allow, if it outranks a denial. Those must all have been added.

@@ -14,6 +14,7 @@ import (
 // A key of n words has up to 2ⁿ readings, so a search that takes maxSteps, about 20 ms, denies.
 const (
 	maxSteps     = 1 << 18
+	firstSteps   = 256 // show of most keys that no denial is near
 	bytesPerStep = 32
 	maxForms     = 64 // readings of a filter for SubscribeFilter, each of which can cost the engine as much
 )
@@ -61,7 +62,7 @@ func (w *wideDenials) subscribeObjection(c *gate.Client, filter string) string {
 }
 
 func (w *wideDenials) objection(c *gate.Client, topic string, root *node, ask func(*decide.Client, string) decide.Decision) string {
-	if root.next == nil {
+	if root.next == nil && root.plus == nil && root.rest == nil {
 		return ""
 	}
 	engine := c.Rules()
@@ -70,29 +71,20 @@ func (w *wideDenials) objection(c *gate.Client, topic string, root *node, ask fu
 	}
 	s := search{wideDenials: w, who: c.Identity(), engine: engine, ask: ask, topic: topic, floor: noPriority}
 	s.listed, s.given = w.users[s.who.User], strings.Split(topic, "/")
-	longest := len(s.given)
-	if s.open = s.given[longest-1] == "#"; s.open {
-		s.given = s.given[:longest-1]
-		longest = max(longest, w.deepest) + w.deepest // No rule tells a longer key from all of these.
+	if s.open = s.given[len(s.given)-1] == "#"; s.open {
+		s.given = s.given[:len(s.given)-1]
 	}
 	s.wild = s.open || slices.Contains(s.given, "+")
-	for _, word := range s.given {
-		if word == "+" {
-			word = anyWord
-		}
-		s.words = append(s.words, word)
-	}
-	if len(s.words) == 0 {
-		s.words = append(s.words, anyWord)
-	}
 	if ask != nil {
-		if g := s.grantOn(s.words); g.open || !s.open {
+		// A grant on all of it only shortens the search, and costs more than a short one.
+		if !s.run(root, firstSteps) {
+			return ""
+		}
+		if g := s.grantOn(s.shortestKey()); g.open || !s.open {
 			s.floor = g.priority
 		}
 	}
-	for len(s.words) <= longest && !s.walk(root, 0) {
-		s.words = append(s.words, anyWord)
-	}
+	s.run(root, maxSteps)
 	switch {
 	case s.steps > maxSteps:
 		return tooCostly
@@ -102,6 +94,32 @@ func (w *wideDenials) objection(c *gate.Client, topic string, root *node, ask fu
 	return ""
 }
 
+// run tries keys of each length, and reports whether it has found a denial or used up the steps.
+func (s *search) run(root *node, steps int) bool {
+	longest := len(s.given)
+	if s.open {
+		longest = max(longest+1, s.deepest) + s.deepest // No rule tells a longer key from all of these.
+	}
+	s.steps, s.found, s.words, s.ends = maxSteps-steps, nil, s.shortestKey(), make([]int, 0, 8)
+	for !s.walk(root, 0) && len(s.words) < longest {
+		s.words = append(s.words, anyWord)
+	}
+	return s.found != nil || s.steps > maxSteps
+}
+
+func (s *search) shortestKey() []string {
+	if len(s.given) == 0 {
+		return []string{anyWord}
+	}
+	words := slices.Clone(s.given)
+	for i, word := range words {
+		if word == "+" {
+			words[i] = anyWord
+		}
+	}
+	return words
+}
+
 func (s *search) spend(steps int) bool {
 	s.steps += steps
 	return s.steps <= maxSteps
@@ -109,21 +127,18 @@ func (s *search) spend(steps int) bool {
 
 // walk matches the words from at on with the patterns below n, and reports whether the search is over.
 func (s *search) walk(n *node, at int) bool {
-	if rest := n.next["#"]; rest != nil && s.judge(rest) {
+	if n.rest != nil && s.judge(n.rest) {
 		return true
 	}
 	if at == len(s.words) {
 		return s.judge(n)
 	}
 	if word := s.words[at]; word != anyWord {
-		if !s.spend(len(word)/bytesPerStep) || word != "+" && word != "#" && s.enter(n.next[word], at+1) {
+		if !s.spend(len(word)/bytesPerStep) || s.enter(n.next[word], at+1) {
 			return true
 		}
 	} else {
 		for literal, next := range n.next {
-			if literal == "+" || literal == "#" {
-				continue
-			}
 			s.words[at] = literal
 			if s.enter(next, at+1) {
 				return true
@@ -131,9 +146,8 @@ func (s *search) walk(n *node, at int) bool {
 		}
 		s.words[at] = anyWord
 	}
-	plus := n.next["+"]
-	for end := at + 1; plus != nil && plus.strongest <= s.floor && end <= len(s.words); end++ {
-		if s.enter(plus, end) {
+	for end := at + 1; n.plus != nil && n.plus.strongest <= s.floor && end <= len(s.words); end++ {
+		if s.enter(n.plus, end) {
 			return true
 		}
 	}
