@@ -15,12 +15,12 @@ import (
 
 var sizes = []int{10, 1000, 100_000, 1_000_000}
 
-// verified returns the engine, checked against the reference on each ring of spec.
+// verified returns the engine, checked against the reference on the ring of spec.
 func verified(tb testing.TB, spec workload.Spec) []*measure.Entry {
 	tb.Helper()
 	trial, err := measure.NewTrial(spec.Generate(), []measure.Contender{measure.Engine}, func(string) {})
 	require.NoError(tb, err)
-	require.Len(tb, trial.Entries, len(spec.Ops))
+	require.Len(tb, trial.Entries, 1)
 	return trial.Entries
 }
 
@@ -94,7 +94,7 @@ func TestNoDecisionAllocates(t *testing.T) {
 			for _, e := range verified(t, spec) {
 				// The whole ring is one run, so that a rare allocation is not rounded away.
 				allocs := testing.AllocsPerRun(1, func() { e.Time(e.Len()) })
-				assert.Zero(t, allocs, "%s, %d rules, %s", kind.Name, spec.Rules, e.Op)
+				assert.Zero(t, allocs, "%s, %d rules, %s", kind.Name, spec.Rules, spec.Op)
 			}
 		}
 	}

@@ -29,7 +29,7 @@ func BenchmarkBroadFilter(b *testing.B) {
 				load = min(load, time.Since(start))
 			}
 			var devices, strangers []*decide.Client
-			for _, r := range w.Rings[0].Requests {
+			for _, r := range w.Ring.Requests {
 				id := w.Clients[r.Client]
 				devices = append(devices, eng.Client(id))
 				strangers = append(strangers, eng.Client(decide.Identity{User: "no-" + id.User, ClientID: id.ClientID, Tags: []string{"guest"}}))

@@ -152,7 +152,7 @@ func (c churn) asker(e *decide.Engine) func() []time.Duration {
 	clients, err := c.w.Connect(e)
 	require.NoError(c, err)
 	return func() (took []time.Duration) {
-		for requests := range slices.Chunk(c.w.Rings[0].Requests, part) {
+		for requests := range slices.Chunk(c.w.Ring.Requests, part) {
 			workload.Restamp(requests)
 			start, allowed := time.Now(), 0
 			for _, r := range requests {

@@ -19,7 +19,7 @@ func BenchmarkWholeCheck(b *testing.B) {
 	for _, name := range []string{"home", "sensors", "vehicles"} {
 		for _, spec := range workload.Named(name).Specs(nil, []workload.Op{workload.Publish}) {
 			b.Run(fmt.Sprintf("workload=%s/rules=%d", name, spec.Rules), func(b *testing.B) {
-				spec.Ops = append(spec.Ops, workload.Connect) // which adds a Connect rule
+				spec.Refusing = true // which adds a Connect rule
 				compareWithEngine(b, spec.Generate())
 			})
 		}
@@ -39,7 +39,7 @@ func compareWithEngine(b *testing.B, w *workload.Workload) {
 	}
 
 	// A denial is logged, which is another cost, so only the allowed requests are kept.
-	ring := w.Rings[0]
+	ring := w.Ring
 	ring.Requests = slices.DeleteFunc(ring.Requests, func(r workload.Request) bool { return !clients[r.Client].Publish(r.Topic).Allowed() })
 	lap := func(allows func([]workload.Request) bool) float64 {
 		var took time.Duration

@@ -10,6 +10,7 @@
 # ROUNDS, BENCHTIME and ROWS (as below) override the settings, and ONLY is a regular expression
 # that picks among the rows. Every timing is kept in build/compare/{old,new}.txt, for benchstat.
 set -eu
+export LC_ALL=C # for the numbers
 
 if [ $# -lt 1 ] || [ $# -gt 2 ]; then
 	echo "usage: $0 OLD [NEW]" >&2
@@ -61,7 +62,6 @@ cd "$root"
 mkdir -p build/compare
 : >build/compare/old.txt
 : >build/compare/new.txt
-: >"$tmp/times"
 
 # Each run is a new process, which checks its answers before it times them. Noise only
 # adds time, so the least of its three timings is its sample.
@@ -71,8 +71,7 @@ sample() { # side row
 		{ cat "$tmp/out" >&2; exit 1; }
 	grep ' ns/op' "$tmp/out" >"$tmp/line" || { echo "$0: the $1 side has no benchmark $2" >&2; exit 1; }
 	cat "$tmp/line" >>"build/compare/$1.txt"
-	awk -v side="$1" -v row="$2" \
-		'NR == 1 || $3 < least { least = $3 } END { print row, side, least }' "$tmp/line" >>"$tmp/times"
+	awk '{ print $3 }' "$tmp/line" | sort -g | head -n 1 >>"$tmp/$1-$2"
 }
 
 round=1
@@ -91,32 +90,12 @@ while [ "$round" -le "$rounds" ]; do
 done
 
 echo "$new (new) against $old (old), $rounds rounds. Times are medians in ns."
-echo "new/old is the median of the ratios within rounds, so below 1 is faster; best is that of the least times."
-awk '
-	function sort(v, n,    i, j, x) {
-		for (i = 2; i <= n; i++) {
-			x = v[i]
-			for (j = i; j > 1 && v[j-1] > x; j--) v[j] = v[j-1]
-			v[j] = x
-		}
-	}
-	function quantile(v, n, q,    at, i) {
-		at = 1 + q * (n - 1); i = int(at)
-		return i == n ? v[n] : v[i] + (at - i) * (v[i+1] - v[i])
-	}
-	!($1 in seen) { seen[$1]; order[++rows] = $1 }
-	{ ns[$1, $2, ++count[$1, $2]] = $3 + 0 }
-	END {
-		printf "%-30s %9s %9s %8s %11s %6s\n", "row", "old", "new", "new/old", "quartiles", "best"
-		for (r = 1; r <= rows; r++) {
-			row = order[r]; n = count[row, "old"]
-			for (i = 1; i <= n; i++) {
-				old[i] = ns[row, "old", i]; new[i] = ns[row, "new", i]; ratio[i] = new[i] / old[i]
-			}
-			sort(old, n); sort(new, n); sort(ratio, n)
-			mid = quantile(ratio, n, 0.5); logs += log(mid); bestLogs += log(new[1] / old[1])
-			printf "%-30s %9.1f %9.1f %8.3f %5.2f-%-5.2f %6.3f\n", row, quantile(old, n, 0.5), quantile(new, n, 0.5),
-				mid, quantile(ratio, n, 0.25), quantile(ratio, n, 0.75), new[1] / old[1]
-		}
-		printf "%-50s %8.3f %18.3f\n", "geometric mean", exp(logs / rows), exp(bestLogs / rows)
-	}' "$tmp/times"
+echo "new/old is the median of the ratios within rounds, so below 1 is faster."
+median() { sort -g | awk '{ v[NR] = $1 } END { print (v[int((NR + 1) / 2)] + v[int(NR / 2) + 1]) / 2 }'; }
+for row in $rows; do
+	ratio=$(paste "$tmp/new-$row" "$tmp/old-$row" | awk '{ print $1 / $2 }' | median)
+	echo "$row $(median <"$tmp/old-$row") $(median <"$tmp/new-$row") $ratio"
+done | awk '
+	BEGIN { printf "%-30s %9s %9s %8s\n", "row", "old", "new", "new/old" }
+	{ printf "%-30s %9.1f %9.1f %8.3f\n", $1, $2, $3, $4; logs += log($4) }
+	END { printf "%-50s %8.3f\n", "geometric mean", exp(logs / NR) }'

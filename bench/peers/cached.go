@@ -144,16 +144,11 @@ func (x *cachedIndex) Reload() error {
 func (x *cachedIndex) ChangeUser(client int) { _ = x.connect(client) }
 
 func (x *cachedIndex) Bind(ring workload.Ring, _ []fuzz.Answer) (measure.Loop, error) {
-	if x.connections == nil {
-		x.connections = make([]atomic.Pointer[permissions], len(x.w.Clients))
-		if err := x.Reload(); err != nil {
-			return nil, err
-		}
-	}
+	x.connections = make([]atomic.Pointer[permissions], len(x.w.Clients))
 	return func(lo, hi int) (allowed int) {
 		for _, r := range ring.Requests[lo:hi] {
 			allowed += measure.Count(x.connections[r.Client].Load().allowed(r.Topic))
 		}
 		return allowed
-	}, nil
+	}, x.Reload()
 }

@@ -43,7 +43,7 @@ func BenchmarkClients(b *testing.B) {
 			build, err := c.Prepare(w, rules)
 			require.NoError(b, err)
 			// Few clients would be lost in the heap's noise, so the workload is set up many times.
-			indexes, ring := make([]measure.Index, max(200/len(w.Clients), 1)), w.Rings[0].Copy(c.Spell)
+			indexes, ring := make([]measure.Index, max(200/len(w.Clients), 1)), w.Ring.Copy(c.Spell)
 			for i := range indexes {
 				indexes[i], err = build()
 				require.NoError(b, err)

@@ -143,7 +143,7 @@ func newFanOut(tb testing.TB, spec workload.Spec) *fanOut {
 func (f *fanOut) messages(n, subscribers int) []message {
 	const nearby = 256 // in the workload's order, which keeps a fleet's tenants together
 	r := rand.New(rand.NewPCG(1, 2))
-	requests := f.w.Rings[0].Requests[:n]
+	requests := f.w.Ring.Requests[:n]
 	messages, all := make([]message, n), make([]int32, 0, n*subscribers)
 	for i, spelled := range (workload.Ring{Requests: requests}).Copy(subject).Requests {
 		req := requests[i]

@@ -119,14 +119,12 @@ func insertParent[V comparable](trie *gsl.GenericSublist[V], subject string, val
 }
 
 func (x *gslIndex) Bind(ring workload.Ring, _ []fuzz.Answer) (measure.Loop, error) {
-	if x.clients == nil {
-		for i, s := range x.subjects {
-			if err := insertParent(x.trie, s, x.values[i]); err != nil {
-				return nil, err
-			}
+	for i, s := range x.subjects {
+		if err := insertParent(x.trie, s, x.values[i]); err != nil {
+			return nil, err
 		}
-		x.clients = x.conditions.clients(x.w.Clients, subject)
 	}
+	x.clients = x.conditions.clients(x.w.Clients, subject)
 	requests := make([]request, len(ring.Requests))
 	for i, r := range ring.Requests {
 		requests[i] = request{&x.clients[r.Client], r.Topic, '.'}

@@ -44,10 +44,13 @@ func TestPeersAgreeWithTheReference(t *testing.T) {
 			var timed []string
 			for _, e := range trial.Entries {
 				timed = append(timed, e.Contender)
-				assert.Equal(t, workload.Receive, e.Op)
 				if e.Contender == "gsl" && kind.Name != "hostile" {
 					assert.Zero(t, testing.AllocsPerRun(1, func() { e.Loop(0, e.Len()) }), "our use of gsl allocates on %s", kind.Name)
 				}
+			}
+			if spec.Op == workload.Subscribe {
+				assert.Empty(t, timed, kind.Name)
+				continue
 			}
 			assert.Equal(t, want[strings.TrimSuffix(kind.Name, "-unique")], timed, kind.Name)
 		}
@@ -62,7 +65,7 @@ func handMade(policy string, topics ...string) *workload.Workload {
 	return &workload.Workload{
 		Files:   []decide.File{{Name: "p.lot", Data: []byte(policy)}},
 		Clients: []decide.Identity{{User: "ana", ClientID: "gw.1"}},
-		Rings:   []workload.Ring{ring},
+		Ring:    ring,
 	}
 }
 
@@ -89,7 +92,7 @@ func TestMochiIsCaughtWherePatternsDisagree(t *testing.T) {
 func TestCommand(t *testing.T) {
 	run := func(args string) (int, string) {
 		var out strings.Builder
-		return cli.Peers(peers, strings.Fields(args), &out, &out), out.String()
+		return cli.Main(strings.Fields(args), &out, &out, peers...), out.String()
 	}
 	status, out := run("--workload sensors --rules 10 --contender topicacl,nats-cached --duration 1ms --rounds 1")
 	assert.Zero(t, status)

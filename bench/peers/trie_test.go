@@ -25,8 +25,8 @@ func BenchmarkTrie(b *testing.B) {
 				w := spec.Generate()
 				ours, theirs := bothTries(b, w)
 				var messages []message
-				for i, r := range w.Rings[0].Copy(subject).Requests {
-					messages = append(messages, message{topic: w.Rings[0].Requests[i].Topic, subject: r.Topic})
+				for i, r := range w.Ring.Copy(subject).Requests {
+					messages = append(messages, message{topic: w.Ring.Requests[i].Topic, subject: r.Topic})
 				}
 				// Each loop adds up the numbers of the patterns that it finds, which race compares.
 				compare := func(question string, ours, theirs func([]message) int) {

@@ -89,19 +89,17 @@ func Named(name string) Kind {
 
 // A Spec names a generated workload. Equal specs give equal workloads.
 type Spec struct {
-	Kind    Kind
-	Rules   int
-	Ops     []Op // at least one, and all of one scope
-	Ring    int  // requests for each operation, or 0 for the usual number
-	Seed    uint64
-	Stamped bool // its topics end in stamps, for a caller that uses [Restamp]
+	Kind     Kind
+	Rules    int
+	Op       Op
+	Ring     int // requests, or 0 for the usual number
+	Seed     uint64
+	Stamped  bool // its topics end in stamps, for a caller that uses [Restamp]
+	Refusing bool // it has two more rules, which give [Retain] and [Connect] something to look at
 }
 
-// sharingAPolicy groups the operations that are asked of the same rules.
-var sharingAPolicy = [][]Op{{Publish}, {Receive, Deliver, Subscribe, SubscribeOwn}, {Retain, Connect}}
-
-// Specs returns a spec for each policy that k needs for ops at those sizes, or at its
-// usual ones if there are none. It leaves out the operations that k does not have.
+// Specs returns a spec for each of ops that k has, at each of those sizes, or of its
+// usual ones if there are none.
 func (k Kind) Specs(sizes []int, ops []Op) []Spec {
 	switch {
 	case k.Sizes != nil:
@@ -112,26 +110,25 @@ func (k Kind) Specs(sizes []int, ops []Op) []Spec {
 		sizes = usualSizes
 	}
 	var specs []Spec
-	for _, rules := range sizes {
-		for _, group := range sharingAPolicy {
-			kept := slices.DeleteFunc(slices.Clone(ops), func(op Op) bool { return !slices.Contains(group, op) || !slices.Contains(k.ops, op) })
-			if len(kept) > 0 {
-				specs = append(specs, Spec{Kind: k, Rules: rules, Ops: kept, Seed: 1, Stamped: k.Traffic != Repeating})
-			}
+	for _, op := range ops {
+		if !slices.Contains(k.ops, op) {
+			continue
+		}
+		for _, rules := range sizes {
+			specs = append(specs, Spec{Kind: k, Rules: rules, Op: op, Seed: 1, Stamped: k.Traffic != Repeating, Refusing: op == Retain || op == Connect})
 		}
 	}
 	return specs
 }
 
-// refusals are two more rules, which give [Retain] and [Connect] something to look at.
 const refusals = `DEFINE RULE no-retained-commands WITH PRIORITY 1 FOR PublishRetained TO TOPIC "+/+/+/set/#" DENY
 DEFINE RULE not-banned WITH PRIORITY 1 FOR Connect IF USER IS "banned" THEN DENY ELSE ALLOW
 `
 
-// Generate makes the workload. All its rules but the refusals are in the scope of s.Ops.
+// Generate makes the workload. All its rules but the refusals are in the scope of s.Op.
 func (s Spec) Generate() *Workload {
 	m := s.Kind.model(s.Rules, s.Seed)
-	w := &Workload{Name: s.Kind.Name, Scope: s.Ops[0].Scope(), Unbounded: s.Kind.Name == "hostile"}
+	w := &Workload{Name: s.Kind.Name, Unbounded: s.Kind.Name == "hostile"}
 
 	var src []byte
 	for i := range s.Rules {
@@ -139,35 +136,32 @@ func (s Spec) Generate() *Workload {
 		if s.Stamped {
 			r.pattern = withStampLevel(r.pattern)
 		}
-		src = r.append(src, w.Scope)
+		src = r.append(src, s.Op.Scope())
 	}
-	if slices.Contains(s.Ops, Retain) || slices.Contains(s.Ops, Connect) {
+	if s.Refusing {
 		src = append(src, refusals...)
 	}
 	w.Files = []decide.File{{Name: w.Name + ".lot", Data: src}}
 
-	for _, op := range s.Ops {
-		ring := drawRing(op, cmp.Or(s.Ring, s.Kind.ring, ringSize(s.Rules)), s.Seed, s.drawer(op))
-		ring.Stamped = s.Stamped && !op.TakesFilter()
-		w.Rings = append(w.Rings, ring)
-	}
+	w.Ring = drawRing(s.Op, cmp.Or(s.Ring, s.Kind.ring, ringSize(s.Rules)), s.Seed, s.drawer(m))
+	w.Ring.Stamped = s.Stamped && !s.Op.TakesFilter()
 	w.keepClients(m.identity)
 	if s.Kind.listed {
-		w.Users = usersFile(w.Clients)
+		w.Users = UsersFile(w.Clients)
 	}
 	return w
 }
 
 // drawer returns a function that draws one request after another.
-func (s Spec) drawer(op Op) func(*rand.Rand) Request {
-	m, stamps := s.Kind.model(s.Rules, s.Seed), stream(s.Seed, -2)
-	if op == SubscribeOwn {
+func (s Spec) drawer(m model) func(*rand.Rand) Request {
+	stamps := stream(s.Seed, -2)
+	if s.Op == SubscribeOwn {
 		return m.(fleet).ownFilter
 	}
 	_, hasStamps := m.(vehicles)
 	var last, lastStamped string
 	return func(r *rand.Rand) Request {
-		if op == Subscribe {
+		if s.Op == Subscribe {
 			req := m.(subscribing).filter(r)
 			if s.Stamped && strings.ContainsAny(req.Topic, "+#") {
 				req.Topic = withStampLevel(req.Topic)
@@ -191,8 +185,8 @@ func (s Spec) drawer(op Op) func(*rand.Rand) Request {
 	}
 }
 
-// usersFile lists those of the clients that have a tag or a group.
-func usersFile(clients []decide.Identity) *decide.File {
+// UsersFile lists those of the clients that have a tag or a group.
+func UsersFile(clients []decide.Identity) *decide.File {
 	var entries []string
 	for _, id := range clients {
 		if len(id.Tags)+len(id.Groups) > 0 {

@@ -28,61 +28,70 @@ type Own struct {
 	Seed     uint64
 }
 
-// Read makes the workload, with a ring for each of ops that has any requests.
-func (o Own) Read(ops []Op) (*Workload, error) {
-	w := &Workload{Name: OwnName, Opposite: o.Opposite, Unbounded: true}
+// Read makes a workload for each of ops that has any requests.
+func (o Own) Read(ops []Op) ([]*Workload, error) {
+	policy := Workload{Name: OwnName, Opposite: o.Opposite, Unbounded: true}
 	for _, path := range o.Policies {
 		data, err := textfile.Read(path)
 		if err != nil {
 			return nil, err
 		}
-		w.Files = append(w.Files, decide.File{Name: path, Data: data})
+		policy.Files = append(policy.Files, decide.File{Name: path, Data: data})
 	}
-	rules, err := w.Parse()
+	rules, err := policy.Parse()
 	if err != nil {
 		return nil, err
 	}
-	if o.Requests != "" {
-		err = w.readRings(o.Requests, ops, o.Seed)
-	} else {
-		err = w.drawRings(rules, ops, o.Seed)
-	}
-	if err != nil {
-		return nil, err
-	}
-	w.Scope = w.Rings[0].Op.Scope()
+	var users map[string]usersfile.User
 	if o.Users != "" {
-		users, err := usersfile.Read(o.Users)
-		if err != nil {
+		if users, err = usersfile.Read(o.Users); err != nil {
 			return nil, err
 		}
-		for i := range w.Clients {
-			addListing(&w.Clients[i], users[w.Clients[i].User])
-		}
 	}
-	return w, nil
+	var t traffic
+	if o.Requests != "" {
+		t, err = readTraffic(o.Requests, ops, o.Seed)
+	} else {
+		t, err = drawTraffic(rules, ops, o.Seed)
+	}
+	var all []*Workload
+	for _, ring := range t.rings {
+		w := policy
+		w.Ring = ring
+		w.keepClients(func(client int) decide.Identity { return withListing(t.identity(client), users) })
+		all = append(all, &w)
+	}
+	return all, err
 }
 
-// addListing gives a client what the engine's directory would: more tags and groups, and
+// traffic is a ring for each operation, and the population that their requests are from.
+type traffic struct {
+	rings    []Ring
+	identity func(client int) decide.Identity
+}
+
+// withListing gives a client what the engine's directory would: more tags and groups, and
 // attributes in place of its own.
-func addListing(c *decide.Identity, listed usersfile.User) {
+func withListing(c decide.Identity, users map[string]usersfile.User) decide.Identity {
+	listed := users[c.User]
 	c.Tags, c.Groups = slices.Concat(c.Tags, listed.Tags), slices.Concat(c.Groups, listed.Groups)
 	if c.Attributes == nil {
 		c.Attributes = listed.Attributes
 	} else {
 		maps.Copy(c.Attributes, listed.Attributes)
 	}
+	return c
 }
 
-// readRings makes a ring of each operation's requests in a file. They keep
+// readTraffic makes a ring of each operation's requests in a file. They keep
 // their order, and a short list is followed by shuffled copies of itself, or
 // the branch predictor would learn it by heart.
-func (w *Workload) readRings(path string, ops []Op, seed uint64) error {
-	byOp, err := w.readRequests(path)
+func readTraffic(path string, ops []Op, seed uint64) (traffic, error) {
+	byOp, clients, err := readRequests(path)
 	if err != nil {
-		return err
+		return traffic{}, err
 	}
-	r := stream(seed, 0)
+	t, r := traffic{identity: func(client int) decide.Identity { return clients[client] }}, stream(seed, 0)
 	for _, op := range ops {
 		requests, size := byOp[op], 0
 		for _, req := range requests {
@@ -97,35 +106,35 @@ func (w *Workload) readRings(path string, ops []Op, seed uint64) error {
 			ring = append(ring, requests...)
 		}
 		Pack(ring)
-		w.Rings = append(w.Rings, Ring{Op: op, Requests: ring})
+		t.rings = append(t.rings, Ring{Op: op, Requests: ring})
 	}
-	if len(w.Rings) == 0 {
-		return fmt.Errorf("%s: no requests for the chosen operations", path)
+	if len(t.rings) == 0 {
+		return t, fmt.Errorf("%s: no requests for the chosen operations", path)
 	}
-	return nil
+	return t, nil
 }
 
-// readRequests reads a file, and adds a client for each distinct identity in it.
-func (w *Workload) readRequests(path string) (map[Op][]Request, error) {
+// readRequests returns the requests in a file, and each distinct identity in it.
+func readRequests(path string) (byOp map[Op][]Request, clients []decide.Identity, err error) {
 	f, err := os.Open(path)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	defer f.Close() //nolint:errcheck // it is only read
 
-	byOp, clients := map[Op][]Request{}, map[string]int{}
+	byOp, numbers := map[Op][]Request{}, map[string]int{}
 	for in := request.NewReader(f); ; {
 		req, err := in.Read()
 		if errors.Is(err, io.EOF) {
-			return byOp, nil
+			return byOp, clients, nil
 		} else if err != nil {
-			return nil, fmt.Errorf("%s: %w", path, err)
+			return nil, nil, fmt.Errorf("%s: %w", path, err)
 		}
 		id := req.Identity()
 		key := fmt.Sprintf("%q", id) // every field, with a map's keys in order
-		if _, seen := clients[key]; !seen {
-			clients[key] = len(w.Clients)
-			w.Clients = append(w.Clients, id)
+		if _, seen := numbers[key]; !seen {
+			numbers[key] = len(clients)
+			clients = append(clients, id)
 		}
 		op, topic := Op(req.Op), req.Topic
 		if !req.HasTopic() {
@@ -133,7 +142,7 @@ func (w *Workload) readRequests(path string) (map[Op][]Request, error) {
 		} else if req.Retain {
 			op = Retain
 		}
-		byOp[op] = append(byOp[op], Request{topic, clients[key]})
+		byOp[op] = append(byOp[op], Request{topic, numbers[key]})
 	}
 }
 
@@ -145,9 +154,10 @@ var drawnFrom = map[Op][]dsl.Scope{
 	Subscribe: {dsl.Subscribe, dsl.SubscribeSys, dsl.SubscribeFilter},
 }
 
-// drawRings makes up requests for each operation that has rules.
-func (w *Workload) drawRings(rules []*dsl.Rule, ops []Op, seed uint64) error {
+// drawTraffic makes up requests for each operation that has rules.
+func drawTraffic(rules []*dsl.Rule, ops []Op, seed uint64) (traffic, error) {
 	m := mimic{rules: rules, seed: seed}
+	t := traffic{identity: func(client int) decide.Identity { return m.member(client).id }}
 	for _, op := range ops {
 		var among []int
 		for i, r := range rules {
@@ -159,16 +169,15 @@ func (w *Workload) drawRings(rules []*dsl.Rule, ops []Op, seed uint64) error {
 		if len(among) == 0 || op == Retain && !slices.ContainsFunc(rules, func(r *dsl.Rule) bool { return r.Scope == dsl.PublishRetained }) {
 			continue
 		}
-		w.Rings = append(w.Rings, drawRing(op, ringSize(len(among)), seed, func(r *rand.Rand) Request {
+		t.rings = append(t.rings, drawRing(op, ringSize(len(among)), seed, func(r *rand.Rand) Request {
 			if op == Subscribe {
 				return widen(r, m.request(r, among))
 			}
 			return m.request(r, among)
 		}))
 	}
-	if len(w.Rings) == 0 {
-		return errors.New("the policy has no topic rules for the chosen operations to draw requests from; give --requests")
+	if len(t.rings) == 0 {
+		return t, errors.New("the policy has no topic rules for the chosen operations to draw requests from; give --requests")
 	}
-	w.keepClients(func(client int) decide.Identity { return m.member(client).id })
-	return nil
+	return t, nil
 }

@@ -1,5 +1,5 @@
 // Package workload makes what the benchmarks run on: a policy, its clients and
-// rings of their requests, either from a seed or from the user's own files.
+// a ring of their requests, either from a seed or from the user's own files.
 package workload
 
 import (
@@ -11,7 +11,7 @@ import (
 	"github.com/topicacl/topicacl/dsl"
 )
 
-// An Op is a kind of request, which gets a ring and a figure of its own.
+// An Op is a kind of request, which gets a workload and a figure of its own.
 type Op string
 
 // The operations.
@@ -37,20 +37,22 @@ func (op Op) Scope() dsl.Scope {
 	return dsl.Subscribe
 }
 
+// IsPlain reports whether op asks only who may publish or receive one topic.
+func (op Op) IsPlain() bool { return op == Publish || op == Receive || op == Deliver }
+
 // TakesFilter reports whether op's requests hold filters and not topics.
 func (op Op) TakesFilter() bool { return op == Subscribe || op == SubscribeOwn }
 
 // OwnName is the name of a user's own workload.
 const OwnName = "policy"
 
-// A Workload is a policy with traffic for it.
+// A Workload is a policy with traffic of one operation for it.
 type Workload struct {
 	Name     string
 	Files    []decide.File
-	Opposite bool      // how the policy reads a missing ELSE
-	Scope    dsl.Scope // where most of the measured rules are
+	Opposite bool // how the policy reads a missing ELSE
 	Clients  []decide.Identity
-	Rings    []Ring
+	Ring     Ring
 
 	// Users, if not nil, is a users file with all the tags and groups of Clients.
 	// [Workload.Connect] makes an engine take them from there.
@@ -114,7 +116,7 @@ const (
 // Extra returns a file that holds one more rule for the measured scope.
 func (w *Workload) Extra() decide.File {
 	r := rule{ExtraName, 100, ExtraPattern, `IF USER IS "aclbench" THEN ALLOW`}
-	return decide.File{Name: "extra.lot", Data: r.append(nil, w.Scope)}
+	return decide.File{Name: "extra.lot", Data: r.append(nil, w.Ring.Op.Scope())}
 }
 
 // Pack moves the topics of requests into one buffer, in order. That is how a
@@ -154,14 +156,12 @@ func ringSize(rules int) int {
 }
 
 // keepClients sets w.Clients to those of a population that appear in the
-// rings, and renumbers the requests. The clients stay in the population's
-// order, so that the rings visit them at random places in memory.
+// ring, and renumbers the requests. The clients stay in the population's
+// order, so that the ring visits them at random places in memory.
 func (w *Workload) keepClients(identity func(int) decide.Identity) {
 	var used []int
-	for _, ring := range w.Rings {
-		for _, r := range ring.Requests {
-			used = append(used, r.Client)
-		}
+	for _, r := range w.Ring.Requests {
+		used = append(used, r.Client)
 	}
 	slices.Sort(used)
 	used = slices.Compact(used)
@@ -169,10 +169,8 @@ func (w *Workload) keepClients(identity func(int) decide.Identity) {
 	for i, client := range used {
 		w.Clients[i] = identity(client)
 	}
-	for _, ring := range w.Rings {
-		for i, r := range ring.Requests {
-			ring.Requests[i].Client, _ = slices.BinarySearch(used, r.Client)
-		}
+	for i, r := range w.Ring.Requests {
+		w.Ring.Requests[i].Client, _ = slices.BinarySearch(used, r.Client)
 	}
 }
 

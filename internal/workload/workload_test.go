@@ -23,7 +23,7 @@ func TestRulesAreAllInTheMeasuredScope(t *testing.T) {
 			require.NoError(t, err)
 			inScope := 0
 			for _, r := range rules {
-				if r.Scope == spec.Ops[0].Scope() {
+				if r.Scope == spec.Op.Scope() {
 					inScope++
 				}
 			}
@@ -35,12 +35,13 @@ func TestRulesAreAllInTheMeasuredScope(t *testing.T) {
 
 func TestSeedDecidesEverything(t *testing.T) {
 	for _, kind := range Kinds {
-		spec := kind.Specs([]int{100}, []Op{Receive, Subscribe})[0]
-		spec.Rules, spec.Ring = min(spec.Rules, 100), 20
-		first := spec.Generate()
-		assert.Equal(t, first, spec.Generate(), kind.Name)
-		spec.Seed++
-		assert.NotEqual(t, first.Rings, spec.Generate().Rings, kind.Name)
+		for _, spec := range kind.Specs([]int{100}, []Op{Receive, Subscribe}) {
+			spec.Rules, spec.Ring = min(spec.Rules, 100), 20
+			first := spec.Generate()
+			assert.Equal(t, first, spec.Generate(), kind.Name)
+			spec.Seed++
+			assert.NotEqual(t, first.Ring, spec.Generate().Ring, kind.Name)
+		}
 	}
 }
 
@@ -66,7 +67,7 @@ func TestTopicsRepeatOnlyWhereMeant(t *testing.T) {
 	for _, kind := range Kinds {
 		spec := kind.Specs([]int{10}, []Op{Receive})[0]
 		spec.Ring = min(cmp.Or(kind.ring, 20_000), 20_000)
-		assert.InDelta(t, want[kind.Traffic][0], hitRate(spec.Generate().Rings[0]), want[kind.Traffic][1], kind.Name)
+		assert.InDelta(t, want[kind.Traffic][0], hitRate(spec.Generate().Ring), want[kind.Traffic][1], kind.Name)
 	}
 }
 
@@ -135,7 +136,7 @@ func TestRequestsFromAFileKeepTheirShares(t *testing.T) {
 		require.NoError(t, os.WriteFile(path, []byte(text), 0o600))
 		return path
 	}
-	w, err := Own{
+	all, err := Own{
 		Policies: []string{write("p.lot", "DEFINE RULE r WITH PRIORITY 1 FOR Publish ALLOW")},
 		Users:    write("u.json", `{"users": {"ana": {"tags": ["B"]}}}`),
 		Requests: write("r.jsonl", `{"op":"publish","topic":"a","user":"ana","tags":["A"]}
@@ -145,16 +146,18 @@ func TestRequestsFromAFileKeepTheirShares(t *testing.T) {
 	}.Read(Ops)
 	require.NoError(t, err)
 
+	require.Len(t, all, 2)
+	w, can := all[0], all[1]
 	require.Len(t, w.Clients, 2)
 	assert.Equal(t, []string{"A", "B"}, w.Clients[0].Tags)
-	require.Len(t, w.Rings, 2)
 	counts := map[Request]int{}
-	for _, r := range w.Rings[0].Requests {
+	for _, r := range w.Ring.Requests {
 		counts[r]++
 	}
 	assert.Equal(t, map[Request]int{{"a", 0}: 43692, {"b", 1}: 21846}, counts)
-	assert.Equal(t, Can, w.Rings[1].Op)
-	assert.Equal(t, Request{"Connect", 1}, w.Rings[1].Requests[0])
+	assert.Equal(t, Can, can.Ring.Op)
+	assert.Equal(t, Request{"Connect", 0}, can.Ring.Requests[0])
+	assert.Equal(t, w.Clients[1:], can.Clients)
 }
 
 func TestDrawnClientsFitTheirConditions(t *testing.T) {

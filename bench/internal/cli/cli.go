@@ -1,11 +1,10 @@
-// Package cli is the command line that aclbench and the peers command share.
+// Package cli is the command line of aclbench, which the peers command shares.
 package cli
 
 import (
 	"errors"
 	"fmt"
 	"io"
-	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -13,48 +12,85 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/topicacl/topicacl/bench/internal/measure"
-	"github.com/topicacl/topicacl/bench/internal/report"
 	"github.com/topicacl/topicacl/internal/program/rootcmd"
 	"github.com/topicacl/topicacl/internal/workload"
 )
 
-// Bounds on the flags, far above any use, that keep a typo from exhausting memory.
-const (
-	maxGoroutines = 4096
-	maxRounds     = 1000
-)
+const help = `aclbench checks topicacl's answers against a reference evaluator, then times
+them beside two yardsticks: "linear", that evaluator, which looks at every rule,
+and "map", one Go map lookup, which handles no wildcard, client or bad topic.
 
-var formats = map[string]func(*report.Report, io.Writer) error{
-	"table":     (*report.Report).WriteTables,
-	"markdown":  (*report.Report).WriteMarkdown,
-	"json":      (*report.Report).WriteJSON,
-	"benchstat": (*report.Report).WriteBenchstat,
-}
+Measures:
+  cost     time and allocations per decision: the median round, ± half the
+           interquartile range
+  load     time to load the policy, time to put one rule, and memory
+  latency  percentiles of single decisions, less the cost of reading the clock
+  reload   the same while another goroutine reloads the policy without pause
 
-// A selection says what to run, in the terms of the flags.
-type selection struct {
+The contenders and the sizes take turns, so that they meet the same noise.
+"aclbench completion bash" prints a completion script; so do zsh, fish and powershell.
+
+It exits 1 if an answer is wrong, and 2 on any other error.`
+
+const examples = `  aclbench
+  aclbench --workload wildcards,long --rules 1000,1000000 --op all
+  aclbench --workload home,sensors,sensors-unique --op publish,connect
+  aclbench --measure all --goroutines 1,2 --format json
+  aclbench --policy policy.lot
+  aclbench --policy policy.lot --users users.json --requests requests.jsonl`
+
+// A command is the contenders, and what the flags say.
+type command struct {
+	*cobra.Command
+	field []measure.Contender
+
 	workloads, ops, contenders, measures []string
 	sizes, goroutines                    []int
 	rounds                               int
 	duration                             time.Duration
 	seed                                 uint64
+	format, cpuProfile, memProfile       string
+	own                                  workload.Own
+	missingElse                          string
 }
 
-// A command is the flags and the contenders of either program.
-type command struct {
-	selection
-	field                  []measure.Contender
-	format                 string
-	cpuProfile, memProfile string
+// Main runs aclbench, with any peers as further contenders, and returns its exit status.
+func Main(args []string, stdout, stderr io.Writer, peers ...measure.Contender) int {
+	c := &command{field: slices.Concat([]measure.Contender{measure.Engine, measure.Floor}, peers, []measure.Contender{measure.Reference})}
+	c.Command = &cobra.Command{
+		Use: "aclbench", Short: "Check and time access decisions", Long: help, Example: examples,
+		SilenceErrors: true, SilenceUsage: true,
+		ValidArgsFunction: cobra.NoFileCompletions,
+		Args: func(_ *cobra.Command, args []string) error {
+			if len(args) > 0 {
+				return fmt.Errorf("unexpected %q: it takes no arguments; name a policy with --policy", args[0])
+			}
+			return nil
+		},
+		RunE: func(*cobra.Command, []string) error { return c.run() },
+	}
+	c.addFlags(len(peers) == 0) // The peers take only the conditions that the workloads have.
+	rootcmd.Setup(c.Command)
+	c.SetArgs(append([]string{}, args...)) // for nil, cobra would take os.Args
+	c.SetOut(stdout)
+	c.SetErr(stderr)
+	err := c.Execute()
+	if err == nil {
+		return 0
+	}
+	fmt.Fprintln(stderr, "aclbench:", err)
+	if errors.Is(err, measure.ErrWrongAnswer) {
+		return 1
+	}
+	return 2
 }
 
-var measures = []string{"cost", "load", "latency", "reload"}
-
-func (c *command) register(cmd *cobra.Command) {
-	f := cmd.Flags()
+func (c *command) addFlags(ownPolicy bool) {
+	f := c.Flags()
+	choices := map[string]cobra.CompletionFunc{"format": cobra.FixedCompletions(formatNames, cobra.ShellCompDirectiveNoFileComp)}
 	list := func(value *[]string, name, short string, usual, known []string) {
 		f.StringSliceVarP(value, name, short, usual, strings.Join(known, ", ")+" or all")
-		complete(cmd, name, completeList(known))
+		choices[name] = completeList(known)
 	}
 	f.SortFlags = false
 	list(&c.workloads, "workload", "w", []string{"fleet"}, names(workload.Kinds, kindName))
@@ -67,88 +103,29 @@ func (c *command) register(cmd *cobra.Command) {
 	f.IntVar(&c.rounds, "rounds", 5, "turns for each contender, of which the median counts")
 	f.Uint64Var(&c.seed, "seed", 1, "seed of the generated rules and requests")
 	f.StringVarP(&c.format, "format", "f", "table", "table, markdown, json or benchstat")
-	f.StringVar(&c.cpuProfile, "cpuprofile", "", "write a CPU profile, labelled by measure and contender, to `FILE`")
-	f.StringVar(&c.memProfile, "memprofile", "", "write a heap profile, taken with the last policies loaded, to `FILE`")
-
-	complete(cmd, "format", oneOf(formatNames()...))
-	for _, number := range []string{"rules", "goroutines", "duration", "rounds", "seed"} {
-		complete(cmd, number, cobra.NoFileCompletions)
+	f.StringVar(&c.cpuProfile, "cpuprofile", "", "write a CPU profile, labelled by measure and contender, to a `file`")
+	f.StringVar(&c.memProfile, "memprofile", "", "write a heap profile, taken with the last policies loaded, to a `file`")
+	if ownPolicy {
+		f.StringArrayVar(&c.own.Policies, "policy", nil, "measure the rules in a `file` instead of a workload; may repeat")
+		f.StringVar(&c.own.Requests, "requests", "", "ask the requests in a `file`, written as for aclctl check --batch,\ninstead of ones drawn from the rules")
+		f.StringVar(&c.own.Users, "users", "", "give the requests' users the tags, groups and attributes in a `file`")
+		f.StringVar(&c.missingElse, "missing-else", "abstain", "the `reading` of the policy's IF without ELSE: abstain or opposite")
+		c.MarkFlagsMutuallyExclusive("policy", "workload")
+		c.MarkFlagsMutuallyExclusive("policy", "rules")
 	}
-	cmd.ValidArgsFunction = cobra.NoFileCompletions
+	rootcmd.CompleteFlags(c.Command, choices)
 }
 
-func names[T any](known []T, name func(T) string) (all []string) {
-	for _, k := range known {
-		all = append(all, name(k))
-	}
-	return all
-}
-
-func text[T ~string](v T) string               { return string(v) }
-func kindName(k workload.Kind) string          { return k.Name }
-func contenderName(c measure.Contender) string { return c.Name }
-func formatNames() []string                    { return slices.Sorted(maps.Keys(formats)) }
-
-// choose returns those of known that the values of a flag name, in known's order.
-func choose[T any](flag string, values []string, known []T, name func(T) string) ([]T, error) {
-	if len(values) == 0 {
-		values = []string{""}
-	}
-	for _, v := range values {
-		if all := names(known, name); v != "all" && !slices.Contains(all, v) {
-			return nil, fmt.Errorf("--%s %q: choose from %s or all", flag, v, strings.Join(all, ", "))
+// completeList completes the last of a list of names with commas between them.
+func completeList(known []string) cobra.CompletionFunc {
+	return func(_ *cobra.Command, _ []string, typed string) (offers []cobra.Completion, _ cobra.ShellCompDirective) {
+		done := typed[:strings.LastIndexByte(typed, ',')+1]
+		for _, name := range append(slices.Clip(known), "all") {
+			needless := slices.Contains(strings.Split(done, ","), name) || name == "all" && done != ""
+			if !needless && strings.HasPrefix(done+name, typed) {
+				offers = append(offers, done+name)
+			}
 		}
+		return offers, cobra.ShellCompDirectiveNoFileComp
 	}
-	return slices.DeleteFunc(slices.Clone(known), func(k T) bool {
-		return !slices.Contains(values, name(k)) && !slices.Contains(values, "all")
-	}), nil
-}
-
-// within returns a flag's values in order and without repeats.
-func within(flag string, values []int, least, most int) ([]int, error) {
-	for _, v := range values {
-		if v < least || v > most {
-			return nil, fmt.Errorf("--%s %d: must be from %d to %d", flag, v, least, most)
-		}
-	}
-	return slices.Compact(slices.Sorted(slices.Values(values))), nil
-}
-
-// checkFormat fails before the run rather than after it.
-func (c *command) checkFormat(*cobra.Command, []string) error {
-	if formats[c.format] == nil {
-		return fmt.Errorf("--format %q: choose from %s", c.format, strings.Join(formatNames(), ", "))
-	}
-	return nil
-}
-
-// report does the jobs of a plan and writes what they measured.
-func (c *command) report(cmd *cobra.Command, plan func() ([]*job, error)) error {
-	jobs, err := plan()
-	if err != nil {
-		return err
-	}
-	r, err := c.run(jobs, cmd.ErrOrStderr())
-	if err != nil {
-		return err
-	}
-	return formats[c.format](r, cmd.OutOrStdout())
-}
-
-// execute runs cmd and returns the exit status.
-func execute(cmd *cobra.Command, args []string, stdout, stderr io.Writer) int {
-	rootcmd.Setup(cmd)
-	cmd.SetArgs(append([]string{}, args...)) // for nil, cobra would take os.Args
-	cmd.SetOut(stdout)
-	cmd.SetErr(stderr)
-	cmd.SilenceErrors, cmd.SilenceUsage = true, true
-	err := cmd.Execute()
-	if err == nil {
-		return 0
-	}
-	fmt.Fprintf(stderr, "%s: %v\n", cmd.Name(), err)
-	if errors.Is(err, measure.ErrWrongAnswer) {
-		return 1
-	}
-	return 2
 }

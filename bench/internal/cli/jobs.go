@@ -5,77 +5,75 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/topicacl/topicacl/bench/internal/measure"
+	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/internal/program"
 	"github.com/topicacl/topicacl/internal/workload"
 )
 
-// A job is a series of policies that are in memory together and take turns: the sizes of
-// one workload in one scope, or a user's own policy.
-type job struct {
-	label      string
-	series     []policy
-	rules      int // of the series, as they count towards seriesRules
-	contenders []measure.Contender
-	options    measure.Options
-}
+// Bounds on the flags, far above any use, that keep a typo from exhausting memory.
+const (
+	maxGoroutines = 4096
+	maxRounds     = 1000
+)
 
-// A policy is a workload that has not been made yet.
-type policy struct {
-	obtain func() (*workload.Workload, error)
-	place  int // of its result in the report
+var measures = []string{"cost", "load", "latency", "reload"}
+
+// A job is a series of workloads that are in memory together and take turns: the sizes of
+// one kind for one operation, or a user's own policy.
+type job struct {
+	label  string
+	series []func() *workload.Workload
+	rules  int  // of the series, as they count towards seriesRules
+	loads  bool // The policies of one size load alike, so only the first operation's are timed.
 }
 
 // A series needs little more memory than the largest policy alone, since it ends before
 // its rules pass seriesRules. A small policy counts as leastRules, for its requests.
 const seriesRules, leastRules = workload.MaxRules * 5 / 4, 50_000
 
-// template returns a job that lacks only its policies, and the chosen operations.
-func (c *command) template() (job, []workload.Op, error) {
-	contenders, contenderErr := choose("contender", c.contenders, c.field, contenderName)
-	ops, opErr := choose("op", c.ops, workload.Ops, text)
+func (c *command) options() (measure.Options, error) {
 	chosen, measureErr := choose("measure", c.measures, measures, text)
 	goroutines, goroutinesErr := within("goroutines", c.goroutines, 1, maxGoroutines)
 	_, roundsErr := within("rounds", []int{c.rounds}, 1, maxRounds)
-	if err := cmp.Or(contenderErr, opErr, measureErr, goroutinesErr, roundsErr); err != nil {
-		return job{}, nil, err
-	}
 	if c.duration <= 0 {
-		return job{}, nil, fmt.Errorf("--duration %v: must be positive", c.duration)
+		return measure.Options{}, fmt.Errorf("--duration %v: must be positive", c.duration)
 	}
 	has := func(name string) bool { return slices.Contains(chosen, name) }
-	return job{contenders: contenders, options: measure.Options{
+	return measure.Options{
 		Cost: has("cost"), Load: has("load"), Latency: has("latency"), Reload: has("reload"),
 		Goroutines: goroutines, Rounds: c.rounds, Duration: c.duration,
-	}}, ops, nil
+	}, cmp.Or(measureErr, goroutinesErr, roundsErr)
 }
 
-// plan returns the jobs for the generated policies that the flags name. Their
-// results are reported by workload, size and operation.
+// plan returns the jobs that the flags name, by workload, operation and size.
 func (c *command) plan() (jobs []*job, err error) {
-	template, ops, templateErr := c.template()
+	ops, opErr := choose("op", c.ops, workload.Ops, text)
 	kinds, kindErr := choose("workload", c.workloads, workload.Kinds, kindName)
 	sizes, sizeErr := within("rules", c.sizes, workload.MinRules, workload.MaxRules)
-	if err := cmp.Or(templateErr, kindErr, sizeErr); err != nil {
+	switch f, err := c.Flags(), cmp.Or(opErr, kindErr, sizeErr); {
+	case err != nil:
 		return nil, err
+	case c.own.Policies != nil && !f.Changed("op"):
+		return c.planOwn(workload.Ops)
+	case c.own.Policies != nil:
+		return c.planOwn(ops)
+	case f.Changed("requests") || f.Changed("users") || f.Changed("missing-else"):
+		return nil, errors.New("--requests, --users and --missing-else need --policy")
 	}
-	place := 0
+	var j *job
 	for _, kind := range kinds {
-		filling, specs := map[workload.Op]*job{}, kind.Specs(sizes, ops)
+		specs := kind.Specs(sizes, ops)
 		for _, spec := range specs {
 			spec.Seed = c.seed
-			op, rules := spec.Ops[0], max(spec.Rules, leastRules)
-			j := filling[op]
-			if j == nil || j.rules+rules > seriesRules {
-				next := template
-				j, next.label = &next, fmt.Sprintf("%s, %s", kind.Name, op)
-				// The policies of one size load alike, so one will do.
-				j.options.Load = j.options.Load && op == specs[0].Ops[0]
-				filling[op], jobs = j, append(jobs, j)
+			label, rules := fmt.Sprintf("%s, %s", kind.Name, spec.Op), max(spec.Rules, leastRules)
+			if j == nil || j.label != label || j.rules+rules > seriesRules {
+				j = &job{label: label, loads: spec.Op == specs[0].Op}
+				jobs = append(jobs, j)
 			}
-			generate := func() (*workload.Workload, error) { return spec.Generate(), nil }
-			j.series, j.rules = append(j.series, policy{generate, place}), j.rules+rules
-			place++
+			j.series, j.rules = append(j.series, spec.Generate), j.rules+rules
 		}
 	}
 	if len(jobs) == 0 {
@@ -83,4 +81,54 @@ func (c *command) plan() (jobs []*job, err error) {
 			"publish-retained and connect need home, sensors or vehicles; and can needs --policy and --requests")
 	}
 	return jobs, nil
+}
+
+func (c *command) planOwn(ops []workload.Op) (jobs []*job, err error) {
+	reading, err := program.ParseMissingElse(c.missingElse)
+	if err != nil {
+		return nil, fmt.Errorf("--missing-else: %w", err)
+	}
+	c.own.Opposite, c.own.Seed = reading == decide.Opposite, c.seed
+	all, err := c.own.Read(ops)
+	for i, w := range all {
+		series := []func() *workload.Workload{func() *workload.Workload { return w }}
+		jobs = append(jobs, &job{label: fmt.Sprintf("%s, %s", w.Name, w.Ring.Op), series: series, loads: i == 0})
+	}
+	return jobs, err
+}
+
+func names[T any](known []T, name func(T) string) (all []string) {
+	for _, k := range known {
+		all = append(all, name(k))
+	}
+	return all
+}
+
+func text[T ~string](v T) string               { return string(v) }
+func kindName(k workload.Kind) string          { return k.Name }
+func contenderName(c measure.Contender) string { return c.Name }
+
+// choose returns those of known that the values of a flag name, in known's order.
+func choose[T any](flag string, values []string, known []T, name func(T) string) ([]T, error) {
+	if len(values) == 0 {
+		values = []string{""}
+	}
+	for _, v := range values {
+		if all := names(known, name); v != "all" && !slices.Contains(all, v) {
+			return nil, fmt.Errorf("--%s %q: choose from %s or all", flag, v, strings.Join(all, ", "))
+		}
+	}
+	return slices.DeleteFunc(slices.Clone(known), func(k T) bool {
+		return !slices.Contains(values, name(k)) && !slices.Contains(values, "all")
+	}), nil
+}
+
+// within returns a flag's values in order and without repeats.
+func within(flag string, values []int, least, most int) ([]int, error) {
+	for _, v := range values {
+		if v < least || v > most {
+			return nil, fmt.Errorf("--%s %d: must be from %d to %d", flag, v, least, most)
+		}
+	}
+	return slices.Compact(slices.Sorted(slices.Values(values))), nil
 }

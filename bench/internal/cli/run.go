@@ -1,61 +1,76 @@
 package cli
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"os"
 	"runtime"
 	"runtime/pprof"
+	"slices"
+	"strings"
 
 	"github.com/topicacl/topicacl/bench/internal/measure"
 	"github.com/topicacl/topicacl/bench/internal/report"
 	"github.com/topicacl/topicacl/internal/workload"
 )
 
-// run does the jobs, with the profiles that were asked for.
-func (c *command) run(jobs []*job, stderr io.Writer) (_ *report.Report, err error) {
+var formats = map[string]func(*report.Report, io.Writer) error{
+	"table":     (*report.Report).WriteTables,
+	"markdown":  (*report.Report).WriteMarkdown,
+	"json":      (*report.Report).WriteJSON,
+	"benchstat": (*report.Report).WriteBenchstat,
+}
+
+var formatNames = slices.Sorted(maps.Keys(formats))
+
+// run does what the flags say, with the profiles that were asked for.
+func (c *command) run() (err error) {
+	if formats[c.format] == nil {
+		return fmt.Errorf("--format %q: choose from %s", c.format, strings.Join(formatNames, ", "))
+	}
+	contenders, contenderErr := choose("contender", c.contenders, c.field, contenderName)
+	options, optionsErr := c.options()
+	jobs, planErr := c.plan()
+	if err := cmp.Or(contenderErr, optionsErr, planErr); err != nil {
+		return err
+	}
 	// A path that cannot be written fails now, and not after minutes of work.
 	if err := c.writeHeapProfile(); err != nil {
-		return nil, err
+		return err
 	}
 	if c.cpuProfile != "" {
 		f, createErr := os.Create(c.cpuProfile)
 		if createErr != nil {
-			return nil, createErr
+			return createErr
 		}
 		defer func() { err = errors.Join(err, f.Close()) }()
 		if err := pprof.StartCPUProfile(f); err != nil {
-			return nil, err
+			return err
 		}
 		defer pprof.StopCPUProfile()
 	}
 
-	show := statusLine(stderr)
-	defer show("")
+	show := statusLine(c.ErrOrStderr())
 	r := &report.Report{Machine: report.ThisMachine()}
-	for _, j := range jobs {
-		r.Results = append(r.Results, make([]measure.Result, len(j.series))...)
-	}
 	for i, j := range jobs {
-		j.options.Progress = func(step string) { show(fmt.Sprintf("[%d/%d] %s: %s", i+1, len(jobs), j.label, step)) }
-		j.options.Resident = c.writeHeapProfile
-		j.options.Progress("making the workloads")
-		series := make([]*workload.Workload, len(j.series))
-		for k, p := range j.series {
-			if series[k], err = p.obtain(); err != nil {
-				return nil, err
-			}
+		o := options
+		o.Load, o.Resident = o.Load && j.loads, c.writeHeapProfile
+		o.Progress = func(step string) { show(fmt.Sprintf("[%d/%d] %s: %s", i+1, len(jobs), j.label, step)) }
+		o.Progress("making the workloads")
+		var series []*workload.Workload
+		for _, generate := range j.series {
+			series = append(series, generate())
 		}
-		results, err := measure.Run(series, j.contenders, &j.options)
-		if err != nil {
-			return nil, fmt.Errorf("%s, %w", j.label, err)
+		results, err := measure.Run(series, contenders, &o)
+		if show(""); err != nil {
+			return fmt.Errorf("%s, %w", j.label, err)
 		}
-		for k, p := range j.series {
-			r.Results[p.place] = results[k]
-		}
+		r.Results = append(r.Results, results...)
 	}
-	return r, nil
+	return formats[c.format](r, c.OutOrStdout())
 }
 
 func (c *command) writeHeapProfile() error {

@@ -35,8 +35,8 @@ type Build func() (Index, error)
 
 // An Index is a loaded policy.
 type Index interface {
-	// Bind makes clients and converts requests. It is not timed. The loop must read the
-	// ring's own strings, and keep none, since their stamps change between calls.
+	// Bind makes clients and converts requests. It is called once, and not timed. The loop
+	// must read the ring's own strings, and keep none, since their stamps change between calls.
 	Bind(ring workload.Ring, want []fuzz.Answer) (Loop, error)
 }
 

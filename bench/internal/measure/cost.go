@@ -2,7 +2,6 @@ package measure
 
 import (
 	"fmt"
-	"runtime"
 	"sync"
 	"time"
 
@@ -48,7 +47,7 @@ func (c *cursor) next(n int) (lo, hi int) {
 func (e *Entry) check(lo, hi, sum int) error {
 	if want := e.sums[hi] - e.sums[lo]; uint32(sum) != want {
 		return fmt.Errorf("%s: %w: its answers to %s requests %d to %d add up to %d while timed, and to %d before",
-			e.Contender, ErrWrongAnswer, e.Op, lo, hi-1, uint32(sum), want)
+			e.Contender, ErrWrongAnswer, e.ring.Op, lo, hi-1, uint32(sum), want)
 	}
 	return nil
 }
@@ -76,7 +75,6 @@ func (c *cursor) run(d time.Duration) (l lap) {
 
 // A Team is an entry with a cursor for each of its goroutines.
 type Team struct {
-	trial         *Trial
 	cursors       []cursor
 	Times, Allocs []float64 // for one decision, in each turn so far
 }
@@ -130,37 +128,18 @@ func (e *Entry) Time(n int) (took time.Duration) {
 	return took
 }
 
-// costs gives every entry of every trial a turn at each goroutine count, round after
-// round, so that a noisy moment falls on all of them alike.
-func costs(trials []*Trial, o *Options) error {
-	var teams []*Team
-	for _, trial := range trials {
-		// In the other order, a contender's turn with one goroutine would warm the
-		// caches for its turn with two.
-		for _, n := range o.Goroutines {
-			for _, e := range trial.Entries {
-				t := e.Team(n)
-				t.trial = trial
-				teams = append(teams, t)
-			}
+// costTurns returns the turns that time each entry at each goroutine count.
+func (t *Trial) costTurns(o *Options) (turns []turn) {
+	// In the other order, a contender's turn with one goroutine would warm the
+	// caches for its turn with two.
+	for _, n := range o.Goroutines {
+		for _, e := range t.Entries {
+			team := e.Team(n)
+			turns = append(turns, turn{t, e.Contender, team.Turn, func() {
+				cost := Cost{e.ring.Op, e.Contender, len(team.cursors), e.Len(), NewFigure(team.Times...), NewFigure(team.Allocs...)}
+				t.result.Costs = append(t.result.Costs, cost)
+			}})
 		}
 	}
-
-	runtime.GC()
-	for round := range o.Rounds {
-		o.Progress(fmt.Sprintf("timing, round %d of %d", round+1, o.Rounds))
-		for _, t := range teams {
-			var err error
-			labelled("cost", t.cursors[0].Contender, func() { err = t.Turn(o.turn()) })
-			if err != nil {
-				return t.trial.failed(err)
-			}
-		}
-	}
-
-	for _, t := range teams {
-		e, res := t.cursors[0].Entry, &t.trial.result
-		res.Costs = append(res.Costs, Cost{e.Op, e.Contender, len(t.cursors), e.Len(), NewFigure(t.Times...), NewFigure(t.Allocs...)})
-	}
-	return nil
+	return turns
 }

@@ -62,11 +62,9 @@ type engineRequest struct {
 }
 
 func (e *engine) Bind(ring workload.Ring, _ []fuzz.Answer) (Loop, error) {
-	if e.clients == nil {
-		var err error
-		if e.clients, err = e.w.Connect(e.Engine); err != nil {
-			return nil, err
-		}
+	var err error
+	if e.clients, err = e.w.Connect(e.Engine); err != nil {
+		return nil, err
 	}
 	requests := make([]engineRequest, len(ring.Requests))
 	for i, r := range ring.Requests {

@@ -71,41 +71,25 @@ func (s *sampler) percentiles() Percentiles {
 	return Percentiles{s.decisions.total, clock, net(0.5), net(0.9), net(0.99), net(0.999), net(1)}
 }
 
-// latencies takes turns as costs does.
-func latencies(trials []*Trial, o *Options) error {
-	type runner struct {
-		*sampler
-		trial *Trial
-	}
-	var runners []runner
-	for _, t := range trials {
-		for _, e := range t.Entries {
-			runners = append(runners, runner{&sampler{cursor: e.cursors(1)[0]}, t})
+// latencyTurns returns the turns that sample each entry's single decisions.
+func (t *Trial) latencyTurns(*Options) (turns []turn) {
+	for _, e := range t.Entries {
+		s := &sampler{cursor: e.cursors(1)[0]}
+		take := func(d time.Duration) error {
+			defer awaitCollection()
+			return s.sample(d, nil)
 		}
+		turns = append(turns, turn{t, e.Contender, take, func() {
+			t.result.Latencies = append(t.result.Latencies, Latency{e.ring.Op, e.Contender, s.percentiles()})
+		}})
 	}
-	runtime.GC()
-	for round := range o.Rounds {
-		o.Progress(fmt.Sprintf("latency, round %d of %d", round+1, o.Rounds))
-		for _, r := range runners {
-			var err error
-			labelled("latency", r.Contender, func() { err = r.sample(o.turn(), nil) })
-			if err != nil {
-				return r.trial.failed(err)
-			}
-			awaitCollection()
-		}
-	}
-	for _, r := range runners {
-		res := &r.trial.result
-		res.Latencies = append(res.Latencies, Latency{r.Op, r.Contender, r.percentiles()})
-	}
-	return nil
+	return turns
 }
 
 // reload alternates between quiet turns and turns in which the policy is
 // replaced without pause.
-func reload(e *Entry, eng *engine, o *Options) (Reload, error) {
-	res := Reload{Op: e.Op}
+func reload(e *Entry, o *Options) (Reload, error) {
+	res := Reload{Op: e.ring.Op}
 	quiet, busy := &sampler{cursor: e.cursors(1)[0]}, &sampler{cursor: e.cursors(1)[0]}
 	for round := range o.slowRounds() {
 		o.Progress(fmt.Sprintf("reloading, round %d", round+1))
@@ -122,7 +106,7 @@ func reload(e *Entry, eng *engine, o *Options) (Reload, error) {
 		done := make(chan error, 1)
 		go func() {
 			defer loading.Store(false)
-			done <- reloadFor(eng, o.turn(), &res.Reloads)
+			done <- reloadFor(e.Index.(*engine), o.turn(), &res.Reloads)
 		}()
 		var err error
 		labelled("reload", EngineName, func() { err = busy.sample(0, &loading) })

@@ -18,11 +18,9 @@ import (
 
 const testRing = 500
 
-func small(kind workload.Kind, ops ...workload.Op) *workload.Workload {
-	return workload.Spec{Kind: kind, Rules: 300, Ops: ops, Ring: testRing, Seed: 1}.Generate()
+func fleet(op workload.Op) *workload.Workload {
+	return workload.Spec{Kind: workload.Named("fleet"), Rules: 300, Op: op, Ring: testRing, Seed: 1}.Generate()
 }
-
-func fleet(ops ...workload.Op) *workload.Workload { return small(workload.Kinds[0], ops...) }
 
 func options() *Options {
 	return &Options{
@@ -64,7 +62,7 @@ func TestOneWrongVerdictIsCaught(t *testing.T) {
 		_, err := runOne(w, []Contender{Engine, liar.contender()}, options())
 		assert.ErrorIs(t, err, ErrWrongAnswer)
 		assert.ErrorContains(t, err, "puppet")
-		assert.ErrorContains(t, err, w.Rings[0].Requests[wrong].Topic)
+		assert.ErrorContains(t, err, w.Ring.Requests[wrong].Topic)
 	}
 }
 
@@ -116,7 +114,7 @@ func TestRefusalAtTheWorkLimitIsNoWrongAnswer(t *testing.T) {
 	}
 	trial, err := NewTrial(&workload.Workload{
 		Files: []decide.File{{Name: "p.lot", Data: src}}, Clients: []decide.Identity{{User: "ana"}}, Unbounded: true,
-		Rings: []workload.Ring{{Op: workload.Subscribe, Requests: []workload.Request{{Topic: "a/+"}, {Topic: "b/+"}}}},
+		Ring: workload.Ring{Op: workload.Subscribe, Requests: []workload.Request{{Topic: "a/+"}, {Topic: "b/+"}}},
 	}, []Contender{Engine}, func(string) {})
 	require.NoError(t, err)
 	assert.Equal(t, Mix{Op: workload.Subscribe, Requests: 2, Clients: 1, Bytes: 6, Allowed: 2, Settled: 1}, trial.result.Mixes[0])
@@ -158,12 +156,12 @@ func TestRunTakesEveryMeasure(t *testing.T) {
 	o.Latency, o.Reload, o.Load, o.Goroutines = true, true, true, []int{1, 3}
 	hasty := Reference
 	hasty.Budget = 1
-	res, err := runOne(fleet(workload.Receive, workload.SubscribeOwn), []Contender{Engine, Floor, hasty}, o)
+	res, err := runOne(fleet(workload.SubscribeOwn), []Contender{Engine, Floor, hasty}, o)
 	require.NoError(t, err)
 
-	assert.Equal(t, testRing, res.Mixes[1].Allowed)
+	assert.Equal(t, testRing, res.Mixes[0].Allowed)
 	assert.Equal(t, []Skip{{workload.SubscribeOwn, FloorName, "it is a floor for single topics only"}}, res.Skips)
-	require.Len(t, res.Costs, 5*2)
+	require.Len(t, res.Costs, 2*2)
 	for _, c := range res.Costs {
 		assert.Len(t, c.Time.Samples, o.Rounds)
 		assert.Positive(t, c.Time.Median)
@@ -174,8 +172,8 @@ func TestRunTakesEveryMeasure(t *testing.T) {
 			assert.Equal(t, testRing, c.Requests)
 		}
 	}
-	assert.Len(t, res.Latencies, 5)
-	require.Len(t, res.Reloads, 2)
+	assert.Len(t, res.Latencies, 2)
+	require.Len(t, res.Reloads, 1)
 	assert.GreaterOrEqual(t, res.Reloads[0].Reloads, 2*o.Rounds)
 	assert.Positive(t, res.Reloads[0].Busy.Samples)
 	require.Len(t, res.Loads, 1)

@@ -6,11 +6,11 @@ import (
 	"github.com/topicacl/topicacl/internal/workload"
 )
 
-// A Result is all that was measured on one policy. Times are in nanoseconds.
+// A Result is all that was measured on one workload. Times are in nanoseconds.
 type Result struct {
 	Workload  string    `json:"workload"`
 	Rules     int       `json:"rules"`
-	Mixes     []Mix     `json:"requests"`
+	Mixes     [1]Mix    `json:"requests"` // a list, as readers of the JSON expect
 	Costs     []Cost    `json:"costs,omitempty"`
 	Latencies []Latency `json:"latencies,omitempty"`
 	Reloads   []Reload  `json:"reloads,omitempty"`

@@ -2,6 +2,7 @@ package measure
 
 import (
 	"context"
+	"fmt"
 	"runtime"
 	"runtime/debug"
 	"runtime/pprof"
@@ -43,12 +44,12 @@ func Run(series []*workload.Workload, contenders []Contender, o *Options) ([]Res
 		}
 	}
 	if o.Cost {
-		if err := costs(trials, o); err != nil {
+		if err := o.takeTurns("cost", trials, (*Trial).costTurns); err != nil {
 			return nil, err
 		}
 	}
 	if o.Latency {
-		if err := latencies(trials, o); err != nil {
+		if err := o.takeTurns("latency", trials, (*Trial).latencyTurns); err != nil {
 			return nil, err
 		}
 	}
@@ -71,18 +72,49 @@ func Run(series []*workload.Workload, contenders []Contender, o *Options) ([]Res
 	return results, nil
 }
 
+// A turn is one contender's part in each round of a measure.
+type turn struct {
+	trial     *Trial
+	contender string
+	take      func(time.Duration) error
+	record    func() // after the last round
+}
+
+// takeTurns goes through the turns of all the trials, round after round, so that a noisy
+// moment falls on all of them alike.
+func (o *Options) takeTurns(measure string, trials []*Trial, turnsOf func(*Trial, *Options) []turn) (err error) {
+	var turns []turn
+	for _, t := range trials {
+		turns = append(turns, turnsOf(t, o)...)
+	}
+	runtime.GC()
+	for round := range o.Rounds {
+		o.Progress(fmt.Sprintf("%s, round %d of %d", measure, round+1, o.Rounds))
+		for _, t := range turns {
+			labelled(measure, t.contender, func() { err = t.take(o.turn()) })
+			if err != nil {
+				return t.trial.failed(err)
+			}
+		}
+	}
+	for _, t := range turns {
+		t.record()
+	}
+	return nil
+}
+
 // changes measures reloads and loads, which uses t up.
 func (t *Trial) changes(o *Options) (err error) {
 	if o.Reload {
 		for _, e := range t.Entries {
-			r, err := reload(e, t.engine, o)
+			r, err := reload(e, o)
 			if err != nil {
 				return err
 			}
 			t.result.Reloads = append(t.result.Reloads, r)
 		}
 	}
-	t.Entries, t.engine = nil, nil
+	t.Entries = nil
 	if o.Load {
 		t.result.Loads, err = loads(t.editors, o)
 	}

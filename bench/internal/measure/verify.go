@@ -4,11 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 	"time"
 
 	"github.com/topicacl/topicacl/bench/internal/oracle"
+	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/fuzz"
 	"github.com/topicacl/topicacl/internal/workload"
 )
@@ -16,12 +16,11 @@ import (
 // ErrWrongAnswer says that a contender and the reference disagree.
 var ErrWrongAnswer = errors.New("wrong answer")
 
-// A Trial is a policy with contenders that have answered its rings correctly.
+// A Trial is a workload with contenders that have answered its ring correctly.
 type Trial struct {
 	Entries []*Entry
 
 	result  Result
-	engine  *engine // nil if it does not take part
 	editors []editor
 }
 
@@ -36,7 +35,6 @@ type editor struct {
 // An Entry is a contender that is ready to be timed on one ring.
 type Entry struct {
 	Contender string
-	Op        workload.Op
 	Index     Index
 	Loop      Loop
 
@@ -55,49 +53,45 @@ func NewTrial(w *workload.Workload, contenders []Contender, progress func(step s
 	if err != nil {
 		return nil, err
 	}
-	t := &Trial{result: Result{Workload: w.Name, Rules: len(rules)}}
-	rings, wants := expect(oracle.New(rules, w.Opposite), w)
-	for i, ring := range rings {
-		t.result.Mixes = append(t.result.Mixes, tally(ring, wants[i]))
-	}
-
+	ring, want := expect(w, rules)
+	t := &Trial{result: Result{Workload: w.Name, Rules: len(rules), Mixes: [1]Mix{tally(ring, want)}}}
 	for _, c := range contenders {
 		progress(fmt.Sprintf("checking %s on %d rules", c.Name, len(rules)))
-		var index Index
-		var build Build
-		var buildErr error = errTopicsOnly
-		if slices.ContainsFunc(rings, c.takes) {
-			build, buildErr = c.Prepare(w, rules)
+		e, err := t.prepare(c, w, rules, ring, want)
+		var reason UnsupportedError
+		if errors.As(err, &reason) {
+			t.result.Skips = append(t.result.Skips, Skip{ring.Op, c.Name, string(reason)})
+			continue
 		}
-		if buildErr == nil {
-			index, buildErr = build()
+		if err == nil {
+			err = t.enter(e, c, w, want)
 		}
-		for i, ring := range rings {
-			err := buildErr
-			if err == nil {
-				err = t.enterRing(c, index, w, ring, wants[i], &t.result.Mixes[i])
-			}
-			var reason UnsupportedError
-			if errors.As(err, &reason) {
-				t.result.Skips = append(t.result.Skips, Skip{ring.Op, c.Name, string(reason)})
-			} else if err != nil {
-				return nil, t.failed(fmt.Errorf("%s: %w", c.Name, err))
-			}
-		}
-		if _, ok := index.(Editor); ok {
-			t.editors = append(t.editors, editor{c.Name, build})
-		}
-		if e, ok := index.(*engine); ok {
-			t.engine = e
+		if err != nil {
+			return nil, t.failed(fmt.Errorf("%s: %w", c.Name, err))
 		}
 	}
 	return t, nil
 }
 
-const errTopicsOnly = UnsupportedError("it tells only who may publish or receive one topic")
-
-func (c Contender) takes(r workload.Ring) bool {
-	return !c.TopicsOnly || r.Op == workload.Publish || r.Op == workload.Receive || r.Op == workload.Deliver
+// prepare builds a contender's index, and binds a copy of the ring to it.
+func (t *Trial) prepare(c Contender, w *workload.Workload, rules []*dsl.Rule, ring workload.Ring, want []fuzz.Answer) (*Entry, error) {
+	if c.TopicsOnly && !ring.Op.IsPlain() {
+		return nil, UnsupportedError("it tells only who may publish or receive one topic")
+	}
+	build, err := c.Prepare(w, rules)
+	if err != nil {
+		return nil, err
+	}
+	index, err := build()
+	if err != nil {
+		return nil, err
+	}
+	if _, ok := index.(Editor); ok {
+		t.editors = append(t.editors, editor{c.Name, build})
+	}
+	e := &Entry{Contender: c.Name, Index: index, ring: ring.Copy(c.Spell), sums: make([]uint32, 1, len(want)+1)}
+	e.Loop, err = index.Bind(e.ring, want)
+	return e, err
 }
 
 // patience bounds the reference's time on a ring that it may find hard: one of
@@ -105,19 +99,17 @@ func (c Contender) takes(r workload.Ring) bool {
 // ring is cut to the requests that it answered.
 const patience = 8 * time.Second
 
-// expect returns the rings of w with the right answers to them.
-func expect(o *oracle.Oracle, w *workload.Workload) (rings []workload.Ring, wants [][]fuzz.Answer) {
-	for _, ring := range w.Rings {
-		ctx, cancel := context.Background(), func() {}
-		if ring.Op == workload.Subscribe || w.Name == workload.OwnName {
-			ctx, cancel = context.WithTimeout(ctx, patience)
-		}
-		want := o.Answers(ctx, ring, w.Clients)
-		cancel()
-		ring.Requests = ring.Requests[:len(want)]
-		rings, wants = append(rings, ring), append(wants, want)
+// expect returns the ring of w with the right answers to it.
+func expect(w *workload.Workload, rules []*dsl.Rule) (workload.Ring, []fuzz.Answer) {
+	o, ring := oracle.New(rules, w.Opposite), w.Ring
+	ctx, cancel := context.Background(), func() {}
+	if ring.Op == workload.Subscribe || w.Name == workload.OwnName {
+		ctx, cancel = context.WithTimeout(ctx, patience)
 	}
-	return rings, wants
+	defer cancel()
+	want := o.Answers(ctx, ring, w.Clients)
+	ring.Requests = ring.Requests[:len(want)]
+	return ring, want
 }
 
 func tally(ring workload.Ring, want []fuzz.Answer) Mix {
@@ -146,16 +138,10 @@ func tally(ring workload.Ring, want []fuzz.Answer) Mix {
 // warmingLaps are run before any timing, so that a contender has learnt what it is going to.
 const warmingLaps = 3
 
-// enterRing adds an entry for a contender, once it has answered the ring correctly, or as
+// enter adds a contender's entry, once it has answered the ring correctly, or as
 // much as its budget allows. The answers come from the very loop that will be timed.
-func (t *Trial) enterRing(c Contender, index Index, w *workload.Workload, ring workload.Ring, want []fuzz.Answer, mix *Mix) (err error) {
-	if !c.takes(ring) {
-		return errTopicsOnly
-	}
-	e := &Entry{Contender: c.Name, Op: ring.Op, Index: index, ring: ring.Copy(c.Spell), sums: make([]uint32, 1, len(want)+1)}
-	if e.Loop, err = index.Bind(e.ring, want); err != nil {
-		return err
-	}
+func (t *Trial) enter(e *Entry, c Contender, w *workload.Workload, want []fuzz.Answer) error {
+	ring, index := w.Ring, e.Index
 	start := time.Now()
 	for i := 0; i < len(want) && (i == 0 || c.Budget == 0 || time.Since(start) < c.Budget); i++ {
 		allowed := e.Loop(i, i+1)
@@ -171,7 +157,7 @@ func (t *Trial) enterRing(c Contender, index Index, w *workload.Workload, ring w
 					expected.Reason, expected.Rule = got.Reason, got.Rule
 				}
 			}
-			mix.Settled += Count(expected.Coverage != want[i].Coverage)
+			t.result.Mixes[0].Settled += Count(expected.Coverage != want[i].Coverage)
 		}
 		got.Allowed = allowed == 1
 		if got != expected && !c.Unchecked {

@@ -71,28 +71,28 @@ func TestLeavingRulesOutChangesNoAnswerOnTheWorkloads(t *testing.T) {
 		if len(kind.Specs(nil, []workload.Op{workload.Subscribe})) == 0 {
 			continue
 		}
-		spec := workload.Spec{Kind: kind, Rules: 20, Ops: []workload.Op{workload.Receive}, Ring: 100, Seed: 1}
+		size, ops := 20, []workload.Op{workload.Receive}
 		if kind.Sizes == nil {
-			spec.Rules, spec.Ops = 300, append(spec.Ops, workload.Subscribe)
+			size, ops = 300, append(ops, workload.Subscribe)
 		}
-		w := spec.Generate()
-		rules, err := w.Parse()
-		require.NoError(t, err)
-		for _, ring := range w.Rings {
-			assert.Equal(t, kind.Name != "hostile", agree(t, rules, false, ring, w.Clients) > 0, kind.Name)
+		for _, op := range ops {
+			w := workload.Spec{Kind: kind, Rules: size, Op: op, Ring: 100, Seed: 1}.Generate()
+			rules, err := w.Parse()
+			require.NoError(t, err)
+			assert.Equal(t, kind.Name != "hostile", agree(t, rules, false, w.Ring, w.Clients) > 0, kind.Name)
 		}
 	}
 }
 
 func TestOutOfTimeGivesALeadingPart(t *testing.T) {
-	w := workload.Spec{Kind: workload.Kinds[0], Rules: 10, Ops: []workload.Op{workload.Publish}, Ring: 5000}.Generate()
+	w := workload.Spec{Kind: workload.Kinds[0], Rules: 10, Op: workload.Publish, Ring: 5000}.Generate()
 	rules, err := w.Parse()
 	require.NoError(t, err)
 	o := New(rules, false)
 	ctx, cancel := context.WithCancel(context.Background())
-	all := o.Answers(ctx, w.Rings[0], w.Clients)
+	all := o.Answers(ctx, w.Ring, w.Clients)
 	cancel()
-	part := o.Answers(ctx, w.Rings[0], w.Clients)
+	part := o.Answers(ctx, w.Ring, w.Clients)
 	assert.NotEmpty(t, part)
 	assert.Less(t, len(part), len(all))
 	assert.Equal(t, all[:len(part)], part)

@@ -3,9 +3,11 @@ package report
 import (
 	"fmt"
 	"math"
-	"strconv"
 	"strings"
 	"unicode/utf8"
+
+	"golang.org/x/text/language"
+	"golang.org/x/text/message"
 
 	"github.com/topicacl/topicacl/bench/internal/measure"
 )
@@ -13,16 +15,24 @@ import (
 // A table is rows of text with notes below them.
 type table struct {
 	title  string
-	labels int // how many of the columns hold words; the rest are set to the right
 	header []string
 	rows   [][]string
 	notes  []string
 }
 
-func (t *table) add(cells ...string) { t.rows = append(t.rows, cells) }
+// newTable returns a table whose columns start with those that tell the results apart.
+func newTable(title string, columns ...string) *table {
+	return &table{title: title, header: append([]string{"workload", "op", "rules"}, columns...)}
+}
 
-// padded returns the header and the rows, with each column at one width.
-func (t *table) padded() [][]string {
+func (t *table) add(res measure.Result, cells ...string) {
+	t.rows = append(t.rows, append([]string{res.Workload, string(res.Mixes[0].Op), count(res.Rules)}, cells...))
+}
+
+// labels is how many of the columns are set to the left.
+const labels = 2
+
+func (t *table) text() string {
 	rows := append([][]string{t.header}, t.rows...)
 	widths := make([]int, len(t.header))
 	for _, row := range rows {
@@ -30,23 +40,17 @@ func (t *table) padded() [][]string {
 			widths[i] = max(widths[i], utf8.RuneCountInString(cell))
 		}
 	}
-	out := make([][]string, len(rows))
-	for n, row := range rows {
+	lines := []string{t.title}
+	for _, row := range rows {
+		var line []string
 		for i, cell := range row {
 			width := widths[i]
-			if i < t.labels {
+			if i < labels {
 				width = -width
 			}
-			out[n] = append(out[n], fmt.Sprintf("%*s", width, cell))
+			line = append(line, fmt.Sprintf("%*s", width, cell))
 		}
-	}
-	return out
-}
-
-func (t *table) text() string {
-	lines := []string{t.title}
-	for _, row := range t.padded() {
-		lines = append(lines, strings.TrimRight(strings.Join(row, "  "), " "))
+		lines = append(lines, strings.Join(line, "  "))
 	}
 	return strings.Join(append(lines, t.notes...), "\n  ") + "\n"
 }
@@ -56,7 +60,7 @@ func (t *table) markdown() string {
 	row := func(cells []string) { b.WriteString("| " + strings.Join(cells, " | ") + " |\n") }
 	b.WriteString("### " + t.title + "\n")
 	row(t.header)
-	b.WriteString(strings.Repeat("|---", t.labels) + strings.Repeat("|--:", len(t.header)-t.labels) + "|\n")
+	b.WriteString(strings.Repeat("|---", labels) + strings.Repeat("|--:", len(t.header)-labels) + "|\n")
 	for _, cells := range t.rows {
 		row(cells)
 	}
@@ -67,13 +71,7 @@ func (t *table) markdown() string {
 }
 
 // count groups digits in threes.
-func count(n int) string {
-	s := strconv.Itoa(n)
-	for i := len(s) - 3; i > 0; i -= 3 {
-		s = s[:i] + "," + s[i:]
-	}
-	return s
-}
+func count(n int) string { return message.NewPrinter(language.English).Sprint(n) }
 
 // number keeps three significant digits, or all those of a whole number.
 func number(v float64) string {

@@ -13,7 +13,6 @@ import (
 	"slices"
 
 	"github.com/topicacl/topicacl/bench/internal/measure"
-	"github.com/topicacl/topicacl/internal/workload"
 )
 
 // A Report is the results of one run.
@@ -61,7 +60,8 @@ func (r *Report) WriteBenchstat(w io.Writer) error {
 		line := func(name, contender, rest string) {
 			fmt.Fprintf(&b, "Benchmark%s/workload=%s/rules=%d/contender=%s%s\n", name, res.Workload, res.Rules, contender, rest)
 		}
-		latency := func(name, contender string, op workload.Op, p measure.Percentiles) {
+		op := res.Mixes[0].Op
+		latency := func(name, contender string, p measure.Percentiles) {
 			line(name, contender, fmt.Sprintf("/op=%s %d %g p50-ns %g p99-ns %g p99.9-ns", op, p.Samples, p.P50, p.P99, p.P999))
 		}
 		for _, c := range res.Costs {
@@ -70,14 +70,14 @@ func (r *Report) WriteBenchstat(w io.Writer) error {
 			}
 		}
 		for _, l := range res.Latencies {
-			latency("Latency", l.Contender, l.Op, l.Percentiles)
+			latency("Latency", l.Contender, l.Percentiles)
 		}
 		for _, rl := range res.Reloads {
-			latency("Quiet", measure.EngineName, rl.Op, rl.Quiet)
-			latency("Reloading", measure.EngineName, rl.Op, rl.Busy)
+			latency("Quiet", measure.EngineName, rl.Quiet)
+			latency("Reloading", measure.EngineName, rl.Busy)
 		}
 		for _, l := range res.Loads {
-			name := l.Contender + "/op=" + string(res.Mixes[0].Op) // tells the policies of one size apart
+			name := l.Contender + "/op=" + string(op)
 			for _, ns := range l.Time.Samples {
 				line("Load", name, fmt.Sprintf(" 1 %.0f ns/op", ns))
 			}

@@ -30,7 +30,6 @@ const (
 	noACL         = "none"
 	ownACL        = "own"
 	ours          = "topicacl"
-	oursCounting  = "counting"  // topicacl with its counters on
 	oursRecording = "recording" // topicacl with its record on
 )
 
@@ -130,11 +129,8 @@ func mosquittoCommand(address, acl, policy, plugin string, w workload) ([]string
 	switch acl {
 	case ownACL:
 		lines = append(lines, "acl_file "+file("acl", []byte(w.mosquittoACL())))
-	case ours, oursCounting, oursRecording:
+	case ours, oursRecording:
 		lines = append(lines, "plugin "+plugin, "plugin_opt_policy "+policy)
-	}
-	if acl == oursCounting {
-		lines = append(lines, "plugin_opt_count true", "plugin_opt_metrics 127.0.0.1:0")
 	}
 	if acl == oursRecording {
 		lines = append(lines, "plugin_opt_record "+recordOf(acl, policy))
@@ -170,7 +166,7 @@ func newMochiCommand() *cobra.Command {
 			case ownACL:
 				err = server.AddHook(new(auth.Hook), &auth.Options{Ledger: workload{shape: args[2], rules: rules}.ledger()})
 			default:
-				_, err = mochi.Add(server, mochi.Options{Policy: policy, Count: acl == oursCounting, Record: recordOf(acl, policy)})
+				_, err = mochi.Add(server, mochi.Options{Policy: policy, Record: recordOf(acl, policy)})
 				err = errors.Join(err, server.AddHook(mochi.AuthOnly(new(auth.AllowHook)), nil))
 			}
 			if err = errors.Join(err, server.AddListener(listeners.NewTCP(listeners.Config{ID: "mqtt", Address: address}))); err != nil {

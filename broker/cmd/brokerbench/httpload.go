@@ -7,7 +7,6 @@ import (
 	"net"
 	"slices"
 	"strconv"
-	"sync"
 	"sync/atomic"
 	"time"
 )
@@ -24,36 +23,28 @@ type httpLoad struct {
 	sent   atomic.Int64
 }
 
-type httpSample struct {
-	sample
-	p99 float64 // in microseconds
-}
+// connections each have one request at a time.
+const connections = 8
 
-func (l *httpLoad) run(connections int, length time.Duration) (httpSample, error) {
+func (l *httpLoad) run(length time.Duration) (sample, error) {
 	conns := make([]net.Conn, connections)
 	for i := range conns {
 		conn, err := net.Dial("tcp", l.server.address)
 		if err != nil {
-			return httpSample{}, err
+			return sample{}, err
 		}
 		defer conn.Close() //nolint:errcheck // All is read by then.
 		conns[i] = conn
 	}
-	waits, errs := make([][]float64, connections), make([]error, connections)
-	var running sync.WaitGroup
-	cpu, started := l.server.cpu(), time.Now()
-	for i, conn := range conns {
-		running.Go(func() { waits[i], errs[i] = l.converse(conn, started.Add(length)) })
+	waits := make([][]float64, connections)
+	s, err := l.server.drive(connections, length, func(i int, end time.Time) (answered int, err error) {
+		waits[i], err = l.converse(conns[i], end)
+		return len(waits[i]), err
+	})
+	if err == nil {
+		s.p99 = quantile(slices.Concat(waits...), 0.99)
 	}
-	running.Wait()
-	elapsed := time.Since(started)
-	cpu = l.server.cpu() - cpu
-	if err := errors.Join(errs...); err != nil {
-		return httpSample{}, err
-	}
-	all := slices.Concat(waits...)
-	n := float64(len(all))
-	return httpSample{sample{n / elapsed.Seconds(), float64(cpu) / n}, quantile(all, 0.99)}, nil
+	return s, err
 }
 
 // converse returns how many microseconds each reply took. It asks at least once.

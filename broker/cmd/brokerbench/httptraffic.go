@@ -1,8 +1,6 @@
 package main
 
 import (
-	"encoding/json"
-	"errors"
 	"fmt"
 	"net/url"
 	"strings"
@@ -46,54 +44,20 @@ func rabbitBody(user, id, topic string) string {
 		user, id, url.QueryEscape(strings.ReplaceAll(topic, "/", ".")))
 }
 
-// traffic is aclbench's fleet, with its tags in a users file, and the engine's answers.
-type traffic struct {
-	policy, users []byte
-	clients       []decide.Identity
-	requests      []generated.Request
-	allowed       []bool
-}
-
-func newTraffic(op generated.Op, rules, requests int) (*traffic, error) {
-	w := generated.Spec{Kind: generated.Kinds[0], Rules: rules, Ops: []generated.Op{op}, Ring: requests, Seed: 1}.Generate()
-	t := &traffic{policy: w.Files[0].Data, clients: w.Clients, requests: w.Rings[0].Requests}
-	engine, users := decide.New(), map[string]map[string][]string{}
-	for _, id := range w.Clients {
-		users[id.User] = map[string][]string{"tags": id.Tags}
-	}
-	var err error
-	t.users, err = json.Marshal(map[string]map[string]map[string][]string{"users": users})
-	if err := errors.Join(err, engine.Load("policy", t.policy)); err != nil {
-		return nil, err
-	}
-	for _, r := range t.requests {
-		c := engine.Client(w.Clients[r.Client])
-		ask := c.Publish
-		if op == generated.Subscribe {
-			ask = c.Subscribe
+// exchanges returns the requests of w in this dialect, each with the engine's verdict, and how many it allows.
+func (d dialect) exchanges(w *generated.Workload, engine *decide.Engine) (ring []exchange, allowed int) {
+	allow, deny := []byte(d.allow), []byte(d.deny)
+	for _, r := range w.Ring.Requests {
+		id, ask, verdict := w.Clients[r.Client], (*decide.Client).Publish, deny
+		if d.op == generated.Subscribe {
+			ask = (*decide.Client).Subscribe
 		}
-		t.allowed = append(t.allowed, ask(r.Topic).Allowed())
-	}
-	return t, nil
-}
-
-func (t *traffic) allowedShare() (share float64) {
-	for _, allowed := range t.allowed {
-		if allowed {
-			share += 1 / float64(len(t.allowed))
+		if ask(engine.SmallClient(id), r.Topic).Allowed() {
+			verdict, allowed = allow, allowed+1
 		}
+		ring = append(ring, exchange{httpRequest(d.path, d.header, d.body(id.User, id.ClientID, r.Topic)), verdict})
 	}
-	return share
-}
-
-func (t *traffic) exchanges(d dialect, header string) []exchange {
-	ring := make([]exchange, len(t.requests))
-	verdicts := map[bool][]byte{true: []byte(d.allow), false: []byte(d.deny)}
-	for i, r := range t.requests {
-		id := t.clients[r.Client]
-		ring[i] = exchange{httpRequest(d.path, d.header+header, d.body(id.User, id.ClientID, r.Topic)), verdicts[t.allowed[i]]}
-	}
-	return ring
+	return ring, allowed
 }
 
 func httpRequest(path, header, body string) []byte {

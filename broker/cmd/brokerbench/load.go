@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net"
-	"sync"
 	"time"
 
 	"github.com/mochi-mqtt/server/v2/packets"
@@ -34,12 +33,6 @@ type pair struct {
 	ring                []byte     // encoded messages, all of one size
 	at                  int
 	received            []byte
-}
-
-// A sample is one round.
-type sample struct {
-	rate float64 // messages delivered per second
-	cpu  float64 // the broker's nanoseconds per message
 }
 
 // prepare connects, checks that the ACL is or is not there, and warms up.
@@ -80,25 +73,15 @@ func (l *load) prepare(w workload, guarded bool, round time.Duration) error {
 }
 
 func (l *load) run(length time.Duration) (sample, error) {
-	errs, counts := make([]error, len(l.pairs)), make([]int, len(l.pairs))
-	cpu, begin := l.broker.cpu(), time.Now()
-	var wg sync.WaitGroup
-	for i, p := range l.pairs {
-		wg.Go(func() {
-			errs[i] = p.setDeadline(begin.Add(length + patience))
-			for errs[i] == nil && (counts[i] == 0 || time.Since(begin) < length) {
-				errs[i] = p.sendBatch(l.batch)
-				counts[i] += l.batch * (1 + len(p.more))
-			}
-		})
-	}
-	wg.Wait()
-	elapsed := time.Since(begin)
-	var total float64
-	for _, n := range counts {
-		total += float64(n)
-	}
-	return sample{total / elapsed.Seconds(), float64(l.broker.cpu()-cpu) / total}, errors.Join(errs...)
+	return l.broker.drive(len(l.pairs), length, func(i int, end time.Time) (delivered int, err error) {
+		p := l.pairs[i]
+		err = p.setDeadline(end.Add(patience))
+		for err == nil && (delivered == 0 || time.Now().Before(end)) {
+			err = p.sendBatch(l.batch)
+			delivered += l.batch * (1 + len(p.more))
+		}
+		return delivered, err
+	})
 }
 
 func (l *load) close() {

@@ -9,9 +9,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"os/signal"
 	"slices"
+	"strings"
 	"syscall"
 	"time"
 
@@ -33,17 +35,15 @@ func main() {
 
 // A plan is what to measure, and for how long.
 type plan struct {
-	brokers, shapes, acls []string
-	sizes                 []int
-	starts, rounds        int
+	brokers, acls         []string
+	rules, starts, rounds int
 	round                 time.Duration
-	plugin                string
 }
 
 var (
 	allBrokers = []string{"mochi", "mosquitto"}
 	allShapes  = []string{perUser, global, fanOut}
-	allACLs    = []string{noACL, ownACL, ours, oursCounting, oursRecording}
+	titles     = map[string]string{ownACL: "Own ACL", ours: "topicacl", oursRecording: "With a record"}
 )
 
 func newCommand() *cobra.Command {
@@ -54,97 +54,81 @@ func newCommand() *cobra.Command {
 		Args:          cobra.NoArgs,
 		SilenceErrors: true,
 		SilenceUsage:  true,
-		RunE:          func(cmd *cobra.Command, _ []string) error { return p.run(cmd) },
+		RunE:          inTempDir(p.run),
 	}
 	cmd.CompletionOptions.DisableDefaultCmd = true
 	set := cmd.Flags()
 	set.StringSliceVar(&p.brokers, "broker", allBrokers, "the `brokers` to run")
-	set.StringSliceVar(&p.shapes, "shape", allShapes, "the `kinds` of policy")
-	set.StringSliceVar(&p.acls, "acl", []string{ownACL, ours}, "the `ACLs` to compare with none: own, topicacl, counting, recording")
-	set.IntSliceVar(&p.sizes, "rules", []int{10, 1000, 10000}, "the `sizes` of policy")
+	set.StringSliceVar(&p.acls, "acl", []string{ownACL, ours}, "the `ACLs` to compare with none: own, topicacl, recording")
+	set.IntVar(&p.rules, "rules", 1000, "the `size` of the policy")
 	set.IntVar(&p.starts, "starts", 3, "how many `times` to start each broker afresh")
 	set.IntVar(&p.rounds, "rounds", 11, "the `number` of rounds after each start")
 	set.DurationVar(&p.round, "round", 200*time.Millisecond, "the `length` of a round")
-	set.StringVar(&p.plugin, "plugin", "", "a built Mosquitto plugin's `path`")
 	rootcmd.Setup(cmd)
 	cmd.AddCommand(newMochiCommand(), newHTTPCommand(), newACLServerCommand(), newConstantCommand())
 	return cmd
 }
 
-func (p *plan) check() error {
-	if len(p.sizes) == 0 || slices.Min(p.sizes) < 2 || p.starts < 1 || p.rounds < 1 || p.round <= 0 {
-		return errors.New("--rules must be at least 2, and --starts, --rounds and --round positive")
-	}
-	return errors.Join(among("broker", p.brokers, allBrokers), among("shape", p.shapes, allShapes), among("acl", p.acls, allACLs[1:]))
-}
-
-func among(flag string, given, known []string) error {
-	for _, name := range given {
-		if !slices.Contains(known, name) {
-			return fmt.Errorf("--%s: %q is not one of %q", flag, name, known)
+// inTempDir gives run a directory for the servers' files.
+func inTempDir(run func(ctx context.Context, out io.Writer, dir string) error) func(*cobra.Command, []string) error {
+	return func(cmd *cobra.Command, _ []string) error {
+		dir, err := os.MkdirTemp("", "brokerbench")
+		if err != nil {
+			return err
 		}
+		return errors.Join(run(cmd.Context(), cmd.OutOrStdout(), dir), os.RemoveAll(dir))
 	}
-	return nil
 }
 
-func (p *plan) run(cmd *cobra.Command) (err error) {
-	if err := p.check(); err != nil {
-		return err
+func (p *plan) run(ctx context.Context, out io.Writer, dir string) (err error) {
+	switch {
+	case p.rules < 2 || p.starts < 1 || p.rounds < 1 || p.round <= 0:
+		return errors.New("--rules must be at least 2, and --starts, --rounds and --round positive")
+	case slices.ContainsFunc(p.brokers, func(name string) bool { return !slices.Contains(allBrokers, name) }):
+		return errors.New("--broker: choose from mochi and mosquitto")
+	case slices.ContainsFunc(p.acls, func(name string) bool { return titles[name] == "" }):
+		return errors.New("--acl: choose from own, topicacl and recording")
 	}
-	dir, err := os.MkdirTemp("", "brokerbench")
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
-	if slices.Contains(p.brokers, "mosquitto") && p.plugin == "" {
-		if p.plugin, err = launch.BuildPlugin(dir); err != nil {
+	var plugin string
+	if slices.Contains(p.brokers, "mosquitto") {
+		if plugin, err = launch.BuildPlugin(dir); err != nil {
 			return err
 		}
 	}
-	p.acls = slices.Insert(p.acls, 0, noACL)
-	printHeader(cmd.OutOrStdout(), p.acls)
+	fmt.Fprint(out, "| Broker | Policy | No ACL, msg/s |")
+	for _, acl := range p.acls {
+		fmt.Fprintf(out, " %s, of no ACL |", titles[acl])
+	}
+	fmt.Fprintf(out, " CPU ns/msg, in that order |\n|---|---|%s\n", strings.Repeat("--:|", len(p.acls)+2))
 	for _, broker := range p.brokers {
-		for _, shape := range p.shapes {
-			for _, size := range p.sizes {
-				w := workload{shape: shape, rules: size}
-				samples := make([][]sample, len(p.acls))
-				for range p.starts {
-					if err := p.measure(cmd.Context(), dir, broker, w, samples); err != nil {
-						return fmt.Errorf("%s, %d %s rules: %w", broker, size, shape, err)
-					}
+		for _, shape := range allShapes {
+			r := make(results, 1+len(p.acls))
+			for range p.starts {
+				if err := p.measure(ctx, dir, broker, plugin, workload{shape: shape, rules: p.rules}, r); err != nil {
+					return fmt.Errorf("%s, %s rules: %w", broker, shape, err)
 				}
-				printRow(cmd.OutOrStdout(), broker, w, samples)
 			}
+			fmt.Fprintf(out, "| %s | %s | %s | %s | %s |\n", broker, shape, r.medians(rate)[0], strings.Join(r.shares(), " | "), strings.Join(r.medians(cpu), " / "))
 		}
 	}
 	return nil
 }
 
-// measure starts a broker for each ACL and lets them take turns, so that a slow spell
-// of the machine falls on all alike. It adds to each ACL's samples.
-func (p *plan) measure(ctx context.Context, dir, broker string, w workload, samples [][]sample) error {
-	loads := make([]*load, len(p.acls))
-	for i, acl := range p.acls {
-		process, err := start(ctx, dir, broker, acl, p.plugin, w)
+// measure starts a broker without an ACL and one for each ACL, and adds their rounds to r.
+func (p *plan) measure(ctx context.Context, dir, broker, plugin string, w workload, r results) error {
+	var contenders []contender
+	for _, acl := range append([]string{noACL}, p.acls...) {
+		process, err := start(ctx, dir, broker, acl, plugin, w)
 		if err != nil {
 			return fmt.Errorf("%s: %w", acl, err)
 		}
 		defer process.stop()
-		loads[i] = &load{broker: process}
-		defer loads[i].close()
-		if err := loads[i].prepare(w, acl != noACL, p.round); err != nil {
+		l := &load{broker: process}
+		defer l.close()
+		if err := l.prepare(w, acl != noACL, p.round); err != nil {
 			return fmt.Errorf("%s: %w", acl, err)
 		}
+		contenders = append(contenders, contender{acl, l.run})
 	}
-	for round := range p.rounds {
-		for turn := range loads {
-			i := (round + turn) % len(loads)
-			s, err := loads[i].run(p.round)
-			if err != nil {
-				return fmt.Errorf("%s: %w", p.acls[i], err)
-			}
-			samples[i] = append(samples[i], s)
-		}
-	}
-	return nil
+	return r.addRounds(contenders, p.rounds, p.round)
 }

@@ -28,14 +28,14 @@ func TestShortRun(t *testing.T) {
 	cmd.SetOut(&out)
 	cmd.SetArgs([]string{"--broker=mochi", "--rules=4", "--starts=1", "--rounds=1", "--round=5ms"})
 	require.NoError(t, cmd.Execute())
-	assert.Regexp(t, `^\| Broker .*\n.*\n\| mochi \| per-user \| 4 \| [1-9].*\n\| mochi \| global \| 4 \| [1-9].*\n\| mochi \| fan-out \| 4 \| [1-9].*\n$`, out.String())
+	assert.Regexp(t, `^\| Broker .*\n.*\n\| mochi \| per-user \| [1-9].*\n\| mochi \| global \| [1-9].*\n\| mochi \| fan-out \| [1-9].*\n$`, out.String())
 }
 
 func TestShortRunOfHTTP(t *testing.T) {
 	var out strings.Builder
 	cmd := newCommand()
 	cmd.SetOut(&out)
-	cmd.SetArgs([]string{"http", "--rules=50", "--requests=200", "--rounds=1", "--round=5ms", "--token"})
+	cmd.SetArgs([]string{"http", "--rules=50", "--requests=200", "--rounds=1", "--round=5ms"})
 	require.NoError(t, cmd.Execute())
 	assert.Regexp(t, `^\| Route .*\n.*\n(\| /[a-z1/]+ \| [a-z]+ \| [1-9]\d% \| [1-9].*\n){6}$`, out.String())
 }
@@ -46,7 +46,7 @@ func TestAWrongAnswerIsCaught(t *testing.T) {
 	l := &httpLoad{server: &process{address: server.Listener.Addr().String()}, check: true, ring: []exchange{
 		{request: httpRequest("/emqx", "", "{}"), verdict: []byte(`"deny"`)},
 	}}
-	_, err := l.run(1, time.Millisecond)
+	_, err := l.run(time.Millisecond)
 	assert.ErrorContains(t, err, `want "deny"`)
 }
 
@@ -63,10 +63,11 @@ func TestABrokerWithoutItsACLIsCaught(t *testing.T) {
 }
 
 func TestRowPairsTheRounds(t *testing.T) {
-	var out strings.Builder
-	printRow(&out, "mochi", workload{shape: global, rules: 1000}, [][]sample{
-		{{1000, 10}, {2000, 20}, {4000, 30}},
-		{{900, 11}, {1000, 22}, {2800, 33}},
-	})
-	assert.Equal(t, "| mochi | global | 1,000 | 2,000 | 1,000 | 70.0% (60.0–80.0) | 20 / 22 |\n", out.String())
+	r := results{
+		{{rate: 1000, cpu: 10}, {rate: 2000, cpu: 20}, {rate: 4000, cpu: 30}},
+		{{rate: 900, cpu: 11}, {rate: 1000, cpu: 22}, {rate: 2800, cpu: 33}},
+	}
+	assert.Equal(t, []string{"2,000", "1,000"}, r.medians(rate))
+	assert.Equal(t, []string{"20", "22"}, r.medians(cpu))
+	assert.Equal(t, []string{"70.0% (60.0–80.0)"}, r.shares())
 }
