@@ -5,6 +5,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"github.com/topicacl/topicacl/internal/files/lottext"
 	"github.com/topicacl/topicacl/internal/files/textfile"
 	"github.com/topicacl/topicacl/internal/limit"
 )
@@ -60,7 +61,7 @@ func (s *skipper) step() bool {
 	case r == '\n', r == '\r':
 		s.lineStart, s.quotedRule = true, false
 		return false
-	case isSpace(r):
+	case lottext.IsSpace(r):
 		return false
 	case isNameStart(r):
 		return s.word()
@@ -80,7 +81,7 @@ func (s *skipper) step() bool {
 		return false
 	case strings.HasPrefix(rest, `"""`), strings.HasPrefix(rest, "'''"):
 		s.long, s.end = s.start, s.start+3
-	case startsLineComment(rest):
+	case lottext.StartsLineComment(rest):
 		s.scanLineComment()
 		s.closeCommentIn(s.text())
 		return false
@@ -179,8 +180,8 @@ func (l *lexer) resync(from int) {
 		l.tok = kwDefine
 		return
 	}
-	for i := lineEnd(l.src, l.end); i < len(l.src); i = lineEnd(l.src, i) {
-		i = len(l.src) - len(strings.TrimLeftFunc(l.src[i:], isSpace))
+	for i := lottext.LineEnd(l.src, l.end); i < len(l.src); i = lottext.LineEnd(l.src, i) {
+		i = len(l.src) - len(strings.TrimLeftFunc(l.src[i:], lottext.IsSpace))
 		if tok, _ := leadingLetters(loadPadded(l.src[i:])); tok == kwDefine {
 			l.end = i
 			l.next()

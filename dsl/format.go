@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/topicacl/topicacl/internal/files/lottext"
 	"github.com/topicacl/topicacl/internal/files/textfile"
 )
 
@@ -120,7 +121,7 @@ func (f *formatter) read(end int) (piece, bool) {
 	l := lexer{src: f.src, end: f.off}
 	for l.start = l.end; l.start < end; l.start = l.end {
 		isToken := l.scan()
-		if !isToken && strings.TrimFunc(l.text(), isSpace) == "" {
+		if !isToken && strings.TrimFunc(l.text(), lottext.IsSpace) == "" {
 			continue
 		}
 		gap := f.src[f.off:l.start]
@@ -201,13 +202,13 @@ func (f *formatter) between(end int) {
 
 // entities copies other entities, with the comments among and after them.
 func (f *formatter) entities(start, end int) {
-	text := strings.TrimRightFunc(f.src[start:end], isSpace)
+	text := strings.TrimRightFunc(f.src[start:end], lottext.IsSpace)
 	f.write("", "", text)
 	f.off = end
-	lastLine := strings.TrimLeftFunc(text[strings.LastIndexAny(text, "\r\n")+1:], isSpace)
+	lastLine := strings.TrimLeftFunc(text[strings.LastIndexAny(text, "\r\n")+1:], lottext.IsSpace)
 	switch {
 	case end == len(f.src):
-	case startsLineComment(lastLine), strings.HasSuffix(lastLine, "*/"): // It may describe the next rule.
+	case lottext.StartsLineComment(lastLine), strings.HasSuffix(lastLine, "*/"): // It may describe the next rule.
 		f.breakLine(max(1, countBreaks(f.src[start+len(text):end])))
 	default:
 		f.breakLine(2)

@@ -5,6 +5,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/topicacl/topicacl/internal/files/lottext"
 	"github.com/topicacl/topicacl/internal/files/textfile"
 	"github.com/topicacl/topicacl/internal/limit"
 )
@@ -76,9 +77,9 @@ func (l *lexer) scan() bool {
 		l.scanWord()
 	case r == '(', r == ')', r == '+':
 		l.tok = token(r)
-	case isSpace(r):
+	case lottext.IsSpace(r):
 		return false
-	case startsLineComment(rest):
+	case lottext.StartsLineComment(rest):
 		l.scanLineComment()
 		return l.tok == tokFault
 	case strings.HasPrefix(rest, "/*"):
@@ -106,7 +107,7 @@ func (l *lexer) scanWord() {
 	l.tok = tok
 	// Blame the character that split a word, not the half before it.
 	if l.end < len(l.src) && l.src[l.end] >= utf8.RuneSelf {
-		if r, _ := utf8.DecodeRuneInString(l.src[l.end:]); !isSpace(r) && !textfile.IsCurlyQuote(r) {
+		if r, _ := utf8.DecodeRuneInString(l.src[l.end:]); !lottext.IsSpace(r) && !textfile.IsCurlyQuote(r) {
 			l.failf(l.end, "unexpected character: %s", textfile.Describe(l.src[l.end:]))
 		}
 	}
@@ -181,27 +182,11 @@ func (l *lexer) scanRichString(curly bool) {
 // isAccent tells the marks that macOS, for one, splits off letters such as "é".
 func isAccent(r rune) bool { return '\u0300' <= r && r <= '\u036f' }
 
-func startsLineComment(s string) bool {
-	if after, ok := strings.CutPrefix(s, "--"); ok {
-		r, _ := utf8.DecodeRuneInString(after)
-		return after == "" || isSpace(r)
-	}
-	return strings.HasPrefix(s, "#") || strings.HasPrefix(s, "//")
-}
-
-// lineEnd returns the offset of the first line ending in s[i:], or len(s).
-func lineEnd(s string, i int) int {
-	for i < len(s) && s[i] != '\n' && s[i] != '\r' {
-		i++
-	}
-	return i
-}
-
 // scanLineComment reads a comment up to the end of its line. It refuses one with
 // text that an editor shows on a line of its own, or that another file began with.
 func (l *lexer) scanLineComment() {
-	l.end = lineEnd(l.src, l.start)
-	for i, r := range strings.TrimRightFunc(l.text(), isSpace) {
+	l.end = lottext.LineEnd(l.src, l.start)
+	for i, r := range strings.TrimRightFunc(l.text(), lottext.IsSpace) {
 		if textfile.IsLineSeparator(r) || r == '\ufeff' {
 			l.failf(l.start+i, "it is unclear whether the comment ends at %s; use an ordinary line break",
 				textfile.Describe(l.src[l.start+i:]))
@@ -239,7 +224,7 @@ func reordersText(r rune) bool {
 func mentionsRule(s string) bool {
 	afterDefine := false
 	for s != "" {
-		s = strings.TrimLeftFunc(s, isSpace)
+		s = strings.TrimLeftFunc(s, lottext.IsSpace)
 		tok, n := leadingLetters(loadPadded(s))
 		if afterDefine && tok == kwRule {
 			return true

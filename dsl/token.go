@@ -149,7 +149,3 @@ func nameEnd(s string, i int) int {
 		i += size
 	}
 }
-
-// isSpace tells what separates words. A byte-order mark does, because joining two
-// files leaves one in the middle.
-func isSpace(r rune) bool { return unicode.IsSpace(r) || r == '\ufeff' }

@@ -4,13 +4,11 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-	"unicode"
-	"unicode/utf8"
 
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/analysis"
-	"github.com/topicacl/topicacl/internal/files/strictjson"
+	"github.com/topicacl/topicacl/internal/files/lottext"
 	"github.com/topicacl/topicacl/internal/files/textfile"
 )
 
@@ -50,75 +48,25 @@ func readFile(given decide.File, opts Options) (*file, error) {
 
 // cellsOf places the cells of a sound notebook in its [dsl.Source.Text].
 func cellsOf(notebook string) (cells []cell) {
-	const textCell = 1
 	at, prose := 0, ""
-	r := strictjson.NewReader(notebook)
-	r.List(func() {
-		var kind int
-		var language, value string
-		r.Object(func(key string, _ int) {
-			switch key {
-			case "kind":
-				kind = r.Int()
-			case "language":
-				language = r.Text()
-			case "value":
-				value = r.Text()
-			default:
-				r.Skip()
-			}
-		})
-		if kind != textCell && language == "lot" {
-			cells = append(cells, cell{at, at + len(value), prose})
-			at += len(value + "\n")
+	_ = lottext.ReadNotebook(notebook, func(c lottext.Cell) {
+		if c.IsLoT() {
+			cells = append(cells, cell{at, at + len(c.Value), prose})
+			at += len(c.Value + "\n")
 		}
-		if prose = ""; kind == textCell {
-			prose = value
+		if prose = ""; c.Kind == lottext.Prose {
+			prose = c.Value
 		}
 	})
 	return cells
 }
 
-func isBlank(r rune) bool { return unicode.IsSpace(r) || r == '\ufeff' }
-
-func lineLength(s string) int {
-	if i := strings.IndexAny(s, "\r\n"); i >= 0 {
-		return i
-	}
-	return len(s)
-}
-
-// commentLength returns the length of the comment that s starts with, or 0.
-func commentLength(s string) int {
-	next, _ := utf8.DecodeRuneInString(s[min(len("--"), len(s)):])
-	switch {
-	case strings.HasPrefix(s, "/*"):
-		if body, _, closed := strings.Cut(s[len("/*"):], "*/"); closed {
-			return len("/**/") + len(body)
-		}
-		return len(s)
-	case strings.HasPrefix(s, "//"), strings.HasPrefix(s, "#"), s == "--", strings.HasPrefix(s, "--") && isBlank(next):
-		return lineLength(s)
-	}
-	return 0
-}
-
-// skipComments returns what follows the comments that s starts with, and the characters
-// among them for which blank holds.
-func skipComments(s string, blank func(rune) bool) string {
-	for n := -1; n != 0; s = s[n:] {
-		s = strings.TrimLeftFunc(s, blank)
-		n = commentLength(s)
-	}
-	return s
-}
-
 // splitGap splits the text between two rules into the other entities and the comments
 // around them.
 func splitGap(gap string) (before, entities, after string) {
-	entities = skipComments(gap, isBlank)
-	for rest := entities; rest != ""; rest = skipComments(after, isBlank) {
-		after = rest[lineLength(rest):]
+	entities = lottext.SkipComments(gap, lottext.IsSpace)
+	for rest := entities; rest != ""; rest = lottext.SkipComments(after, lottext.IsSpace) {
+		after = rest[lottext.LineEnd(rest, 0):]
 	}
 	after = after[len(entityTail.FindString(after)):]
 	if _, err := dsl.Parse("", []byte(after)); err != nil {

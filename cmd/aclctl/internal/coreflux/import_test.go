@@ -165,6 +165,10 @@ func TestNotebook(t *testing.T) {
 	c := client(t, result, decide.Identity{})
 	assert.True(t, c.Connect().Allowed())
 	assert.Equal(t, "B", c.Publish("b").Rule())
+
+	wrapped, err := coreflux.Import([]decide.File{{Name: "n.lotnb", Data: fmt.Appendf(nil, `{"cells": %s}`, data)}}, coreflux.Options{})
+	require.NoError(t, err)
+	assert.Equal(t, string(result.Policy), string(wrapped.Policy))
 }
 
 // FuzzImport checks that whatever loads is either refused at a place or imported with all

@@ -6,6 +6,7 @@ import (
 	"github.com/topicacl/topicacl/cmd/aclctl/internal/imported"
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/files/located"
+	"github.com/topicacl/topicacl/internal/files/lottext"
 	"github.com/topicacl/topicacl/internal/files/textfile"
 )
 
@@ -92,7 +93,7 @@ func (im *importer) writeGap(f *file, from, to int) {
 
 // writeRule writes r with the comments on its last line, and returns where those end.
 func (im *importer) writeRule(r *rule, text string) (end int) {
-	end = len(text) - len(skipComments(text[r.End:], func(c rune) bool { return isBlank(c) && c != '\n' && c != '\r' }))
+	end = len(text) - len(lottext.SkipComments(text[r.End:], func(c rune) bool { return lottext.IsSpace(c) && c != '\n' && c != '\r' }))
 	for _, w := range r.warnings {
 		im.warn(w)
 	}
