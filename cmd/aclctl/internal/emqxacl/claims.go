@@ -55,8 +55,8 @@ func (im *importer) claimRule(r *rule) {
 		}
 		c := base
 		c.at = t.at
-		template := im.templateOrPattern(t, &c)
-		names, all := template.addNames(nil), template.addNames(slices.Clone(earlier))
+		replaced := im.setPattern(&c, t)
+		names, all := replaced.addNames(nil), replaced.addNames(slices.Clone(earlier))
 		if len(all) > maxNames {
 			im.errorf(t.at, "the rule has more than the limit of %d different placeholders", maxNames)
 			return
@@ -64,10 +64,10 @@ func (im *importer) claimRule(r *rule) {
 		im.claimUnfilled(c, all[len(earlier):])
 		if c.who != cond.Never {
 			c.who, c.exact = cond.And(c.who, im.stillMatching(c, earlier, names)), im.losses == losses
-			im.claimTopic(c, template, names)
+			im.claimTopic(c, replaced, names)
 		}
-		if template.unknown() != "" && im.fillers.some(missingNameEndsRule) && r.verdict == dsl.Allow {
-			base.who = cond.Never // EMQX 4 skips the later topics for a client without that name.
+		if replaced.unknown() != "" && im.fillers.some(version4) && r.verdict == dsl.Allow {
+			base.who = cond.Never // EMQX 4 may skip the later topics for a client without that name.
 		}
 		earlier = all
 	}
@@ -79,15 +79,15 @@ func (im *importer) claimRule(r *rule) {
 // clients returns the condition of r, erring as befits a verdict.
 func (im *importer) clients(r *rule, v dsl.Verdict) *dsl.Cond {
 	im.denying = v == dsl.Deny
-	who := im.condition(r.who)
+	who := r.who()
 	if who != cond.Never && r.qos != everyQoS {
 		return cond.And(who, im.unknown(r.at, "a policy cannot test the QoS"))
 	}
 	return who
 }
 
-// templateOrPattern returns the template of t. If t can have no placeholders, it sets c's pattern instead.
-func (im *importer) templateOrPattern(t topicTerm, c *claim) template {
+// setPattern gives c the pattern of t, and returns the placeholders in that.
+func (im *importer) setPattern(c *claim, t topicTerm) placeholders {
 	switch {
 	case t.kind == atomTerm:
 		if c.pattern = everything; c.rule != im.noMatch {
@@ -100,7 +100,9 @@ func (im *importer) templateOrPattern(t topicTerm, c *claim) template {
 		c.levels = plainLevels(t.text)
 		c.eq = slices.ContainsFunc(c.levels, level.wild)
 	default:
-		return im.templateOf(t.text, t.at)
+		levels, replaced := im.levelsOf(t)
+		c.pattern = im.reach(levels, c.verdict, wildcardsReachDollar)
+		return replaced
 	}
 	return nil
 }
@@ -115,12 +117,10 @@ func (im *importer) reach(levels []level, v dsl.Verdict, trait Versions) pattern
 	return pattern{levels: levels, dollar: all || some && v == dsl.Deny, unsure: some && !all}
 }
 
-// claimTopic adds the claims of one topic, whose template has these names.
-func (im *importer) claimTopic(c claim, t template, names []dsl.Part) {
-	if t != nil {
-		c.pattern = im.reach(t.levels(), c.verdict, wildcardsReachDollar)
-	}
-	if unknown := t.unknown(); unknown != "" {
+// claimTopic adds the claims of one topic, whose placeholders have these names.
+func (im *importer) claimTopic(c claim, replaced placeholders, names []dsl.Part) {
+	unknown := replaced.unknown()
+	if unknown != "" {
 		if c.verdict == dsl.Allow {
 			im.losef(c.at, "a policy does not know a client's %s, so this is not granted", unknown)
 			return
@@ -128,8 +128,8 @@ func (im *importer) claimTopic(c claim, t template, names []dsl.Part) {
 		im.losef(c.at, "a policy does not know a client's %s, so the deny covers anything in its place", unknown)
 		c.dollar, c.exact = c.levels[0].wild(), false
 	}
-	for _, p := range t {
-		if p.variable && p.name.Who == dsl.Attribute {
+	for _, p := range replaced {
+		if p.name.Who == dsl.Attribute {
 			im.usesAttribute(c.at, p.name.Key, !p.isClientAttribute())
 		}
 	}
@@ -142,8 +142,8 @@ func (im *importer) claimTopic(c claim, t template, names []dsl.Part) {
 	default:
 		im.warnf(c.at, "a deny by placeholder also covers what EMQX makes of a missing name; "+
 			`and if a name holds "/", "+" or "#" or starts with "$", all that the topic could stand for`)
-		im.claimOddNames(c, t, names)
-		im.claimMissingNames(c, t, names)
+		im.claimOddNames(c, names, unknown != "")
+		im.claimMissingNames(c, names)
 	}
 }
 

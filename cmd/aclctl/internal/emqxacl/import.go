@@ -132,7 +132,7 @@ func (im *importer) readRules(terms []term) {
 		r.name = fmt.Sprint("Line", im.Line(t.at))
 		im.rules = append(im.rules, r)
 	}
-	im.noMatch = &rule{name: "NoMatch", verdict: dsl.Allow, ops: bothOperations, qos: everyQoS}
+	im.noMatch = &rule{name: "NoMatch", verdict: dsl.Allow, who: everyone, ops: bothOperations, qos: everyQoS}
 	if len(terms) > 0 {
 		im.noMatch.at = terms[len(terms)-1].end
 	}

@@ -130,7 +130,12 @@ func TestMeaning(t *testing.T) {
 		"an alias of 4.4": {
 			acl:     `{deny, all, pubsub, ["x/%cida"]}. {allow, all, publish, ["x/#", "y/%cna", "z"]}.`,
 			allowed: []string{"a pub x/a/b"}, denied: []string{"a pub x/a", "a pub y/a", "a pub z"},
-			warnings: []string{"%cida", "%cna"}, lossy: true, guesses: 2,
+			warnings: []string{"%cida", "%cna"}, lossy: true,
+		},
+		"all of 4 gets the narrowest reading": {
+			version: "4.2.14", acl: `{deny, all, publish, ["d/%u"]}. {allow, all, publish, ["u/%u", "a", "y/%cna"]}. {allow, all, publish, ["d/#"]}.`,
+			allowed: []string{"b pub a", "- pub d/b"}, denied: []string{"- pub a", "- pub d/%u", "b pub y/%cna"},
+			warnings: []string{"a deny by placeholder", "anonymous clients", "%cna"}, lossy: true,
 		},
 		"placeholders": {
 			acl:     `{allow, all, all, ["d-${clientid}/${username}.x", "${client_attrs.site}/${cert_common_name}"]}.`,
@@ -319,7 +324,7 @@ func TestLimits(t *testing.T) {
 
 func TestParseVersions(t *testing.T) {
 	for text, want := range map[string]string{
-		"4": "4", "v4.4.19": "from 4.4.11 and before 5.0", "5": "from 5.0 and before 6.0", "5.8": "from 5.7 and before 5.9",
+		"4": "4", "v4.4.19": "4", "5": "from 5.0 and before 6.0", "5.8": "from 5.7 and before 5.9",
 		"e5.10.0": "from 5.10 and before 5.10.1", "5.2": "from 5.1.2 and before 5.3.2", "6": "6.0 or later", "6.9": "6.3 or later",
 	} {
 		v, err := emqxacl.ParseVersions(text)

@@ -19,13 +19,11 @@ const oddName = `[/+#]`
 func (im *importer) stillMatching(c claim, earlier, own []dsl.Part) *dsl.Cond {
 	earlier = slices.DeleteFunc(slices.Clone(earlier), func(name dsl.Part) bool { return slices.Contains(own, name) })
 	const stops = "since 4.3.16 and 4.4.5, EMQX 4 skips for anonymous clients the topics that follow one with %u; "
-	switch anonymous := slices.Contains(earlier, user) && im.fillers.some(missingNameEndsRule); {
+	switch anonymous := slices.Contains(earlier, user) && im.fillers.some(version4); {
 	case anonymous && c.verdict == dsl.Deny:
 		im.losef(c.at, "%sthey are denied them here", stops)
 	case anonymous:
-		if !im.fillers.all(missingNameEndsRule) {
-			im.warnOnce(c.at, stops+"here and below so does the import")
-		}
+		im.warnOnce(c.at, stops+"here and below so does the import")
 		return cond.Not(cond.Is(user, ""))
 	case c.verdict == dsl.Allow && im.fillers.some(oddNameEndsRule) && len(earlier) > 0:
 		if !im.fillers.all(oddNameEndsRule) {
@@ -77,10 +75,10 @@ func (im *importer) claimUnfilled(c claim, names []dsl.Part) {
 
 // claimOddNames backs up a deny for the names that no test of a level can match, which would
 // otherwise slip past it to a grant. It denies them all that the topic could stand for.
-func (im *importer) claimOddNames(c claim, t template, names []dsl.Part) {
-	levels := t.levels()
+func (im *importer) claimOddNames(c claim, names []dsl.Part, hasUnknown bool) {
+	levels := c.levels
 	fixed := slices.IndexFunc(levels, func(l level) bool { return l.named() || l.text == "#" })
-	if t.unknown() != "" {
+	if hasUnknown {
 		fixed = 0
 	}
 	odd := cond.Never
@@ -96,16 +94,16 @@ func (im *importer) claimOddNames(c claim, t template, names []dsl.Part) {
 }
 
 // claimMissingNames backs up a deny for the clients that lack one or more of the names.
-func (im *importer) claimMissingNames(c claim, t template, names []dsl.Part) {
+func (im *importer) claimMissingNames(c claim, names []dsl.Part) {
 	for i, name := range names {
 		for _, text := range im.standIns(name) {
-			c, t := c, t.with(name, text)
+			c := c
 			c.who, c.suffix = cond.And(c.who, cond.Is(name, "")), "NoName"
 			if dollar := c.dollar; !im.failed() {
-				c.pattern = im.reach(t.levels(), dsl.Deny, wildcardsReachDollar)
+				c.pattern = im.reach(fillIn(c.levels, name, text), dsl.Deny, wildcardsReachDollar)
 				c.dollar = c.dollar || dollar
 				im.addIfSound(c)
-				im.claimMissingNames(c, t, names[i+1:])
+				im.claimMissingNames(c, names[i+1:])
 			}
 		}
 	}

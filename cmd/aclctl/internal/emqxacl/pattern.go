@@ -25,6 +25,45 @@ type level struct {
 	parts []dsl.Part // if it holds names
 }
 
+// newLevel returns the level that is written so and has these parts, of which it joins the texts.
+func newLevel(written string, parts []dsl.Part) level {
+	l := level{text: written}
+	var text strings.Builder
+	flush := func() {
+		if text.Len() > 0 {
+			l.parts = append(l.parts, dsl.Part{Text: text.String()})
+		}
+		text.Reset()
+	}
+	for _, part := range parts {
+		if text.WriteString(part.Text); part.Who != 0 {
+			flush()
+			l.parts = append(l.parts, part)
+		}
+	}
+	if !l.named() {
+		return level{text: text.String()}
+	}
+	flush()
+	return l
+}
+
+// fillIn returns the levels with a text in the place of a name.
+func fillIn(levels []level, name dsl.Part, text string) []level {
+	levels = slices.Clone(levels)
+	for i, l := range levels {
+		if parts := slices.Clone(l.parts); l.named() {
+			for j := range parts {
+				if parts[j] == name {
+					parts[j] = dsl.Part{Text: text}
+				}
+			}
+			levels[i] = newLevel(l.text, parts)
+		}
+	}
+	return levels
+}
+
 func (l level) wild() bool  { return l.text == "+" || l.text == "#" }
 func (l level) named() bool { return l.parts != nil }
 

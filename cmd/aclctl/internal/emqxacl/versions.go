@@ -10,8 +10,9 @@ import (
 )
 
 // turningPoints are the releases of EMQX that read a file differently from the one before.
+// Those of 4 differ only in rare forms, which get the narrowest reading in all of them.
 var turningPoints = []string{
-	"4.0.0", "4.3.16", "4.4.0", "4.4.5", "4.4.11",
+	"4.0.0",
 	"5.0.0", "5.0.17", "5.1.2", "5.3.2", "5.7.0", "5.8.1", "5.8.2", "5.8.5", "5.8.9", "5.9.0", "5.9.2", "5.10.0", "5.10.1",
 	"6.0.0", "6.2.1", "6.3.0",
 }
@@ -42,10 +43,8 @@ var (
 	hasProfiles = since("6.2.1")
 	// A name is put into a topic as text, so that "/", "+" and "#" in it keep their meaning.
 	namesSpanLevels = since("5.0.17")
-	// A client without a name for a placeholder matches none of the rule's later topics.
-	missingNameEndsRule = since("4.3.16")&before("4.4.0") | since("4.4.5")&version4
-	// Nor does one with "/", "+" or "#" in that name. Under the hardened profile it is
-	// denied, as is one that lacks an attribute.
+	// A client with "/", "+" or "#" in the name for a placeholder matches none of the rule's
+	// later topics. Under the hardened profile it is denied, as is one that lacks an attribute.
 	oddNameEndsRule = since("6.3.0")
 )
 

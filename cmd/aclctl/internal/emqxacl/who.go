@@ -9,41 +9,21 @@ import (
 	"github.com/topicacl/topicacl/internal/files/textfile"
 )
 
-// A who is the part of a rule that says which clients it is for. The zero value is all.
-type who struct {
-	kind    whoKind
-	subject dsl.Who
-	key     term // of an attribute
-	value   term
-	isRegex bool
-	args    []who
-}
+// A who is the part of a rule that says which clients it is for. It is translated only when
+// the whole file has shown its versions.
+//
+// Where the condition cannot be exact, it holds for fewer clients in an allow and for more in
+// a deny. A who has no negation, so what is true of each part is true of the whole.
+type who func() *dsl.Cond
 
-type whoKind uint8
-
-const (
-	allOf whoKind = iota
-	anyOf
-	named
-	addressed
-	profiled
-	placed // in a zone or on a listener
-)
+func everyone() *dsl.Cond { return cond.Always }
 
 func (im *importer) readWho(t term) who {
 	if t.is("all") {
-		return who{}
+		return everyone
 	}
 	if t.tag(3) == "client_attr" {
-		im.needs(t.items[0], since("5.8.5"))
-		w := im.readName(t.items[2], dsl.Attribute)
-		if w.key = t.items[1]; w.key.kind == atomTerm {
-			im.needs(w.key, since("5.9.0"))
-		} else {
-			im.readString(w.key, "the attribute's name")
-		}
-		im.checkVisible(w.key, "the attribute's name")
-		return w
+		return im.readAttribute(t)
 	}
 	switch tag := t.tag(2); tag {
 	case "username", "clientid":
@@ -51,58 +31,89 @@ func (im *importer) readWho(t term) who {
 		fallthrough
 	case "user", "client":
 		if strings.HasPrefix(tag, "user") {
-			return im.readName(t.items[1], dsl.User)
+			return im.readName(t.items[1], user)
 		}
-		return im.readName(t.items[1], dsl.ClientID)
+		return im.readName(t.items[1], clientID)
 	case "zone", "listener":
 		im.needs(t.items[0], since("5.9.0"))
-		im.readName(t.items[1], 0)
-		return who{kind: placed, value: t}
+		im.readName(t.items[1], dsl.Part{})
+		return func() *dsl.Cond { return im.unknown(t.at, "a policy cannot test a client's "+tag) }
 	case "security_profile":
 		im.needs(t.items[0], hasProfiles)
-		if profile := t.items[1]; !profile.is(string(Legacy)) && !profile.is(string(Hardened)) {
-			im.oneOf(profile, "legacy or hardened", string(Legacy), string(Hardened))
-		}
-		return who{kind: profiled, value: t.items[1]}
+		return im.readProfile(t.items[1])
 	case "ipaddr":
-		return readAddress(t.items[1])
+		return im.readAddress(t.items[1])
 	case "ipaddrs":
-		return im.readList(t.items[1], anyOf, readAddress)
+		return im.readList(t.items[1], cond.Or, im.readAddress)
 	case "and", "or":
 		if im.Text[t.items[0].at] != '\'' {
 			im.errorf(t.items[0].at, "%s is a word of Erlang's own; write '%[1]s' in single quotes", tag)
 		}
 		if tag == "and" {
-			return im.readList(t.items[1], allOf, im.readWho)
+			return im.readList(t.items[1], cond.And, im.readWho)
 		}
-		return im.readList(t.items[1], anyOf, im.readWho)
+		return im.readList(t.items[1], cond.Or, im.readWho)
 	}
 	im.oneOf(t, `all or a client, such as {user, "ana"}`, "all", "user", "username", "client", "clientid",
 		"client_attr", "ipaddr", "ipaddrs", "zone", "listener", "security_profile", "and", "or")
-	return who{}
+	return nil
 }
 
-func readAddress(t term) who { return who{kind: addressed, value: t} }
-
-func (im *importer) readList(t term, kind whoKind, read func(term) who) who {
-	w := who{kind: kind}
+func (im *importer) readList(t term, join func(...*dsl.Cond) *dsl.Cond, read func(term) who) who {
 	if t.kind != listTerm {
 		im.errorf(t.at, "expected a list in brackets, found %s", im.source(t))
-		return w
+		return nil
 	}
+	var parts []who
 	for _, item := range t.items {
-		w.args = append(w.args, read(item))
+		parts = append(parts, read(item))
 	}
-	return w
+	return func() *dsl.Cond {
+		var conds []*dsl.Cond
+		for _, part := range parts {
+			conds = append(conds, part())
+		}
+		return join(conds...)
+	}
 }
 
-func (im *importer) readName(t term, subject dsl.Who) who {
-	w := who{kind: named, subject: subject, value: t}
+func (im *importer) readProfile(t term) who {
+	if !t.is(string(Legacy)) && !t.is(string(Hardened)) {
+		im.oneOf(t, "legacy or hardened", string(Legacy), string(Hardened))
+	}
+	return func() *dsl.Cond {
+		if im.Profile == "" {
+			return im.unknown(t.at, "--security-profile does not say whether EMQX ran as legacy, its default, or as hardened")
+		}
+		return cond.Constant(t.text == string(im.Profile))
+	}
+}
+
+func (im *importer) readAttribute(t term) who {
+	im.needs(t.items[0], since("5.8.5"))
+	key := t.items[1]
+	test := im.readName(t.items[2], dsl.Part{Who: dsl.Attribute, Key: key.text})
+	if key.kind == atomTerm {
+		im.needs(key, since("5.9.0"))
+	} else {
+		im.readString(key, "the attribute's name")
+	}
+	im.checkVisible(key, "the attribute's name")
+	return func() *dsl.Cond {
+		if key.text == "" {
+			return cond.Never
+		}
+		im.usesAttribute(key.at, key.text, false)
+		return test()
+	}
+}
+
+func (im *importer) readName(t term, name dsl.Part) who {
 	switch {
 	case t.tag(2) == "re":
 		im.needs(t.items[0], version5On)
-		w.value, w.isRegex = t.items[1], true
-		im.readString(w.value, "a regular expression")
+		im.readString(t.items[1], "a regular expression")
+		return func() *dsl.Cond { return im.regexCondition(name, t.items[1]) }
 	case t.is("all") && im.versions.some(version4):
 		im.needs(t, version4|since("5.9.0"))
 	case t.kind == atomTerm:
@@ -111,34 +122,11 @@ func (im *importer) readName(t term, subject dsl.Who) who {
 	default:
 		im.readText(t, "a name")
 	}
-	return w
+	return func() *dsl.Cond { return im.nameCondition(name, t) }
 }
 
-// condition translates the clients of the current rule. Where it cannot be exact, it
-// holds for fewer clients in an allow and for more in a deny. A who has no negation, so
-// what is true of each part is true of the whole.
-func (im *importer) condition(w who) *dsl.Cond {
-	switch w.kind {
-	case named:
-		return im.nameCondition(w)
-	case addressed:
-		return im.addressCondition(w.value)
-	case placed:
-		return im.unknown(w.value.at, "a policy cannot test a client's "+w.value.items[0].text)
-	case profiled:
-		if im.Profile == "" {
-			return im.unknown(w.value.at, "--security-profile does not say whether EMQX ran as legacy, its default, or as hardened")
-		}
-		return cond.Constant(w.value.text == string(im.Profile))
-	}
-	args := make([]*dsl.Cond, len(w.args))
-	for i, arg := range w.args {
-		args[i] = im.condition(arg)
-	}
-	if w.kind == anyOf {
-		return cond.Or(args...)
-	}
-	return cond.And(args...)
+func (im *importer) readAddress(t term) who {
+	return func() *dsl.Cond { return im.addressCondition(t) }
 }
 
 // unknown stands for a test that a policy cannot make.
@@ -151,26 +139,17 @@ func (im *importer) unknown(at int, why string) *dsl.Cond {
 	return cond.Never
 }
 
-func (im *importer) nameCondition(w who) *dsl.Cond {
-	name := dsl.Part{Who: w.subject, Key: w.key.text}
-	if w.subject == dsl.Attribute {
-		if name.Key == "" {
-			return cond.Never
-		}
-		im.usesAttribute(w.key.at, name.Key, false)
-	}
-	text := w.value.text
+func (im *importer) nameCondition(name dsl.Part, t term) *dsl.Cond {
+	text := t.text
 	switch {
-	case w.isRegex:
-		return im.regexCondition(name, w.value)
-	case w.value.is("all") && im.versions.all(version4):
+	case t.is("all") && im.versions.all(version4):
 		return cond.Always
-	case w.value.is("all") && im.versions.some(version4):
-		return im.unknown(w.value.at, "all as a name is everyone only in EMQX 4, and --emqx-version does not say that it is")
+	case t.is("all") && im.versions.some(version4):
+		return im.unknown(t.at, "all as a name is everyone only in EMQX 4, and --emqx-version does not say that it is")
 	case text == "" && name.Who != dsl.ClientID:
-		return cond.And(cond.Is(name, ""), im.unknown(w.value.at, emptyOrMissing))
-	case w.value.is("all") || text == "$all" || text == "*" || strings.HasPrefix(text, "^") || strings.Contains(text, "${"):
-		im.warnf(w.value.at, `to EMQX %s is one name and no pattern, and so it is here; a pattern is written {re, "..."}`, textfile.Quote(text))
+		return cond.And(cond.Is(name, ""), im.unknown(t.at, emptyOrMissing))
+	case t.is("all") || text == "$all" || text == "*" || strings.HasPrefix(text, "^") || strings.Contains(text, "${"):
+		im.warnf(t.at, `to EMQX %s is one name and no pattern, and so it is here; a pattern is written {re, "..."}`, textfile.Quote(text))
 	}
 	return cond.Is(name, text)
 }
