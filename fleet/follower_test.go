@@ -93,7 +93,18 @@ func TestStoreMadeAnew(t *testing.T) {
 	a.push("New")
 	awaitTrouble(t, f, "revision 2 is not the one")
 	require.Equal(t, "Old", enforced(f))
-	converge(t, a.push("New"), "New", f)
+	a.push("New")
+	awaitTrouble(t, f, "history lacks the revision")
+	require.Equal(t, "Old", enforced(f))
+
+	base, err := a.store.Base(ctx)
+	require.NoError(t, err)
+	draft, err := store.NewDraft(edition("New"), nil)
+	require.NoError(t, err)
+	base.Above = 2
+	head, err := a.store.Push(ctx, base, draft)
+	require.NoError(t, err)
+	converge(t, head, "New", f)
 }
 
 // A stale answer from a deposed leader looks the same as this.

@@ -32,8 +32,8 @@ type tracker struct {
 	cached  bool               // the cache holds current
 
 	pending *revision.Chain // what has arrived of a later revision
+	heir    revision.Head   // while that is set, the last revision that is known to have come of current
 	refused refusal
-	forked  string // the digest of a push whose later changes the store is known to have lost
 }
 
 // A refusal remembers a bad revision, so that a fleet does not fetch and compile it
@@ -231,7 +231,6 @@ func (t *tracker) check(ctx context.Context, st *store.Store) error {
 		return fmt.Errorf("the store is at revision %d, behind this node's %d; if it was restored or made anew, use aclfleet push --above %[2]d",
 			newest.Number, current.Number)
 	case newest.SHA256 != current.SHA256:
-		t.forked = t.current.Push.SHA256
 		return fmt.Errorf("the store's revision %d is not the one of that number that this node has; use aclfleet push --above %[1]d", newest.Number)
 	}
 	return nil
@@ -245,7 +244,7 @@ func (t *tracker) advance(ctx context.Context, st *store.Store, head revision.He
 		return r.err
 	}
 	if t.pending == nil {
-		t.pending = new(t.current)
+		t.pending, t.heir = new(t.current), t.current.Head()
 	}
 	err := t.fetch(ctx, st, head)
 	if store.IsUnavailable(err) {
@@ -262,18 +261,16 @@ func (t *tracker) advance(ctx context.Context, st *store.Store, head revision.He
 	return r.err
 }
 
-// fetch brings the pending revision to head. A store that was restored can pass this node's number
-// by single changes alone, and taking those would undo the revocations that it has lost.
+// fetch brings the pending revision to head. A store that was restored can pass this node's number,
+// and to follow it then would undo the revocations that it has lost.
 func (t *tracker) fetch(ctx context.Context, st *store.Store, head revision.Head) error {
-	push, have, err := head.LastPush(), t.current.Head().Number, store.ErrForked
-	if push.Number > have || push.SHA256 == t.current.Push.SHA256 && push.SHA256 != t.forked {
-		err = st.Fetch(ctx, t.pending, head)
+	if err := st.CheckDescent(ctx, head, t.heir); errors.Is(err, store.ErrForked) {
+		return fmt.Errorf("%w; see that no revocation is lost, and use aclfleet push --above %d", err, t.current.Head().Number)
+	} else if err != nil {
+		return err
 	}
-	if errors.Is(err, store.ErrForked) {
-		t.forked = t.current.Push.SHA256
-		return fmt.Errorf("%w; if it was restored, use aclfleet push --above %d", err, have)
-	}
-	return err
+	t.heir = head // A link that keeps dropping must not start with that check each time.
+	return st.Fetch(ctx, t.pending, head)
 }
 
 // apply puts next in force. A cache that cannot be written does not hold it back.

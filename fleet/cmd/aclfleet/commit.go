@@ -59,7 +59,7 @@ func (f *commitFlags) base(ctx context.Context, cmd *cobra.Command, st *store.St
 	if err == nil && cmd.Flags().Changed("base") && base.Number != f.expect {
 		err = store.Conflict(f.expect, base.Number)
 	}
-	base.Floor = max(base.Floor, f.above)
+	base.Above = f.above
 	return base, err
 }
 
@@ -83,7 +83,7 @@ func (f *commitFlags) commit(ctx context.Context, cmd *cobra.Command, st *store.
 
 	w := f.watcher(cmd, st, head)
 	w.created = created
-	w.afterLoss = f.above > 0 && f.above == base.Floor
+	w.afterLoss = f.above > 0 && f.above >= base.Floor
 	w.thorough = draft.RollbackTo > 0 || created && base.Number > 0
 	defer tidy(cmd, func(ctx context.Context) error { return st.Sweep(ctx, store.Abandoned) })
 	return w.watch()

@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"context"
 	"crypto/rand"
 	"flag"
 	"fmt"
@@ -10,8 +11,10 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -29,6 +32,7 @@ import (
 var (
 	seed        = flag.Uint64("seed", 1, "of the sequence of faults")
 	onInstalled = flag.Bool("installed", false, "run that sequence on the machine's nats-server")
+	servers     = flag.Int("servers", 1, "in that sequence; with 3, leaders are lost too")
 	absence     = flag.Int("absence", store.Ring+100, "the changes that a broker misses")
 )
 
@@ -93,6 +97,58 @@ func (s *site) kill(trigger string, args ...string) {
 	require.Error(s, cmd.Wait())
 }
 
+// The moments at which a change is sent, and acknowledged.
+var moments = []string{"PUB $KV.topicacl.change.", `{"stream":"KV_topicacl"`}
+
+// loseLeader kills the leader at a moment of a command's revocation, while an editor enrols users. An
+// answer is lost with it. All changes must succeed and be there, once each. It leaves the users as they were.
+func (s *site) loseLeader(moment string) {
+	before := s.apply(func(c *fleet.Change) { c.SetUser("stolen", device) })
+	leader := s.cluster.Leader(s, "KV_topicacl")
+	other := s.cluster.Nodes[(slices.Index(s.cluster.Nodes, leader)+1)%len(s.cluster.Nodes)]
+	proxy := cluster.NewProxy(s, other.Addr())
+	var lost atomic.Bool
+	proxy.SetFilter(func(toServer bool, data []byte) bool {
+		// The answer to a change that has lost a race starts otherwise.
+		if !bytes.Contains(data, []byte(moment)) || lost.Swap(true) {
+			return true
+		}
+		s.cluster.Isolate(leader, true)
+		leader.Stop()
+		return toServer
+	})
+	var enrolled []string
+	var worker sync.WaitGroup
+	ctx, stop := context.WithCancel(s.Context())
+	worker.Go(func() {
+		// The last starts once the command has ended.
+		for last := false; !last; time.Sleep(10 * time.Millisecond) {
+			last = ctx.Err() != nil
+			c, name := fleet.Change{NoWait: true}, fmt.Sprint("new-", len(enrolled))
+			c.SetUser(name, device)
+			if _, err := s.editor.Apply(cluster.Context(s), &c); !assert.NoError(s, err) {
+				return
+			}
+			enrolled = append(enrolled, name)
+		}
+	})
+	out, err := s.command(proxy.URL(), "user", "remove", "stolen", "--no-wait").CombinedOutput()
+	stop()
+	worker.Wait()
+	require.NoError(s, err, "%s", out)
+	require.True(s, lost.Load())
+	fresh := s.agree()
+	require.False(s, fresh.Client(decide.Identity{User: "stolen"}).Publish("t/9").Allowed())
+	after := s.apply(func(c *fleet.Change) {
+		for _, name := range enrolled {
+			require.True(s, fresh.Client(decide.Identity{User: name}).Publish("t/9").Allowed(), name)
+			c.RemoveUser(name)
+		}
+	})
+	require.EqualValues(s, len(enrolled)+2, after-before)
+	s.cluster.Isolate(leader, false)
+}
+
 func (s *site) follow(node, url string) *fleet.Follower {
 	f, err := fleet.Follow(fleet.Config{
 		Server: fleet.Server{URL: url}, Node: node, CacheDir: filepath.Join(s.dir, node),
@@ -138,7 +194,7 @@ func TestSeededFaults(t *testing.T) {
 	if *onInstalled {
 		start = cluster.StartInstalled
 	}
-	s, random := newSite(t, start(t, 1, "")), mathrand.New(mathrand.NewPCG(*seed, 0))
+	s, random := newSite(t, start(t, *servers, "")), mathrand.New(mathrand.NewPCG(*seed, 0))
 	url, dead := s.cluster.URL(), cluster.NewProxy(t, "").URL()
 	link := cluster.NewProxy(t, s.cluster.Nodes[0].Addr())
 	steady, restarted, away := s.follow("steady", url), s.follow("restarted", url), s.follow("away", link.URL())
@@ -166,7 +222,6 @@ func TestSeededFaults(t *testing.T) {
 	s.agree(steady, restarted, away)
 
 	link.Cut(true)
-	moments := []string{"PUB $KV.topicacl.change.", `{"stream":"KV_topicacl"`}
 	for number, summarized := early, false; number < early+uint64(*absence); number = s.apply(change) {
 		switch fault := random.IntN(*absence / 4); {
 		case number == 1+store.Tail && !summarized:
@@ -184,6 +239,9 @@ func TestSeededFaults(t *testing.T) {
 			require.Equal(t, restarted.Status().Revision, offline.Status().Revision)
 			require.Equal(t, restarted.Engine().Stats().Fingerprint, offline.Engine().Stats().Fingerprint)
 			restarted = s.follow("restarted", url)
+		case fault == 3 && *servers > 1 && (summarized || number < store.Tail/2):
+			s.loseLeader(moments[random.IntN(len(moments))])
+			s.cluster.Restart(t)
 		}
 	}
 	link.Cut(false)
@@ -240,60 +298,86 @@ func TestConcurrentChangesAllSucceed(t *testing.T) {
 	})
 }
 
-// The leader goes as a change is acknowledged, and the answer with it.
-func TestLeaderLostDuringChange(t *testing.T) {
+func TestLeaderLostDuringChanges(t *testing.T) {
 	t.Parallel()
-	s := newSite(t, cluster.Start(t, 3, ""))
-	f := s.follow("a", s.cluster.URL())
-	s.apply(func(c *fleet.Change) { c.SetUser("u1", device); c.SetUser("u2", device) })
-	leader, other := s.cluster.Leader(t, "KV_topicacl"), s.cluster.Nodes[0]
-	if other == leader {
-		other = s.cluster.Nodes[1]
-	}
-	proxy := cluster.NewProxy(t, other.Addr())
-	proxy.SetFilter(func(_ bool, data []byte) bool {
-		if !bytes.Contains(data, []byte(`{"stream":"KV_topicacl"`)) {
-			return true
+	cluster.OnEach(t, func(t *testing.T, start cluster.Starter) {
+		t.Helper()
+		t.Parallel()
+		s := newSite(t, start(t, 3, ""))
+		var followers []*fleet.Follower
+		for _, n := range s.cluster.Nodes {
+			followers = append(followers, s.follow(n.Name, n.URL()+","+s.cluster.URL()))
 		}
-		proxy.SetFilter(nil)
-		s.cluster.Isolate(leader, true)
-		return false
+		s.apply(func(c *fleet.Change) { c.SetUser("u1", device) })
+		s.loseLeader(moments[1])
+		require.Equal(t, 1, s.agree(append(followers, s.follow("new", s.cluster.URL()))...).Stats().Users)
 	})
-	out, err := s.command(proxy.URL(), "user", "remove", "u1", "--no-wait").CombinedOutput()
-	require.NoError(t, err, "%s", out)
-	require.Contains(t, string(out), "stored revision 3 ")
-	leader.Stop()
-	require.Equal(t, 1, s.agree(f).Stats().Users)
 }
 
-// A restored store passes a broker's number by single changes, which lack a revocation.
+// A restored store passes the number of a broker that is cut off, and lacks a revocation. Another
+// broker has been away since before the backup, and has nothing to lose.
 func TestRestoredStoreUndoesNoRevocation(t *testing.T) {
 	t.Parallel()
-	s := newSite(t, cluster.Start(t, 1, ""))
-	link := cluster.NewProxy(t, s.cluster.Nodes[0].Addr())
-	f := s.follow("a", link.URL())
-	s.apply(func(c *fleet.Change) { c.SetUser("u1", device) })
-	revoked := s.apply(func(c *fleet.Change) { c.RemoveUser("u1") })
-	s.agree(f)
-	link.Cut(true)
-	js, err := jetstream.New(cluster.Connect(t, s.cluster.URL()))
-	require.NoError(t, err)
-	stream, err := js.Stream(t.Context(), "KV_topicacl")
-	require.NoError(t, err)
-	require.NoError(t, stream.Purge(t.Context(), jetstream.WithPurgeSubject(fmt.Sprint("$KV.topicacl.change.", revoked))))
-	s.apply(func(c *fleet.Change) { c.SetUser("u2", device) })
-	link.Cut(false)
+	changes := func(s *site, n int) {
+		for i := range n {
+			s.apply(func(c *fleet.Change) { c.SetUser(fmt.Sprint("u", 2+i%30), device) })
+		}
+	}
+	pushes := func(s *site, n int) {
+		st := cluster.Open(s, cluster.Connect(s, s.cluster.URL()), store.DefaultName)
+		for range n {
+			cluster.Push(s, st, cluster.Content(sitePolicy, `{"users": {"u1": {"tags": ["Device"]}}}`))
+		}
+		require.NoError(s, st.Sweep(cluster.Context(s), 0))
+	}
+	for name, meanwhile := range map[string]func(*site){
+		"a few changes": func(s *site) { changes(s, 3) },
+		"many changes":  func(s *site) { changes(s, store.Ring+100) },
+		"many pushes":   func(s *site) { pushes(s, store.Kept+2) },
+		"both":          func(s *site) { changes(s, 3); pushes(s, 1); changes(s, store.Tail+2) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			s := newSite(t, cluster.Start(t, 1, ""))
+			early, late := cluster.NewProxy(t, s.cluster.Nodes[0].Addr()), cluster.NewProxy(t, s.cluster.Nodes[0].Addr())
+			absent, ahead := s.follow("absent", early.URL()), s.follow("ahead", late.URL())
+			s.apply(func(c *fleet.Change) { c.SetUser("u1", device) })
+			s.agree(absent)
+			early.Cut(true)
+			backup := s.cluster.Backup(t)
+			s.apply(func(c *fleet.Change) { c.RemoveUser("u1") })
+			s.agree(ahead)
+			late.Cut(true)
+			s.cluster.Restore(t, backup)
+			meanwhile(s)
 
-	var c fleet.Change
-	c.SetUser("u3", device)
-	_, err = s.editor.Apply(cluster.Context(t), &c)
-	require.ErrorIs(t, err, fleet.ErrNotEnforced)
-	require.ErrorContains(t, err, "the store has lost changes that this node enforces; if it was restored, use aclfleet push --above 3")
-	require.False(t, f.Engine().Client(decide.Identity{User: "u1"}).Publish("t/1").Allowed())
+			ahead.Close() // Its cache alone must do.
+			ahead = s.follow("ahead", s.cluster.URL())
+			early.Cut(false)
+			s.agree(absent)
+			cluster.Await(t, "the status tells of the loss", func() bool {
+				require.EqualValues(t, 3, ahead.Status().Revision)
+				out, err := s.command(s.cluster.URL(), "status").Output()
+				return err != nil && bytes.Contains(out, []byte("the store has lost revisions that nodes are on; push with --above 3\n"))
+			})
+			var c fleet.Change
+			c.SetUser("u39", device)
+			_, err := s.editor.Apply(cluster.Context(t), &c)
+			require.ErrorIs(t, err, fleet.ErrNotEnforced)
+			require.ErrorContains(t, err, "see that no revocation is lost, and use aclfleet push --above 3")
+			out, err := s.command(s.cluster.URL(), "push", "policy.lot", "--keep-users", "--above", "2", "--wait=3m").CombinedOutput()
+			require.Error(t, err)
+			require.Contains(t, string(out), "push again with --above 3")
+			require.False(t, ahead.Engine().Client(decide.Identity{User: "u1"}).Publish("t/1").Allowed())
 
-	s.run("user", "remove", "u1", "--no-wait")
-	s.run("push", "policy.lot", "--keep-users", "--above", "3")
-	s.agree(f)
+			// The remedy holds for a broker that misses it, too.
+			ahead.Close()
+			s.run("user", "remove", "u1", "--no-wait")
+			s.run("push", "policy.lot", "--keep-users", "--above", "3", "--no-wait")
+			s.run("push", "policy.lot", "--keep-users", "--no-wait")
+			s.agree(absent, s.follow("ahead", s.cluster.URL()))
+		})
+	}
 }
 
 // A chunk takes longer than a request or the pings may, and the connection drops after each.

@@ -53,8 +53,10 @@ func interval(n store.Node) time.Duration {
 // strays counts the nodes that will ignore a revision for the sake of one that the
 // store does not have, and finds the highest of theirs.
 func (v *survey) strays(number uint64) (highest uint64, nodes int) {
+	newest := v.Newest().Number
+	objection := fmt.Sprintf("%s: %v", store.Refusal(newest), store.ErrForked)
 	for _, n := range v.Nodes {
-		if _, stored := v.Stored(n); !stored && n.Revision >= max(number, 1) && n.Revision+store.Ring > v.Newest().Number {
+		if _, stored := v.Stored(n); !stored && n.Revision >= max(number, 1) && n.Revision+store.Ring > newest || strings.HasPrefix(n.Error, objection) {
 			highest, nodes = max(highest, n.Revision), nodes+1
 		}
 	}

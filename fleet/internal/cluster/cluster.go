@@ -14,6 +14,7 @@ import (
 
 	"github.com/nats-io/nats-server/v2/server"
 	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
 	"github.com/stretchr/testify/require"
 
 	"github.com/topicacl/topicacl/decide"
@@ -148,12 +149,27 @@ func (c *Cluster) Restart(tb testing.TB) {
 	}
 }
 
-// Wipe restarts the servers with none of their data.
-func (c *Cluster) Wipe(tb testing.TB) {
+// Backup stops the servers, copies their data to the directory that it returns, and restarts them.
+func (c *Cluster) Backup(tb testing.TB) string {
+	tb.Helper()
+	c.Stop()
+	dir := tb.TempDir()
+	for _, n := range c.Nodes {
+		require.NoError(tb, os.CopyFS(filepath.Join(dir, n.Name), os.DirFS(n.data)))
+	}
+	c.Restart(tb)
+	return dir
+}
+
+// Restore restarts the servers with the data of a backup, or for "" with none.
+func (c *Cluster) Restore(tb testing.TB, backup string) {
 	tb.Helper()
 	c.Stop()
 	for _, n := range c.Nodes {
 		require.NoError(tb, os.RemoveAll(n.data))
+		if backup != "" {
+			require.NoError(tb, os.CopyFS(n.data, os.DirFS(filepath.Join(backup, n.Name))))
+		}
 	}
 	c.Restart(tb)
 }
@@ -189,7 +205,7 @@ func (n *Node) embed(tb testing.TB) (clients, routes string) {
 	return n.server.Addr().String(), n.server.ClusterAddr().String()
 }
 
-// Stop stops the server.
+// Stop stops the server. A process is killed.
 func (n *Node) Stop() {
 	if n.shutDown == nil {
 		return
@@ -211,20 +227,26 @@ func (c *Cluster) Isolate(n *Node, cut bool) {
 	}
 }
 
-// Leader waits for a stream of the default account to have one leader, and returns it.
+// Leader waits for a stream of the default account to have a running leader, and returns it.
 func (c *Cluster) Leader(tb testing.TB, stream string) *Node {
 	tb.Helper()
-	var leaders []*Node
+	js, leader := c.jetStream(tb), -1
 	Await(tb, stream+" has a leader", func() bool {
-		leaders = nil
-		for _, n := range c.Nodes {
-			if n.server != nil && n.server.JetStreamIsStreamLeader(server.DEFAULT_GLOBAL_ACCOUNT, stream) {
-				leaders = append(leaders, n)
-			}
+		ctx, cancel := context.WithTimeout(tb.Context(), time.Second)
+		defer cancel()
+		if s, err := js.Stream(ctx, stream); err == nil {
+			leader = slices.IndexFunc(c.Nodes, func(n *Node) bool { return n.shutDown != nil && n.Name == s.CachedInfo().Cluster.Leader })
 		}
-		return len(leaders) == 1
+		return leader >= 0
 	})
-	return leaders[0]
+	return c.Nodes[leader]
+}
+
+func (c *Cluster) jetStream(tb testing.TB) jetstream.JetStream {
+	tb.Helper()
+	js, err := jetstream.New(Connect(tb, c.URL()))
+	require.NoError(tb, err)
+	return js
 }
 
 // Addr returns the host and port for clients.

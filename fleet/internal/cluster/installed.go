@@ -28,7 +28,7 @@ func OnEach(t *testing.T, test func(*testing.T, Starter)) {
 }
 
 // StartInstalled is [Start] with the machine's nats-server, which on Debian 12 is
-// 2.9.10. [Cluster.Leader] and [Node.DirectURL] do not work with it.
+// 2.9.10. [Node.DirectURL] does not work with it.
 func StartInstalled(tb testing.TB, size int, config string) *Cluster {
 	tb.Helper()
 	return start(tb, size, setup{program: installed(tb), config: config})
@@ -82,8 +82,7 @@ func (n *Node) spawn(tb testing.TB) (clients, routes string) {
 // a client can see of whether they know each other.
 func (c *Cluster) awaitPlacement(tb testing.TB) {
 	tb.Helper()
-	js, err := jetstream.New(Connect(tb, c.URL()))
-	require.NoError(tb, err)
+	js := c.jetStream(tb)
 	Await(tb, "a stream can be placed", func() bool {
 		ctx, cancel := context.WithTimeout(tb.Context(), time.Second)
 		defer cancel()

@@ -190,7 +190,8 @@ func (e *Editor) upload(ctx context.Context, base revision.Head, a *attempt, edi
 		return errors.New("no revision number is left")
 	}
 	h := revision.Head{
-		Format: revision.ChangeFormat, Number: base.Number + 1, Parent: base.SHA256, Push: e.chain.Push.Ref(), Index: base.Index,
+		Format: revision.ChangeFormat, Number: base.Number + 1, Parent: base.SHA256, Push: e.chain.Push.Ref(),
+		Index: base.Index, Descent: base.Descent,
 	}
 	if base.IsChange() {
 		h.Summary, h.Summarized = base.Summary, base.Summarized
@@ -200,6 +201,9 @@ func (e *Editor) upload(ctx context.Context, base revision.Head, a *attempt, edi
 		// None can commit without a summary now, so whoever comes first has made this one needless.
 		h.Summarized, e.untidy = base.Number, true
 		if h.Summary, err = store.Put(ctx, e.store, h.Number, revision.Summarize(e.chain.Steps)); err != nil {
+			return err
+		}
+		if h.Descent, err = e.store.PutDescent(ctx, h.Number, base, 0); err != nil {
 			return err
 		}
 	}

@@ -46,7 +46,7 @@ func (c *Chain) Add(steps ...Step) error {
 				return fmt.Errorf("revision %d: an edit is of the unknown kind %.60q", s.Number, e.Kind)
 			}
 		}
-		s.Inline, s.Summary, s.Summarized, s.Index = nil, Ref{}, 0, Ref{}
+		s.Inline, s.Summary, s.Summarized, s.Index, s.Descent = nil, Ref{}, 0, Ref{}, Ref{}
 		c.Steps = append(c.Steps, s)
 	}
 	return nil

@@ -50,8 +50,11 @@ type Head struct {
 
 	Note
 
-	// These are a single change's.
 	Parent string `json:"parent,omitempty"` // the digest of the revision before
+	// Descent holds the [Descent] of the last push, or if there is a summary since, of the change after that.
+	Descent Ref `json:"descent,omitzero"`
+
+	// These are a single change's.
 	Push   Ref    `json:"push,omitzero"`    // the object of the last push
 	Inline []byte `json:"inline,omitempty"` // the object itself, if it is small
 	Lease  uint64 `json:"lease,omitempty"`  // or else the number in its name
@@ -153,7 +156,7 @@ func ParseHead(data []byte) (Head, error) {
 		return bare, errors.New("the head is corrupt: sha256 is not 64 hexadecimal digits")
 	case h.IsChange() && (h.Push.Number < 1 || h.Push.Number >= h.Number || h.Summarized >= h.Number):
 		return bare, errors.New("the head is corrupt: a change needs an earlier push")
-	case max(h.Push.Size, h.Summary.Size, h.Index.Size) > MaxBytes:
+	case max(h.Push.Size, h.Summary.Size, h.Index.Size, h.Descent.Size) > MaxBytes:
 		return bare, fmt.Errorf("the head refers to an object of more than %d bytes", MaxBytes)
 	}
 	return h, nil

@@ -16,8 +16,16 @@ import (
 	"github.com/topicacl/topicacl/users"
 )
 
-// A Part is an object other than a push's: the edits of a change, a summary or an index.
-type Part interface{ []Edit | []Step | *Index }
+// A Part is an object other than a push's: the edits of a change, a summary, an index or a descent.
+type Part interface {
+	[]Edit | []Step | *Index | Descent
+}
+
+// A Descent names the revisions that one came of, so that a node can tell whether its own is among them.
+type Descent struct {
+	Above uint64   `json:"above"` // a revision up to this number is to be given up, whatever it is
+	IDs   []string `json:"ids"`   // the start of each one's digest, oldest first
+}
 
 // Pack returns the object of a part, which is unlike any other.
 func Pack[P Part](part P) ([]byte, error) {

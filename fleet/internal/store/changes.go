@@ -20,9 +20,6 @@ const (
 	Tail = Ring / 2
 )
 
-// ErrForked means that the store's changes do not lead through a revision that they once did.
-var ErrForked = errors.New("the store has lost changes that this node enforces")
-
 func (s *Store) ringSubject(number uint64) string {
 	return s.ringPrefix() + strconv.FormatUint(number%Ring, 10)
 }
@@ -143,32 +140,31 @@ func (s *Store) Advance(ctx context.Context, c *revision.Chain, h revision.Head)
 	if push := h.LastPush(); c.Push.Ref() != push.Ref() {
 		*c = revision.Chain{Push: push}
 	}
-	if len(c.Steps) > 0 && c.Head().Number > h.Number {
-		c.Steps = nil
-	}
-	if have := c.Head().Number; have >= h.Summarized || len(c.Steps) > 0 && h.Number-have <= Ring || !h.IsChange() {
-		// What has been summarized may have been swept.
-		if err := s.extend(ctx, c, h); err == nil || IsUnavailable(err) || errors.Is(err, ErrForked) || c.Head().Number >= h.Summarized {
+	if len(c.Steps) > 0 {
+		// They may be of another history, and what has been summarized may have been swept.
+		err := s.extend(ctx, c, h)
+		if err == nil || IsUnavailable(err) || !errors.Is(err, revision.ErrBroken) && c.Head().Number >= h.Summarized {
 			return err
 		}
+		c.Steps = nil
 	}
-	steps, err := s.summary(ctx, h)
-	if err != nil {
-		return err
-	}
-	c.Steps = nil
-	if err := c.Add(steps...); err != nil {
-		return fmt.Errorf("the summary: %w", err)
+	if h.IsChange() && h.Summarized > 0 {
+		if err := s.addSummary(ctx, c, h); err != nil {
+			return err
+		}
 	}
 	return s.extend(ctx, c, h)
 }
 
-func (s *Store) summary(ctx context.Context, h revision.Head) ([]revision.Step, error) {
-	object, err := s.object(ctx, h.Summary)
-	if err != nil {
-		return nil, fmt.Errorf("the summary: %w", err)
+func (s *Store) addSummary(ctx context.Context, c *revision.Chain, h revision.Head) error {
+	steps, err := get[[]revision.Step](ctx, s, h.Summary)
+	if err == nil {
+		err = c.Add(steps...)
 	}
-	return revision.Unpack[[]revision.Step](object)
+	if err != nil {
+		return fmt.Errorf("the summary: %w", err)
+	}
+	return nil
 }
 
 // extend adds the changes up to h from the ring.
@@ -178,7 +174,7 @@ func (s *Store) extend(ctx context.Context, c *revision.Chain, h revision.Head) 
 	case have.Number == h.Number && have.SHA256 == h.SHA256:
 		return nil
 	case have.Number >= h.Number:
-		return ErrForked
+		return revision.ErrBroken
 	case h.Number-have.Number > Ring:
 		return fmt.Errorf("revision %d is missing", have.Number+1)
 	}
@@ -186,8 +182,6 @@ func (s *Store) extend(ctx context.Context, c *revision.Chain, h revision.Head) 
 	for _, e := range append(entries, Entry{Head: h}) {
 		if next := c.Head().Number + 1; e.Number != next {
 			return cmp.Or(fetchErr, fmt.Errorf("revision %d is missing", next))
-		} else if e.Parent != c.Head().SHA256 {
-			return ErrForked
 		}
 		edits, err := s.edits(ctx, e.Head)
 		if err != nil {
@@ -200,27 +194,16 @@ func (s *Store) extend(ctx context.Context, c *revision.Chain, h revision.Head) 
 	return nil
 }
 
-func (s *Store) edits(ctx context.Context, h revision.Head) (_ []revision.Edit, err error) {
-	object := h.Inline
-	if object == nil {
-		object, err = s.object(ctx, h.Ref())
-	} else {
-		err = h.Ref().Verify(object)
-	}
-	if err != nil {
+func (s *Store) edits(ctx context.Context, h revision.Head) ([]revision.Edit, error) {
+	if h.Inline == nil {
+		return get[[]revision.Edit](ctx, s, h.Ref())
+	} else if err := h.Ref().Verify(h.Inline); err != nil {
 		return nil, err
 	}
-	return revision.Unpack[[]revision.Edit](object)
+	return revision.Unpack[[]revision.Edit](h.Inline)
 }
 
-// Reach is [Store.Advance] for a writer. It tries until ctx ends, and follows the store wherever it has gone.
+// Reach is [Store.Advance], and tries until ctx ends.
 func (s *Store) Reach(ctx context.Context, c *revision.Chain, h revision.Head) error {
-	return errOf(persist(ctx, func() (struct{}, error) {
-		err := s.Advance(ctx, c, h)
-		if errors.Is(err, ErrForked) {
-			c.Steps = nil
-			err = s.Advance(ctx, c, h)
-		}
-		return struct{}{}, err
-	}))
+	return retry(ctx, func() error { return s.Advance(ctx, c, h) })
 }

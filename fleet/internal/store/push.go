@@ -50,8 +50,10 @@ type Base struct {
 	Entry
 	// Previous is the newest head that is readable.
 	Previous revision.Head
-	// Floor is the number that the next revision must exceed. A caller may raise it.
+	// Floor is the highest number that the store may have used.
 	Floor uint64
+	// Above is for the caller to set. Nodes are to give up any revision up to it, and the next is higher.
+	Above uint64
 }
 
 // Base returns the present state of the store.
@@ -76,23 +78,28 @@ func (s *Store) Base(ctx context.Context) (Base, error) {
 // Push makes d the revision after base, in a store that has been created. An error
 // means that nothing changed, unless it wraps [ErrUnknownOutcome].
 func (s *Store) Push(ctx context.Context, base Base, d *Draft) (revision.Head, error) {
-	head, object, err := revision.Encode(min(base.Floor, revision.MaxNumber)+1, d.content)
+	head, object, err := revision.Encode(min(max(base.Floor, base.Above), revision.MaxNumber)+1, d.content)
 	if err != nil {
 		return revision.Head{}, err
 	}
-	head.Note = d.Note
+	head.Note, head.Parent = d.Note, base.Previous.SHA256
 	head.Time = time.Now().UTC().Truncate(time.Second)
 	if _, err := head.Marshal(); err != nil {
 		return revision.Head{}, err
 	}
-	if err := s.uploadPush(ctx, &head, object, d); err != nil {
+	if err := s.uploadPush(ctx, base, &head, object, d); err != nil {
 		return revision.Head{}, fmt.Errorf("nothing was pushed: %w", err)
 	}
 	return head, s.Commit(ctx, base.Entry, head)
 }
 
 // uploadPush stores the objects of a push, and has its head refer to them.
-func (s *Store) uploadPush(ctx context.Context, h *revision.Head, object []byte, d *Draft) (err error) {
+func (s *Store) uploadPush(ctx context.Context, base Base, h *revision.Head, object []byte, d *Draft) (err error) {
+	if base.Floor > base.Above {
+		if h.Descent, err = s.PutDescent(ctx, h.Number, base.Previous, base.Above); err != nil {
+			return err
+		}
+	}
 	if len(d.Replaces) > 0 {
 		h.Summarized = d.Replaces[len(d.Replaces)-1].Number
 		if h.Summary, err = Put(ctx, s, h.Number, revision.Summarize(d.Replaces)); err != nil {
@@ -124,7 +131,7 @@ func Put[P revision.Part](ctx context.Context, s *Store, lease uint64, part P) (
 // Upload stores an object and reads it back. The client library can lose, repeat or
 // reorder chunks when the leader changes, and still report success.
 func (s *Store) Upload(ctx context.Context, r revision.Ref, object []byte) error {
-	return errOf(persist(ctx, func() (struct{}, error) {
+	return retry(ctx, func() error {
 		putCtx, cancel := s.patient(ctx)
 		defer cancel()
 		bucket, err := s.js.ObjectStore(putCtx, s.name)
@@ -133,13 +140,13 @@ func (s *Store) Upload(ctx context.Context, r revision.Ref, object []byte) error
 			_, err = bucket.Put(putCtx, meta, bytes.NewReader(object))
 		}
 		if err != nil {
-			return struct{}{}, s.classify(cmp.Or(context.Cause(putCtx), err))
+			return s.classify(cmp.Or(context.Cause(putCtx), err))
 		}
 		if _, err = s.Object(ctx, r); err != nil && !IsUnavailable(err) {
 			err = &UnavailableError{err}
 		}
-		return struct{}{}, err
-	}))
+		return err
+	})
 }
 
 // Commit makes h the newest revision if base still is. That condition makes it safe to send
@@ -163,18 +170,18 @@ func (s *Store) Commit(ctx context.Context, base Entry, h revision.Head) error {
 	// A cluster of early NATS 2.9 tests a key's sequence when a write arrives, so two
 	// that arrive together both pass. It tests the stream's when it stores one.
 	last, unanswered := base.seq, false
-	_, err = persist(ctx, func() (struct{}, error) {
+	err = retry(ctx, func() error {
 		tryCtx, cancel := context.WithTimeout(ctx, requestTimeout)
 		defer cancel()
 		_, err := s.js.PublishMsg(tryCtx, msg, append(conditions, jetstream.WithExpectLastSequence(last))...)
 		refusal, refused := errors.AsType[*jetstream.APIError](err)
 		if refused && (refusal.ErrorCode == jetstream.JSErrCodeStreamWrongLastSequence ||
 			refusal.ErrorCode == jetstream.JSErrCodeStreamWrongLastSequenceConstant) {
-			return struct{}{}, s.settle(ctx, base, h, unanswered, &last)
+			return s.settle(ctx, base, h, unanswered, &last)
 		}
 		err = s.classify(err)
 		unanswered = unanswered || IsUnavailable(err)
-		return struct{}{}, err
+		return err
 	})
 	switch {
 	case err == nil && h.IsChange():

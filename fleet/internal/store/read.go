@@ -183,6 +183,15 @@ func (s *Store) object(ctx context.Context, r revision.Ref) ([]byte, error) {
 	return d.data, r.Verify(d.data)
 }
 
+// get fetches and unpacks a part. It tries once.
+func get[P revision.Part](ctx context.Context, s *Store, r revision.Ref) (part P, err error) {
+	object, err := s.object(ctx, r)
+	if err != nil {
+		return part, err
+	}
+	return revision.Unpack[P](object)
+}
+
 // Object fetches and verifies an object.
 func (s *Store) Object(ctx context.Context, r revision.Ref) ([]byte, error) {
 	return persist(ctx, func() ([]byte, error) { return s.object(ctx, r) })

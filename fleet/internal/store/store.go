@@ -237,6 +237,11 @@ func persist[T any](ctx context.Context, try func() (T, error)) (T, error) {
 	}
 }
 
+// retry is [persist] for what has no result.
+func retry(ctx context.Context, try func() error) error {
+	return errOf(persist(ctx, func() (struct{}, error) { return struct{}{}, try() }))
+}
+
 // call is [persist] for a call into the client library, each try of which gets
 // requestTimeout. An error that the server gives for good is returned at once.
 func call[T any](ctx context.Context, s *Store, try func(context.Context) (T, error)) (T, error) {

@@ -226,12 +226,12 @@ func TestSweep(t *testing.T) {
 		require.NoError(t, err)
 	}
 	f.put("$O.f.C.unfinished", "x")
-	require.Equal(t, 2*(store.Kept+5)+1, f.objectSubjects())
+	require.Equal(t, 2*(store.Kept+5)+2*(store.Kept+1)+1, f.objectSubjects(), "each push but the first has a descent")
 
 	require.NoError(t, f.Sweep(f.ctx, store.Abandoned))
-	require.Equal(t, 2*(store.Kept+2)+1, f.objectSubjects())
+	require.Equal(t, 2*(store.Kept+3)+1, f.objectSubjects())
 	require.NoError(t, f.Sweep(f.ctx, 0))
-	require.Equal(t, 2*(store.Kept+2), f.objectSubjects())
+	require.Equal(t, 2*(store.Kept+3), f.objectSubjects())
 
 	history, err := f.History(f.ctx)
 	require.NoError(t, err)
@@ -248,7 +248,44 @@ func TestSweep(t *testing.T) {
 	// A newer format may need any of the objects.
 	f.put("$KV.f.head", `{"format":3,"revision":99}`)
 	require.NoError(t, f.Sweep(f.ctx, 0))
-	require.Equal(t, 2*(store.Kept+2), f.objectSubjects())
+	require.Equal(t, 2*(store.Kept+3), f.objectSubjects())
+}
+
+func TestDescentStaysBounded(t *testing.T) {
+	f := start(t, 1)
+	old := func(i int) revision.Head { return revision.Head{Number: uint64(i), SHA256: fmt.Sprintf("%012d", i)} }
+	const many = 2 * store.Remembered
+	var d revision.Descent
+	for i := 1; i <= many; i++ {
+		d.IDs = append(d.IDs, old(i).SHA256)
+	}
+	require.NoError(t, f.Report(f.ctx, "away", store.Report{Revision: 7, SHA256: old(7).SHA256}))
+	h, _, err := revision.Encode(many+1, content)
+	require.NoError(t, err)
+	h.Descent, err = store.Put(f.ctx, f.Store, h.Number, d)
+	require.NoError(t, err)
+	require.NoError(t, f.Commit(f.ctx, store.Entry{}, h))
+	h = f.push()
+	for i, want := range map[int]error{
+		6: store.ErrForked, 7: nil, 8: nil, 7 + revision.Reach: store.ErrForked,
+		many + 1 - store.Remembered: store.ErrForked, many + 2 - store.Remembered: nil,
+	} {
+		assert.Equal(t, want, f.CheckDescent(f.ctx, h, old(i)), i)
+	}
+}
+
+func TestLostDescentVouchesForNothing(t *testing.T) {
+	f := start(t, 1)
+	first, _, third := f.push(), f.push(), f.push()
+	require.NoError(t, f.CheckDescent(f.ctx, third, first))
+	objects, err := f.js.ObjectStore(f.ctx, "f")
+	require.NoError(t, err)
+	require.NoError(t, objects.Delete(f.ctx, "3-"+third.Descent.SHA256))
+	require.ErrorContains(t, f.CheckDescent(f.ctx, third, first), "the object is missing")
+	f.push()
+	fifth := f.push()
+	require.ErrorIs(t, f.CheckDescent(f.ctx, fifth, first), store.ErrForked)
+	require.NoError(t, f.CheckDescent(f.ctx, fifth, third))
 }
 
 func TestNodes(t *testing.T) {

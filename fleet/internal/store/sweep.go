@@ -36,6 +36,9 @@ func (s *Store) Sweep(ctx context.Context, idle time.Duration) error {
 	if err != nil {
 		return err
 	}
+	for i := range len(history) - 1 {
+		history[i].Descent = revision.Ref{} // Only the newest is read.
+	}
 	if newest.IsChange() {
 		tail, err := persist(ctx, func() ([]Entry, error) { return s.changes(ctx, tailOf(newest.Head)) })
 		if err != nil {
@@ -48,7 +51,7 @@ func (s *Store) Sweep(ctx context.Context, idle time.Duration) error {
 		if errors.Is(e.Err, revision.ErrFormat) {
 			return nil // There is no telling which objects it needs.
 		}
-		for _, r := range []revision.Ref{e.Ref(), e.Push, e.Summary, e.Index} {
+		for _, r := range []revision.Ref{e.Ref(), e.Push, e.Summary, e.Index, e.Descent} {
 			kept[s.metaSubject(objectName(r))] = true
 		}
 	}

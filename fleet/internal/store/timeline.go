@@ -19,10 +19,7 @@ func (s *Store) stepsAfter(ctx context.Context, history []Entry, i int) (revisio
 	} else if next < 0 || later[next].Summarized <= c.Push.Number {
 		return c, nil
 	}
-	steps, err := persist(ctx, func() ([]revision.Step, error) { return s.summary(ctx, later[next].Head) })
-	if err == nil {
-		err = c.Add(steps...)
-	}
+	err := retry(ctx, func() error { return s.addSummary(ctx, &c, later[next].Head) })
 	return c, err
 }
 
