@@ -13,6 +13,9 @@ import (
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/fleet"
 	"github.com/topicacl/topicacl/fleet/internal/cluster"
+	"github.com/topicacl/topicacl/fleet/internal/revision"
+	"github.com/topicacl/topicacl/fleet/internal/store"
+	"github.com/topicacl/topicacl/internal/limit"
 )
 
 func newEditor(t *testing.T, url string) *fleet.Editor {
@@ -63,6 +66,58 @@ func TestEditorsErrors(t *testing.T) {
 	number, err = e.Apply(ctx, &c)
 	require.ErrorIs(t, err, fleet.ErrNotEnforced)
 	require.EqualValues(t, 3, number)
+}
+
+// The push's index claims that it is near a limit, which spares making one that is.
+func TestChangesKeepToTheLimitsOfFiles(t *testing.T) {
+	one := decide.User{Tags: []string{"T"}, Attributes: map[string]string{"k": "v"}}
+	set := func(name string) func(*fleet.Change) { return func(c *fleet.Change) { c.SetUser(name, one) } }
+	put := func(name string) func(*fleet.Change) {
+		return func(c *fleet.Change) {
+			c.PutRules("r", []byte("DEFINE RULE "+name+" WITH PRIORITY 1 FOR Publish DENY"))
+		}
+	}
+	a, conf := startOne(t)
+	content := cluster.Content(devices(1), `{"users": {"a": {"tags": ["T"], "attributes": {"k": "v"}}}}`)
+	const entry = len(`"b":{"tags":["T"],"attributes":{"k":"v"}}`)
+	for want, c := range map[string]struct {
+		leaveRoomForOne func(*revision.Index)
+		add             func(name string) func(*fleet.Change)
+	}{
+		"2000001 users":           {func(x *revision.Index) { x.Total.Users = limit.Users - 1 }, set},
+		"8000001 tags and groups": {func(x *revision.Index) { x.Total.Labels = limit.UserLabels - 1 }, set},
+		"4000001 attributes":      {func(x *revision.Index) { x.Total.Attributes = limit.UserAttributes - 1 }, set},
+		"its limit is 100663296":  {func(x *revision.Index) { x.Total.Bytes = limit.UsersBytes - len(`{"users":{}}`) - entry }, set},
+		"limit of 384 MiB":        {func(x *revision.Index) { x.LargestPolicy = limit.SourceBytes - 150 }, put},
+		"limit of 512 MiB":        {func(x *revision.Index) { x.PolicyBytes = revision.MaxBytes - 200 }, put},
+	} {
+		ctx, head := cluster.Context(t), cluster.Push(t, a.store, content)
+		index, err := revision.NewIndex(content)
+		require.NoError(t, err)
+		c.leaveRoomForOne(index)
+		head.Index, err = store.Put(ctx, a.store, head.Number, index)
+		require.NoError(t, err)
+		base, err := a.store.Current(ctx)
+		require.NoError(t, err)
+		require.NoError(t, a.store.Commit(ctx, base, head))
+
+		open := newEditor(t, conf.Server.URL)
+		apply := func(e *fleet.Editor, builds ...func(*fleet.Change)) error {
+			change := fleet.Change{NoWait: true}
+			for _, build := range builds {
+				build(&change)
+			}
+			_, err := e.Apply(ctx, &change)
+			return err
+		}
+		require.NoError(t, apply(open, c.add("b")), want)
+		require.ErrorContains(t, apply(open, c.add("c")), want)
+		require.ErrorContains(t, apply(newEditor(t, conf.Server.URL), c.add("c")), want)
+		require.NoError(t, apply(open, set("a"), c.add("b")), "an entry makes room for the one that replaces it")
+		require.NoError(t, apply(open, func(c *fleet.Change) { c.RemoveUser("a") }, set("d")), want)
+		require.NoError(t, apply(open, func(c *fleet.Change) { c.RemoveUser("d") }), want)
+		require.NoError(t, apply(open, set("e")), want)
+	}
 }
 
 func TestCacheOfChanges(t *testing.T) {

@@ -8,9 +8,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/fleet/internal/revision"
 	"github.com/topicacl/topicacl/internal/files/textfile"
+	"github.com/topicacl/topicacl/internal/files/usersfile"
 )
 
 // A fate is what a revision does to a rule or a user.
@@ -42,7 +42,7 @@ func compare(from, to *inventory) differences {
 	return d
 }
 
-func appendDifferences[V string | decide.User](d differences, kind revision.Kind, from, to map[string]V, same func(a, b V) bool) differences {
+func appendDifferences[V string | usersfile.User](d differences, kind revision.Kind, from, to map[string]V, same func(a, b V) bool) differences {
 	for name, was := range from {
 		if is, ok := to[name]; !ok {
 			d = append(d, difference{revision.Key{Kind: kind, Name: name}, removed})
@@ -58,7 +58,7 @@ func appendDifferences[V string | decide.User](d differences, kind revision.Kind
 	return d
 }
 
-func sameUser(a, b decide.User) bool {
+func sameUser(a, b usersfile.User) bool {
 	set := func(names []string) []string { return slices.Compact(slices.Sorted(slices.Values(names))) }
 	same := func(a, b []string) bool { return slices.Equal(a, b) || slices.Equal(set(a), set(b)) }
 	return same(a.Tags, b.Tags) && same(a.Groups, b.Groups) && maps.Equal(a.Attributes, b.Attributes)

@@ -27,6 +27,7 @@ import (
 	"github.com/topicacl/topicacl/fleet"
 	"github.com/topicacl/topicacl/fleet/internal/cluster"
 	"github.com/topicacl/topicacl/fleet/internal/store"
+	"github.com/topicacl/topicacl/internal/files/usersfile"
 )
 
 var (
@@ -411,11 +412,13 @@ func TestSlowLink(t *testing.T) {
 // enforces it: as a push, as a single change, and through an editor that is open.
 func BenchmarkOneUser(b *testing.B) {
 	s := newSite(b, cluster.StartSynced(b, 3))
-	users := map[string]decide.User{}
+	users := map[string]usersfile.User{}
 	for i := range 300_000 {
-		users[fmt.Sprintf("dev-%07d", i)] = decide.User{Tags: device.Tags, Groups: []string{fmt.Sprint("plant-", i%500)}}
+		users[fmt.Sprintf("dev-%07d", i)] = usersfile.User{Tags: device.Tags, Groups: []string{fmt.Sprint("plant-", i%500)}}
 	}
-	push := []string{"push", "policy.lot", "--users", s.write("users.json", string(formatUsers(users))), "--undo-changes"}
+	file, err := usersfile.Format(users)
+	require.NoError(b, err)
+	push := []string{"push", "policy.lot", "--users", s.write("users.json", string(file)), "--undo-changes"}
 	s.run(push...)
 	f := s.follow("a", s.cluster.URL())
 	require.NoError(b, f.Wait(cluster.Context(b), 2))

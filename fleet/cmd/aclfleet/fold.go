@@ -1,8 +1,6 @@
 package main
 
 import (
-	"bytes"
-	"encoding/json"
 	"errors"
 	"maps"
 	"slices"
@@ -12,20 +10,19 @@ import (
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/fleet/internal/revision"
 	"github.com/topicacl/topicacl/internal/files/textfile"
+	"github.com/topicacl/topicacl/internal/files/usersfile"
 )
 
 const usersName = "users.json"
 
 // fold returns the pushed files with the edits made in them. A file that none touches stays as it is.
-func (v *inventory) fold() (*revision.Content, error) {
+func (v *inventory) fold() (_ *revision.Content, err error) {
 	folded := *v.files
-	folded.Users = v.usersFile()
-	if !revision.Has(v.edits, revision.Rule) {
-		return &folded, nil
+	if folded.Users, err = v.usersFile(); err != nil || !revision.Has(v.edits, revision.Rule) {
+		return &folded, err
 	}
 	// In place, a rule can come to mean something else, as beside the marks of a comment.
 	for _, inPlace := range []bool{true, false} {
-		var err error
 		if folded.Policies, err = v.foldRules(inPlace); err != nil {
 			return nil, err
 		}
@@ -92,33 +89,10 @@ func (v *inventory) foldRules(inPlace bool) ([]decide.File, error) {
 	return files, nil
 }
 
-func (v *inventory) usersFile() *decide.File {
+func (v *inventory) usersFile() (*decide.File, error) {
 	if !revision.Has(v.edits, revision.User) {
-		return v.files.Users
+		return v.files.Users, nil
 	}
-	return &decide.File{Name: usersName, Data: formatUsers(v.users)}
-}
-
-// formatUsers returns a users file with a line for each.
-func formatUsers(users map[string]decide.User) []byte {
-	type entry struct {
-		Tags       []string          `json:"tags,omitempty"`
-		Groups     []string          `json:"groups,omitempty"`
-		Attributes map[string]string `json:"attributes,omitempty"`
-	}
-	out, comma := bytes.NewBufferString(`{"users": {`), ""
-	enc := json.NewEncoder(out)
-	enc.SetEscapeHTML(false)
-	for _, name := range slices.Sorted(maps.Keys(users)) {
-		// Texts always encode, each value with a line feed.
-		out.WriteString(comma + "\n  ")
-		_ = enc.Encode(name)
-		out.Truncate(out.Len() - 1)
-		out.WriteString(": ")
-		_ = enc.Encode(entry(users[name]))
-		out.Truncate(out.Len() - 1)
-		comma = ","
-	}
-	out.WriteString("\n}}\n")
-	return out.Bytes()
+	data, err := usersfile.Format(v.users)
+	return &decide.File{Name: usersName, Data: data}, err
 }

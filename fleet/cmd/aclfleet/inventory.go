@@ -11,7 +11,7 @@ import (
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/fleet/internal/revision"
 	"github.com/topicacl/topicacl/fleet/internal/store"
-	"github.com/topicacl/topicacl/users"
+	"github.com/topicacl/topicacl/internal/files/usersfile"
 )
 
 // An inventory is the rules and users of a revision, by name.
@@ -19,18 +19,18 @@ type inventory struct {
 	files *revision.Content // as they were pushed
 	edits []revision.Edit   // the net of those since
 
-	rules map[string]string      // in the canonical layout
-	users map[string]decide.User // nil if there is no users file
+	rules map[string]string         // in the canonical layout
+	users map[string]usersfile.User // nil if there is no users file
 }
 
 func newInventory(files *revision.Content, steps []revision.Step) (_ *inventory, err error) {
 	v := &inventory{files: files, edits: revision.NetOf(steps), rules: map[string]string{}}
 	if files.Users != nil {
-		if v.users, err = users.Parse(*files.Users); err != nil {
+		if v.users, err = usersfile.Parse(files.Users.Name, files.Users.Data); err != nil {
 			return nil, err
 		}
 	} else if revision.Has(v.edits, revision.User) {
-		v.users = map[string]decide.User{}
+		v.users = map[string]usersfile.User{}
 	}
 	for _, f := range files.Policies {
 		if err := v.addRules(f); err != nil {
@@ -42,7 +42,7 @@ func newInventory(files *revision.Content, steps []revision.Step) (_ *inventory,
 		case e.Kind == revision.User && e.Remove:
 			delete(v.users, e.Name)
 		case e.Kind == revision.User:
-			v.users[e.Name] = e.Entry()
+			v.users[e.Name] = usersfile.User(e.Entry())
 		case e.Remove:
 			delete(v.rules, e.Name)
 		default:
@@ -55,14 +55,7 @@ func newInventory(files *revision.Content, steps []revision.Step) (_ *inventory,
 }
 
 func (v *inventory) addRules(f decide.File) error {
-	source, err := dsl.NewSource(f.Name, f.Data)
-	if err == nil {
-		_, err = source.Scan(func(r *dsl.Rule) bool {
-			v.rules[strings.Clone(r.Name)] = r.String()
-			return true
-		})
-	}
-	return err
+	return revision.EachRule(f, func(r *dsl.Rule) { v.rules[strings.Clone(r.Name)] = r.String() })
 }
 
 func fetchInventory(ctx context.Context, st *store.Store, c revision.Chain) (*inventory, error) {
@@ -121,7 +114,11 @@ func (now *present) lendUsers(to *inventory, files *revision.Content) (*store.Dr
 	if now.err != nil {
 		return nil, fmt.Errorf("today's users cannot be read: %w", now.err)
 	}
-	to.users, files.Users = now.users, now.usersFile()
+	file, err := now.usersFile()
+	if err != nil {
+		return nil, err
+	}
+	to.users, files.Users = now.users, file
 	if err := checkDenials(files); err != nil {
 		return nil, err
 	}

@@ -79,7 +79,7 @@ the running nodes, and exits 1 unless all of them enforce the revision.`,
 			}
 			// Kept users come from the store, and are checked once they have.
 			if f.keepUsers {
-				content.Users = &decide.File{Name: usersName, Data: formatUsers(nil)}
+				content.Users = &decide.File{Name: usersName, Data: []byte(`{"users": {}}`)}
 			}
 			draft, err := f.draft(cmd, content)
 			if err != nil {

@@ -37,7 +37,12 @@ func (e *Editor) check(ctx context.Context, a *attempt) ([]revision.Edit, error)
 	if !e.hasDirectory && len(changed) == 0 {
 		directory = nil
 	}
-	return slices.Concat(a.netRules, changed), e.checkDenials(a.netRules, directory)
+	edits := slices.Concat(a.netRules, changed)
+	total, ruleBytes := e.after(edits)
+	if err := e.index.CheckGrowth(e.total, total, ruleBytes, ruleBytes > e.allRuleBytes); err != nil {
+		return nil, err
+	}
+	return edits, e.checkDenials(a.netRules, directory)
 }
 
 // checkRules makes the edits as a follower would. It returns their net, and the users of the last push.

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"math/rand/v2"
 	"slices"
 	"time"
@@ -29,16 +28,6 @@ type Editor struct {
 	chain revision.Chain
 	view
 	untidy bool // objects have been stored since the last sweep
-}
-
-// A view is what checks need to know of a revision.
-type view struct {
-	of           string // its digest
-	index        *revision.Index
-	unstored     bool              // the index is worth storing, and is not stored
-	present      map[string]bool   // the users that have changed since the push
-	rules        map[string]string // the text of all that read the directory, and of some others
-	hasDirectory bool
 }
 
 // New returns an editor of a store.
@@ -136,25 +125,7 @@ func (e *Editor) read(ctx context.Context, h revision.Head) error {
 			return err
 		}
 	}
-	steps, follows := e.chain.Since(e.of)
-	if !follows {
-		e.present, e.rules, e.hasDirectory = map[string]bool{}, map[string]string{}, e.index.HasUsers
-		maps.Copy(e.rules, e.index.Rules)
-	}
-	for _, edit := range revision.NetOf(steps) {
-		switch {
-		case edit.Kind == revision.Rule && edit.Remove:
-			delete(e.rules, edit.Name)
-		case edit.Kind == revision.Rule:
-			e.rules[edit.Name] = edit.Text
-		case edit.Remove && !e.index.HasUser(edit.Name):
-			delete(e.present, edit.Name)
-		default:
-			e.present[edit.Name] = !edit.Remove
-		}
-		e.hasDirectory = e.hasDirectory || edit.Kind == revision.User
-	}
-	e.of = h.SHA256
+	e.follow(&e.chain)
 	return nil
 }
 
@@ -162,7 +133,7 @@ func (e *Editor) read(ctx context.Context, h revision.Head) error {
 func (e *Editor) readIndex(ctx context.Context, h revision.Head) error {
 	if h.Index.Size > 0 {
 		if object, err := e.store.Object(ctx, h.Index); err == nil {
-			if index, err := revision.Unpack[*revision.Index](object); err == nil && index != nil {
+			if index, err := revision.Unpack[*revision.Index](object); err == nil && index != nil && index.Open() {
 				e.index = index
 				return nil
 			}
@@ -175,13 +146,6 @@ func (e *Editor) readIndex(ctx context.Context, h revision.Head) error {
 	e.index, err = revision.NewIndex(content)
 	e.unstored = content.IsLarge()
 	return err
-}
-
-func (v *view) hasUser(name string) bool {
-	if present, changed := v.present[name]; changed {
-		return present
-	}
-	return v.index.HasUser(name)
 }
 
 // upload makes the attempt's head follow base, and stores the objects that it needs and lacks.

@@ -2,6 +2,7 @@ package revision
 
 import (
 	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/dsl"
 )
 
 // Content is what a revision puts in force.
@@ -27,6 +28,18 @@ func (c *Content) ApplyTo(eng *decide.Engine, edits ...Edit) error {
 	}
 	b.LoadUsers(users.Name, users.Data)
 	return eng.Apply(b)
+}
+
+// EachRule calls do with each rule of a file. The rule is good only until do returns.
+func EachRule(f decide.File, do func(*dsl.Rule)) error {
+	source, err := dsl.NewSource(f.Name, f.Data)
+	if err == nil {
+		_, err = source.Scan(func(r *dsl.Rule) bool {
+			do(r)
+			return true
+		})
+	}
+	return err
 }
 
 // readings are the stored names of the readings of a missing ELSE.

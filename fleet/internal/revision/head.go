@@ -30,8 +30,6 @@ const (
 	MaxNumber = 1<<53 - 1
 	// MaxBytes bounds a revision's files together, and its object.
 	MaxBytes = 512 << 20
-	// maxFileBytes bounds one of them, as the engine does.
-	maxFileBytes = 384 << 20
 	// MaxHeadBytes bounds an encoded head.
 	MaxHeadBytes = 16 << 10
 
