@@ -331,15 +331,17 @@ func TestRestoredStoreUndoesNoRevocation(t *testing.T) {
 		}
 		require.NoError(s, st.Sweep(cluster.Context(s), 0))
 	}
-	for name, meanwhile := range map[string]func(*site){
-		"a few changes": func(s *site) { changes(s, 3) },
-		"many changes":  func(s *site) { changes(s, store.Ring+100) },
-		"many pushes":   func(s *site) { pushes(s, store.Kept+2) },
-		"both":          func(s *site) { changes(s, 3); pushes(s, 1); changes(s, store.Tail+2) },
+	for name, c := range map[string]struct {
+		start     cluster.Starter
+		meanwhile func(*site)
+	}{
+		"many changes":   {cluster.Start, func(s *site) { changes(s, store.Ring+10) }},
+		"many pushes":    {cluster.Start, func(s *site) { changes(s, 3); pushes(s, store.Kept+1); changes(s, 3) }},
+		"a real process": {cluster.StartInstalled, func(s *site) { changes(s, 3) }},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			s := newSite(t, cluster.Start(t, 1, ""))
+			s := newSite(t, c.start(t, 1, ""))
 			early, late := cluster.NewProxy(t, s.cluster.Nodes[0].Addr()), cluster.NewProxy(t, s.cluster.Nodes[0].Addr())
 			absent, ahead := s.follow("absent", early.URL()), s.follow("ahead", late.URL())
 			s.apply(func(c *fleet.Change) { c.SetUser("u1", device) })
@@ -350,7 +352,7 @@ func TestRestoredStoreUndoesNoRevocation(t *testing.T) {
 			s.agree(ahead)
 			late.Cut(true)
 			s.cluster.Restore(t, backup)
-			meanwhile(s)
+			c.meanwhile(s)
 
 			ahead.Close() // Its cache alone must do.
 			ahead = s.follow("ahead", s.cluster.URL())
@@ -361,9 +363,9 @@ func TestRestoredStoreUndoesNoRevocation(t *testing.T) {
 				out, err := s.command(s.cluster.URL(), "status").Output()
 				return err != nil && bytes.Contains(out, []byte("the store has lost revisions that nodes are on; push with --above 3\n"))
 			})
-			var c fleet.Change
-			c.SetUser("u39", device)
-			_, err := s.editor.Apply(cluster.Context(t), &c)
+			var change fleet.Change
+			change.SetUser("u39", device)
+			_, err := s.editor.Apply(cluster.Context(t), &change)
 			require.ErrorIs(t, err, fleet.ErrNotEnforced)
 			require.ErrorContains(t, err, "see that no revocation is lost, and use aclfleet push --above 3")
 			out, err := s.command(s.cluster.URL(), "push", "policy.lot", "--keep-users", "--above", "2", "--wait=3m").CombinedOutput()

@@ -152,10 +152,14 @@ func gap(info *jetstream.StreamInfo) error {
 	switch c := info.Config; {
 	case c.MaxAge > 0:
 		return fmt.Errorf("silent nodes drop off the list, since stream %s has a max_age; remove it", c.Name)
-	case c.MaxBytes > 0 && int64(info.State.Bytes)+maxReportBytes > c.MaxBytes:
+	case isFull(info):
 		return fmt.Errorf("nodes may be missing from the list, since stream %s is full; forget the retired ones", c.Name)
 	}
 	return nil
+}
+
+func isFull(nodes *jetstream.StreamInfo) bool {
+	return nodes.Config.MaxBytes > 0 && int64(nodes.State.Bytes)+maxReportBytes > nodes.Config.MaxBytes
 }
 
 // now returns the server's time. NATS 2.9 leaves that out of a stream's state, so it is

@@ -68,6 +68,12 @@ func (f *fixture) numbers() (numbers []uint64) {
 	return numbers
 }
 
+func (f *fixture) nodes() []store.Node {
+	list, err := f.NodeList(f.ctx)
+	require.NoError(f, err)
+	return list.Nodes
+}
+
 // objectSubjects counts the object store's subjects: two for each whole object.
 func (f *fixture) objectSubjects() int {
 	stream, err := f.js.Stream(f.ctx, "OBJ_f")
@@ -249,6 +255,31 @@ func TestSweep(t *testing.T) {
 	f.put("$KV.f.head", `{"format":3,"revision":99}`)
 	require.NoError(t, f.Sweep(f.ctx, 0))
 	require.Equal(t, 2*(store.Kept+3), f.objectSubjects())
+}
+
+// NATS 2.9 replays the purge of one subject as that of the whole stream.
+func TestRestartAfterSweepLosesNothing(t *testing.T) {
+	f := startWith(t, cluster.StartInstalled, 3)
+	heads := []revision.Head{f.push(), f.push(), f.push()}
+	require.NoError(t, f.Sweep(f.ctx, 0))
+	require.Equal(t, 2*(len(heads)+1), f.objectSubjects())
+	for _, name := range []string{"retired", "silent"} {
+		cluster.Await(t, "a report is taken", func() bool { return f.Report(f.ctx, name, store.Report{}) == nil })
+	}
+	require.NoError(t, f.Forget(f.ctx, f.nodes()[0]))
+	f.cluster.Stop()
+	f.cluster.Restart(t)
+
+	// After a write, a leader has replayed all that came before.
+	heads = append(heads, f.push())
+	cluster.Await(t, "a report is taken", func() bool { return f.Report(f.ctx, "young", store.Report{}) == nil })
+	for _, h := range heads {
+		_, err := f.Content(f.ctx, h)
+		require.NoError(t, err)
+	}
+	nodes := f.nodes()
+	require.Len(t, nodes, 2)
+	require.Equal(t, "silent", nodes[0].Name)
 }
 
 func TestDescentStaysBounded(t *testing.T) {

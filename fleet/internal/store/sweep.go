@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/topicacl/topicacl/fleet/internal/revision"
@@ -127,22 +128,34 @@ func (s *Store) objectNumber(metaSubject string) (uint64, bool) {
 	return number, err == nil
 }
 
-// purge removes subjects in order, and leaves no markers to pile up.
+// purge removes subjects in order.
 func (s *Store) purge(ctx context.Context, stream string, subjects ...string) error {
 	for _, subject := range subjects {
 		if subject == "" {
 			continue // To the server, no subject means the whole stream.
 		}
-		_, err := call(ctx, s, func(ctx context.Context) (struct{}, error) {
-			handle, err := s.js.Stream(ctx, stream)
-			if err == nil {
-				err = handle.Purge(ctx, jetstream.WithPurgeSubject(subject))
-			}
-			return struct{}{}, err
-		})
-		if err != nil {
+		if err := errOf(call(ctx, s, func(ctx context.Context) (struct{}, error) { return struct{}{}, s.tryPurge(ctx, stream, subject) })); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// tryPurge leaves no marker to pile up, if it can. But a replica of NATS 2.9 that restarts takes the
+// purge of a subject for that of the whole stream. So there a marker replaces the subject's messages.
+func (s *Store) tryPurge(ctx context.Context, name, subject string) error {
+	stream, err := s.js.Stream(ctx, name)
+	if err != nil {
+		return err
+	}
+	// A full list of nodes has no room for one.
+	if info := stream.CachedInfo(); info.Config.Replicas <= 1 || !info.TimeStamp.IsZero() || name == s.nodesStream() && isFull(info) {
+		return stream.Purge(ctx, jetstream.WithPurgeSubject(subject))
+	}
+	header := nats.Header{"KV-Operation": {"PURGE"}, jetstream.MsgRollup: {jetstream.MsgRollupSubject}}
+	ack, err := s.js.PublishMsg(ctx, &nats.Msg{Subject: subject, Header: header})
+	if err != nil || stream.CachedInfo().Config.DenyDelete {
+		return err
+	}
+	return stream.DeleteMsg(ctx, ack.Sequence)
 }
