@@ -63,7 +63,7 @@ func TestFilesThatCannotBeRead(t *testing.T) {
 		{"PK\x03\x04\x14\x00", notText},
 		{inUTF16(expand("<B>"), false), notText},
 		{inUTF16(expand("<B>"), true), notText},
-		{"[]", `unexpected character: "["`},
+		{"[]", "must end in .lotnb"},
 		{inUTF16("\ufeff# x", false) + "\x00\xd8", notText},
 		{inUTF16("\ufeff# x", false) + "y", notText},
 		{"# x" + inUTF16(expand("<B>"), false), notText},

@@ -49,6 +49,12 @@ func NewSource(name string, data []byte) (*Source, error) {
 	case textfile.IsNotebook(name):
 		return readNotebook(s)
 	}
+	start := lexer{src: text}
+	if start.next(); start.tok != kwDefine && start.tok != tokEnd {
+		if kind := textfile.KindOf(text); kind != "" && kind != textfile.Policy {
+			return nil, s.errorList(textfile.Errorf(start.start, "the file is %s", kind))
+		}
+	}
 	return s, nil
 }
 

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"slices"
 	"strings"
 
@@ -8,12 +9,15 @@ import (
 
 	"github.com/topicacl/topicacl/cmd/aclctl/internal/imported"
 	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/dsl"
+	"github.com/topicacl/topicacl/internal/files/textfile"
 )
 
 // An importFormat is a subcommand of import.
 type importFormat struct {
 	cmd       *cobra.Command // with the help and the flags of the format
-	several   bool           // it takes more than one file
+	reads     textfile.Kind
+	several   bool // it takes more than one file
 	translate func(files []decide.File) (*imported.Report, error)
 }
 
@@ -69,7 +73,7 @@ func (f importFormat) run(cmd *cobra.Command, paths []string, asJSON bool) error
 	result, err := f.translate(files)
 	working.end()
 	if err != nil {
-		return err
+		return f.blameKind(files, err)
 	}
 	if asJSON {
 		err = f.printJSON(cmd, result)
@@ -81,6 +85,19 @@ func (f importFormat) run(cmd *cobra.Command, paths []string, asJSON bool) error
 	}
 	if err == nil && result.Differs() {
 		return errFinding
+	}
+	return err
+}
+
+// blameKind returns one error for a file of another kind, or else err.
+func (f importFormat) blameKind(files []decide.File, err error) error {
+	if faults := dsl.ErrorList(nil); errors.As(err, &faults) {
+		for _, file := range files {
+			text, _, _ := textfile.Decode(file.Data)
+			if kind := textfile.KindOf(text); kind != "" && kind != f.reads && !textfile.IsNotebook(file.Name) {
+				return &dsl.Error{Position: dsl.Position{File: file.Name, Line: 1, Column: 1}, Msg: "the file is " + string(kind)}
+			}
+		}
 	}
 	return err
 }

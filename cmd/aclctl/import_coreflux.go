@@ -6,6 +6,7 @@ import (
 	"github.com/topicacl/topicacl/cmd/aclctl/internal/coreflux"
 	"github.com/topicacl/topicacl/cmd/aclctl/internal/imported"
 	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/internal/files/textfile"
 )
 
 func corefluxFormat() importFormat {
@@ -24,7 +25,7 @@ as a rule that Coreflux would refuse or that needs that broker's state.`,
 	}
 	var opts coreflux.Options
 	cmd.Flags().BoolVar(&opts.Before214, "before-2.14", false, "the broker was older: a missing ELSE falls through, and no priority or scope is reserved")
-	return importFormat{cmd: cmd, several: true, translate: func(files []decide.File) (*imported.Report, error) {
+	return importFormat{cmd: cmd, reads: textfile.Policy, several: true, translate: func(files []decide.File) (*imported.Report, error) {
 		return coreflux.Import(files, opts)
 	}}
 }

@@ -6,6 +6,7 @@ import (
 	"github.com/topicacl/topicacl/cmd/aclctl/internal/emqxacl"
 	"github.com/topicacl/topicacl/cmd/aclctl/internal/imported"
 	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/internal/files/textfile"
 )
 
 func emqxFormat() importFormat {
@@ -34,7 +35,7 @@ the profile or --no-match; and 2 if the file has errors.`,
 	for name, choices := range map[string][]string{"no-match": {"allow", "deny"}, "security-profile": {"legacy", "hardened"}} {
 		cobra.CheckErr(cmd.RegisterFlagCompletionFunc(name, cobra.FixedCompletions(choices, cobra.ShellCompDirectiveNoFileComp)))
 	}
-	return importFormat{cmd: cmd, translate: func(files []decide.File) (*imported.Report, error) {
+	return importFormat{cmd: cmd, reads: textfile.EMQXACL, translate: func(files []decide.File) (*imported.Report, error) {
 		settings := emqxacl.Settings{AllowUnmatched: *noMatch == "allow", Profile: emqxacl.Profile(*profile), NoMatchUnknown: !cmd.Flags().Changed("no-match")}
 		if *noMatch != "allow" && *noMatch != "deny" {
 			return nil, usageError(cmd, "--no-match: want allow or deny, not %q", *noMatch)

@@ -6,6 +6,7 @@ import (
 	"github.com/topicacl/topicacl/cmd/aclctl/internal/imported"
 	"github.com/topicacl/topicacl/cmd/aclctl/internal/mosquittoacl"
 	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/internal/files/textfile"
 )
 
 func mosquittoFormat() importFormat {
@@ -24,7 +25,7 @@ and none is given, and 2 if the file has errors.`,
 		Example: "  aclctl import mosquitto /etc/mosquitto/acl > policy.lot",
 	}
 	version := cmd.Flags().String("mosquitto-version", "", "the `version` that ran the file, such as 2.0 or 2.1.2")
-	return importFormat{cmd: cmd, translate: func(files []decide.File) (*imported.Report, error) {
+	return importFormat{cmd: cmd, reads: textfile.MosquittoACL, translate: func(files []decide.File) (*imported.Report, error) {
 		v, err := mosquittoacl.ParseVersion(*version)
 		if err != nil && cmd.Flags().Changed("mosquitto-version") {
 			return nil, usageError(cmd, "--mosquitto-version: %v", err)
