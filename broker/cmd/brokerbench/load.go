@@ -72,6 +72,14 @@ func (l *load) prepare(w workload, guarded bool, round time.Duration) error {
 	return err
 }
 
+// lap has each device send all of its ring.
+func (l *load) lap() (err error) {
+	for i := 0; err == nil && i < ringMessages/l.batch; i++ {
+		_, err = l.run(0)
+	}
+	return err
+}
+
 func (l *load) run(length time.Duration) (sample, error) {
 	return l.broker.drive(len(l.pairs), length, func(i int, end time.Time) (delivered int, err error) {
 		p := l.pairs[i]

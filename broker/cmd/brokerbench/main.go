@@ -125,7 +125,10 @@ func (p *plan) measure(ctx context.Context, dir, broker, plugin string, w worklo
 		defer process.stop()
 		l := &load{broker: process}
 		defer l.close()
-		if err := l.prepare(w, acl != noACL, p.round); err != nil {
+		if err = l.prepare(w, acl != noACL, p.round); err == nil && acl == oursRecording {
+			err = l.lap() // From then on the traffic repeats.
+		}
+		if err != nil {
 			return fmt.Errorf("%s: %w", acl, err)
 		}
 		contenders = append(contenders, contender{acl, l.run})
