@@ -68,6 +68,19 @@ func (t *Table) Mentions(f Formula) (parts Parts) {
 	return parts
 }
 
+// Tests appends the tests in f that look at some parts of the client.
+func (t *Table) Tests(tests []Formula, f Formula, parts Parts) []Formula {
+	n := &t.nodes[f.node()]
+	if n.kind == conjunction {
+		for _, arg := range n.args {
+			tests = t.Tests(tests, arg, parts)
+		}
+	} else if t.Mentions(f)&parts != 0 {
+		tests = append(tests, f&^1)
+	}
+	return tests
+}
+
 // Bind returns f without the tests that c settles. A test of a level against the client's
 // own names stays as it is, so clients that differ only in those get the same formula.
 func (t *Table) Bind(f Formula, c *Client) Formula { return binder{t, c, false, nil}.bind(f) }

@@ -54,13 +54,14 @@ func (c *Client) Keys() (keys []Key) {
 
 // Keys returns keys of some parts, such that f holds only for a client with one of them. It
 // returns none if f's form does not show that. Unless c is nil, f is about that client.
-func (t *Table) Keys(f Formula, parts Parts, c *Client) []Key {
+// It is about the topics that are in all of some filters.
+func (t *Table) Keys(f Formula, parts Parts, c *Client, filters ...string) []Key {
 	n := &t.nodes[f.node()]
 	if n.kind != conjunction {
 		if f.negated() {
 			return nil
 		}
-		if key, part := t.keyOf(n, c); part&parts != 0 && len(key) > 1 {
+		if key, part := t.keyOf(n, c, filters); part&parts != 0 && len(key) > 1 {
 			return []Key{key}
 		}
 		return nil
@@ -68,7 +69,7 @@ func (t *Table) Keys(f Formula, parts Parts, c *Client) []Key {
 	// A disjunction needs all of its operands, and a conjunction one. The later is likely the rarer.
 	var keys []Key
 	for _, arg := range slices.Backward(n.args) {
-		more := t.Keys(f.operand(arg), parts, c)
+		more := t.Keys(f.operand(arg), parts, c, filters...)
 		if (more == nil) == f.negated() {
 			return more
 		}
@@ -77,8 +78,10 @@ func (t *Table) Keys(f Formula, parts Parts, c *Client) []Key {
 	return keys
 }
 
-func (t *Table) keyOf(n *node, c *Client) (Key, Parts) {
+func (t *Table) keyOf(n *node, c *Client, filters []string) (Key, Parts) {
 	switch {
+	case (n.kind == fills || n.kind == inGroupAt) && n.slot.isLevel():
+		return t.keyAt(n, filters)
 	case n.kind == hasTag:
 		return wholeKey("t", n.text), Traits
 	case n.kind == inGroup:
@@ -108,6 +111,29 @@ func (t *Table) keyOf(n *node, c *Client) (Key, Parts) {
 			key = append(key, 0)
 		}
 		return Key(key), partOf(n.slot)
+	}
+	return "", 0
+}
+
+// keyAt returns the key of the group or the name that a test compares with a level, if a filter
+// spells that out.
+func (t *Table) keyAt(test *node, filters []string) (Key, Parts) {
+	for _, filter := range filters {
+		levels, _ := splitFilter(filter)
+		at := int(test.slot - firstLevel)
+		if filter == "" || at >= len(levels) || levels[at] == "+" {
+			continue
+		}
+		if test.kind == inGroupAt {
+			return wholeKey("g", levels[at]), Traits
+		}
+		template := t.templates[test.text]
+		i := slices.IndexFunc(template, symbol.isVariable)
+		before, _ := template[:i].text()
+		if after, whole := template[i+1:].text(); whole {
+			name := strings.TrimSuffix(strings.TrimPrefix(levels[at], before), after)
+			return t.keyOf(&node{atom: atom{equals, template[i].slot(), name}}, nil, nil)
+		}
 	}
 	return "", 0
 }

@@ -50,8 +50,8 @@ func eachWorld(t *testing.T, check func(w *world)) {
 				defer index.ForceClientIndexes(0)()
 			}
 			if seed%2 == 0 { // likewise
-				defer func(usual int) { crowd = usual }(crowd)
-				crowd = int(seed % 4)
+				defer func(usual int) { longList = usual }(longList)
+				longList = int(seed % 4)
 			}
 			w := &world{T: t, Case: analysistest.NewCase(seed), users: map[string]usersfile.User{}}
 			text := analysistest.Text(w.Rules)

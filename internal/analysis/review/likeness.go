@@ -22,6 +22,7 @@ type likeness struct {
 	endings    []string        // that it puts after a user name, with a NUL unless more may follow
 	attributes []string        // the keys of those that it compares with levels
 	groups     bool            // it does so with groups
+	positions  []int           // of the levels that it tests, from 0; no other level needs to be swapped
 	spelt      keyIndex[[]int] // the slots in which a level or an id is spelt out
 }
 
@@ -39,6 +40,9 @@ func (l *likeness) read(c *dsl.Cond) (m mark, spelt logic.Key) {
 	}
 	if c.Op == dsl.OpAddress || slices.Contains(names, dsl.Part{Who: dsl.ClientID}) {
 		m = byConnection
+	}
+	if at := int(c.Level) - 1; at >= 0 && !slices.Contains(l.positions, at) {
+		l.positions = append(l.positions, at)
 	}
 	switch bare := len(c.Parts) == 1; {
 	case c.Op == dsl.OpInGroupAt:
@@ -69,6 +73,9 @@ func (l *likeness) read(c *dsl.Cond) (m mark, spelt logic.Key) {
 // findMarks takes the slots that each outcome reaches, by its rank.
 func (s *sheet) findMarks(reached [][]int) {
 	for _, o := range s.all {
+		if reached[o.rank] == nil {
+			continue
+		}
 		var marks mark
 		for c := range o.Rule.Tests() {
 			m, spelt := s.read(c)
@@ -79,8 +86,12 @@ func (s *sheet) findMarks(reached [][]int) {
 		for _, slot := range reached[o.rank] {
 			s.marks[slot] |= marks
 		}
-		for _, level := range strings.Split(patternOf(o.Rule), "/") {
-			s.spelt.add(reached[o.rank], whole(level))
+	}
+	for _, o := range s.all {
+		for i, level := range strings.Split(patternOf(o.Rule), "/") {
+			if reached[o.rank] != nil && slices.Contains(s.positions, i) {
+				s.spelt.add(reached[o.rank], whole(level))
+			}
 		}
 	}
 	for slot, q := range s.questions {
@@ -109,16 +120,74 @@ func (s *sheet) findMarks(reached [][]int) {
 	s.attributes = slices.Compact(slices.Sorted(slices.Values(s.attributes)))
 }
 
+// textsOf returns the user name, and then the other texts that the rules compare with levels.
+func (l *likeness) textsOf(p *person) []string {
+	texts := []string{p.User}
+	for _, key := range l.attributes {
+		texts = append(texts, p.Attributes[key])
+	}
+	if l.groups {
+		texts = append(texts, p.Groups...)
+	}
+	return texts
+}
+
+// swap returns what a level or an id becomes when one user's texts give way to another's.
+func (l *likeness) swap(text string, from, to []string) (_ string, swapped bool) {
+	if i := slices.Index(from, text); i >= 0 && text != "" {
+		return to[i], true
+	}
+	rest, ok := strings.CutPrefix(text, from[0])
+	if ok && from[0] != "" && slices.ContainsFunc(l.endings, func(ending string) bool { return strings.HasPrefix(rest+"\x00", ending) }) {
+		return to[0] + rest, true
+	}
+	return text, false
+}
+
+// A testIndex has tests of the user name and the traits, and finds those that a user does not fail.
+type testIndex struct {
+	filed   map[logic.Formula]bool
+	general []logic.Formula
+	special keyIndex[logic.Formula]
+}
+
+// fileTests adds the tests of a condition, and returns them.
+func (r *Review) fileTests(x *testIndex, cond logic.Formula) []logic.Formula {
+	if x.filed == nil {
+		x.filed = map[logic.Formula]bool{}
+	}
+	tests := r.table.Tests(nil, cond, ownNames)
+	for _, test := range tests {
+		if x.filed[test] {
+			continue
+		}
+		x.filed[test] = true
+		if keys := r.table.Keys(test, ownNames, nil); keys != nil {
+			x.special.add(test, keys...)
+		} else {
+			x.general = append(x.general, test)
+		}
+	}
+	return tests
+}
+
+// passed returns the tests that c does not fail, each with what is left of it.
+func (r *Review) passed(x *testIndex, c *logic.Client) map[logic.Formula]logic.Formula {
+	left := map[logic.Formula]logic.Formula{}
+	for _, test := range append(x.special.related(c.Keys()), x.general...) {
+		r.Work -= 2
+		if f := r.table.Bind(test, c); f != logic.False {
+			left[test] = f
+		}
+	}
+	return left
+}
+
 // likenessOf returns how a person's texts are equal among themselves, and the slots with some
 // marks that spell out one of them. If it is odd, no other person can stand for it in such slots.
 func (s *sheet) likenessOf(p *person, wanted mark) (pattern string, spelt []int, odd bool) {
-	texts := []string{p.User}
-	for _, key := range s.attributes {
-		texts = append(texts, p.Attributes[key])
-	}
-	if s.groups {
-		texts = append(texts, p.Groups...)
-	}
+	texts := s.textsOf(p)
+	odd = s.Fixed&logic.ID != 0 && strings.HasPrefix(p.ClientID, p.User)
 	var keys []logic.Key
 	for _, ending := range s.endings {
 		keys = append(keys, logic.Key("="+p.User+ending))

@@ -273,7 +273,7 @@ func TestConnectRulesLimitTheChoice(t *testing.T) {
 
 // Users who differ only in their names are worked out once, unless some rule tells them apart.
 func TestLikeUsers(t *testing.T) {
-	defer func(usual int) { crowd = usual }(crowd)
+	defer func(usual int) { longList = usual }(longList)
 	tests := []string{
 		`USER IS TOPIC POSITION 2`, `CLIENTID IS TOPIC POSITION 2`, `TOPIC POSITION 2 IS USER + "1"`, `TOPIC POSITION 2 IS "a" + CLIENTID`,
 		`ATTRIBUTE k IS TOPIC POSITION 2`, `USER IN GROUP TOPIC POSITION 1`, `CLIENTID IS "a1"`, `CLIENTID STARTS WITH "b"`, `CLIENTID IS USER`,
@@ -282,7 +282,7 @@ func TestLikeUsers(t *testing.T) {
 	words := []string{"a", "a1", "a11", "b", "b1", "c", "d", "e", "f", "t", "$a", "a/b"}
 	for seed := range uint64(4 * *seeds) {
 		g := analysistest.NewCase(seed).Gen
-		crowd = gen.Pick(g, 0, 2, 48)
+		longList = gen.Pick(g, 0, 2, 48)
 		text := gen.Pick(g, "", "DEFINE RULE In WITH PRIORITY 1 FOR Connect IF "+gen.Pick(g, tests[8:10]...)+gen.Pick(g, "", " OR USER HAS T", ` AND CLIENTID IS NOT "d"`)+" THEN ALLOW\n")
 		for i := range 4 {
 			text += fmt.Sprintf("DEFINE RULE R%d WITH PRIORITY %d FOR Publish TO TOPIC %q IF %s%s THEN %s\n", i, gen.Pick(g, 1, 2, 3),
@@ -299,7 +299,7 @@ func TestLikeUsers(t *testing.T) {
 		}
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			w.T = t
-			t.Log(text, w.users, crowd)
+			t.Log(text, w.users, longList)
 			r := w.review()
 			m := r.matrix()
 			for _, group := range m.Groups[3:] {

@@ -3,6 +3,7 @@ package review
 // How much of a filter one person reaches.
 
 import (
+	"iter"
 	"slices"
 	"strings"
 
@@ -183,7 +184,7 @@ func (r *Review) example(q *question, c *connection, allowed bool) (string, *ana
 	return "", nil, logic.Opaque
 }
 
-// likely is example for a crowd of rules, where it tries only the first few ALLOWs, or for a
+// likely is example for a long list of rules, where it tries only the first few ALLOWs, or for a
 // denial a topic that no rule mentions.
 func (r *Review) likely(q *question, c *connection, allowed bool) (name string, _ *analysis.Rule, ok bool) {
 	if !q.granting.indexed() || !hasWildcard(q.Topic) {
@@ -231,15 +232,28 @@ func (p *person) way(q *question, o *outcome, premises ...logic.Formula) (*find,
 	return p.confirmed(q, id, w, answer)
 }
 
-// firstWay is search for any topic of q that suits a premise. It tries a crowd of rules one by
-// one, as the first will usually do.
-func (p *person) firstWay(q *question, premise logic.Formula) (f *find, answer logic.Answer) {
+// gains yields the ALLOWs of q that may give p what its usual connection does not get, as in [Review.live].
+func (p *person) gains(q *question) iter.Seq2[*outcome, bool] {
+	h := p.holding()
+	if p.entry == logic.Found && (q.granting.denying|q.refusing.mentions)&p.Open == 0 {
+		h.reading = p.Open
+	}
+	return p.live(q.granting, dsl.Allow, h)
+}
+
+// gain is way for a topic that p's usual connection does not get.
+func (p *person) gain(q *question, o *outcome) (*find, logic.Answer) {
+	return p.way(q, o, p.beyondUsual(p.near(q, o)))
+}
+
+// firstGain is gain by any rule. It tries a long list of them one by one, as the first will usually do.
+func (p *person) firstGain(q *question) (f *find, answer logic.Answer) {
 	if !q.granting.indexed() || q.Op == dsl.Connect.String() {
-		return p.search(q, p.allows(q, &p.Client), premise)
+		return p.search(q, p.allows(q, &p.Client), p.beyondUsual(q))
 	}
 	answer = logic.None
-	for o := range p.live(q.granting, dsl.Allow, p.holding()) {
-		if f, next := p.way(q, o, premise); f != nil || p.Work < 0 {
+	for o := range p.gains(q) {
+		if f, next := p.gain(q, o); f != nil || p.Work < 0 {
 			return f, next
 		} else if isDoubt(next) {
 			answer = next
@@ -284,7 +298,7 @@ func (p *person) reach(q *question, varies bool) (r reach) {
 			return r
 		}
 	}
-	other, answer := p.firstWay(q, p.beyondUsual(q))
+	other, answer := p.firstGain(q)
 	if isDoubt(answer) {
 		r.doubt = answer
 	}
@@ -314,7 +328,7 @@ func (r *Review) shareOf(q *question, f *find) Share {
 // mayCover reports whether some ALLOW that p may get has all the topics of q.
 func (p *person) mayCover(q *question) bool {
 	if q.covering == nil {
-		q.covering = p.newList(slices.DeleteFunc(slices.Clone(q.granting.all), func(o *outcome) bool {
+		q.covering = p.newList(q.Topic, slices.DeleteFunc(slices.Clone(q.granting.all), func(o *outcome) bool {
 			return !o.allows() || !covers(patternOf(o.Rule), q.Topic)
 		}))
 	}

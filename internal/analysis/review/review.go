@@ -55,7 +55,6 @@ type Review struct {
 	outcomes map[*analysis.Rule][]*outcome
 	all      []*outcome // strongest first
 	connects *outcomeList
-	byKey    keyIndex[*outcome]
 	lists    map[listKey]*outcomeList // the indexed ones
 	byID     bool                     // some rule outside Connect looks at the client id
 	named    map[string]bool          // users that a rule names, and the file does not list
@@ -70,8 +69,6 @@ type outcome struct {
 	topics, cond logic.Formula
 	rank         int         // in Review.all
 	mentions     logic.Parts // that cond looks at
-	keys         []logic.Key // of which a client needs one, if any
-	parts        logic.Parts // that the keys are of
 }
 
 func (o *outcome) allows() bool { return o.Verdict == dsl.Allow }
@@ -100,7 +97,6 @@ func New(p *analysis.Policy, opts Options) *Review {
 	slices.SortFunc(r.all, func(a, b *outcome) int { return analysis.Compare(a.Outcome, b.Outcome) })
 	for i, o := range r.all {
 		o.rank, o.mentions = i, t.Mentions(o.cond)
-		r.file(o)
 		r.byID = r.byID || o.Rule.Scope != dsl.Connect && o.mentions&logic.ID != 0
 	}
 	r.connects = r.candidates(dsl.Connect, "")

@@ -32,8 +32,10 @@ type sheet struct {
 	connects  int         // the slot of that
 	indexes   map[Cell]uint32
 
-	general []*concern // that may differ from the base for any user
-	special keyIndex[*concern]
+	special   keyIndex[*concern]           // that differ from the base only for users with certain keys
+	byTest    map[logic.Formula][]*concern // the others, by each of their tests
+	tests     testIndex                    // of those
+	baseTests map[logic.Formula]logic.Formula
 	likeness
 
 	base         []uint32
@@ -95,6 +97,7 @@ func (r *Review) newSheet(m *Matrix) *sheet {
 
 func (s *sheet) findConcerns(reached [][]int, base *logic.Client) {
 	byCond := map[logic.Formula]*concern{}
+	s.byTest = map[logic.Formula][]*concern{}
 	for _, o := range s.all {
 		if o.mentions&ownNames == 0 || reached[o.rank] == nil {
 			continue
@@ -111,11 +114,14 @@ func (s *sheet) findConcerns(reached [][]int, base *logic.Client) {
 			if keys != nil && c.base == otherwise {
 				s.special.add(c, keys...)
 			} else {
-				s.general = append(s.general, c)
+				for _, test := range s.fileTests(&s.tests, c.cond) {
+					s.byTest[test] = append(s.byTest[test], c)
+				}
 			}
 		}
 		c.slots, c.admits = append(c.slots, reached[o.rank]...), c.admits && o.Rule.Scope == dsl.Connect
 	}
+	s.baseTests = s.passed(&s.tests, base)
 }
 
 // A profile says how a user's column may differ from the base.
@@ -135,24 +141,32 @@ func (s *sheet) profileOf(p *person) (f profile) {
 	if p.entry != logic.Found {
 		return profile{family: string(rune(p.entry)), own: []int{s.connects}}
 	}
-	concerns := s.special.related(p.Keys())
+	concerns, tests := s.special.related(p.Keys()), s.passed(&s.tests, &p.Client)
+	for test := range s.baseTests {
+		if _, passed := tests[test]; !passed {
+			tests[test] = logic.False
+		}
+	}
+	for test, left := range tests {
+		if base, passed := s.baseTests[test]; !passed || left != base {
+			concerns = append(concerns, s.byTest[test]...)
+		}
+	}
+	s.Work -= 4 * len(concerns)
 	slices.SortFunc(concerns, func(a, b *concern) int { return cmp.Compare(a.cond, b.cond) })
 	var differing, open []uint32
-	for _, list := range [][]*concern{s.general, slices.Compact(concerns)} {
-		s.Work -= 2 * len(list)
-		for _, c := range list {
-			cond := s.table.Bind(c.cond, &p.Client)
-			if cond == c.base {
-				continue
-			}
-			if cond != logic.True && cond != logic.False && !c.admits {
-				open = append(open, uint32(cond))
-			}
-			if len(c.slots) > crowd {
-				f.broad, differing = append(f.broad, c), append(differing, uint32(c.cond), uint32(cond))
-			} else {
-				f.own = append(f.own, c.slots...)
-			}
+	for _, c := range slices.Compact(concerns) {
+		cond := s.table.Bind(c.cond, &p.Client)
+		if cond == c.base {
+			continue
+		}
+		if cond != logic.True && cond != logic.False && !c.admits {
+			open = append(open, uint32(cond))
+		}
+		if len(c.slots) > longList {
+			f.broad, differing = append(f.broad, c), append(differing, uint32(c.cond), uint32(cond))
+		} else {
+			f.own = append(f.own, c.slots...)
 		}
 	}
 	slices.Sort(open)
@@ -166,7 +180,7 @@ func (s *sheet) profileOf(p *person) (f profile) {
 	}
 	switch {
 	case p.admitted == logic.True:
-	case len(s.marked[1]) <= crowd:
+	case len(s.marked[1]) <= longList:
 		f.own = append(f.own, s.marked[1]...)
 	default:
 		f.changed |= byConnection

@@ -60,14 +60,14 @@ func (r *Review) Who(req request.Request) (Holders, error) {
 		return Holders{}, err
 	}
 	w := who{Review: r, q: r.question(req), shown: map[*analysis.Rule]bool{}}
-	names := r.Names()
+	names, alike := r.Names(), w.newClasses()
 	for i, name := range names {
 		r.tell(i, len(names))
 		if r.Work < 0 {
 			w.Doubts = append(w.Doubts, Doubt{Kind: r.KindOf(name), User: name, Why: logic.OutOfWork})
 			continue
 		}
-		w.user(r.user(name))
+		alike.add(r.user(name))
 	}
 	unlisted := r.unlisted()
 	before := len(w.Holders.Holders) + len(w.Doubts)
@@ -121,7 +121,7 @@ func (w *who) user(p *person) {
 	}
 }
 
-// maxWays bounds the lines of one user, unless its own name or traits are what the rules ask for.
+// maxWays bounds the lines of one user, unless its own name or traits single the rules out.
 // Or else a rule for each of 10,000 client ids would be shown for each of 10,000 users.
 const maxWays = 8
 
@@ -131,17 +131,17 @@ func (w *who) addWays(p *person, shown *analysis.Rule) (doubt logic.Answer) {
 	if w.q.Op == dsl.Connect.String() {
 		return 0
 	}
-	beyond, ways := p.beyondUsual(w.q), 1
-	for o := range w.live(w.q.granting, dsl.Allow, p.holding()) {
+	ways := 1
+	for o, few := range p.gains(w.q) {
 		if o.Rule == shown {
 			continue
 		}
-		f, answer := p.way(w.q, o, beyond)
+		f, answer := p.gain(w.q, o)
 		switch {
 		case f == nil && isDoubt(answer):
 			doubt = answer
 		case f == nil:
-		case o.parts&ownNames == 0 && ways >= maxWays && w.q.granting.indexed():
+		case !few && ways >= maxWays:
 			w.cut = true
 			return doubt
 		default:
@@ -180,10 +180,14 @@ func (w *who) explainStop(p, free *person) {
 			return
 		}
 	}
-	stop := Stop{Kind: p.kind, Example: w.q.about(id, witness.Topic), Needs: w.needs(id), Scope: dsl.Connect}
+	w.addStop(p.kind, id, witness.Topic)
+}
+
+func (w *who) addStop(kind Kind, id decide.Identity, name string) {
+	stop := Stop{Kind: kind, Example: w.q.about(id, name), Needs: w.needs(id), Scope: dsl.Connect}
 	d := w.connect(id)
 	if d.Allowed() {
-		stop.Scope, d = analysis.Review(w.q.Request), w.judge(w.q, id, witness.Topic)
+		stop.Scope, d = analysis.Review(w.q.Request), w.judge(w.q, id, name)
 	}
 	stop.Rule = w.policy.Rule(d.Rule())
 	w.Stops = append(w.Stops, stop)
@@ -214,9 +218,8 @@ func (w *who) strangers(p *person) {
 			anyone = w.Holders.Holders[len(w.Holders.Holders)-1].Allow
 		}
 	}
-	beyond := p.beyondUsual(w.q)
 	w.eachGrant(p, func(o *outcome) (*find, logic.Answer) {
-		f, answer := p.way(w.q, o, beyond)
+		f, answer := p.gain(w.q, o)
 		if f != nil && f.rule == anyone && f.ClientID == p.usual.ClientID && f.Address == p.usual.Address &&
 			w.shareOf(w.q, f).Coverage != decide.CoverageFull {
 			return nil, logic.None // the same again, for another name
