@@ -52,7 +52,7 @@ func (p *progress) show(out io.Writer, title string, patience time.Duration) {
 	}
 }
 
-// tell says how many of the users or rules are done.
+// tell says how many of the users, rules or cells are done.
 func (p *progress) tell(done, all int) {
 	p.done.Store(int64(done))
 	p.all.Store(int64(all))

@@ -99,7 +99,7 @@ type stop struct {
 }
 
 func newWhoReport(req request.Request, found review.Holders, hasFile bool) whoReport {
-	out := whoReport{req, resultOf(len(found.Holders) > 0, found.Doubts), []holder{}, []stop{}, newReviewDoubts(found.Doubts), found.Notes, hasFile}
+	out := whoReport{req, resultOf(len(found.Holders) > 0, found.Doubts), make([]holder, 0, len(found.Holders)), []stop{}, newReviewDoubts(found.Doubts), found.Notes, hasFile}
 	for _, h := range found.Holders {
 		c := holder{h.Kind, h.Example.User, h.Coverage.String(), optionalRef(h.Allow), h.Needs, h.Example, nil}
 		if h.Denied != "" {
@@ -126,11 +126,10 @@ func (r whoReport) print(w io.Writer) {
 		{review.Unlisted, "Other users, by example", false},
 		{review.Supplied, "Clients to which a broker gives tags, groups or attributes, by example", true},
 	} {
-		holders := slices.DeleteFunc(slices.Clone(r.Clients), func(h holder) bool { return h.Kind != section.kind })
 		switch doubted := slices.ContainsFunc(r.Undecided, func(d reviewDoubt) bool { return d.Kind == section.kind }); {
-		case len(holders) > 0:
+		case slices.ContainsFunc(r.Clients, func(h holder) bool { return h.Kind == section.kind }):
 			fmt.Fprintf(w, "\n%s:\n", section.title)
-			printHolders(w, holders)
+			printHolders(w, r.Clients, section.kind)
 		case doubted:
 			fmt.Fprintf(w, "\n%s: cannot tell\n", strings.TrimSuffix(section.title, ", by example"))
 		case !section.optional:
@@ -141,9 +140,12 @@ func (r whoReport) print(w io.Writer) {
 	printReviewEnd(w, r.Undecided, r.Notes)
 }
 
-func printHolders(w io.Writer, holders []holder) {
+func printHolders(w io.Writer, holders []holder, kind review.Kind) {
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	for _, h := range holders {
+		if h.Kind != kind {
+			continue
+		}
 		why := "no Connect rule"
 		if h.Rule != nil {
 			why = h.Rule.describe()

@@ -68,14 +68,14 @@ func (t *Table) Mentions(f Formula) (parts Parts) {
 	return parts
 }
 
-// Tests appends the tests in f that look at some parts of the client.
-func (t *Table) Tests(tests []Formula, f Formula, parts Parts) []Formula {
+// Tests appends the tests in f that [Table.Bind] may settle for one user with a name, and not for another.
+func (t *Table) Tests(tests []Formula, f Formula) []Formula {
 	n := &t.nodes[f.node()]
 	if n.kind == conjunction {
 		for _, arg := range n.args {
-			tests = t.Tests(tests, arg, parts)
+			tests = t.Tests(tests, arg)
 		}
-	} else if t.Mentions(f)&parts != 0 {
+	} else if parts := t.Mentions(f); parts&Traits != 0 || parts&Name != 0 && !n.slot.isLevel() {
 		tests = append(tests, f&^1)
 	}
 	return tests

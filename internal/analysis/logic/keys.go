@@ -132,6 +132,9 @@ func (t *Table) keyAt(test *node, filters []string) (Key, Parts) {
 		before, _ := template[:i].text()
 		if after, whole := template[i+1:].text(); whole {
 			name := strings.TrimSuffix(strings.TrimPrefix(levels[at], before), after)
+			if before+name+after != levels[at] {
+				return wholeKey("!", ""), Name // which no client has
+			}
 			return t.keyOf(&node{atom: atom{equals, template[i].slot(), name}}, nil, nil)
 		}
 	}

@@ -76,8 +76,7 @@ func (r *Review) Access(name string) Access {
 	}}
 	a.note(nil, p.entry)
 	more := p.supplied()
-	for i, rule := range r.policy.Rules {
-		r.tell(i, len(r.policy.Rules))
+	for _, rule := range paced(r, r.policy.Rules) {
 		for _, o := range r.outcomes[rule] {
 			switch refusing := analysis.Refuses(rule.Scope); {
 			case rule.Scope == dsl.Connect || o.allows() == refusing:
@@ -142,7 +141,7 @@ func (a *access) addGrants(o *outcome, more *person) {
 
 func (a *access) addGrant(o *outcome, when Needing, e Extent, c *logic.Client) {
 	g := Grant{Extent: e, When: when, Needs: a.needs(c.Identity)}
-	for _, rival := range a.rivals(o, c) {
+	for _, rival := range a.rivals(o, c, false) {
 		if rival.allows() {
 			continue
 		}

@@ -61,7 +61,9 @@ func (c classes) keyOf(p *person) (key string, texts []string) {
 			return "", nil
 		}
 		key, texts = pattern, c.textsOf(p)
-		id, _ = c.swap(id, texts, slices.Repeat([]string{"\x00"}, len(texts)))
+		if c.joinsID {
+			id, _ = c.swap(id, texts, slices.Repeat([]string{"\x00"}, len(texts)))
+		}
 	}
 	return fmt.Sprint(key, c.passed(&c.tests, &p.Client), p.entry, p.usual.Address, " ", id), texts
 }
@@ -108,7 +110,9 @@ func (c classes) repeat(first answered, p *person, texts []string) bool {
 	}
 	example := func(req request.Request) (decide.Identity, string) {
 		id := p.Identity
-		id.ClientID, id.Address = swap(req.ClientID), req.Identity().Address
+		if id.ClientID, id.Address = req.ClientID, req.Identity().Address; c.joinsID {
+			id.ClientID = swap(id.ClientID)
+		}
 		return id, swapLevels(req.Topic)
 	}
 	for _, h := range first.Holders.Holders {

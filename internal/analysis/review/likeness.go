@@ -2,12 +2,13 @@ package review
 
 // When one user's names do as well as another's.
 //
-// Take rules that compare a level with a whole name, attribute or group, and a level or the id
-// with the user name and some text after it. Then to swap one user's texts for another's, in the
+// Take rules that compare a level with the id, a group, or a value made of other names, and a
+// level or the id with the user name and some text after it. Then to swap one user's texts for another's, in the
 // id and in the topic, changes no verdict. That needs the texts of both to be valid levels, to be
 // equal among themselves in the same way, and to be none that the rules or the row spell out.
 
 import (
+	"cmp"
 	"slices"
 	"strconv"
 	"strings"
@@ -19,12 +20,15 @@ import (
 
 // likeness is what the policy does with a client's texts.
 type likeness struct {
-	endings    []string        // that it puts after a user name, with a NUL unless more may follow
-	attributes []string        // the keys of those that it compares with levels
-	groups     bool            // it does so with groups
-	positions  []int           // of the levels that it tests, from 0; no other level needs to be swapped
-	spelt      keyIndex[[]int] // the slots in which a level or an id is spelt out
+	endings   []string        // that it puts after a user name, with a NUL unless more may follow
+	values    []Level         // made of names other than the id, that it compares with levels
+	groups    bool            // it does so with groups
+	joinsID   bool            // it compares the id with a level or a name; or else the id is never swapped
+	positions []int           // of the levels that it tests, from 0; no other level needs to be swapped
+	spelt     keyIndex[[]int] // the slots in which a level or an id is spelt out
 }
+
+const maxValues = 64
 
 func whole(text string) logic.Key { return logic.Key("=" + text + "\x00") }
 
@@ -48,7 +52,7 @@ func (l *likeness) read(c *dsl.Cond) (m mark, spelt logic.Key) {
 	case c.Op == dsl.OpInGroupAt:
 		l.groups = true
 		return personal, ""
-	case c.Op == dsl.OpAddress, c.Op != dsl.OpPosition && m == 0: // which Bind settles
+	case c.Op == dsl.OpAddress, c.Op != dsl.OpPosition && (m == 0 || !l.joinsID): // which no swap changes
 		return m, ""
 	case c.Op == dsl.OpRegex:
 		return m | irregular, ""
@@ -56,13 +60,18 @@ func (l *likeness) read(c *dsl.Cond) (m mark, spelt logic.Key) {
 		return m, logic.Key("=" + text + end)
 	case c.Op == dsl.OpPosition && bare && m != 0:
 		return m, ""
-	case c.Op == dsl.OpPosition && bare && names[0].Who == dsl.Attribute:
-		l.attributes = append(l.attributes, names[0].Key)
-		return personal, ""
 	case c.Parts[0].Who == dsl.User && (c.Op == dsl.OpPosition && len(names) == 1 || c.Who == dsl.ClientID && len(names) == 2),
 		c.Op == dsl.OpEquals && bare && c.Who == dsl.User:
 		l.endings = append(l.endings, text+end)
 		return m | personal, ""
+	case c.Op == dsl.OpPosition && m == 0:
+		if slices.ContainsFunc(l.values, func(v Level) bool { return slices.Equal(v.test.Parts, c.Parts) }) {
+			return personal, ""
+		}
+		if len(l.values) < maxValues {
+			l.values = append(l.values, levelOf(c))
+			return personal, ""
+		}
 	}
 	if slices.ContainsFunc(names, func(name dsl.Part) bool { return name.Who != dsl.ClientID }) {
 		m |= personal
@@ -72,6 +81,12 @@ func (l *likeness) read(c *dsl.Cond) (m mark, spelt logic.Key) {
 
 // findMarks takes the slots that each outcome reaches, by its rank.
 func (s *sheet) findMarks(reached [][]int) {
+	for _, o := range s.all {
+		for c := range o.Rule.Tests() {
+			names := c.Names()
+			s.joinsID = s.joinsID || reached[o.rank] != nil && slices.Contains(names, dsl.Part{Who: dsl.ClientID}) && (c.Op == dsl.OpPosition || len(names) > 1)
+		}
+	}
 	for _, o := range s.all {
 		if reached[o.rank] == nil {
 			continue
@@ -117,14 +132,13 @@ func (s *sheet) findMarks(reached [][]int) {
 	if len(s.endings) > fewRules {
 		s.endings = []string{""}
 	}
-	s.attributes = slices.Compact(slices.Sorted(slices.Values(s.attributes)))
 }
 
 // textsOf returns the user name, and then the other texts that the rules compare with levels.
 func (l *likeness) textsOf(p *person) []string {
 	texts := []string{p.User}
-	for _, key := range l.attributes {
-		texts = append(texts, p.Attributes[key])
+	for _, value := range l.values {
+		texts = append(texts, cmp.Or(value.texts(&p.Identity)...))
 	}
 	if l.groups {
 		texts = append(texts, p.Groups...)
@@ -156,7 +170,7 @@ func (r *Review) fileTests(x *testIndex, cond logic.Formula) []logic.Formula {
 	if x.filed == nil {
 		x.filed = map[logic.Formula]bool{}
 	}
-	tests := r.table.Tests(nil, cond, ownNames)
+	tests := r.table.Tests(nil, cond)
 	for _, test := range tests {
 		if x.filed[test] {
 			continue
@@ -187,7 +201,7 @@ func (r *Review) passed(x *testIndex, c *logic.Client) map[logic.Formula]logic.F
 // marks that spell out one of them. If it is odd, no other person can stand for it in such slots.
 func (s *sheet) likenessOf(p *person, wanted mark) (pattern string, spelt []int, odd bool) {
 	texts := s.textsOf(p)
-	odd = s.Fixed&logic.ID != 0 && strings.HasPrefix(p.ClientID, p.User)
+	odd = s.joinsID && s.Fixed&logic.ID != 0 && strings.HasPrefix(p.ClientID, p.User)
 	var keys []logic.Key
 	for _, ending := range s.endings {
 		keys = append(keys, logic.Key("="+p.User+ending))

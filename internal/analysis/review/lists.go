@@ -99,6 +99,7 @@ type outcomeList struct {
 	all      []*outcome  // strongest first
 	mentions logic.Parts // that any of them looks at
 	denying  logic.Parts // that any DENY does
+	askCost  int         // the most outcomes of one pattern that have no keys, so that the engine tries them all
 	// indexes has one for clients that lack an id, and one for the others. Each is made at its first use.
 	indexes map[bool][]*section
 }
@@ -133,6 +134,7 @@ func (r *Review) candidates(scope dsl.Scope, filter string) *outcomeList {
 	slices.SortFunc(all, byRank)
 	l := r.newList(filter, all)
 	if l.indexed() {
+		r.Work -= keepCost * len(all)
 		r.lists[listKey{scope, filter}] = l
 	}
 	return l
@@ -156,6 +158,7 @@ func (r *Review) index(l *outcomeList, noID bool) []*section {
 		return sections
 	}
 	r.Work -= keepCost * len(l.all)
+	unkeyed := map[string]int{}
 	for _, o := range l.all {
 		cond := o.cond
 		if noID {
@@ -164,7 +167,14 @@ func (r *Review) index(l *outcomeList, noID bool) []*section {
 		if cond == logic.False {
 			continue
 		}
-		keys, parts := r.keysOf(cond, o.Rule.Topic, l.filter)
+		keys, parts := r.keysOf(cond, o.Rule.Topic)
+		if keys == nil { // Those from the filter come second, as many rules may share them.
+			keys, parts = r.keysOf(cond, o.Rule.Topic, l.filter)
+		}
+		if keys == nil {
+			unkeyed[o.Rule.Topic]++
+			l.askCost = max(l.askCost, unkeyed[o.Rule.Topic])
+		}
 		i := slices.IndexFunc(sections, func(s *section) bool { return s.verdict == o.Verdict && s.mentions == o.mentions && s.parts == parts })
 		if i < 0 {
 			i, sections = len(sections), append(sections, &section{verdict: o.Verdict, mentions: o.mentions, parts: parts})
@@ -284,9 +294,10 @@ func (r *Review) bearing(q *question, h holding) (list []*outcome, few bool) {
 	return list, true
 }
 
-// rivals returns the stronger outcomes that may apply to c together with o. Of the ALLOWs for
-// traits that c may have and o does not ask for, it may leave out some; see [person.decidedBy].
-func (r *Review) rivals(o *outcome, c *logic.Client) (list []*outcome) {
+// rivals returns the stronger outcomes that may apply to c together with o. Of the ALLOWs it may
+// leave out those for traits that c may have and o does not ask for, and unless all are wanted,
+// those of long lists; see [person.decidedBy].
+func (r *Review) rivals(o *outcome, c *logic.Client, all bool) (list []*outcome) {
 	pattern := o.Rule.Topic
 	if o.Rule.Scope == dsl.SubscribeFilter { // a filter can overlap two patterns that share no topic
 		pattern = ""
@@ -303,7 +314,12 @@ func (r *Review) rivals(o *outcome, c *logic.Client) (list []*outcome) {
 	list = r.appendLive(nil, l, dsl.Deny, h)
 	keys, _ := r.keysOf(o.cond, pattern)
 	h.open, h.keys = h.open&^logic.Traits, slices.Concat(h.keys, keys)
-	list = r.appendLive(list, l, dsl.Allow, h)
+	for rival, few := range r.live(l, dsl.Allow, h) {
+		if !few && !all {
+			break
+		}
+		list = append(list, rival)
+	}
 	slices.SortFunc(list, byRank)
 	n, _ := slices.BinarySearchFunc(list, o, byRank)
 	return list[:n]

@@ -99,8 +99,8 @@ func (r *Review) Matrix(limits Limits) (*Matrix, error) {
 	unlisted := r.unlisted()
 	t.addWhole(unlisted)
 	t.addWhole(unlisted.supplied())
-	for i, name := range names {
-		if r.tell(i, len(names)); r.Work < 0 || t.room < 0 || !t.addUser(r.user(name)) {
+	for _, name := range paced(r, names) {
+		if r.Work < 0 || t.room < 0 || !t.addUser(r.user(name)) {
 			m.UsersLeftOut = append(m.UsersLeftOut, name)
 		}
 	}
@@ -198,7 +198,7 @@ func (t *tabulator) put(d draft, p *person, slot int, like uint32, named bool) u
 // addWhole adds a group of its own.
 func (t *tabulator) addWhole(p *person) {
 	d := newDraft()
-	for slot, cell := range t.base {
+	for slot, cell := range paced(t.Review, t.base) {
 		t.put(d, p, slot, cell, true)
 	}
 	t.Groups = append(t.Groups, Group{Kind: p.kind, Columns: []Column{{Runs: d.runs(), Examples: d.examples, Needs: t.needs(p.usual.Identity)}}})

@@ -26,6 +26,7 @@ const (
 	noteShare        = "$share/GROUP/ is part of a subscription, and not of the topics that it gets. Ask about the filter that follows it."
 	noteOneChoice    = "Each client id or address shown is one example. Others may reach other topics of the filter, or all of them."
 	noteMoreWays     = "Some users have more ways in by client id or address than are shown. Ask aclctl access about each."
+	noteOutOfWork    = "The question takes more than the limit of work, so it was given up. Ask about a narrower filter, give --client-id and --address, or split the users file."
 	noteNoUsers      = "No users file was given, so no user has the tags, groups or attributes that the rules test. Give it with --users."
 )
 
@@ -53,6 +54,7 @@ func (r *Review) whoNotes(q *question, holders []Holder, cut bool) []string {
 			return h.Coverage == decide.CoveragePartial && h.Needs.ClientID+h.Needs.Address != ""
 		})},
 		note{noteMoreWays, cut},
+		note{noteOutOfWork, r.Work < 0},
 		note{noteShare, q.Op == request.Receive && topic.HasRoot(filter, "$share")},
 		note{noteDollar, strings.IndexAny(filter, "+#") == 0},
 		note{noteControl, topic.HasRoot(filter, "$CONTROL")},

@@ -43,17 +43,20 @@ func (r *Review) user(name string) *person {
 	p.Client = logic.Client{Identity: r.identity(name), Open: (logic.ID | logic.Address) &^ r.Fixed}
 	p.admitted = r.admits(&p.Client)
 	id := p.Identity
-	for _, clientID := range []string{id.ClientID, r.anyID, name} {
-		if p.Open&logic.ID != 0 {
+	admittedAs := func(clientID string) bool {
+		if id = p.Identity; p.Open&logic.ID != 0 {
 			id.ClientID = clientID
 		}
-		if r.connect(id).Allowed() {
-			p.usual = r.connection(id)
-			return p
-		}
+		return r.connect(id).Allowed()
 	}
-	if id, _, p.entry = p.find(p.admitted); p.entry == logic.Found && !r.connect(id).Allowed() {
-		p.entry = logic.Opaque
+	// Unless the rules ask for the name, an id that suits all users keeps them alike.
+	if !admittedAs("") && !admittedAs(r.anyID) && (r.table.Mentions(p.admitted)&logic.Name == 0 || !admittedAs(name)) {
+		if id, _, p.entry = p.find(p.admitted); p.entry == logic.Found && !r.connect(id).Allowed() {
+			p.entry = logic.Opaque
+		}
+		if isDoubt(p.entry) && admittedAs(name) {
+			p.entry = logic.Found
+		}
 	}
 	if p.entry != logic.Found {
 		id = p.Identity
@@ -138,7 +141,7 @@ func (p *person) find(premises ...logic.Formula) (decide.Identity, logic.Witness
 // decidedBy is find for a request that o decides, as far as the engine can be asked about one. It
 // returns the plainest connection that will do.
 func (p *person) decidedBy(o *outcome, premises ...logic.Formula) (decide.Identity, logic.Witness, logic.Answer) {
-	for premises = append(premises, p.decides(o, &p.Client)); ; {
+	for premises = append(premises, p.beats(o, &p.Client, false)); ; {
 		id, w, answer := p.find(premises...)
 		if answer != logic.Found {
 			return id, w, answer

@@ -80,6 +80,7 @@ func (q *question) about(id decide.Identity, name string) request.Request {
 
 // judge returns the engine's decision on one topic of q.
 func (r *Review) judge(q *question, id decide.Identity, name string) decide.Decision {
+	r.Work -= q.granting.askCost
 	d := r.ask(q.about(id, name))
 	if q.Op == request.Subscribe && d.Allowed() {
 		if denial, refused := r.policy.Client(q.By(id)).RefusesFilter(q.Topic); refused {
@@ -241,9 +242,27 @@ func (p *person) gains(q *question) iter.Seq2[*outcome, bool] {
 	return p.live(q.granting, dsl.Allow, h)
 }
 
-// gain is way for a topic that p's usual connection does not get.
+// gain is way for a topic that p's usual connection does not get. Of a long list of rules, it
+// rules out one at a time those that give the usual connection what was found.
 func (p *person) gain(q *question, o *outcome) (*find, logic.Answer) {
-	return p.way(q, o, p.beyondUsual(p.near(q, o)))
+	if near := p.near(q, o); !near.granting.indexed() || p.entry != logic.Found || q.Op == dsl.Connect.String() {
+		return p.way(q, o, p.beyondUsual(near))
+	}
+	for usual, lemmas := &p.usual.Client, []logic.Formula(nil); ; {
+		f, answer := p.way(q, o, lemmas...)
+		if f == nil {
+			return nil, answer
+		}
+		d := p.judge(q, usual.Identity, f.topic)
+		if !d.Allowed() {
+			return f, answer
+		}
+		lemma := p.table.And(p.beats(p.outcomes[p.policy.Rule(d.Rule())][0], usual, false), p.allowedBy(q.refusing, dsl.Allow, usual)).Not()
+		if slices.Contains(lemmas, lemma) {
+			return nil, logic.Opaque
+		}
+		lemmas = append(lemmas, lemma)
+	}
 }
 
 // firstGain is gain by any rule. It tries a long list of them one by one, as the first will usually do.

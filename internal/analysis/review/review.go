@@ -10,6 +10,7 @@ package review
 
 import (
 	"cmp"
+	"iter"
 	"maps"
 	"slices"
 	"strconv"
@@ -28,7 +29,7 @@ type Options struct {
 	Given request.Request
 	Fixed logic.Parts
 	Work  int // in place of the default, if not 0
-	// Progress, unless it is nil, is told how many of the users and rules are done.
+	// Progress, unless it is nil, is told how many of the users, rules or cells of the present pass are done.
 	Progress func(done, all int)
 }
 
@@ -39,6 +40,7 @@ const (
 	searchCost  = 200       // of setting one up
 	nodeCost    = 400       // of a formula that the table must keep, so that the limit bounds memory too
 	keepCost    = 40        // likewise, of an outcome in a list that is kept
+	cellCost    = 100       // of a cell of the table
 	coverCost   = 25        // of a question to the engine
 )
 
@@ -147,10 +149,33 @@ func (r *Review) Names() []string {
 	return slices.Concat(listed, slices.SortedFunc(maps.Keys(r.named), compareNames), []string{""})
 }
 
-// tell reports progress.
-func (r *Review) tell(done, all int) {
-	if r.Progress != nil {
-		r.Progress(done, all)
+// paced yields items to work on, and reports progress. It takes away what is left of the work as
+// soon as the cost of the latest items shows that it will not do for the rest.
+func paced[T any](r *Review, items []T) iter.Seq2[int, T] {
+	const batch, outliers = 32, 4
+	return func(yield func(int, T) bool) {
+		var costs [batch]int
+		patience := r.Work - r.Work/20
+		for i, item := range items {
+			if r.Progress != nil {
+				r.Progress(i, len(items))
+			}
+			before := r.Work
+			if !yield(i, item) {
+				return
+			}
+			if costs[i%batch] = before - r.Work; i%batch < batch-1 || r.Work > patience {
+				continue
+			}
+			slices.Sort(costs[:])
+			usual := 0
+			for _, cost := range costs[:batch-outliers] {
+				usual += cost
+			}
+			if usual/batch > r.Work/(len(items)-i) {
+				r.Work = -1
+			}
+		}
 	}
 }
 
@@ -192,12 +217,15 @@ func (r *Review) firstOf(list []*outcome, otherwise dsl.Verdict, applies func(*o
 }
 
 // decides returns the formula that o decides a request of c.
-func (r *Review) decides(o *outcome, c *logic.Client) logic.Formula {
+func (r *Review) decides(o *outcome, c *logic.Client) logic.Formula { return r.beats(o, c, true) }
+
+// beats returns the formula that o applies to c, and none of [Review.rivals] does.
+func (r *Review) beats(o *outcome, c *logic.Client, allRivals bool) logic.Formula {
 	all := []logic.Formula{r.applies(o, c)}
 	if all[0] == logic.False {
 		return logic.False
 	}
-	for _, rival := range r.rivals(o, c) {
+	for _, rival := range r.rivals(o, c, allRivals) {
 		all = append(all, r.applies(rival, c).Not())
 	}
 	return r.table.And(all...)

@@ -64,7 +64,7 @@ func (r *Review) newSheet(m *Matrix) *sheet {
 	slots := 2 * len(m.Rows)
 	s := &sheet{Review: r, Matrix: m, questions: make([]*question, slots), marks: make([]mark, slots), indexes: map[Cell]uint32{}}
 	reached := make([][]int, len(r.all)) // by rank
-	for slot := range slots {
+	for slot := range paced(r, s.questions) {
 		op, levels := m.Operation(slot), shape(m.RowOf(slot).Levels)
 		if op == "" || r.Work < 0 {
 			continue
@@ -73,7 +73,7 @@ func (r *Review) newSheet(m *Matrix) *sheet {
 			s.connects = slot
 		}
 		q := r.question(request.Request{Op: op, Topic: levels.widest()})
-		s.questions[slot] = q
+		s.questions[slot], r.Work = q, r.Work-keepCost*len(q.granting.all)
 		for _, o := range q.granting.all {
 			reached[o.rank] = append(reached[o.rank], slot)
 		}
@@ -85,7 +85,7 @@ func (r *Review) newSheet(m *Matrix) *sheet {
 	base.exempt, base.admitted, base.entry, base.usual = true, logic.True, logic.Found, r.connection(base.Identity)
 	s.findConcerns(reached, &base.Client)
 	s.base, s.baseExamples = make([]uint32, slots), map[int]Example{}
-	for slot := range slots {
+	for slot := range paced(r, s.base) {
 		var e *Example
 		if s.base[slot], e = s.fill(base, slot); e != nil {
 			e.User = ""
@@ -174,7 +174,10 @@ func (s *sheet) profileOf(p *person) (f profile) {
 
 	p.narrow()
 	key := appendNumbers([]byte{0xff}, differing)
-	rest, named := strings.CutPrefix(p.usual.ClientID, p.User)
+	rest, named := p.usual.ClientID, false
+	if s.joinsID {
+		rest, named = strings.CutPrefix(rest, p.User)
+	}
 	if named || s.table.Mentions(p.admitted)&ownNames != 0 {
 		f.personal |= byConnection
 	}
@@ -200,6 +203,7 @@ func (s *sheet) profileOf(p *person) (f profile) {
 func (s *sheet) fill(p *person, slot int) (uint32, *Example) {
 	var cell Cell
 	var other *find
+	s.Work -= cellCost
 	switch q, levels := s.questions[slot], shape(s.RowOf(slot).Levels); {
 	case s.Operation(slot) == "":
 	case s.Work < 0:

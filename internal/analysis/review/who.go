@@ -61,8 +61,7 @@ func (r *Review) Who(req request.Request) (Holders, error) {
 	}
 	w := who{Review: r, q: r.question(req), shown: map[*analysis.Rule]bool{}}
 	names, alike := r.Names(), w.newClasses()
-	for i, name := range names {
-		r.tell(i, len(names))
+	for _, name := range paced(r, names) {
 		if r.Work < 0 {
 			w.Doubts = append(w.Doubts, Doubt{Kind: r.KindOf(name), User: name, Why: logic.OutOfWork})
 			continue
@@ -234,7 +233,7 @@ func (w *who) supplied(p *person) {
 		return &logic.Client{Identity: w.identity(name), Open: p.Open &^ open}
 	}
 	works := func(o *outcome, c *logic.Client, admitted logic.Formula) logic.Formula {
-		return w.pinned(w.table.And(w.decides(o, c), w.allowedBy(w.q.refusing, dsl.Allow, c), admitted), c)
+		return w.pinned(w.table.And(w.beats(o, c, false), w.allowedBy(w.q.refusing, dsl.Allow, c), admitted), c)
 	}
 	search := func(o *outcome, premises ...logic.Formula) (*find, logic.Answer) {
 		for {
@@ -266,7 +265,7 @@ func (w *who) supplied(p *person) {
 }
 
 func (w *who) eachGrant(p *person, search func(*outcome) (*find, logic.Answer)) {
-	for _, o := range w.q.granting.all {
+	for _, o := range paced(w.Review, w.q.granting.all) {
 		if !o.allows() {
 			continue
 		}
