@@ -27,7 +27,10 @@ type Door struct {
 // other rules decide, and the note says what that rests on.
 func (door *Door) Ask(c *decide.Client, req request.Request) (d decide.Decision, refused bool, note string) {
 	entry := c.Connect()
-	if entry.Allowed() || req.Op == dsl.Connect.String() {
+	if req.Op == dsl.Connect.String() {
+		return entry, false, ""
+	}
+	if entry.Allowed() {
 		return req.Ask(c), false, ""
 	}
 	if !door.mayOpen(req) {

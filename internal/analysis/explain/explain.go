@@ -130,11 +130,8 @@ func (x *Explainer) Explain(req request.Request) Explanation {
 		}
 		e.Traces = append(e.Traces, x.trace(analysis.Review(reviewed), reviewed))
 	}
-	switch {
-	case e.Decision.Reason() == decide.ReasonPartial && len(topics) < 2:
+	if e.Decision.Reason() == decide.ReasonPartial && len(topics) < 2 {
 		e.Note = "No pair of an allowed and a denied topic was found. The engine also answers partial when a filter takes more than its limit of work."
-	case req.Op == dsl.Connect.String() && len(e.Traces[0].Candidates) == 0:
-		e.Note = "A broker admits everyone while the policy has no Connect rule."
 	}
 	e.Note = strings.TrimSpace(e.Note + " " + ControlNote(client, e.Request, e.Decision))
 	return e
@@ -180,7 +177,8 @@ const maxSpoiled = 1000
 
 func (x *Explainer) trace(scope dsl.Scope, req request.Request) Trace {
 	winner, verdict := x.policy.Judge(req)
-	t := Trace{Topic: req.Topic, Scope: scope, Allowed: verdict == dsl.Allow || verdict == dsl.NoVerdict && analysis.Refuses(scope)}
+	open := analysis.Refuses(scope) || scope == dsl.Connect && !x.policy.Has(scope)
+	t := Trace{Topic: req.Topic, Scope: scope, Allowed: verdict == dsl.Allow || verdict == dsl.NoVerdict && open}
 	if winner != nil {
 		t.Rule = winner.Name
 	}
@@ -211,6 +209,8 @@ func why(t Trace) string {
 		return "No PublishRetained rule matches the topic, so there is no objection."
 	case len(voters) == 0 && analysis.Refuses(t.Scope):
 		return "No candidate gives a verdict, so there is no objection."
+	case len(t.Candidates) == 0 && t.Scope == dsl.Connect:
+		return "The policy has no Connect rule, so it admits everyone whom the broker lets in."
 	case len(t.Candidates) == 0 && !t.Scope.HasTopics():
 		return fmt.Sprintf("The policy has no %s rule, so the default is deny.", t.Scope)
 	case len(t.Candidates) == 0 && t.Scope <= dsl.Subscribe && t.Topic[0] == '$':

@@ -44,7 +44,9 @@ func (w *who) newClasses() classes {
 			c.fileTests(&c.tests, o.cond)
 		}
 	}
-	c.findMarks(reached)
+	if c.findMarks(reached); c.marks[0] == 0 { // Only the Connect rules may ask for a swap, and that is of the id.
+		c.positions = nil
+	}
 	return c
 }
 

@@ -271,6 +271,46 @@ func TestConnectRulesLimitTheChoice(t *testing.T) {
 	}
 }
 
+// checkAlike fails if an example of Who does not work, or if a user has another answer than it would
+// have without the short cuts. Unless id is "", every client has that.
+func (w *world) checkAlike(asked request.Request, id string) {
+	answer := func(long int) (found Holders, byUser map[string]string) {
+		defer func(usual int) { longList = usual }(longList)
+		longList = long
+		r := w.review()
+		if r.Given.ClientID = id; id != "" {
+			r.Fixed = logic.ID
+		}
+		found, err := r.Who(asked)
+		require.NoError(w, err)
+		byUser = map[string]string{}
+		for _, h := range found.Holders {
+			w.works(h.Example)
+			require.True(w, matches(asked.Topic, h.Example.Topic), "%+v %+v", asked, h)
+			require.True(w, h.Denied == "" || matches(asked.Topic, h.Denied) && !gets(w.engine.Client(h.Example.Identity()), asked, h.Denied))
+			coverage, _, _, _ := w.policy.Subject(h.Example.Identity()).Cover(true, asked.Topic)
+			require.Equal(w, coverage, h.Coverage, "%+v %+v", asked, h)
+			if h.Kind == Listed {
+				byUser[h.Example.User] = fmt.Sprint("may; no other connection gets more: ", h.Denied != "")
+			}
+		}
+		for _, s := range found.Stops {
+			if s.Kind == Listed {
+				require.True(w, w.policy.Ask(s.Example).Allowed() && !w.policy.Client(s.Example).Connect().Allowed(), "%+v", s)
+				byUser[s.Example.User] = "stopped"
+			}
+		}
+		return found, byUser
+	}
+	plain, want := answer(1000)
+	short, got := answer(longList % 48)
+	for _, d := range slices.Concat(plain.Doubts, short.Doubts) {
+		delete(want, d.User)
+		delete(got, d.User)
+	}
+	require.Equal(w, want, got, "%+v %q", asked, id)
+}
+
 // Users who differ only in their names are worked out once, unless some rule tells them apart.
 func TestLikeUsers(t *testing.T) {
 	defer func(usual int) { longList = usual }(longList)
@@ -278,12 +318,13 @@ func TestLikeUsers(t *testing.T) {
 		`USER IS TOPIC POSITION 2`, `CLIENTID IS TOPIC POSITION 2`, `TOPIC POSITION 2 IS USER + "1"`, `TOPIC POSITION 2 IS "a" + CLIENTID`,
 		`ATTRIBUTE k IS TOPIC POSITION 2`, `USER IN GROUP TOPIC POSITION 1`, `CLIENTID IS "a1"`, `CLIENTID STARTS WITH "b"`, `CLIENTID IS USER`,
 		`CLIENTID STARTS WITH USER + "1"`, `TOPIC POSITION 2 IS "c"`, `USER HAS T`, `USER IS "b"`, `CLIENTID MATCHES REGEX "^[bc]+$"`, `ADDRESS IN "::1"`,
+		`TOPIC POSITION 2 IS "a" + USER`, `TOPIC POSITION 1 IS ATTRIBUTE k + USER`, `USER IS TOPIC POSITION 1`, `CLIENTID IS TOPIC POSITION 1`,
 	}
-	words := []string{"a", "a1", "a11", "b", "b1", "c", "d", "e", "f", "t", "$a", "a/b"}
+	words := []string{"a", "a1", "a11", "b", "b1", "c", "d", "e", "f", "t", "$a", "a/b", "aa", "x", "any"}
 	for seed := range uint64(4 * *seeds) {
 		g := analysistest.NewCase(seed).Gen
 		longList = gen.Pick(g, 0, 2, 48)
-		text := gen.Pick(g, "", "DEFINE RULE In WITH PRIORITY 1 FOR Connect IF "+gen.Pick(g, tests[8:10]...)+gen.Pick(g, "", " OR USER HAS T", ` AND CLIENTID IS NOT "d"`)+" THEN ALLOW\n")
+		text := gen.Pick(g, "", "DEFINE RULE In WITH PRIORITY 1 FOR Connect IF "+gen.Pick(g, tests[7:10]...)+gen.Pick(g, "", " OR USER HAS T", ` AND CLIENTID IS NOT "d"`)+" THEN ALLOW\n")
 		for i := range 4 {
 			text += fmt.Sprintf("DEFINE RULE R%d WITH PRIORITY %d FOR Publish TO TOPIC %q IF %s%s THEN %s\n", i, gen.Pick(g, 1, 2, 3),
 				gen.Pick(g, "t/+", "t/+/#", "+/+", "t/a1/#", "t/e", "d/+"), gen.Pick(g, tests...),
@@ -300,6 +341,9 @@ func TestLikeUsers(t *testing.T) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			w.T = t
 			t.Log(text, w.users, longList)
+			for _, filter := range []string{"#", "t/+", gen.Pick(g, "t/a1/#", "+/b", "d/aa", "t/e")} {
+				w.checkAlike(request.Request{Op: request.Publish, Topic: filter}, gen.Pick(g, "", "", "", "a11"))
+			}
 			r := w.review()
 			m := r.matrix()
 			for _, group := range m.Groups[3:] {

@@ -45,8 +45,18 @@ function holdersOf(title, question, topic) {
       link(count(byTraits.length, "rule"), () => showRules("", byTraits.slice(0, NAMES_A_STEP))), ".") : null];
 }
 
+// nearRows is for a filter that has no row.
+function nearRows(user, filter) {
+  const levels = filter.split("/"), near = rows.filter(row => !row.own && overlaps(row, levels));
+  return [el("h2", "", "The page has no answer for this filter"),
+    el("p", "", "Type one of its topics, or ask ", el("code", "", user === undefined ? "aclctl who" : "aclctl access"), ".",
+      near.length > 0 ? " These rows share a topic with it, but each answers only for itself:" : ""),
+    stepwise(near, row => el("li", "", link(text(show(row.key)), () => searchFor({ user, topic: row.key }))), VARIANTS, "more row")];
+}
+
 function answerOf({ user, topic }) {
   if (!isValid(topic)) return el("p", "", "That is no MQTT topic or filter: + must be a whole level, and # the whole last one.");
+  if (isFilter(topic)) return el("section", "", nearRows(user, topic));
   return OPERATIONS.map(([op, title]) => {
     const question = new Question(op, topic);
     return el("section", op, user === undefined ? holdersOf(title, question, topic) : verdictOf(title, question.ask(clientOf(user))));

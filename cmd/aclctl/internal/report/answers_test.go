@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"flag"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"testing"
@@ -66,6 +67,8 @@ func testSearch(t *testing.T, b *browser) {
 		"user:p1 topic:wells":   `(?s)Receive: no`,
 		"topic:wells/#/7":       `no MQTT topic`,
 		"diana ana yard/gate 1": `(?s)Receive: yes`,
+		"pumps/p1/#":            `(?s)^The page has no answer.*aclctl who.*\n#\npumps/\+/#$`,
+		"p2 pumps/p1/#":         `(?s)^The page has no answer.*aclctl access`,
 	} {
 		b.search(query)
 		assert.Regexp(t, want, b.text("answer"), query)
@@ -80,6 +83,10 @@ func testSearch(t *testing.T, b *browser) {
 		b.search(query)
 		assert.Equal(t, "Topics|"+head, b.table()[0], query)
 	}
+	b.search("pumps/p1/#")
+	assert.Equal(t, "true", b.eval(`$("table").hidden`), "the row of each user's own pumps would show all as full")
+	b.click("#answer li:last-child button")
+	assert.Len(t, b.table()[2:], 2, "the row pumps/+/#, and the one below it")
 	b.search("dia")
 	b.click("#status button")
 	assert.Equal(t, "Topics|diana", b.table()[0], "a similar name is offered")
@@ -132,6 +139,7 @@ func testAgainstWho(t *testing.T, b *browser) {
 		policy := analysistest.WithUsers(analysistest.Load(t, c.MissingElse, text), users)
 		html, _ := write(t, Report{}, review.New(policy, review.Options{}), DefaultLimits)
 		b.open(html)
+		compareFilters(t, b, policy, seen, fmt.Sprintf("seed %d\n%s", seed, text))
 		for _, name := range topics {
 			b.search("topic:" + quote(name))
 			for _, op := range []string{request.Publish, request.Receive} {
@@ -140,8 +148,34 @@ func testAgainstWho(t *testing.T, b *browser) {
 		}
 	}
 	t.Log(seen)
-	for _, key := range []string{"yes", "no", "by id", "by address"} {
+	for _, key := range []string{"yes", "no", "by id", "by address", "by filter"} {
 		assert.Positive(t, seen[key], key)
+	}
+}
+
+// compareFilters types the filters that have a row. The table must have just the users that who lists.
+func compareFilters(t *testing.T, b *browser, policy *analysis.Policy, seen map[string]int, about string) {
+	t.Helper()
+	var filters, shown []string
+	require.NoError(t, json.Unmarshal([]byte(b.eval(`JSON.stringify(rows.filter(row => !row.own && isFilter(row.key)).map(row => row.key).slice(0, 4))`)), &filters))
+	for _, filter := range filters {
+		r, want, doubts := review.New(policy, review.Options{}), map[string]bool{}, 0
+		for _, op := range []string{request.Publish, request.Receive} {
+			found, err := r.Who(request.Request{Op: op, Topic: filter})
+			require.NoError(t, err)
+			doubts += len(found.Doubts)
+			for _, h := range found.Holders {
+				if h.Kind == review.Listed || h.Kind == review.Named {
+					want[h.Example.User] = true
+				}
+			}
+		}
+		b.search("topic:" + quote(filter))
+		require.NoError(t, json.Unmarshal([]byte(b.eval(`JSON.stringify(view.groups.flatMap(group => group.found.map(user => user.name)))`)), &shown))
+		if doubts == 0 {
+			require.ElementsMatch(t, slices.Collect(maps.Keys(want)), shown, "%q, %s", filter, about)
+			seen["by filter"] += len(shown)
+		}
 	}
 }
 

@@ -82,8 +82,8 @@ function keysOf(test) {
   return each?.every(Boolean) ? each.flat() : undefined;
 }
 
-// shelve returns a function that picks from some rules those that may give a client a verdict.
-function shelve(list) {
+// indexRules returns a function that picks from some rules those that may give a client a verdict.
+function indexRules(list) {
   const common = [], keyed = new Map();
   for (const rule of list) {
     const keys = rule.otherwise === undefined && keysOf({ op: "or", args: rule.branches.map(branch => branch.if) });
@@ -171,7 +171,7 @@ function matchesTopic(rule, levels) {
 }
 
 const scopeOf = (op, levels) => (op === "publish" ? "Publish" : "Subscribe") + (levels[0] === "$SYS" ? "Sys" : "");
-const connectRules = rules.filter(rule => rule.scope === "Connect"), connectRulesOf = shelve(connectRules);
+const connectRules = rules.filter(rule => rule.scope === "Connect"), connectRulesOf = indexRules(connectRules);
 
 // A Question is whether clients may publish to a topic, or receive it.
 class Question {
@@ -179,7 +179,7 @@ class Question {
     this.levels = topic.split("/");
     const scope = scopeOf(op, this.levels);
     this.rules = rules.filter(rule => rule.scope === scope && matchesTopic(rule, this.levels));
-    this.rulesOf = shelve(this.rules);
+    this.rulesOf = indexRules(this.rules);
     this.impersonal = ![...this.rules, ...connectRules].flatMap(testsOf).some(test => readsTraits(test) || reads(test, "USER"));
     steps = 0;
   }

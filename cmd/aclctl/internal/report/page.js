@@ -82,14 +82,13 @@ function wordsFor({ user, topic, trait }) {
 }
 
 function statusOf(first, page) {
-  const { reading } = view, { user, topic, isRow } = reading, parts = [];
+  const { reading } = view, { user } = reading, parts = [];
   if (queryFor(reading)) parts.push("About ", wordsFor(reading), ". ");
   if (!$("table").hidden) {
     if (user === undefined) parts.push(count(view.groups.reduce((n, group) => n + group.found.length, 0), "user"), ". ");
     if (page.length < view.groups.length) parts.push(`Groups ${first + 1}–${first + page.length} of ${view.groups.length.toLocaleString("en")}. `);
     parts.push(view.shown.length < view.rows.length ? `${view.shown.length.toLocaleString("en")} of ` : "", count(view.rows.length, "row"), ". ");
     if (view.idle > 0) parts.push(`Not shown: ${count(view.idle, "row")} with no access. `);
-    if (topic !== undefined && !isRow) parts.push(el("strong", "", "The filter has no row, and a cell is about all of its own row. Type one topic, or ask aclctl who. "));
     if (users.has(user) && !users.get(user).group) parts.push(el("strong", "", "This user is left out of the table. "));
   }
   if (view.others.length > 0) parts.push("Or see ", view.others.slice(0, SUGGESTIONS + 2).map(other => button(wordsFor(other), () => searchFor(other))));

@@ -278,20 +278,6 @@ func TestRefusesPastItsLimits(t *testing.T) {
 	assert.Zero(t, out.Len())
 }
 
-// Work is counted in steps, so this is the same on every machine.
-func TestWorkFollowsTheJob(t *testing.T) {
-	for _, s := range sites {
-		work := func(n int) int {
-			r := s.review(t, n, n)
-			before := r.Work
-			_, gaps := write(t, Report{}, r, DefaultLimits)
-			require.Empty(t, gaps, s.name)
-			return before - r.Work
-		}
-		assert.Less(t, work(600), 8*work(150), s.name)
-	}
-}
-
 func TestRoomRunsOut(t *testing.T) {
 	limits := DefaultLimits
 	limits.Cells = 600

@@ -97,17 +97,18 @@ function search() {
   view.groups = members ? groups.filter(group => group.found.length > 0 || group.kind === kind) : groups;
 
   const gets = (group, row) => [0, 1].some(side => opens(cells[cellAt(group.found[0]?.column ?? group.columns[0], slotOf(row, side))]));
-  if (topic !== undefined && isFilter(topic)) {
-    const filter = topic.split("/"), exact = rows.find(row => row.key === topic && !row.own);
-    view.rows = rows.filter(row => overlaps(row, filter) && (!exact || row.index >= exact.index && row.depth >= exact.depth));
-    if (exact && !members) view.groups = groups.filter(group => gets(group, exact));
-    view.reading.isRow = Boolean(exact);
+  // A cell is about all of its row, so only the filter's own row and those below it can answer for a filter.
+  const exact = topic !== undefined && isFilter(topic) && rows.find(row => row.key === topic && !row.own);
+  if (exact) {
+    const end = rows.findIndex(row => row.index > exact.index && row.depth <= exact.depth);
+    view.rows = rows.slice(exact.index, end);
+    if (!members) view.groups = groups.filter(group => gets(group, exact));
   } else if (members && topic === undefined && rows.length > ROWS_A_STEP && view.groups.length <= FEW_GROUPS) {
     // What a few users reach would be lost in a large tree.
     view.rows = rows.filter(row => row.depth === 0 || view.groups.some(group => gets(group, row)));
     view.idle = rows.length - view.rows.length;
   }
-  const answers = topic !== undefined && (!isFilter(topic) || !isValid(topic));
+  const answers = topic !== undefined && !exact;
   $("overview").hidden = Boolean(query);
   $("table").hidden = answers;
   $("answer").replaceChildren(el("div", "", answers ? answerOf(reading) : []));

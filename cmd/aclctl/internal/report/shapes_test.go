@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/topicacl/topicacl/decide"
@@ -34,6 +35,9 @@ func inGroups(pick func() string) usersfile.User {
 const (
 	ownTopics = `DEFINE RULE Own WITH PRIORITY 100 FOR Publish TO TOPIC "devices/+/#" IF USER IS TOPIC POSITION 2 AND USER MATCHES REGEX "^dev-\d+$" THEN ALLOW` + "\n"
 	byID      = `OP TO TOPIC "sites/S/dev-N/#" IF CLIENTID IS "dev-N" THEN ALLOW`
+	byOwnName = `OP TO TOPIC "apps/S/app-N/+/#" IF USER IS TOPIC POSITION 4`
+	byOwnID   = `OP TO TOPIC "apps/S/app-N/+/#" IF CLIENTID IS TOPIC POSITION 4`
+	tiedIDs   = `DEFINE RULE OwnId WITH PRIORITY 1 FOR Connect IF CLIENTID IS USER OR CLIENTID STARTS WITH USER + ":" THEN ALLOW`
 	byTeam    = `OP TO TOPIC "sites/S/line-N/#" IF USER IN GROUP "team-N" THEN ALLOW`
 )
 
@@ -46,12 +50,22 @@ var sites = []site{
 			u.Tags = []string{"Reader"}
 			return u
 		}},
-	{name: "own-names", rule: `OP TO TOPIC "apps/S/app-N/+/#" IF USER IS TOPIC POSITION 4 THEN ALLOW`},
-	{name: "own-ids", rule: `OP TO TOPIC "apps/S/app-N/+/#" IF CLIENTID IS TOPIC POSITION 4 THEN ALLOW`},
+	{name: "own-names", rule: byOwnName + " THEN ALLOW"},
+	{name: "own-ids", rule: byOwnID + " THEN ALLOW"},
+	{name: "own-names-else", rule: byOwnName + " THEN ALLOW ELSE DENY"},
+	{name: "own-names-or-teams", rule: byOwnName + ` OR USER IN GROUP "team-N" THEN ALLOW`, user: inGroups,
+		common: `DEFINE RULE Inside WITH PRIORITY 100 FOR Publish TO TOPIC "apps/#" IF ADDRESS IN "10.0.0.0/8" THEN ALLOW`},
+	{name: "own-names-and-panels", rule: byOwnName + " THEN ALLOW",
+		common: `DEFINE RULE Panel WITH PRIORITY 100 FOR Publish TO TOPIC "apps/+/+/+/x" IF CLIENTID MATCHES REGEX "^panel-\d+$" THEN ALLOW`},
+	{name: "prefixed-names", rule: `OP TO TOPIC "apps/S/app-N/+/#" IF TOPIC POSITION 4 IS "dev" + USER THEN ALLOW`},
+	{name: "denied-but-own-ids", rule: `OP TO TOPIC "apps/S/app-N/+/#" IF CLIENTID IS NOT TOPIC POSITION 4 THEN DENY`,
+		common: `DEFINE RULE Apps WITH PRIORITY 100 FOR Publish TO TOPIC "apps/#" ALLOW`},
+	{name: "spelt-names", rule: `OP TO TOPIC "apps/S/dev-N/#" IF USER IS TOPIC POSITION 3 THEN ALLOW`},
+	{name: "spelt-ids-tied", rule: `OP TO TOPIC "apps/S/dev-N/#" IF CLIENTID IS TOPIC POSITION 3 THEN ALLOW`, common: tiedIDs},
+	{name: "id-is-name", rule: `OP TO TOPIC "apps/S/app-N/#" IF CLIENTID IS USER THEN ALLOW`},
 	{name: "free-ids", rule: byID, common: ownTopics},
-	{name: "tied-ids", rule: byID,
-		common: `DEFINE RULE OwnId WITH PRIORITY 1 FOR Connect IF CLIENTID IS USER OR CLIENTID STARTS WITH USER + ":" THEN ALLOW`},
-	{name: "own-ids-tied", rule: `OP TO TOPIC "apps/S/app-N/+/#" IF CLIENTID IS TOPIC POSITION 4 THEN ALLOW`,
+	{name: "tied-ids", rule: byID, common: tiedIDs},
+	{name: "own-ids-tied", rule: byOwnID + " THEN ALLOW",
 		common: `DEFINE RULE OwnId WITH PRIORITY 1 FOR Connect IF CLIENTID STARTS WITH USER + ":" THEN ALLOW`},
 	{name: "prefix-per-user", rule: `Connect IF USER IS "dev-N" AND CLIENTID STARTS WITH "unit-N-" THEN ALLOW`,
 		common: `DEFINE RULE Own WITH PRIORITY 1 FOR Publish TO TOPIC "devices/+/#" IF CLIENTID IS TOPIC POSITION 2 THEN ALLOW`},
@@ -138,15 +152,58 @@ func BenchmarkPage(b *testing.B) {
 	})
 }
 
-// BenchmarkWho times the broadest question about the same policies.
+// ask puts the broadest question, and one that spells out a user's name where rules look for it.
+func ask(tb testing.TB, r *review.Review) {
+	tb.Helper()
+	for _, filter := range []string{"#", "apps/+/+/dev-7/x"} {
+		found, err := r.Who(request.Request{Op: request.Publish, Topic: filter})
+		require.NoError(tb, err)
+		require.Empty(tb, found.Doubts)
+		require.True(tb, filter != "#" || len(found.Holders) > 0)
+	}
+}
+
+// BenchmarkWho times two questions about the same policies, from their text.
 func BenchmarkWho(b *testing.B) {
 	eachSize(b, func(b *testing.B, s site, n int) {
 		b.Helper()
 		for range b.N {
-			found, err := s.review(b, n, n).Who(request.Request{Op: request.Publish, Topic: "#"})
-			require.NoError(b, err)
-			require.NotEmpty(b, found.Holders)
-			b.ReportMetric(float64(len(found.Doubts)), "undecided")
+			ask(b, s.review(b, n, n))
 		}
 	})
+}
+
+// TestWorkFollowsTheJob counts steps, which are the same on every machine.
+func TestWorkFollowsTheJob(t *testing.T) {
+	for _, s := range sites {
+		s.rule = strings.ReplaceAll(s.rule, "/S/", "/site/") // so that the lists are long at both sizes
+		var who, table [2]int
+		for i, n := range []int{100, 300} {
+			r := s.review(t, n, n)
+			start := r.Work
+			ask(t, r)
+			who[i] = start - r.Work
+			_, gaps := write(t, Report{}, r, DefaultLimits)
+			require.Empty(t, gaps, s.name)
+			table[i] = start - who[i] - r.Work
+		}
+		assert.Less(t, who[1], 4*who[0], s.name)
+		assert.Less(t, table[1], 4*table[0], s.name)
+	}
+}
+
+// With tied ids, a level that joins the id to other text makes each user a case of its own in each row.
+func TestHopelessWorkIsGivenUpEarly(t *testing.T) {
+	r := site{rule: `OP TO TOPIC "apps/app-N/+" IF TOPIC POSITION 3 IS "c-" + CLIENTID THEN ALLOW`, common: tiedIDs}.review(t, 5_000, 20)
+	r.Work = 40_000_000
+	last := 0
+	r.Progress = func(_, all int) {
+		if all == 5_000 && r.Work >= 0 {
+			last = r.Work
+		}
+	}
+	_, gaps := write(t, Report{}, r, DefaultLimits)
+	require.NotEmpty(t, gaps)
+	assert.Contains(t, gaps[0], "Users left out")
+	assert.Greater(t, last, 30_000_000, "most of the work is not spent")
 }
