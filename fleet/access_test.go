@@ -137,7 +137,7 @@ func TestCredentialsAndTLS(t *testing.T) {
 			admitted, turnedAway := start(c.right), start(c.fail)
 
 			c.right.URL += addr
-			nc, err := c.right.Connect()
+			nc, err := store.Server(c.right).Dial(t.Context())
 			require.NoError(t, err)
 			defer nc.Close()
 			converge(t, cluster.Push(t, cluster.Open(t, nc, store.DefaultName), edition("First")), "First", admitted)

@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+	"syscall"
 
 	"github.com/topicacl/topicacl/fleet/internal/revision"
 )
@@ -40,7 +41,7 @@ func openCache(dir, name string) (cache, error) {
 }
 
 func readCacheFile(path string) (revision.Chain, error) {
-	f, err := os.Open(path)
+	f, err := open(path, os.O_RDONLY)
 	if err != nil {
 		return revision.Chain{}, err
 	}
@@ -66,7 +67,7 @@ func (c *cache) add(steps []revision.Step) (undo func() error, err error) {
 	if err = remove(c.staged); err != nil {
 		return undo, err
 	}
-	f, err := os.OpenFile(c.kept, os.O_WRONLY, 0)
+	f, err := open(c.kept, os.O_WRONLY)
 	if err != nil {
 		return undo, err
 	}
@@ -134,8 +135,13 @@ func (c *cache) measure() error {
 	return err
 }
 
+// open does not wait for the other end of a pipe, which then has no size and cannot be added to.
+func open(path string, flag int) (*os.File, error) {
+	return os.OpenFile(path, flag|syscall.O_NONBLOCK, 0)
+}
+
 func flush(path string, flag int) error {
-	f, err := os.OpenFile(path, flag, 0)
+	f, err := open(path, flag)
 	if err != nil {
 		return err
 	}

@@ -8,8 +8,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/nats-io/nats.go"
-
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/fleet/internal/edit"
 	"github.com/topicacl/topicacl/fleet/internal/revision"
@@ -58,7 +56,6 @@ func (c *Change) RemoveRule(name string) { c.edits.RemoveRule(name) }
 // An Editor changes single users and rules of a fleet. It is safe for concurrent use, and any
 // number of editors may work on one fleet.
 type Editor struct {
-	nc    *nats.Conn
 	store *store.Store
 	turn  chan *edit.Editor // holds it while no change is being stored
 }
@@ -68,25 +65,17 @@ type Editor struct {
 func NewEditor(ctx context.Context, server Server, name string) (*Editor, error) {
 	ctx, cancel := bounded(ctx)
 	defer cancel()
-	nc, err := store.Redial(ctx, server.Connect)
+	st, err := store.Open(ctx, store.Server(server), cmp.Or(name, store.DefaultName))
 	if err != nil {
 		return nil, fmt.Errorf("fleet: %w", err)
 	}
-	st, err := store.New(nc, cmp.Or(name, store.DefaultName))
-	if err == nil {
-		err = st.CheckServer()
-	}
-	if err != nil {
-		nc.Close()
-		return nil, fmt.Errorf("fleet: %w", err)
-	}
-	e := &Editor{nc, st, make(chan *edit.Editor, 1)}
+	e := &Editor{st, make(chan *edit.Editor, 1)}
 	e.turn <- edit.New(st)
 	return e, nil
 }
 
 // Close closes the connection.
-func (e *Editor) Close() { e.nc.Close() }
+func (e *Editor) Close() { e.store.Close() }
 
 // Apply checks a change against the newest revision, stores it as the next, and waits until every
 // running node enforces it. It returns the revision's number if it is stored. Unless ctx has a

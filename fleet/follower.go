@@ -26,8 +26,6 @@ import (
 const (
 	defaultInterval = 5 * time.Second
 	minInterval     = 10 * time.Millisecond
-	reconnectWait   = 250 * time.Millisecond
-	pingInterval    = 5 * time.Second
 )
 
 // Config configures a [Follower]. Server.URL and CacheDir are required.
@@ -72,7 +70,7 @@ type Status struct {
 }
 
 // A Follower keeps an engine on a fleet's newest revision. It applies a revision
-// whole or not at all, and never one that is older than the one in force. It is
+// whole or not at all, and only one that came of the one in force. It is
 // safe for concurrent use.
 type Follower struct {
 	config   Config
@@ -146,8 +144,7 @@ func (c *Config) complete() error {
 	if c.Interval = cmp.Or(c.Interval, defaultInterval); c.Interval < minInterval || c.Interval > time.Hour {
 		return fmt.Errorf("the interval is %v: want %v to an hour", c.Interval, minInterval)
 	}
-	_, err := c.Server.options()
-	return errors.Join(err, store.CheckName(c.Name), store.CheckNode(c.Node))
+	return errors.Join(store.Server(c.Server).Check(), store.CheckName(c.Name), store.CheckNode(c.Node))
 }
 
 // Engine returns the engine, which is the same for the follower's life. Ask it for
@@ -210,9 +207,9 @@ func (f *Follower) update(change func(*state)) state {
 }
 
 // setTrouble sets one of the state's errors, and logs it if it is news.
-func (f *Follower) setTrouble(what string, field func(*state) *error, err error) {
-	old := f.update(func(s *state) { *field(s) = err })
-	switch was := *field(&old); {
+func (f *Follower) setTrouble(what string, field *error, err error) {
+	var was error
+	switch old := f.update(func(*state) { was, *field = *field, err }); {
 	case errText(err) == errText(was):
 	case err != nil && old.revision == 0:
 		f.config.Logger.Error("cannot "+what+"; denying everything", "error", err)
@@ -223,16 +220,10 @@ func (f *Follower) setTrouble(what string, field func(*state) *error, err error)
 	}
 }
 
-func (f *Follower) setFollowErr(err error) {
-	f.setTrouble("follow the fleet", func(s *state) *error { return &s.followErr }, err)
-}
-
-func (f *Follower) setCacheErr(err error) {
-	f.setTrouble("use the cache", func(s *state) *error { return &s.cacheErr }, err)
-}
-
+func (f *Follower) setFollowErr(err error) { f.setTrouble("follow the fleet", &f.state.followErr, err) }
+func (f *Follower) setCacheErr(err error)  { f.setTrouble("use the cache", &f.state.cacheErr, err) }
 func (f *Follower) setReportErr(err error) {
-	f.setTrouble("report to the fleet", func(s *state) *error { return &s.reportErr }, err)
+	f.setTrouble("report to the fleet", &f.state.reportErr, err)
 }
 
 func errText(err error) string {

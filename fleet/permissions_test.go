@@ -90,7 +90,7 @@ func TestDocumentedPermissions(t *testing.T) {
 			conf := config(t, url, "broker-1")
 			conf.Server = fleet.Server{URL: url, User: "broker-1", Password: "follow", InboxPrefix: "_INBOX_broker-1"}
 			f := follow(t, conf)
-			broker, err := conf.Server.Connect()
+			broker, err := store.Server(conf.Server).Dial(t.Context())
 			require.NoError(t, err)
 			defer broker.Close()
 			notices, err := broker.SubscribeSync("topicacl.topicacl.changed")
@@ -140,7 +140,7 @@ func TestOneAccountIsNotEnough(t *testing.T) {
 	url := cluster.Start(t, 1, "authorization {timeout: 60, users: [{user: pusher, password: push}, {user: broker-1, password: follow, "+permissions+"}]}").URL()
 	a := newAdmin(t, url, nats.UserInfo("pusher", "push"))
 	a.push("First")
-	broker, err := fleet.Server{URL: url, User: "broker-1", Password: "follow"}.Connect()
+	broker, err := store.Server{URL: url, User: "broker-1", Password: "follow"}.Dial(t.Context())
 	require.NoError(t, err)
 	defer broker.Close()
 	require.NoError(t, broker.PublishRequest(getHead, headSubject, []byte(lastHead)))
@@ -151,7 +151,7 @@ func TestOneAccountIsNotEnough(t *testing.T) {
 func TestBrokersCannotOverhear(t *testing.T) {
 	t.Parallel()
 	url := cluster.Start(t, 1, documentedAccounts(t)).URL()
-	broker, err := fleet.Server{URL: url, User: "broker-1", Password: "follow"}.Connect()
+	broker, err := store.Server{URL: url, User: "broker-1", Password: "follow"}.Dial(t.Context())
 	require.NoError(t, err)
 	defer broker.Close()
 	requireRefused := func(subject string, err error) {

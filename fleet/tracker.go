@@ -122,10 +122,10 @@ func (t *tracker) save(err error, finish func() error) {
 // run follows until ctx ends. The client library reconnects by itself, so this
 // loop serves the first connection, and the rare one that the library gives up.
 func (t *tracker) run(ctx context.Context) {
-	server := t.config.Server
+	server := store.Server(t.config.Server)
 	server.Options = append([]nats.Option{nats.Name("topicacl " + t.config.Node)}, server.Options...)
 	for failures := 0; ; failures++ {
-		nc, err := store.Dial(ctx, server.Connect)
+		nc, err := server.Dial(ctx)
 		if err == nil {
 			failures, err = 0, t.follow(ctx, nc)
 			nc.Close()

@@ -25,7 +25,6 @@ type commitFlags struct {
 	wait            waitFlag
 	noWait          bool
 	minNodes        uint
-	replicas        int // only push has a flag for it
 }
 
 func (f *commitFlags) register(cmd *cobra.Command) {
@@ -52,41 +51,6 @@ func (f *commitFlags) operands(cmd *cobra.Command, args []string, want cobra.Pos
 		return nil, fmt.Errorf("--above must be at most %d", uint64(revision.MaxNumber/2))
 	}
 	return args, want(cmd, args)
-}
-
-func (f *commitFlags) base(ctx context.Context, cmd *cobra.Command, st *store.Store) (store.Base, error) {
-	base, err := st.Base(ctx)
-	if err == nil && cmd.Flags().Changed("base") && base.Number != f.expect {
-		err = store.Conflict(f.expect, base.Number)
-	}
-	base.Above = f.above
-	return base, err
-}
-
-// commit completes the store, pushes, sees how the nodes take it, and sweeps.
-func (f *commitFlags) commit(ctx context.Context, cmd *cobra.Command, st *store.Store, base store.Base, draft *store.Draft, summary string) error {
-	created, err := st.Create(ctx, f.replicas)
-	switch {
-	case err != nil:
-		return err
-	case created && base.Number == 0:
-		cmd.PrintErrf("created the store of fleet %s\n", st.Name())
-	case created:
-		cmd.PrintErrf("created the missing streams of fleet %s\n", st.Name())
-	}
-	draft.Message, draft.Author = f.message, f.who(cmd)
-	head, err := st.Push(ctx, base, draft)
-	if err != nil {
-		return err
-	}
-	fmt.Fprintf(cmd.OutOrStdout(), "pushed %s\n%s", describe(head), summary)
-
-	w := f.watcher(cmd, st, head)
-	w.created = created
-	w.afterLoss = f.above > 0 && f.above >= base.Floor
-	w.thorough = draft.RollbackTo > 0 || created && base.Number > 0
-	defer tidy(cmd, func(ctx context.Context) error { return st.Sweep(ctx, store.Abandoned) })
-	return w.watch()
 }
 
 func (f *commitFlags) watcher(cmd *cobra.Command, st *store.Store, head revision.Head) *watcher {

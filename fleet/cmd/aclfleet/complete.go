@@ -9,9 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/fleet/internal/store"
-	"github.com/topicacl/topicacl/internal/program"
 	"github.com/topicacl/topicacl/internal/program/rootcmd"
 )
 
@@ -24,11 +22,10 @@ func (t *target) completeFlags(root *cobra.Command) {
 		return cobra.FixedCompletions(list, cobra.ShellCompDirectiveNoFileComp|cobra.ShellCompDirectiveKeepOrder)
 	}
 	rootcmd.CompleteFlags(root, map[string]cobra.CompletionFunc{
-		"missing-else": words(program.MissingElseName(decide.Abstain), program.MissingElseName(decide.Opposite)),
-		"replicas":     words("1", "3", "5"),
-		"wait":         words("30s", "2m", "10m"),
-		"timeout":      words("5s", "30s", "2m"),
-		"fleet":        t.fromStore(func(ctx context.Context, st *store.Store) ([]string, error) { return st.Fleets(ctx) }),
+		"replicas": words("1", "3", "5"),
+		"wait":     words("30s", "2m", "10m"),
+		"timeout":  words("5s", "30s", "2m"),
+		"fleet":    t.fromStore(func(ctx context.Context, st *store.Store) ([]string, error) { return st.Fleets(ctx) }),
 		"base": t.fromStore(func(ctx context.Context, st *store.Store) ([]string, error) {
 			base, err := st.Base(ctx)
 			return []string{fmt.Sprint(base.Number)}, err

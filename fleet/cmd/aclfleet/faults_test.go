@@ -299,6 +299,33 @@ func TestConcurrentChangesAllSucceed(t *testing.T) {
 	})
 }
 
+// A revocation comes between a push's checks and its commit.
+func TestPushAmongChanges(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, cluster.Start(t, 1, ""))
+	users := s.write("users.json", `{"users": {"u1": {}, "u2": {}, "u3": {}}}`)
+	for flags, want := range map[string]string{
+		"--keep-users":                    "pushed revision",
+		"--users=" + users:                "nothing was pushed\n  add user \"u1\"",
+		"--undo-changes --users=" + users: "but the store is now at revision",
+	} {
+		s.run("push", "policy.lot", "--users", users, "--undo-changes")
+		s.apply(func(c *fleet.Change) { c.SetUser("u2", decide.User{}) })
+		proxy := cluster.NewProxy(t, s.cluster.Nodes[0].Addr())
+		proxy.SetFilter(func(_ bool, data []byte) bool {
+			if bytes.Contains(data, []byte("PUB $KV.topicacl.head")) {
+				proxy.SetFilter(nil)
+				s.apply(func(c *fleet.Change) { c.RemoveUser("u1") })
+			}
+			return true
+		})
+		out, err := s.command(proxy.URL(), strings.Fields("push policy.lot "+flags)...).CombinedOutput()
+		require.Contains(t, string(out), want)
+		require.Equal(t, flags == "--keep-users", err == nil, flags)
+		require.Equal(t, 2, s.agree().Stats().Users)
+	}
+}
+
 func TestLeaderLostDuringChanges(t *testing.T) {
 	t.Parallel()
 	cluster.OnEach(t, func(t *testing.T, start cluster.Starter) {

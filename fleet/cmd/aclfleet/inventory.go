@@ -5,8 +5,6 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/spf13/cobra"
-
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/fleet/internal/revision"
@@ -79,48 +77,4 @@ func fetchFiles(ctx context.Context, st *store.Store, number uint64) (v *invento
 		return nil, nil, fmt.Errorf("revision %d: %w", number, err)
 	}
 	return v, files, nil
-}
-
-// The present is what a push or a rollback replaces: the newest revision with a readable head.
-type present struct {
-	store.Base
-	*inventory
-	steps []revision.Step // since the last push
-	err   error           // why the inventory is empty, though there is a revision
-}
-
-func (f *commitFlags) present(ctx context.Context, cmd *cobra.Command, st *store.Store) (*present, error) {
-	base, err := f.base(ctx, cmd, st)
-	now := &present{Base: base, inventory: &inventory{files: new(revision.Content)}}
-	if err != nil || base.Previous.Number == 0 {
-		return now, err
-	}
-	var chain revision.Chain
-	var v *inventory
-	if err = st.Reach(ctx, &chain, base.Previous); err == nil {
-		now.steps = chain.Steps
-		v, err = fetchInventory(ctx, st, chain)
-	}
-	if store.IsUnavailable(err) {
-		return nil, err
-	} else if now.err = err; err == nil {
-		now.inventory = v
-	}
-	return now, nil
-}
-
-// lendUsers gives today's users to an inventory and its files, and returns the draft of those.
-func (now *present) lendUsers(to *inventory, files *revision.Content) (*store.Draft, error) {
-	if now.err != nil {
-		return nil, fmt.Errorf("today's users cannot be read: %w", now.err)
-	}
-	file, err := now.usersFile()
-	if err != nil {
-		return nil, err
-	}
-	to.users, files.Users = now.users, file
-	if err := checkDenials(files); err != nil {
-		return nil, err
-	}
-	return store.NewDraft(files, nil)
 }

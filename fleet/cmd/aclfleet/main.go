@@ -7,12 +7,9 @@
 package main
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"os"
-	"os/signal"
-	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -25,10 +22,7 @@ import (
 var errFinding = errors.New("finding")
 
 func main() {
-	// An interrupted push still gets to say whether it may have taken effect.
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	context.AfterFunc(ctx, stop)
-	err := newRootCommand().ExecuteContext(ctx)
+	err := newRootCommand().Execute()
 	if _, positioned := errors.AsType[*dsl.Error](err); positioned {
 		fmt.Fprintln(os.Stderr, err)
 	} else if err != nil && !errors.Is(err, errFinding) {

@@ -17,35 +17,6 @@ import (
 	"github.com/topicacl/topicacl/internal/program"
 )
 
-// wholeFlags are what push and rollback share.
-type wholeFlags struct {
-	commitFlags
-	dryRun, keepUsers bool
-}
-
-func (f *wholeFlags) register(cmd *cobra.Command) {
-	f.commitFlags.register(cmd)
-	fs := cmd.Flags()
-	fs.Uint64Var(&f.above, "above", 0, "number the revision above this `one`, after the store was restored or made anew")
-	fs.BoolVar(&f.dryRun, "dry-run", false, "list the rules and users that would be added, changed and removed, and store nothing")
-	fs.BoolVar(&f.keepUsers, "keep-users", false, "keep the users as they are now")
-}
-
-// finish shows or commits a draft, unless there is an objection to it.
-func (f *wholeFlags) finish(ctx context.Context, cmd *cobra.Command, st *store.Store, now *present, draft *store.Draft, d differences, objection error) error {
-	if now.err != nil {
-		cmd.PrintErrf("warning: revision %d cannot be read, so what this changes is unknown: %v\n", now.Previous.Number, now.err)
-		d = nil
-	}
-	if f.dryRun {
-		return errors.Join(d.print(cmd.OutOrStdout()), objection)
-	} else if objection != nil {
-		return objection
-	}
-	draft.Replaces = now.steps
-	return f.commit(ctx, cmd, st, now.Base, draft, d.summary())
-}
-
 type pushFlags struct {
 	wholeFlags
 	users                    []string
@@ -89,7 +60,11 @@ the running nodes, and exits 1 unless all of them enforce the revision.`,
 			if err != nil {
 				return err
 			}
-			return t.run(cmd, func(ctx context.Context, st *store.Store) error { return f.push(ctx, cmd, st, draft, next) })
+			return t.run(cmd, func(ctx context.Context, st *store.Store) error {
+				return f.replace(ctx, cmd, st, proposal{next, content, draft, f.undoChanges, func(now *present, draft *store.Draft, d differences) error {
+					return f.objection(cmd, now, draft, d)
+				}})
+			})
 		},
 	}
 	f.register(cmd)
@@ -163,18 +138,6 @@ func (f *pushFlags) draft(cmd *cobra.Command, content *revision.Content) (*store
 func checkDenials(c *revision.Content) error {
 	missing, err := labels.Check(c.Policies, c.Users)
 	return errors.Join(err, missing.Unless(nil))
-}
-
-func (f *pushFlags) push(ctx context.Context, cmd *cobra.Command, st *store.Store, draft *store.Draft, next *inventory) error {
-	now, err := f.present(ctx, cmd, st)
-	if err == nil && f.keepUsers {
-		draft, err = now.lendUsers(next, next.files)
-	}
-	if err != nil {
-		return err
-	}
-	d := compare(now.inventory, next)
-	return f.finish(ctx, cmd, st, now, draft, d, f.objection(cmd, now, draft, d))
 }
 
 // objection returns what the push would do that it has not been told to.

@@ -56,34 +56,27 @@ func parseRevision(arg string) (uint64, error) {
 }
 
 func (f *rollbackFlags) rollback(ctx context.Context, cmd *cobra.Command, st *store.Store, number uint64) error {
-	now, err := f.present(ctx, cmd, st)
-	if err != nil {
-		return err
-	}
 	old, files, err := fetchFiles(ctx, st, number)
 	if err != nil {
 		return err
 	}
-	var draft *store.Draft
-	if f.keepUsers {
-		draft, err = now.lendUsers(old, files)
-	} else {
-		draft, err = store.NewDraft(files, nil)
+	p := proposal{inventory: old, content: files, undoes: f.oldUsers}
+	if !f.keepUsers {
+		if p.draft, err = store.NewDraft(files, nil); err != nil {
+			return fmt.Errorf("revision %d: %w", number, err)
+		}
 	}
-	if err != nil {
-		return fmt.Errorf("revision %d: %w", number, err)
+	f.rollbackTo = number
+	p.objection = func(now *present, _ *store.Draft, d differences) error {
+		switch users := slices.DeleteFunc(slices.Clone(d), func(d difference) bool { return d.Kind != revision.User }); {
+		case f.oldUsers:
+		case now.err != nil:
+			return fmt.Errorf("%w: today's users cannot be read, so this may undo revocations; if that is meant, add --old-users", store.ErrConflict)
+		case len(users) > 0:
+			return fmt.Errorf("%w: revision %d has other users than today's; nothing was pushed\n%s"+
+				"Add --keep-users to keep today's, or --old-users to take these changes too", store.ErrConflict, number, users.sample())
+		}
+		return nil
 	}
-	draft.RollbackTo = number
-
-	d := compare(now.inventory, old)
-	var objection error
-	switch users := slices.DeleteFunc(slices.Clone(d), func(d difference) bool { return d.Kind != revision.User }); {
-	case f.oldUsers:
-	case now.err != nil:
-		objection = fmt.Errorf("%w: today's users cannot be read, so this may undo revocations; if that is meant, add --old-users", store.ErrConflict)
-	case len(users) > 0:
-		objection = fmt.Errorf("%w: revision %d has other users than today's; nothing was pushed\n%s"+
-			"Add --keep-users to keep today's, or --old-users to take these changes too", store.ErrConflict, number, users.sample())
-	}
-	return f.finish(ctx, cmd, st, now, draft, d, objection)
+	return f.replace(ctx, cmd, st, p)
 }

@@ -5,7 +5,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
+	"os/signal"
 	"strings"
+	"syscall"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -81,7 +84,7 @@ func (t *target) check(fs *pflag.FlagSet, server fleet.Server) error {
 	case server.URL == "":
 		return errors.New("name the NATS server with --server or $NATS_URL")
 	}
-	return store.CheckName(t.name)
+	return nil
 }
 
 // run connects and calls work, all within the timeout.
@@ -90,21 +93,20 @@ func (t *target) run(cmd *cobra.Command, work func(context.Context, *store.Store
 	if err := t.check(cmd.Flags(), server); err != nil {
 		return err
 	}
-	ctx, cancel := context.WithTimeout(cmd.Context(), t.timeout)
+	// An interrupted push still gets to say whether it may have taken effect. Until here, as when
+	// input is awaited, a signal ends the program.
+	ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	context.AfterFunc(ctx, stop)
+	cmd.SetContext(ctx)
+	ctx, cancel := context.WithTimeout(ctx, t.timeout)
 	defer cancel()
 	slow := time.AfterFunc(3*time.Second, func() { cmd.PrintErrf("no NATS server has answered yet; trying for %v\n", t.timeout) })
-	nc, err := store.Redial(ctx, server.Connect)
+	st, err := store.Open(ctx, store.Server(server), t.name)
 	slow.Stop()
 	if err != nil {
 		return err
 	}
-	defer nc.Close()
-	st, err := store.New(nc, t.name)
-	if err != nil {
-		return err
-	}
-	if err := st.CheckServer(); err != nil {
-		return err
-	}
+	defer st.Close()
 	return work(ctx, st)
 }

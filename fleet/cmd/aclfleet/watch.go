@@ -109,13 +109,13 @@ func (w *watcher) conclude(v *survey, complete, late bool) (done bool, err error
 			w.warn(v)
 		}
 		return complete, nil
-	case w.wait > 0 && len(enforcing) == len(all) && uint(len(all)) >= max(w.minNodes, 1):
+	case len(enforcing) == len(all) && uint(len(all)) >= max(w.minNodes, 1):
 		if complete {
 			fmt.Fprintf(w.cmd.OutOrStdout(), "in force on %s\n", count(len(all), "node"))
 			w.warn(v)
 		}
 		return complete, nil
-	case late, w.wait > 0 && v.Refused(w.head):
+	case late, v.Refused(w.head):
 		w.cmd.PrintErrf("the revision is stored, but only %d of %s reported it%s\n",
 			len(enforcing), count(len(all), "running node"), map[bool]string{true: " in time"}[late])
 		if uint(len(enforcing)) < w.minNodes {

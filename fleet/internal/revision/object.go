@@ -86,20 +86,8 @@ func Encode(number uint64, c *Content) (Head, []byte, error) {
 		return Head{}, nil, fmt.Errorf("too many files: their list is longer than %d bytes", maxManifestBytes)
 	}
 
-	var object bytes.Buffer
-	zw := gzip.NewWriter(&object)
-	for _, part := range append([][]byte{append(line, '\n')}, parts...) {
-		if _, err := zw.Write(part); err != nil {
-			return Head{}, nil, err
-		}
-	}
-	if err := zw.Close(); err != nil {
-		return Head{}, nil, err
-	}
-	if object.Len() > MaxBytes {
-		return Head{}, nil, errTooLarge
-	}
-	return Head{Format: Format, Number: number, Size: int64(object.Len()), SHA256: digest(object.Bytes())}, object.Bytes(), nil
+	object, err := compress("", append([][]byte{line, {'\n'}}, parts...)...)
+	return Head{Format: Format, Number: number, Size: int64(len(object)), SHA256: digest(object)}, object, err
 }
 
 // Decode verifies an object against its head, and returns its content.
@@ -160,15 +148,9 @@ func readManifest(r *bufio.Reader) (*manifest, error) {
 	if err != nil {
 		return nil, fmt.Errorf("no manifest within %d bytes: %w", maxManifestBytes, err)
 	}
-	// An unknown key might change what the files mean.
-	dec := json.NewDecoder(bytes.NewReader(line))
-	dec.DisallowUnknownFields()
 	var m manifest
-	if err := dec.Decode(&m); err != nil {
+	if err := decodeJSON(line[:len(line)-1], &m); err != nil {
 		return nil, fmt.Errorf("manifest: %w", err)
-	}
-	if dec.InputOffset() != int64(len(line)-1) {
-		return nil, errors.New("there is text after the manifest")
 	}
 	return &m, m.check()
 }

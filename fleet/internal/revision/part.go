@@ -29,11 +29,20 @@ func Pack[P Part](part P) ([]byte, error) {
 	} else if len(text) > MaxBytes {
 		return nil, errTooLarge
 	}
+	return compress(rand.Text(), text)
+}
+
+func compress(comment string, pieces ...[]byte) ([]byte, error) {
 	var object bytes.Buffer
 	zw := gzip.NewWriter(&object)
-	zw.Comment = rand.Text()
-	_, err = zw.Write(text)
-	err = errors.Join(err, zw.Close())
+	zw.Comment = comment
+	for _, piece := range pieces {
+		_, _ = zw.Write(piece) // Close repeats any error.
+	}
+	err := zw.Close()
+	if object.Len() > MaxBytes {
+		err = errTooLarge
+	}
 	return object.Bytes(), err
 }
 
@@ -53,8 +62,8 @@ func Unpack[P Part](object []byte) (part P, err error) {
 	return part, err
 }
 
-// decodeJSON refuses an unknown key, which might change what an edit means.
-func decodeJSON[P Part](text []byte, part *P) error {
+// decodeJSON refuses an unknown key, which might change what the rest means.
+func decodeJSON[P Part | manifest](text []byte, part *P) error {
 	dec := json.NewDecoder(bytes.NewReader(text))
 	dec.DisallowUnknownFields()
 	err := dec.Decode(part)

@@ -101,7 +101,7 @@ func TestMalformedObjects(t *testing.T) {
 	for text, want := range map[string]string{
 		opening + "}\n": "no policy file",
 		opening + `,"policies":[{"size":1}],"strict":true}` + "\nx":                     "unknown field",
-		opening + `,"policies":[{"size":1}]}{}` + "\nx":                                 "after the manifest",
+		opening + `,"policies":[{"size":1}]}{}` + "\nx":                                 "manifest: there is text after its end",
 		opening + `,"policies":[{"size":1}]}` + "\nxy":                                  "after the last file",
 		opening + `,"policies":[{"size":-1}]}` + "\n":                                   "limit",
 		opening + `,"policies":[{"size":402653185}]}` + "\n":                            "limit of 384 MiB",

@@ -48,16 +48,11 @@ func (s *Store) changes(ctx context.Context, numbers []uint64) ([]Entry, error) 
 	group.SetLimit(32)
 	for i, number := range numbers {
 		group.Go(func() error {
-			m, err := s.get(ctx, s.headStream(), query{Last: s.ringSubject(number)})
-			if errors.Is(err, errNoMessage) {
-				return nil
-			} else if err != nil {
-				return err
-			}
-			if e := newEntry(m); e.IsChange() && e.Number == number {
+			e, err := s.change(ctx, query{Last: s.ringSubject(number)})
+			if e.IsChange() && e.Number == number {
 				entries[i] = e
 			}
-			return nil
+			return err
 		})
 	}
 	err := group.Wait()
@@ -70,11 +65,6 @@ func between(low, high uint64) (numbers []uint64) {
 		numbers = append(numbers, n)
 	}
 	return numbers
-}
-
-// tailOf returns the numbers of the changes that may be needed to reach h.
-func tailOf(h revision.Head) []uint64 {
-	return between(max(h.Push.Number, h.Number-min(h.Number, Tail+1)), h.Number)
 }
 
 // Recent returns the pushes that are kept, the last single changes back to a readable one, and those of these

@@ -59,7 +59,7 @@ func (s *Store) Create(ctx context.Context, replicas int) (created bool, err err
 			continue
 		}
 		created = true
-		err := errOf(call(ctx, s, func(ctx context.Context) (struct{}, error) { return struct{}{}, bucket.create(ctx) }))
+		err := s.do(ctx, bucket.create)
 		if IsUnavailable(err) {
 			return false, err
 		} else if err != nil && !errors.Is(err, jetstream.ErrBucketExists) {

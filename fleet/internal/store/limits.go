@@ -8,11 +8,11 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 )
 
-// CheckServer refuses a server that cannot be asked for a subject's next message.
+// checkVersion refuses a server that cannot be asked for a subject's next message.
 // It would answer with some other message, or none.
-func (s *Store) CheckServer() error {
+func checkVersion(nc *nats.Conn) error {
 	var major, minor int
-	if _, err := fmt.Sscanf(s.nc.ConnectedServerVersion(), "%d.%d", &major, &minor); err == nil && (major < 2 || major == 2 && minor < 9) {
+	if _, err := fmt.Sscanf(nc.ConnectedServerVersion(), "%d.%d", &major, &minor); err == nil && (major < 2 || major == 2 && minor < 9) {
 		return fmt.Errorf("the NATS server is version %d.%d, and a fleet needs 2.9 or later", major, minor)
 	}
 	return nil

@@ -229,10 +229,8 @@ func persist[T any](ctx context.Context, try func() (T, error)) (T, error) {
 		if cause == nil || ctx.Err() == nil {
 			cause = err
 		}
-		select {
-		case <-ctx.Done():
+		if sleep(ctx, retryPause); ctx.Err() != nil {
 			return result, cause
-		case <-time.After(retryPause):
 		}
 	}
 }
@@ -251,6 +249,11 @@ func call[T any](ctx context.Context, s *Store, try func(context.Context) (T, er
 		result, err := try(ctx)
 		return result, s.classify(err)
 	})
+}
+
+// do is [call] for what has no result.
+func (s *Store) do(ctx context.Context, try func(context.Context) error) error {
+	return errOf(call(ctx, s, func(ctx context.Context) (struct{}, error) { return struct{}{}, try(ctx) }))
 }
 
 // list returns the state of a stream, with all of its subjects.

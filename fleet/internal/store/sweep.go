@@ -41,7 +41,8 @@ func (s *Store) Sweep(ctx context.Context, idle time.Duration) error {
 		history[i].Descent = revision.Ref{} // Only the newest is read.
 	}
 	if newest.IsChange() {
-		tail, err := persist(ctx, func() ([]Entry, error) { return s.changes(ctx, tailOf(newest.Head)) })
+		before := max(newest.Push.Number, newest.Number-min(newest.Number, Tail+1))
+		tail, err := persist(ctx, func() ([]Entry, error) { return s.changes(ctx, between(before, newest.Number)) })
 		if err != nil {
 			return err
 		}
@@ -134,7 +135,7 @@ func (s *Store) purge(ctx context.Context, stream string, subjects ...string) er
 		if subject == "" {
 			continue // To the server, no subject means the whole stream.
 		}
-		if err := errOf(call(ctx, s, func(ctx context.Context) (struct{}, error) { return struct{}{}, s.tryPurge(ctx, stream, subject) })); err != nil {
+		if err := s.do(ctx, func(ctx context.Context) error { return s.tryPurge(ctx, stream, subject) }); err != nil {
 			return err
 		}
 	}
