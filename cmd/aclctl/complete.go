@@ -10,7 +10,6 @@ import (
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/internal/analysis/lint"
 	"github.com/topicacl/topicacl/internal/files/usersfile"
-	"github.com/topicacl/topicacl/internal/program"
 	"github.com/topicacl/topicacl/internal/program/request"
 )
 
@@ -49,7 +48,7 @@ func completeFile(*cobra.Command, []string, string) ([]string, cobra.ShellCompDi
 }
 
 func completeReading(_ *cobra.Command, _ []string, typed string) ([]string, cobra.ShellCompDirective) {
-	return offer(typed, program.MissingElseName(decide.Abstain), program.MissingElseName(decide.Opposite))
+	return offer(typed, decide.Abstain.String(), decide.Opposite.String())
 }
 
 func completeOperation(cmd *cobra.Command, args []string, typed string) ([]string, cobra.ShellCompDirective) {

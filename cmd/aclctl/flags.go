@@ -9,7 +9,6 @@ import (
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/internal/analysis"
 	"github.com/topicacl/topicacl/internal/files/textfile"
-	"github.com/topicacl/topicacl/internal/program"
 	"github.com/topicacl/topicacl/internal/program/request"
 )
 
@@ -138,9 +137,9 @@ func (f *onceFlag) Set(value string) error {
 type missingElseFlag struct{ reading decide.MissingElse }
 
 func (f *missingElseFlag) Type() string   { return "string" }
-func (f *missingElseFlag) String() string { return program.MissingElseName(f.reading) }
+func (f *missingElseFlag) String() string { return f.reading.String() }
 
 func (f *missingElseFlag) Set(value string) (err error) {
-	f.reading, err = program.ParseMissingElse(value)
+	f.reading, err = decide.ParseMissingElse(value)
 	return err
 }

@@ -1,3 +1,4 @@
+// Package program holds what the project's programs share, so that they spell it alike.
 package program
 
 import (

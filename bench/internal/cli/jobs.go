@@ -9,7 +9,6 @@ import (
 
 	"github.com/topicacl/topicacl/bench/internal/measure"
 	"github.com/topicacl/topicacl/decide"
-	"github.com/topicacl/topicacl/internal/program"
 	"github.com/topicacl/topicacl/internal/workload"
 )
 
@@ -84,7 +83,7 @@ func (c *command) plan() (jobs []*job, err error) {
 }
 
 func (c *command) planOwn(ops []workload.Op) (jobs []*job, err error) {
-	reading, err := program.ParseMissingElse(c.missingElse)
+	reading, err := decide.ParseMissingElse(c.missingElse)
 	if err != nil {
 		return nil, fmt.Errorf("--missing-else: %w", err)
 	}

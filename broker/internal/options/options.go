@@ -6,8 +6,8 @@ import (
 	"fmt"
 
 	"github.com/topicacl/topicacl/broker/internal/source"
+	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/fleet"
-	"github.com/topicacl/topicacl/internal/program"
 )
 
 // Settings are what the options set.
@@ -44,7 +44,7 @@ func (s *Settings) Table() []*Option {
 		Text("cert-fields", &s.CertFields, "which `fields` of clients' certificates become which attribute, or groups or tags, as in O=tenant,OU=groups"),
 		{Name: "watch", Switch: &s.Watch, Help: "reload the files when they change"},
 		{Name: "missing-else", Help: "the `reading` of an IF without ELSE: abstain (the default) or opposite", parse: func(value string) (err error) {
-			s.MissingElse, err = program.ParseMissingElse(value)
+			s.MissingElse, err = decide.ParseMissingElse(value)
 			return err
 		}},
 		Text("metrics", &s.Metrics, "an `address` at which to serve Prometheus metrics"),

@@ -81,7 +81,7 @@ func get(ctx context.Context, cmd *cobra.Command, st *store.Store, number uint64
 		words = append(words, "--allow-empty")
 	}
 	_, err = fmt.Fprintf(cmd.OutOrStdout(), "wrote revision %d (%s, %s); to push it:\n%s --missing-else %s\n",
-		number, count(len(v.rules), "rule"), count(len(v.users), "user"), strings.Join(words, " "), content.Reading())
+		number, count(len(v.rules), "rule"), count(len(v.users), "user"), strings.Join(words, " "), content.MissingElse)
 	return err
 }
 

@@ -14,7 +14,6 @@ import (
 	"github.com/topicacl/topicacl/fleet/internal/store"
 	"github.com/topicacl/topicacl/internal/files/textfile"
 	"github.com/topicacl/topicacl/internal/labels"
-	"github.com/topicacl/topicacl/internal/program"
 )
 
 type pushFlags struct {
@@ -81,7 +80,7 @@ the running nodes, and exits 1 unless all of them enforce the revision.`,
 }
 
 func (f *pushFlags) read(paths []string) (*revision.Content, error) {
-	reading, err := program.ParseMissingElse(f.missingElse)
+	reading, err := decide.ParseMissingElse(f.missingElse)
 	switch {
 	case err != nil:
 		return nil, fmt.Errorf("--missing-else: %w", err)

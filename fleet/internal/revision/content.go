@@ -41,9 +41,3 @@ func EachRule(f decide.File, do func(*dsl.Rule)) error {
 	}
 	return err
 }
-
-// readings are the stored names of the readings of a missing ELSE.
-var readings = []string{decide.Abstain: "abstain", decide.Opposite: "opposite"}
-
-// Reading returns the stored name of c.MissingElse.
-func (c *Content) Reading() string { return readings[c.MissingElse] }

@@ -9,7 +9,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 
 	"github.com/topicacl/topicacl/decide"
 )
@@ -65,7 +64,7 @@ var (
 
 // Encode returns the head and the object of c as the revision of that number.
 func Encode(number uint64, c *Content) (Head, []byte, error) {
-	m := manifest{Format: Format, Number: number, Nonce: rand.Text(), MissingElse: c.Reading()}
+	m := manifest{Format: Format, Number: number, Nonce: rand.Text(), MissingElse: c.MissingElse.String()}
 	var parts [][]byte
 	for _, f := range c.Policies {
 		m.Policies = append(m.Policies, entry{f.Name, int64(len(f.Data))})
@@ -119,9 +118,8 @@ func decode(h Head, object []byte) (*Content, error) {
 		return nil, fmt.Errorf("it is revision %d in format %d, which its head does not say", m.Number, m.Format)
 	}
 	var c Content
-	reading := slices.Index(readings, m.MissingElse)
-	if c.MissingElse = decide.MissingElse(reading); reading < 0 {
-		return nil, fmt.Errorf("the missing-ELSE reading is %.60q: want abstain or opposite", m.MissingElse)
+	if c.MissingElse, err = decide.ParseMissingElse(m.MissingElse); err != nil {
+		return nil, fmt.Errorf("the missing-ELSE reading is %.60q: %w", m.MissingElse, err)
 	}
 	for i, e := range m.entries() {
 		f := decide.File{Name: e.Name}

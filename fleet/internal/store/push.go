@@ -40,7 +40,7 @@ func NewDraft(c *revision.Content, warn func(*dsl.Error)) (*Draft, error) {
 		return nil, err
 	}
 	stats := eng.Stats()
-	note := revision.Note{Rules: stats.Rules, Users: stats.Users, MissingElse: c.Reading()}
+	note := revision.Note{Rules: stats.Rules, Users: stats.Users, MissingElse: c.MissingElse.String()}
 	return &Draft{Note: note, content: c}, nil
 }
 

@@ -5,7 +5,6 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/topicacl/topicacl/decide"
-	"github.com/topicacl/topicacl/internal/program"
 )
 
 // CompleteFlags tells the shell what each flag of root and its commands takes, by the word for the value
@@ -27,7 +26,7 @@ func CompleteFlags(root *cobra.Command, special map[string]cobra.CompletionFunc)
 		case "directory":
 			directive = cobra.ShellCompDirectiveFilterDirs
 		case "reading":
-			choices = []string{program.MissingElseName(decide.Abstain), program.MissingElseName(decide.Opposite)}
+			choices = []string{decide.Abstain.String(), decide.Opposite.String()}
 		case "": // a switch, as in --watch=false
 			choices = []string{"true", "false"}
 		}

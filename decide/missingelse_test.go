@@ -1,4 +1,4 @@
-package program_test
+package decide_test
 
 import (
 	"testing"
@@ -6,18 +6,17 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/topicacl/topicacl/decide"
-	"github.com/topicacl/topicacl/internal/program"
 )
 
 func TestMissingElseNames(t *testing.T) {
 	for name, want := range map[string]decide.MissingElse{"abstain": decide.Abstain, "opposite": decide.Opposite} {
-		got, err := program.ParseMissingElse(name)
+		got, err := decide.ParseMissingElse(name)
 		assert.NoError(t, err)
 		assert.Equal(t, want, got)
-		assert.Equal(t, name, program.MissingElseName(want))
+		assert.Equal(t, name, want.String())
 	}
 	for _, name := range []string{"", "Opposite", "deny"} {
-		_, err := program.ParseMissingElse(name)
+		_, err := decide.ParseMissingElse(name)
 		assert.Error(t, err, name)
 	}
 }
