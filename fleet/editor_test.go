@@ -95,7 +95,7 @@ func TestChangesKeepToTheLimitsOfFiles(t *testing.T) {
 		index, err := revision.NewIndex(content)
 		require.NoError(t, err)
 		c.leaveRoomForOne(index)
-		head.Index, err = store.Put(ctx, a.store, head.Number, index)
+		head.Index, err = store.Put(ctx, a.store, head.Number, *index)
 		require.NoError(t, err)
 		base, err := a.store.Current(ctx)
 		require.NoError(t, err)

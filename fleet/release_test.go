@@ -60,7 +60,9 @@ func TestStoresOfEarlierReleases(t *testing.T) { eachRelease(t, openReleasedStor
 func openReleasedStore(t *testing.T, released string) {
 	t.Helper()
 	t.Parallel()
-	url, ctx := cluster.StartFrom(t, released+"jetstream").URL(), cluster.Context(t)
+	c := cluster.Start(t, 1, "")
+	c.Restore(t, released+"jetstream")
+	url, ctx := c.URL(), cluster.Context(t)
 	a := newAdmin(t, url)
 
 	file := func(name string) decide.File {

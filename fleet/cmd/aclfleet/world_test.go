@@ -166,7 +166,7 @@ func (w *world) drop(ts *testscript.TestScript, args []string) {
 
 // wipe restarts the server with no data.
 func (w *world) wipe(*testscript.TestScript, []string) {
-	w.cluster.Restore(w.t, "")
+	w.cluster.Restore(w.t, w.t.TempDir())
 	w.reconnect()
 }
 

@@ -72,16 +72,9 @@ func StartSynced(tb testing.TB, size int) *Cluster {
 	return start(tb, size, setup{jetStream: "sync_interval: always"})
 }
 
-// StartFrom starts one server on a copy of a store directory.
-func StartFrom(tb testing.TB, dir string) *Cluster {
-	tb.Helper()
-	return start(tb, 1, setup{seed: dir})
-}
-
 type setup struct {
 	program           string
 	config, jetStream string // more lines for the file, and for its jetstream block
-	seed              string
 }
 
 func start(tb testing.TB, size int, s setup) *Cluster {
@@ -93,9 +86,6 @@ func start(tb testing.TB, size int, s setup) *Cluster {
 	for _, n := range c.Nodes {
 		dir := tb.TempDir()
 		n.data = filepath.Join(dir, "jetstream")
-		if s.seed != "" {
-			require.NoError(tb, os.CopyFS(n.data, os.DirFS(s.seed)))
-		}
 		text := fmt.Sprintf("server_name: %s\nlisten: \"127.0.0.1:-1\"\njetstream {store_dir: %q, max_file_store: 4G\n%s}\n%s\n",
 			n.Name, dir, s.jetStream, s.config)
 		var routes []string
@@ -149,28 +139,22 @@ func (c *Cluster) Restart(tb testing.TB) {
 	}
 }
 
-// Backup stops the servers, copies their data to the directory that it returns, and restarts them.
+// Backup stops a lone server, copies its data to the directory that it returns, and restarts it.
 func (c *Cluster) Backup(tb testing.TB) string {
 	tb.Helper()
 	c.Stop()
 	dir := tb.TempDir()
-	for _, n := range c.Nodes {
-		require.NoError(tb, os.CopyFS(filepath.Join(dir, n.Name), os.DirFS(n.data)))
-	}
+	require.NoError(tb, os.CopyFS(dir, os.DirFS(c.Nodes[0].data)))
 	c.Restart(tb)
 	return dir
 }
 
-// Restore restarts the servers with the data of a backup, or for "" with none.
+// Restore restarts a lone server on a copy of a directory.
 func (c *Cluster) Restore(tb testing.TB, backup string) {
 	tb.Helper()
 	c.Stop()
-	for _, n := range c.Nodes {
-		require.NoError(tb, os.RemoveAll(n.data))
-		if backup != "" {
-			require.NoError(tb, os.CopyFS(n.data, os.DirFS(filepath.Join(backup, n.Name))))
-		}
-	}
+	require.NoError(tb, os.RemoveAll(c.Nodes[0].data))
+	require.NoError(tb, os.CopyFS(c.Nodes[0].data, os.DirFS(backup)))
 	c.Restart(tb)
 }
 

@@ -132,11 +132,9 @@ func (e *Editor) read(ctx context.Context, h revision.Head) error {
 // readIndex falls back on the push itself, of which an index is only an extract.
 func (e *Editor) readIndex(ctx context.Context, h revision.Head) error {
 	if h.Index.Size > 0 {
-		if object, err := e.store.Object(ctx, h.Index); err == nil {
-			if index, err := revision.Unpack[*revision.Index](object); err == nil && index != nil && index.Open() {
-				e.index = index
-				return nil
-			}
+		if index, err := store.Get[revision.Index](ctx, e.store, h.Index); err == nil && index.Open() {
+			e.index = &index
+			return nil
 		}
 	}
 	content, err := e.store.Content(ctx, e.chain.Push)
@@ -144,7 +142,7 @@ func (e *Editor) readIndex(ctx context.Context, h revision.Head) error {
 		return err
 	}
 	e.index, err = revision.NewIndex(content)
-	e.unstored = content.IsLarge()
+	e.unstored = err == nil && e.index.IsWorthStoring()
 	return err
 }
 
@@ -174,7 +172,7 @@ func (e *Editor) upload(ctx context.Context, base revision.Head, a *attempt, edi
 	if e.unstored && last.Push == h.Push && last.Index.Number >= h.Number {
 		h.Index = last.Index
 	} else if e.unstored {
-		if h.Index, err = store.Put(ctx, e.store, until, e.index); err != nil {
+		if h.Index, err = store.Put(ctx, e.store, until, *e.index); err != nil {
 			return err
 		}
 	}

@@ -25,17 +25,8 @@ type Index struct {
 	sizes []uint32
 }
 
-// IsLarge reports whether c is worth an [Index].
-func (c *Content) IsLarge() bool {
-	size := 0
-	for _, f := range c.Policies {
-		size += len(f.Data)
-	}
-	if c.Users != nil {
-		size += len(c.Users.Data)
-	}
-	return size > 256<<10
-}
+// IsWorthStoring reports whether the push is large.
+func (x *Index) IsWorthStoring() bool { return x.PolicyBytes+x.UsersBytes > 256<<10 }
 
 // NewIndex returns the index of a push.
 func NewIndex(c *Content) (*Index, error) {

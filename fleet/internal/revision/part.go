@@ -12,7 +12,7 @@ import (
 
 // A Part is an object other than a push's: the edits of a change, a summary, an index or a descent.
 type Part interface {
-	[]Edit | []Step | *Index | Descent
+	[]Edit | []Step | Index | Descent
 }
 
 // A Descent names the revisions that one came of, so that a node can tell whether its own is among them.

@@ -106,14 +106,12 @@ func (s *Store) uploadPush(ctx context.Context, base Base, h *revision.Head, obj
 			return err
 		}
 	}
-	if d.content.IsLarge() {
-		index, err := revision.NewIndex(d.content)
-		if err == nil {
-			h.Index, err = Put(ctx, s, h.Number, index)
-		}
-		if err != nil {
-			return err
-		}
+	index, err := revision.NewIndex(d.content)
+	if err == nil && index.IsWorthStoring() {
+		h.Index, err = Put(ctx, s, h.Number, *index)
+	}
+	if err != nil {
+		return err
 	}
 	return s.Upload(ctx, h.Ref(), object)
 }
@@ -142,7 +140,7 @@ func (s *Store) Upload(ctx context.Context, r revision.Ref, object []byte) error
 		if err != nil {
 			return s.classify(cmp.Or(context.Cause(putCtx), err))
 		}
-		if _, err = s.Object(ctx, r); err != nil && !IsUnavailable(err) {
+		if _, err = s.download(ctx, r); err != nil && !IsUnavailable(err) {
 			err = &UnavailableError{err}
 		}
 		return err

@@ -192,14 +192,19 @@ func get[P revision.Part](ctx context.Context, s *Store, r revision.Ref) (part P
 	return revision.Unpack[P](object)
 }
 
-// Object fetches and verifies an object.
-func (s *Store) Object(ctx context.Context, r revision.Ref) ([]byte, error) {
+// Get is get, and tries until ctx ends.
+func Get[P revision.Part](ctx context.Context, s *Store, r revision.Ref) (P, error) {
+	return persist(ctx, func() (P, error) { return get[P](ctx, s, r) })
+}
+
+// download is object, and tries until ctx ends.
+func (s *Store) download(ctx context.Context, r revision.Ref) ([]byte, error) {
 	return persist(ctx, func() ([]byte, error) { return s.object(ctx, r) })
 }
 
 // Content fetches and verifies the content of a push.
 func (s *Store) Content(ctx context.Context, h revision.Head) (*revision.Content, error) {
-	object, err := s.Object(ctx, h.Ref())
+	object, err := s.download(ctx, h.Ref())
 	if err != nil {
 		return nil, err
 	}
