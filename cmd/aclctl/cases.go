@@ -103,17 +103,17 @@ const (
 type tester struct {
 	testReport
 	policy    *analysis.Policy
-	door      explain.Door
+	judge     explain.Judge
 	explainer func() *explain.Explainer
 	explained int // towards explainedRules
 	exercised map[string]bool
-	note      string // the door's first
+	note      string // the judge's first
 }
 
 func newTester(p *analysis.Policy) *tester {
 	return &tester{
 		testReport: testReport{Failures: []failure{}, Unexercised: []ruleRef{}}, policy: p, exercised: map[string]bool{},
-		door:      explain.Door{Policy: func() *analysis.Policy { return p }},
+		judge:     explain.Judge{Policy: func() *analysis.Policy { return p }},
 		explainer: sync.OnceValue(func() *explain.Explainer { return explain.New(p) }),
 	}
 }
@@ -124,7 +124,7 @@ func (t *tester) run(c casefile.Case) {
 	}
 	p := t.policy
 	req := p.Users.Complete(c.Request)
-	d, refused, note := t.door.Ask(p.Client(req), req)
+	d, refused, note := t.judge.Ask(p.Client(req), req)
 	if note != "" && t.note == "" {
 		t.note = fmt.Sprintf("%s: note: %s Later cases like it get no note.", c.Position, note)
 	}

@@ -74,11 +74,11 @@ denied as invalid with an "error" field, and makes the exit code 2; otherwise it
 	return cmd
 }
 
-// A checker answers requests. It loads the rules' trees only if the door asks for them.
+// A checker answers requests. It loads the rules' trees only if the judge asks for them.
 type checker struct {
 	cmd    *cobra.Command
 	engine *decide.Engine
-	door   explain.Door
+	judge  explain.Judge
 	noted  [2]bool // of admission, and of $CONTROL
 }
 
@@ -89,7 +89,7 @@ func newChecker(cmd *cobra.Command, flags policyFlags) (*checker, error) {
 	}
 	eng, warnings, err := files.Engine()
 	printWarnings(cmd, warnings...)
-	return &checker{cmd: cmd, engine: eng, door: explain.Door{Policy: func() *analysis.Policy {
+	return &checker{cmd: cmd, engine: eng, judge: explain.Judge{Policy: func() *analysis.Policy {
 		p, _ := files.Load() // The engine has accepted the same bytes.
 		return p
 	}}}, err
@@ -97,7 +97,7 @@ func newChecker(cmd *cobra.Command, flags policyFlags) (*checker, error) {
 
 // ask prints the first note of each kind.
 func (c *checker) ask(client *decide.Client, req request.Request) (d decide.Decision, refused bool) {
-	d, refused, note := c.door.Ask(client, req)
+	d, refused, note := c.judge.Ask(client, req)
 	for i, note := range []string{note, explain.ControlNote(client, req, d)} {
 		if note != "" && !c.noted[i] {
 			c.noted[i] = true
@@ -152,7 +152,9 @@ func (c *checker) batch() error {
 	cmd := c.cmd
 	out := bufio.NewWriter(cmd.OutOrStdout())
 	answers := newJSONEncoder(out)
-	requests := request.NewReader(flushingReader{cmd.InOrStdin(), out})
+	// The answers so far are sent before it waits for more requests, so that a program can converse
+	// with aclctl, while a file is answered in large writes.
+	requests := request.NewReader(watchedReader{cmd.InOrStdin(), out.Flush})
 	var outcome error
 	for {
 		var answer request.Answer
@@ -177,18 +179,4 @@ func (c *checker) batch() error {
 			return err
 		}
 	}
-}
-
-// A flushingReader sends the answers so far before it waits for more requests, so
-// that a program can converse with aclctl, while a file is answered in large writes.
-type flushingReader struct {
-	in  io.Reader
-	out *bufio.Writer
-}
-
-func (r flushingReader) Read(p []byte) (int, error) {
-	if err := r.out.Flush(); err != nil {
-		return 0, err
-	}
-	return r.in.Read(p)
 }

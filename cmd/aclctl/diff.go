@@ -43,7 +43,9 @@ shows a change, and 2 on an error or when it cannot tell.`,
 					return err
 				}
 			}
+			working := showProgress(cmd)
 			r := newDiffReport(diff.Compare(policies[0], policies[1], opts))
+			working.end()
 			return writeReport(cmd, r, asJSON, map[string]error{different: errFinding, unknown: errReported}[r.Result])
 		},
 	}

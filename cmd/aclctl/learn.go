@@ -40,11 +40,10 @@ and 2 on an error.`,
 			if err != nil {
 				return err
 			}
-			status := newStatusLine(cmd)
-			status.show("learning from " + count(len(t.Requests), "request"))
+			working := showProgress(cmd)
 			p := learn.Learn(t, refused)
 			text, err := p.Text(t)
-			if status.show(""); err != nil {
+			if working.end(); err != nil {
 				return err
 			}
 			if _, err := cmd.OutOrStdout().Write(text); err != nil {

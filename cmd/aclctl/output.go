@@ -83,7 +83,7 @@ func count(n int, noun string) string {
 }
 
 // printFirst prints a line for each of the first items, and counts the rest.
-func printFirst[T string | doubt | reviewDoubt | grant](w io.Writer, indent string, items []T, describe func(T) string) {
+func printFirst[T string | ruleRef | doubt | reviewDoubt | grant](w io.Writer, indent string, items []T, describe func(T) string) {
 	const most = 20
 	for _, item := range items[:min(len(items), most)] {
 		fmt.Fprintln(w, indent+describe(item))

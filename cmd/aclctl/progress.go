@@ -46,13 +46,15 @@ func (p *progress) show(out io.Writer, title string, patience time.Duration) {
 		line := fmt.Sprintf("%s: at work for %d s", title, time.Since(start)/time.Second)
 		if all := p.all.Load(); all > 0 {
 			line += fmt.Sprintf(", %d of %d", p.done.Load()+1, all)
+		} else if done := p.done.Load(); done > 0 {
+			line += fmt.Sprintf(", %d lines read", done)
 		}
 		width = max(width, len(line))
 		fmt.Fprintf(out, "\r%-*s", width, line)
 	}
 }
 
-// tell says how many of the users, rules or cells are done.
+// tell says how many of the users, rules or cells are done or, if all is 0, how many lines are read.
 func (p *progress) tell(done, all int) {
 	p.done.Store(int64(done))
 	p.all.Store(int64(all))

@@ -42,8 +42,9 @@ deny nothing is an error.`,
 			if err != nil {
 				return err
 			}
+			working := showProgress(cmd)
 			results, err := prove.Run(p, invariants, prove.Options{Listed: policy.users.set})
-			if err != nil {
+			if working.end(); err != nil {
 				return err
 			}
 			r := newProofReport(results, &policy)

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"time"
 
 	"github.com/spf13/cobra"
 
@@ -21,15 +20,15 @@ func readRecords(cmd *cobra.Command, paths []string, users analysis.Users) (*tra
 		return nil, usageError(cmd, "name a record, or - for standard input")
 	}
 	t := &traffic.Traffic{Users: users}
-	status := newStatusLine(cmd)
+	working := showProgress(cmd)
 	for _, path := range paths {
-		if err := readRecord(cmd, t, path, status); err != nil {
-			status.show("")
+		if err := readRecord(cmd, t, path, working); err != nil {
+			working.end()
 			return nil, err
 		}
 	}
 	t.Settle()
-	status.show("")
+	working.end()
 	for _, place := range t.Cut {
 		fmt.Fprintf(cmd.ErrOrStderr(), "%s: warning: the last line is not whole, and is left out\n", place)
 	}
@@ -42,7 +41,7 @@ func readRecords(cmd *cobra.Command, paths []string, users analysis.Users) (*tra
 	return t, nil
 }
 
-func readRecord(cmd *cobra.Command, t *traffic.Traffic, path string, status *statusLine) error {
+func readRecord(cmd *cobra.Command, t *traffic.Traffic, path string, working *progress) error {
 	in := cmd.InOrStdin()
 	if path != "-" {
 		file, err := os.Open(path)
@@ -52,42 +51,21 @@ func readRecord(cmd *cobra.Command, t *traffic.Traffic, path string, status *sta
 		defer file.Close() //nolint:errcheck // It is only read.
 		in = file
 	}
-	return t.Read(path, &watchedReader{in: in, tell: func() {
-		status.show(fmt.Sprintf("read %s, %d distinct", count(t.Lines, "line"), len(t.Requests)))
+	return t.Read(path, watchedReader{in, func() error {
+		working.tell(t.Lines, 0)
+		return nil
 	}})
 }
 
-// A watchedReader calls tell five times a second while it is read.
+// A watchedReader calls tell before each read.
 type watchedReader struct {
 	in   io.Reader
-	tell func()
-	told time.Time
+	tell func() error
 }
 
-func (r *watchedReader) Read(p []byte) (int, error) {
-	if time.Since(r.told) > 200*time.Millisecond {
-		r.told = time.Now()
-		r.tell()
+func (r watchedReader) Read(p []byte) (int, error) {
+	if err := r.tell(); err != nil {
+		return 0, err
 	}
 	return r.in.Read(p)
-}
-
-// A statusLine is one line of a terminal that is written over. Elsewhere it shows nothing.
-type statusLine struct {
-	out   io.Writer
-	width int
-}
-
-func newStatusLine(cmd *cobra.Command) *statusLine {
-	if file, ok := cmd.ErrOrStderr().(*os.File); ok {
-		if info, err := file.Stat(); err == nil && info.Mode()&os.ModeCharDevice != 0 {
-			return &statusLine{out: file}
-		}
-	}
-	return &statusLine{out: io.Discard}
-}
-
-func (s *statusLine) show(text string) {
-	fmt.Fprintf(s.out, "\r%-*s\r", s.width, text)
-	s.width = len(text)
 }

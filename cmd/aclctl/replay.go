@@ -39,10 +39,9 @@ It exits 1 if traffic that passed would be denied, 2 on an error, and otherwise 
 			if err != nil {
 				return err
 			}
-			status := newStatusLine(cmd)
-			status.show("judging " + count(len(t.Requests), "request"))
+			working := showProgress(cmd)
 			r := newReplayReport(t, replay.Run(p, t, refusePartial))
-			status.show("")
+			working.end()
 			return writeReport(cmd, r, asJSON, findingIf(len(r.Denied) > 0))
 		},
 	}
@@ -96,11 +95,7 @@ func (r replayReport) print(w io.Writer) {
 	allowed := printGroups(w, "Would be newly allowed:", r.Allowed)
 	if len(r.Unused) > 0 {
 		fmt.Fprintln(w, "Decided no request:")
-		var names []string
-		for _, rule := range r.Unused {
-			names = append(names, fmt.Sprintf("rule %s (%s)", rule.Rule, rule.position()))
-		}
-		printFirst(w, "  ", names, func(name string) string { return name })
+		printFirst(w, "  ", r.Unused, func(rule ruleRef) string { return "rule " + rule.describe() })
 	}
 	fmt.Fprintf(w, "Of %s, %d would be denied and %d newly allowed.\n", count(r.Requests, "distinct request"), denied, allowed)
 }

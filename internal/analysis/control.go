@@ -5,7 +5,6 @@ package analysis
 // Where either has no verdict, it leaves the answer to the other plugins.
 
 import (
-	"slices"
 	"strings"
 
 	"github.com/topicacl/topicacl/decide"
@@ -63,21 +62,14 @@ func (m *Model) Control() Control {
 		indexes:  map[grouping]*patternIndex[group, *Outcome]{},
 		control:  true,
 	}
-	reaching := map[dsl.Scope][]*Outcome{}
 	for i, r := range m.Rules {
-		if r.ReachesControl() {
-			reaching[r.Scope] = append(reaching[r.Scope], m.outcomes[i]...)
-		}
 		if r.NamesControl() {
 			named.outcomes[i] = m.outcomes[i]
 		}
 	}
 	c := Control{named, map[dsl.Scope]logic.Formula{}}
 	for _, scope := range []dsl.Scope{dsl.Publish, dsl.Subscribe} {
-		list := reaching[scope]
-		slices.SortFunc(list, Compare)
-		allows := m.FirstMatch(len(list), func(i int) (logic.Formula, dsl.Verdict) { return list[i].Applies, list[i].Verdict }, dsl.Deny, dsl.Allow)
-		c.Asked[scope] = m.table.And(m.ControlTopics(), allows)
+		c.Asked[scope] = m.table.And(m.ControlTopics(), m.Allows(func(r *Rule) bool { return r.Scope == scope && r.ReachesControl() }))
 	}
 	return c
 }

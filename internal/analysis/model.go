@@ -2,6 +2,7 @@ package analysis
 
 import (
 	"cmp"
+	"slices"
 
 	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/analysis/logic"
@@ -121,6 +122,18 @@ func (m *Model) FirstMatch(n int, branch func(int) (logic.Formula, dsl.Verdict),
 	}
 	endRun()
 	return f
+}
+
+// Allows returns the formula that the strongest to apply of some rules' outcomes is an ALLOW.
+func (m *Model) Allows(among func(*Rule) bool) logic.Formula {
+	var list []*Outcome
+	for i, r := range m.Rules {
+		if among(r) {
+			list = append(list, m.outcomes[i]...)
+		}
+	}
+	slices.SortFunc(list, Compare)
+	return m.FirstMatch(len(list), func(i int) (logic.Formula, dsl.Verdict) { return list[i].Applies, list[i].Verdict }, dsl.Deny, dsl.Allow)
 }
 
 // Outcomes returns one or two outcomes of a rule of the policy, ALLOW first.

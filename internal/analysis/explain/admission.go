@@ -2,7 +2,6 @@ package explain
 
 import (
 	"fmt"
-	"slices"
 
 	"github.com/topicacl/topicacl/decide"
 	"github.com/topicacl/topicacl/dsl"
@@ -11,8 +10,8 @@ import (
 	"github.com/topicacl/topicacl/internal/program/request"
 )
 
-// A Door judges a request as a broker does, which first asks whether its client may connect.
-type Door struct {
+// A Judge answers a request as a broker does, which first asks whether its client may connect.
+type Judge struct {
 	// Policy is called once at most, for the first client that is refused and is not fully described.
 	Policy func() *analysis.Policy
 
@@ -25,7 +24,7 @@ type Door struct {
 // Ask returns the decision on a request of c. It is that of the Connect rules if they refuse c,
 // whatever the user, client id and address that req leaves out. If those could get c in, the
 // other rules decide, and the note says what that rests on.
-func (door *Door) Ask(c *decide.Client, req request.Request) (d decide.Decision, refused bool, note string) {
+func (j *Judge) Ask(c *decide.Client, req request.Request) (d decide.Decision, refused bool, note string) {
 	entry := c.Connect()
 	if req.Op == dsl.Connect.String() {
 		return entry, false, ""
@@ -33,7 +32,7 @@ func (door *Door) Ask(c *decide.Client, req request.Request) (d decide.Decision,
 	if entry.Allowed() {
 		return req.Ask(c), false, ""
 	}
-	if !door.mayOpen(req) {
+	if !j.mayOpen(req) {
 		return entry, true, ""
 	}
 	if d = req.Ask(c); d.Coverage() != decide.CoverageNone {
@@ -47,7 +46,7 @@ func (door *Door) Ask(c *decide.Client, req request.Request) (d decide.Decision,
 }
 
 // mayOpen is false if it is proved that nothing which req leaves out gets its client admitted.
-func (door *Door) mayOpen(req request.Request) bool {
+func (j *Judge) mayOpen(req request.Request) bool {
 	var c logic.Client
 	if req.User == "" && !req.EmptyUser {
 		c.Open |= logic.Name
@@ -61,32 +60,24 @@ func (door *Door) mayOpen(req request.Request) bool {
 	if c.Open == 0 {
 		return false
 	}
-	if door.table == nil {
-		door.build()
+	if j.table == nil {
+		j.build()
 	}
-	if c.Identity = door.users.Identity(req.Identity()); c.Open&logic.Name != 0 && len(door.users) > 0 {
+	if c.Identity = j.users.Identity(req.Identity()); c.Open&logic.Name != 0 && len(j.users) > 0 {
 		c.Open, c.Attributes = c.Open|logic.Traits, nil // A name brings its traits, and the file's attributes win.
 	}
-	admits := door.table.Bind(door.admits, &c)
+	admits := j.table.Bind(j.admits, &c)
 	if admits == logic.False {
 		return false
 	}
 	const work = 1_000_000
-	door.solver.Work = work
-	return door.solver.Refute(door.table.Is(&c), admits) != logic.None
+	j.solver.Work = work
+	return j.solver.Refute(j.table.Is(&c), admits) != logic.None
 }
 
-func (door *Door) build() {
-	p, t := door.Policy(), logic.NewTable()
+func (j *Judge) build() {
+	p, t := j.Policy(), logic.NewTable()
 	t.ReadPrefixes, t.ReadLists = true, true
-	model := analysis.NewModel(t, p)
-	var list []*analysis.Outcome
-	for _, r := range p.Rules {
-		if r.Scope == dsl.Connect {
-			list = append(list, model.Outcomes(r)...)
-		}
-	}
-	slices.SortFunc(list, analysis.Compare)
-	door.users, door.table, door.solver = p.Users, t, logic.NewSolver(t)
-	door.admits = model.FirstMatch(len(list), func(i int) (logic.Formula, dsl.Verdict) { return list[i].Applies, list[i].Verdict }, dsl.Deny, dsl.Allow)
+	j.users, j.table, j.solver = p.Users, t, logic.NewSolver(t)
+	j.admits = analysis.NewModel(t, p).Allows(func(r *analysis.Rule) bool { return r.Scope == dsl.Connect })
 }

@@ -88,18 +88,18 @@ type Explainer struct {
 	policy  *analysis.Policy
 	matcher analysis.Matcher
 	table   *logic.Table
-	door    Door
+	judge   Judge
 }
 
 // New returns an explainer for p.
 func New(p *analysis.Policy) *Explainer {
-	return &Explainer{p, analysis.NewMatcher(p.Rules), logic.NewTable(), Door{Policy: func() *analysis.Policy { return p }}}
+	return &Explainer{p, analysis.NewMatcher(p.Rules), logic.NewTable(), Judge{Policy: func() *analysis.Policy { return p }}}
 }
 
 // Explain explains a request, which holds all of the client's tags, groups and attributes.
 func (x *Explainer) Explain(req request.Request) Explanation {
 	client := x.policy.Client(req)
-	d, refused, note := x.door.Ask(client, req)
+	d, refused, note := x.judge.Ask(client, req)
 	e := Explanation{Request: req, Decision: d, Refused: refused, Note: note}
 	if refused {
 		e.Traces = []Trace{x.trace(dsl.Connect, request.Request{Op: dsl.Connect.String()}.By(req.Identity()))}

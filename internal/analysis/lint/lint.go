@@ -96,7 +96,7 @@ type linter struct {
 	admissions []admission
 	idle       map[*analysis.Outcome]bool // those that a finding says can go
 	sole       map[*analysis.Outcome]bool // those seen to decide a request with no peer behind them
-	mirror     func() mirror              // of the policy, made on first use
+	reversed   func() *analysis.Policy    // made on first use
 
 	named, anonymous stranger
 	anyTopic         string // that no rule mentions
@@ -108,7 +108,7 @@ type linter struct {
 func Run(p *analysis.Policy, opts Options) Report {
 	t := logic.NewTable()
 	l := linter{Options: opts, table: t, model: analysis.NewModel(t, p), holders: newHolders(p.Users), idle: map[*analysis.Outcome]bool{}}
-	l.sole, l.mirror = map[*analysis.Outcome]bool{}, sync.OnceValue(func() mirror { return newMirror(p) })
+	l.sole, l.reversed = map[*analysis.Outcome]bool{}, sync.OnceValue(func() *analysis.Policy { return reverseNames(p) })
 	l.control = sync.OnceValue(l.model.Control)
 	work := cmp.Or(opts.Work, defaultWork)
 	l.searcher = analysis.NewSearcher(t, work)
@@ -127,9 +127,7 @@ func Run(p *analysis.Policy, opts Options) Report {
 			l.checkTest(c, towards)
 			l.checkFixedLevel(c)
 			l.checkHeld(c)
-		}
-		for _, b := range l.rule.Branches {
-			l.checkPlaceholders(b.If, false)
+			l.checkPlaceholders(c)
 		}
 	}
 	if l.wants(NeverDecides) {

@@ -62,7 +62,7 @@ func (l *linter) checkShadows() (outranked bool) {
 	var answers []logic.Answer
 	for _, o := range l.model.Outcomes(l.rule) {
 		r := l.findDecided(o)
-		if r.Answer == logic.Found && l.wants(NeverDecides) && l.mirror().picks(l.rule, r.Request) {
+		if r.Answer == logic.Found && l.wants(NeverDecides) && l.decidesAlone(r.Request) {
 			l.sole[o] = true
 		}
 		if answers = append(answers, r.Answer); r.Answer == logic.None {

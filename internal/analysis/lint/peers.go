@@ -3,35 +3,40 @@ package lint
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"slices"
+	"strings"
 
-	"github.com/topicacl/topicacl/decide"
+	"github.com/topicacl/topicacl/dsl"
 	"github.com/topicacl/topicacl/internal/analysis"
 	"github.com/topicacl/topicacl/internal/analysis/logic"
 	"github.com/topicacl/topicacl/internal/program/request"
 )
 
-// A mirror is a policy whose names sort the other way round. A rule that decides a request
-// in both has no peer there, which spares nearly every rule the search for some.
-type mirror struct {
-	engine *decide.Engine
-	rules  map[string]*analysis.Rule // by their names in the engine
-}
-
-func newMirror(p *analysis.Policy) mirror {
-	m := mirror{decide.New(), make(map[string]*analysis.Rule, len(p.Rules))}
-	var text []byte
+// reverseNames returns p with a number before each name, so that they sort the other way round.
+func reverseNames(p *analysis.Policy) *analysis.Policy {
+	files := map[*dsl.Source]*dsl.File{}
 	for i, r := range slices.SortedFunc(slices.Values(p.Rules), func(a, b *analysis.Rule) int { return cmp.Compare(b.Name, a.Name) }) {
 		renamed := *r.Rule
-		renamed.Name, renamed.Else = fmt.Sprintf("r%07d", i), r.Otherwise
-		m.rules[renamed.Name], text = r, append(text, renamed.String()+"\n"...)
+		renamed.Name = fmt.Sprintf("r%07d.%s", i, r.Name)
+		files[r.Source] = cmp.Or(files[r.Source], &dsl.File{Source: r.Source})
+		files[r.Source].Rules = append(files[r.Source].Rules, &renamed)
 	}
-	_ = m.engine.Load("mirror.lot", text) // If the text has outgrown a limit, the mirror picks no rule.
-	return m
+	reversed, err := analysis.New(p.Files.MissingElse, slices.Collect(maps.Values(files))...)
+	if err != nil { // The names have outgrown a limit.
+		return nil
+	}
+	return reversed
 }
 
-func (m mirror) picks(r *analysis.Rule, req request.Request) bool {
-	return m.rules[req.Ask(m.engine.Client(req.Identity())).Rule()] == r
+// decidesAlone takes a request that the rule decides. If it still does when it comes last by name,
+// it has no peer there, which spares nearly every rule the search for some.
+func (l *linter) decidesAlone(req request.Request) bool {
+	if l.reversed() == nil {
+		return false
+	}
+	_, name, _ := strings.Cut(l.reversed().Ask(req).Rule(), ".")
+	return name == l.rule.Name
 }
 
 // checkPeers finds the rules that decide only because their names come first: others of

@@ -91,62 +91,41 @@ func (l *linter) checkPattern() {
 		"%s is plain text in the pattern of rule %s; write %s", textfile.Quote(found[0]), l.rule.Name, textfile.Printable(form))
 }
 
-// checkPlaceholders is checkPattern for the strings of a condition. A test is quoted and
-// rewritten with the NOT directly before it, which may be written inside it.
-func (l *linter) checkPlaceholders(c *dsl.Cond, negated bool) {
-	for _, arg := range c.Args {
-		l.checkPlaceholders(arg, c.Op == dsl.OpNot)
+// checkPlaceholders is checkPattern for the strings of a test. Its advice holds with a NOT too.
+func (l *linter) checkPlaceholders(c *dsl.Cond) {
+	report := func(found, form string) {
+		l.report(Finding{Check: Placeholder, Pos: c.Pos}, "%s is plain text in a condition of rule %s; write %s",
+			textfile.Quote(found), l.rule.Name, textfile.Printable(form))
 	}
-	var found, form string
-	switch c.Op {
-	case dsl.OpIs, dsl.OpEquals, dsl.OpStartsWith, dsl.OpPosition:
-		found, form = rewriteValue(c, negated)
-	case dsl.OpRegex, dsl.OpHas, dsl.OpInGroup:
-		_, found = splitPlaceholders(c.Text)
-		form = `a test that joins names, such as CLIENTID STARTS WITH USER + ":"`
-	}
-	if found != "" {
-		l.report(Finding{Check: Placeholder, Pos: c.Pos}, "%s is plain text in %s; write %s",
-			textfile.Quote(found), textfile.Printable(written(*c, negated)), textfile.Printable(form))
-	}
-}
-
-func written(test dsl.Cond, negated bool) string {
-	if negated {
-		return (&dsl.Cond{Op: dsl.OpNot, Args: []*dsl.Cond{&test}}).String()
-	}
-	return test.String()
-}
-
-// rewriteValue returns the first placeholder or "*" in the value of a test, or "", and
-// what to write in place of the test.
-func rewriteValue(c *dsl.Cond, negated bool) (found, form string) {
-	meant, value := *c, c.Parts
-	if meant.Parts = nil; c.Op == dsl.OpIs {
-		meant.Op, value = dsl.OpEquals, []dsl.Part{{Text: c.Text}}
-	}
-	for _, part := range value {
-		parts, first := splitPlaceholders(part.Text)
-		if first == "" {
-			parts = []dsl.Part{part}
-		} else if found == "" {
-			found = first
+	star := false
+	for _, part := range append([]dsl.Part{{Text: c.Text}}, c.Parts...) {
+		parts, found := splitPlaceholders(part.Text)
+		switch {
+		case c.Op == dsl.OpMatches || c.Op == dsl.OpFilterIs:
+		case c.Op == dsl.OpRegex || c.Op == dsl.OpHas || c.Op == dsl.OpInGroup:
+			if found != "" {
+				report(found, `a test that joins names, such as CLIENTID STARTS WITH USER + ":"`)
+			}
+		case found != "":
+			words := make([]string, len(parts))
+			for i, part := range parts {
+				words[i] = part.String()
+			}
+			report(found, strings.Join(words, " + ")+" in place of "+part.String())
+			return
+		default:
+			star = star || strings.Contains(part.Text, "*")
 		}
-		meant.Parts = append(meant.Parts, parts...)
-	}
-	if found != "" {
-		return found, written(meant, negated)
-	}
-	if !slices.ContainsFunc(value, func(p dsl.Part) bool { return strings.Contains(p.Text, "*") }) {
-		return "", ""
 	}
 	switch stem, _, _ := strings.Cut(c.Text, "*"); {
+	case !star:
 	case c.Op == dsl.OpPosition:
-		return "*", `"+" for that level in the pattern`
+		report("*", `"+" for that level in the pattern`)
 	case c.Text == "*":
-		return "*", written(dsl.Cond{Op: dsl.OpIs, Who: c.Who, Key: c.Key}, !negated) + ` if it stands for any name`
+		report("*", `IS NOT "" for any name, or IS "" for none`)
 	case c.Text == stem+"*":
-		return "*", written(dsl.Cond{Op: dsl.OpStartsWith, Who: c.Who, Key: c.Key, Parts: []dsl.Part{{Text: stem}}}, negated)
+		report("*", "STARTS WITH "+dsl.Part{Text: stem}.String()+", or NOT STARTS WITH for the opposite")
+	default:
+		report("*", "a test with STARTS WITH or MATCHES REGEX")
 	}
-	return "*", "a test with STARTS WITH or MATCHES REGEX"
 }

@@ -238,7 +238,7 @@ func TestWorkLimit(t *testing.T) {
 }
 
 // The engine finds the rules of a large policy through a client index, which has only Subscribe rules.
-func TestPublishingBesideARoster(t *testing.T) {
+func TestPublishingBesideAClientIndex(t *testing.T) {
 	var text strings.Builder
 	for i := range 400 {
 		fmt.Fprintf(&text, "DEFINE RULE R%d WITH PRIORITY 1 FOR %s TO TOPIC \"t/%[1]d\" IF USER IS \"u%[1]d\" THEN ALLOW\n", i, []string{"Publish", "Subscribe"}[i%2])

@@ -376,20 +376,6 @@ func (p *person) throughout(q *question) logic.Formula {
 		p.table.Named(dsl.ClientID, fresh).Not(), p.table.Named(dsl.User, fresh).Not())
 }
 
-// covers reports whether a pattern has each level of a filter with which it shares a topic.
-func covers(pattern, filter string) bool {
-	want, have := strings.Split(filter, "/"), strings.Split(pattern, "/")
-	for i, level := range have {
-		if level == "#" {
-			return true
-		}
-		if i == len(want) || want[i] == "#" || level != "+" && level != want[i] {
-			return false
-		}
-	}
-	return len(have) == len(want)
-}
-
 // varies reports whether a rule of q may look at an open part of p, once the rest is known.
 func (p *person) varies(q *question) bool {
 	looks := func(o *outcome) bool {

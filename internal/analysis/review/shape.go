@@ -201,7 +201,7 @@ func (s shape) widest() string {
 func narrow(filters, within []string) (both []string) {
 	for _, a := range filters {
 		for _, b := range within {
-			if filter, ok := meet(strings.Split(a, "/"), strings.Split(b, "/")); ok && !slices.Contains(both, filter) {
+			if filter, ok := meet(a, b); ok && !slices.Contains(both, filter) {
 				both = append(both, filter)
 			}
 		}
@@ -212,9 +212,16 @@ func narrow(filters, within []string) (both []string) {
 	return both
 }
 
+// covers reports whether a pattern has all the topics of a filter, but for the rule about "$".
+func covers(pattern, filter string) bool {
+	both, ok := meet(pattern, filter)
+	return ok && both == filter
+}
+
 // meet returns the filter of the topics that two have in common.
-func meet(a, b []string) (_ string, ok bool) {
+func meet(one, other string) (_ string, ok bool) {
 	var both []string
+	a, b := strings.Split(one, "/"), strings.Split(other, "/")
 	for ; len(a) > 0 && len(b) > 0 && a[0] != "#" && b[0] != "#"; a, b = a[1:], b[1:] {
 		switch {
 		case a[0] == "+":

@@ -188,15 +188,15 @@ class Question {
   // `refusal`, and `ways`: a connection for each rule that allows it. `doubt` says there may be more.
   ask(user) {
     if (this.shared) return this.shared;
-    const list = this.rulesOf(user), door = connectRulesOf(user), answer = { ways: [] };
+    const list = this.rulesOf(user), admitting = connectRulesOf(user), answer = { ways: [] };
     if (steps > MOST_STEPS) return { ...answer, doubt: list.some(canAllow) };
-    const tests = [...list, ...door].flatMap(testsOf), { id: fixedID, address: fixedAddress } = data.given;
+    const tests = [...list, ...admitting].flatMap(testsOf), { id: fixedID, address: fixedAddress } = data.given;
     const ids = fixedID === undefined ? textsFor("CLIENTID", tests, landmarks("CLIENTID", tests, user, this.levels)) : [fixedID];
     steps += tests.length;
     answer.doubt = ids.cut;
     trying: for (const address of fixedAddress ? [fixedAddress] : addressesFor(tests)) {
       for (const id of ids) {
-        const client = { ...user, id, address }, entry = connectRules.length === 0 ? { allows: true } : decide(door, client, []);
+        const client = { ...user, id, address }, entry = connectRules.length === 0 ? { allows: true } : decide(admitting, client, []);
         if (!entry.allows) {
           answer.refusal ??= entry;
         } else {
