@@ -195,5 +195,5 @@ func (s *Store) edits(ctx context.Context, h revision.Head) ([]revision.Edit, er
 
 // Reach is [Store.Advance], and tries until ctx ends.
 func (s *Store) Reach(ctx context.Context, c *revision.Chain, h revision.Head) error {
-	return retry(ctx, func() error { return s.Advance(ctx, c, h) })
+	return errOf(insist(ctx, s, func() (struct{}, error) { return struct{}{}, s.Advance(ctx, c, h) }))
 }

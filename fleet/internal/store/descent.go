@@ -46,7 +46,7 @@ func (s *Store) descent(ctx context.Context, h revision.Head) (revision.Descent,
 // PutDescent stores the descent of the revision of that number, which follows base. It has nodes
 // give up any revision up to above.
 func (s *Store) PutDescent(ctx context.Context, number uint64, base revision.Head, above uint64) (revision.Ref, error) {
-	d, err := persist(ctx, func() (revision.Descent, error) { return s.descentAfter(ctx, base) })
+	d, err := s.descentAfter(ctx, base)
 	if err != nil {
 		return revision.Ref{}, err
 	}
@@ -62,7 +62,7 @@ func (s *Store) descentAfter(ctx context.Context, h revision.Head) (revision.Des
 		return revision.Descent{}, nil
 	}
 	// One that is unreadable must not hold a revocation up. Those who needed it refuse the next, and say so.
-	d, err := s.descent(ctx, h)
+	d, err := insist(ctx, s, func() (revision.Descent, error) { return s.descent(ctx, h) })
 	if IsUnavailable(err) {
 		return d, err
 	}
@@ -70,7 +70,7 @@ func (s *Store) descentAfter(ctx context.Context, h revision.Head) (revision.Des
 		if h.Summarized == 0 {
 			d.IDs = append(d.IDs, ShortID(h.Push.SHA256))
 		}
-		tail, err := s.changes(ctx, between(max(h.Push.Number, h.Summarized), h.Number))
+		tail, err := persist(ctx, func() ([]Entry, error) { return s.changes(ctx, between(max(h.Push.Number, h.Summarized), h.Number)) })
 		if err != nil {
 			return d, err
 		}

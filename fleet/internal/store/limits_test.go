@@ -133,7 +133,7 @@ func TestReportsAge(t *testing.T) {
 	})
 }
 
-func TestCutOffLeaderGivesNoRoll(t *testing.T) {
+func TestCutOffLeaderGivesNoListOfNodes(t *testing.T) {
 	f := start(t, 3)
 	leader := f.cluster.Leader(t, "KV_f_nodes")
 	st := cluster.Open(t, cluster.Connect(t, leader.URL()), "f")

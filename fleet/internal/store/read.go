@@ -147,6 +147,21 @@ func (s *Store) chunkSubject(ctx context.Context, metaSubject string) (string, e
 	return "", nil
 }
 
+var errMissing = errors.New("the object is missing")
+
+// insist is [persist] for a writer's read of objects. A deposed leader lacks the newest, so one
+// is taken to be missing only if it still is once the stream has a leader with a majority.
+func insist[T any](ctx context.Context, s *Store, try func() (T, error)) (T, error) {
+	result, err := persist(ctx, try)
+	if !errors.Is(err, errMissing) {
+		return result, err
+	} else if _, err := s.list(ctx, s.objectStream()); IsUnavailable(err) {
+		return result, err
+	}
+	sleep(ctx, retryPause)
+	return persist(ctx, try)
+}
+
 // A download is as much of an object as has arrived.
 type download struct {
 	subject string // of its chunks
@@ -160,7 +175,7 @@ func (s *Store) object(ctx context.Context, r revision.Ref) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	} else if subject == "" {
-		return nil, errors.New("the object is missing")
+		return nil, errMissing
 	}
 	d := download{subject: subject}
 	s.mu.Lock()
@@ -194,12 +209,12 @@ func get[P revision.Part](ctx context.Context, s *Store, r revision.Ref) (part P
 
 // Get is get, and tries until ctx ends.
 func Get[P revision.Part](ctx context.Context, s *Store, r revision.Ref) (P, error) {
-	return persist(ctx, func() (P, error) { return get[P](ctx, s, r) })
+	return insist(ctx, s, func() (P, error) { return get[P](ctx, s, r) })
 }
 
 // download is object, and tries until ctx ends.
 func (s *Store) download(ctx context.Context, r revision.Ref) ([]byte, error) {
-	return persist(ctx, func() ([]byte, error) { return s.object(ctx, r) })
+	return insist(ctx, s, func() ([]byte, error) { return s.object(ctx, r) })
 }
 
 // Content fetches and verifies the content of a push.

@@ -305,6 +305,24 @@ func TestDescentStaysBounded(t *testing.T) {
 	}
 }
 
+// One request is spoiled, so that it is answered as by a deposed leader.
+func TestStaleAnswerLosesNoDescent(t *testing.T) {
+	f := start(t, 1)
+	first, _ := f.push(), f.push()
+	proxy := cluster.NewProxy(t, f.cluster.Nodes[0].Addr())
+	var spoiled atomic.Bool
+	proxy.SetFilter(func(_ bool, data []byte) bool {
+		const request = `"last_by_subj":"$O.f.M.`
+		if i := bytes.Index(data, []byte(request)); i >= 0 && !spoiled.Swap(true) {
+			data[i+len(request)] = 'x'
+		}
+		return true
+	})
+	third := cluster.Push(t, cluster.Open(t, cluster.Connect(t, proxy.URL()), "f"), content)
+	require.True(t, spoiled.Load())
+	require.NoError(t, f.CheckDescent(f.ctx, third, first))
+}
+
 func TestLostDescentVouchesForNothing(t *testing.T) {
 	f := start(t, 1)
 	first, _, third := f.push(), f.push(), f.push()
