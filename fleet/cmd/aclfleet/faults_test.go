@@ -255,11 +255,16 @@ func TestSeededFaults(t *testing.T) {
 	// All stays bounded, and earlier policies within reach.
 	js, err := jetstream.New(cluster.Connect(t, url))
 	require.NoError(t, err)
-	for name, most := range map[string]uint64{"KV_topicacl": store.Ring + 2, "OBJ_topicacl": 12} {
+	state := func(name string) jetstream.StreamState {
 		stream, err := js.Stream(t.Context(), name)
 		require.NoError(t, err)
-		require.LessOrEqual(t, stream.CachedInfo().State.Msgs, most, name)
+		return stream.CachedInfo().State
 	}
+	require.LessOrEqual(t, state("KV_topicacl").Msgs, uint64(store.Ring+2))
+	// Two subjects each for the push, two summaries and two descents, and one for each killed upload.
+	objects := state("OBJ_topicacl")
+	require.LessOrEqual(t, objects.NumSubjects, uint64(12))
+	require.Less(t, objects.Bytes, uint64(64<<10+2*8*min(*absence, 2*store.Remembered)))
 	cache, err := os.Stat(filepath.Join(s.dir, "steady", "topicacl.revision"))
 	require.NoError(t, err)
 	require.Less(t, cache.Size(), int64(200<<10))
