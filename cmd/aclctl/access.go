@@ -181,14 +181,14 @@ func (g grant) describe() string {
 	if g.When != review.Usual {
 		text += describeNeeds(g.Needs)
 	}
-	text += ": " + g.Rule.describe()
+	lines := []string{text + ": " + g.Rule.describe()}
 	for _, e := range g.Except {
-		text += "\n      except" + e.where() + ": " + e.Rule.describe()
+		lines = append(lines, "except"+e.where()+": "+e.Rule.describe())
 	}
 	if o := g.Other; o != nil {
-		text += "\n      and more with others, such as " + casefile.Word(o.Example.Topic) + describeNeeds(o.Needs)
+		lines = append(lines, "and more with others, such as "+casefile.Word(o.Example.Topic)+describeNeeds(o.Needs))
 	}
-	return text
+	return strings.Join(lines, "\n      ")
 }
 
 // where returns the topics, each after a space.
