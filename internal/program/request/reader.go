@@ -42,9 +42,6 @@ type Reader struct {
 // NewReader returns a Reader of in.
 func NewReader(in io.Reader) *Reader { return &Reader{in: bufio.NewReaderSize(in, 64<<10)} }
 
-// Line returns the number of the line that was read last.
-func (r *Reader) Line() int { return r.line }
-
 // Read returns the next request, a [*LineError], or an error that ends the input,
 // such as [io.EOF].
 //

@@ -32,7 +32,6 @@ func TestRead(t *testing.T) {
 		require.NoError(t, err)
 		assert.Equal(t, want, got)
 	}
-	assert.Equal(t, 6, r.Line())
 	_, err := r.Read()
 	assert.Equal(t, io.EOF, err)
 }
