@@ -7,8 +7,6 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sys/unix"
-
-	"github.com/topicacl/topicacl/fleet/fleettest"
 )
 
 func (b *broker) limitFileSize(bytes uint64) {
@@ -36,8 +34,7 @@ func TestCommandPastTheLimitOnFileSize(t *testing.T) {
 
 func TestFleetCachePastTheLimitOnFileSize(t *testing.T) {
 	onBoth(t, func(b *broker) {
-		store := fleettest.Start(b.t)
-		b.options = []string{"fleet-url=" + store.URL(), "fleet-cache=" + b.path("cache"), "fleet-node=test"}
+		store := b.follow()
 		b.start()
 		b.limitFileSize(100)
 		store.Push(b.t, b.read("policy.lot"), b.read("users.json"))

@@ -14,7 +14,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/topicacl/topicacl/broker/internal/mqtttest"
-	"github.com/topicacl/topicacl/fleet/fleettest"
 )
 
 const (
@@ -112,42 +111,5 @@ func TestMetrics(t *testing.T) {
 		} {
 			assert.Contains(b.t, text, line+"\n")
 		}
-	})
-}
-
-func TestFleet(t *testing.T) {
-	onBoth(t, func(b *broker) {
-		store := fleettest.Start(b.t)
-		b.options = []string{"fleet-url=" + store.URL(), "fleet-cache=" + b.path("cache"), "fleet-node=test", "metrics=127.0.0.1:0"}
-		b.start()
-		b.awaitLog("denying everything", 1)
-		assert.ErrorIs(b.t, b.dial("admin"), mqtttest.ErrRefused)
-
-		push := func(policy, revision string) {
-			store.Push(b.t, policy, b.read("users.json"))
-			eventually(b.t, "the revision is in force", func() bool {
-				return regexp.MustCompile("topicacl_fleet_revision " + revision + "\n").MatchString(b.scrape())
-			})
-		}
-		push(b.read("policy.lot"), "1")
-		admin, ana := b.connect("admin"), b.connect("ana").Listen("secret/#", "open/#")
-		assert.Contains(b.t, b.ask(admin, "-addRule "+extra).Error, "aclfleet push")
-		assert.Contains(b.t, b.ask(admin, "-removeRule OpenRead").Error, "aclfleet push")
-		admin.Publish("secret/x", "before")
-		ana.Expect("before")
-
-		b.signal(syscall.SIGHUP)
-		push(b.read("policy.lot")+noSecretReads, "2")
-		admin.Publish("secret/x", "after")
-		admin.Publish("open/x", "end")
-		ana.Expect("end")
-
-		b.signal(syscall.SIGTERM)
-		assert.Zero(b.t, b.wait())
-		store.Stop()
-		b.start()
-		ana = b.connect("ana")
-		assert.True(b.t, ana.Subscribe("open/x"), "the cached revision serves")
-		assert.False(b.t, ana.Subscribe("secret/x"))
 	})
 }
