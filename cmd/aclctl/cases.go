@@ -128,6 +128,9 @@ func (t *tester) run(c casefile.Case) {
 	if note != "" && t.note == "" {
 		t.note = fmt.Sprintf("%s: note: %s Later cases like it get no note.", c.Position, note)
 	}
+	if note == explain.NoConnectRule { // A case that such a client is kept out must not pass.
+		d = p.Client(req).Connect()
+	}
 	if own := p.Ask(req); refused && own.Coverage() == decide.CoverageNone && (own.Rule() == c.Rule && c.Rule != "" || c.Want == casefile.Invalid) {
 		d = own // A case may be about what would stop the client if it were connected.
 	}
@@ -140,7 +143,7 @@ func (t *tester) run(c casefile.Case) {
 		return
 	}
 	f := failure{place(c.Position), c.Want, c.Rule, got, nil, d.Rule(), p.Rule(c.Rule) == nil}
-	if t.explained < explainedRules {
+	if t.explained < explainedRules && note != explain.NoConnectRule {
 		e := newExplanation(t.explainer().Explain(req), false)
 		f.Explanation, t.explained = &e, t.explained+rulesPerCase
 		for _, trace := range e.Traces {

@@ -30,7 +30,6 @@ It exits 0 on allow, 1 on deny and 2 on an error.
 
 A client that the Connect rules refuse is denied everything. If a user, client id or
 address that the request leaves out could get it in, the other rules decide, with a note.
-A policy with no Connect rule admits everyone, as it does in a broker.
 
 With --batch it reads one JSON request a line from standard input, and answers one
 a line. Only "op" is required, and blank lines are skipped:
@@ -125,7 +124,7 @@ func (c *checker) one(req request.Request, asJSON bool) (err error) {
 func describeDecision(d decide.Decision, refused, overLimit bool) string {
 	verdict, why := "deny", "no rule gives a verdict"
 	if d.Allowed() {
-		verdict, why = "allow", "the policy has no Connect rule, so it admits everyone"
+		verdict = "allow"
 	}
 	switch d.Reason() {
 	case decide.ReasonDefault:

@@ -64,13 +64,8 @@ func (p *Policy) Client(req request.Request) *decide.Client {
 	return p.engine.SmallClient(req.Identity())
 }
 
-// Ask returns the decision that a broker gets, so a policy with no Connect rule admits everyone.
-func (p *Policy) Ask(req request.Request) decide.Decision {
-	if req.Op == dsl.Connect.String() {
-		return p.Client(req).Connect()
-	}
-	return req.Ask(p.Client(req))
-}
+// Ask returns the engine's decision.
+func (p *Policy) Ask(req request.Request) decide.Decision { return req.Ask(p.Client(req)) }
 
 // Opposite returns DENY for ALLOW, and ALLOW for DENY.
 func Opposite(v dsl.Verdict) dsl.Verdict {

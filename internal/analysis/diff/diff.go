@@ -36,7 +36,7 @@ type Change struct {
 	// Control says that only Mosquitto's plugin sees the change, in a command for another
 	// plugin. The side without a rule leaves the answer to that plugin.
 	Control bool
-	// Note is set with Control, and where a policy admits a client for lack of Connect rules.
+	// Note is set with Control, and where just one of the policies has Connect rules.
 	Note string
 }
 
@@ -74,12 +74,13 @@ func Compare(before, after *analysis.Policy, opts Options) Report {
 	t.ReadPrefixes = true // so that a move to STARTS WITH can be proved harmless
 	c := comparison{searcher: analysis.NewSearcher(t, opts.Work), limit: opts.Limit, seen: map[[2]*analysis.Outcome]bool{}}
 	models := [2]*analysis.Model{analysis.NewModel(t, before), analysis.NewModel(t, after)}
-	readings := []reading{{models: models, matching: match(models, func(r *analysis.Rule) bool { return r.Scope != dsl.Connect })}, admission(t, models)}
+	readings := []reading{{models: models, matching: match(models, func(*analysis.Rule) bool { return true })}}
 	c.controls = slices.ContainsFunc(before.Rules, (*analysis.Rule).NamesControl) || slices.ContainsFunc(after.Rules, (*analysis.Rule).NamesControl)
 	if c.controls {
 		readings = append(readings, controlReading(models))
 	}
-	c.compare(readings)
+	c.compare(readings...)
+	c.compareAdmission(t, models)
 	slices.SortStableFunc(c.Changes, func(a, b Change) int { return order(b.Gained) - order(a.Gained) })
 	return c.Report
 }
@@ -113,21 +114,6 @@ type reading struct {
 	control map[dsl.Scope][]logic.Formula
 }
 
-// noConnectRule names the policy that stands in for one which admits everyone by default.
-const noConnectRule = "(no Connect rule)"
-
-// admission is the reading of the Connect rules.
-func admission(t *logic.Table, models [2]*analysis.Model) reading {
-	for side, m := range models {
-		if !m.Has(dsl.Connect) {
-			text := []byte("DEFINE RULE AdmitEveryone WITH PRIORITY 0 FOR Connect ALLOW")
-			everyone, _ := analysis.Load(decide.Abstain, decide.File{Name: noConnectRule, Data: text}) // The text is sound.
-			models[side] = analysis.NewModel(t, everyone)
-		}
-	}
-	return reading{models: models, matching: match(models, func(r *analysis.Rule) bool { return r.Scope == dsl.Connect })}
-}
-
 // controlReading is of the commands that both policies allow. Where only one does, the
 // first reading has a change.
 func controlReading(models [2]*analysis.Model) reading {
@@ -143,7 +129,7 @@ func controlReading(models [2]*analysis.Model) reading {
 	return r
 }
 
-func (c *comparison) compare(readings []reading) {
+func (c *comparison) compare(readings ...reading) {
 	doubted := map[*analysis.Rule]bool{}
 	// Gains come first, so that the limit hides no gain behind a loss.
 	for _, step := range []struct {
@@ -226,12 +212,47 @@ func (c *comparison) add(pair [2]*analysis.Outcome, allowing int, m *analysis.Mo
 	if r.Grant != nil {
 		pair[allowing], change.Partial = cmp.Or(pair[allowing], r.Grant), !m.Ask(r.Request).Allowed()
 	}
-	for side, rule := range []**analysis.Rule{oldSide: &change.Old, newSide: &change.New} {
-		if o := pair[side]; o != nil && o.Rule.Position().File == noConnectRule {
-			change.Note = [...]string{oldSide: "the old", newSide: "the new"}[side] + " policy has no Connect rule, so it admits everyone"
-		} else if o != nil {
-			*rule = o.Rule
-		}
+	if o := pair[oldSide]; o != nil {
+		change.Old = o.Rule
+	}
+	if o := pair[newSide]; o != nil {
+		change.New = o.Rule
 	}
 	c.Changes = append(c.Changes, change)
+}
+
+// compareAdmission covers the second reading of Connect. Where a policy has no Connect
+// rule, Client.Can denies everyone, which compare has dealt with, and Client.Connect
+// admits everyone.
+func (c *comparison) compareAdmission(t *logic.Table, models [2]*analysis.Model) {
+	open := newSide
+	switch before, after := models[oldSide].Has(dsl.Connect), models[newSide].Has(dsl.Connect); {
+	case before == after:
+		return
+	case after:
+		open = oldSide
+	}
+	prefix := [...]string{oldSide: "the old", newSide: "the new"}[open] + " policy has no Connect rule: "
+	for i := range c.Changes {
+		if c.Changes[i].Request.Op == dsl.Connect.String() {
+			c.Changes[i].Note = prefix + "aclctl check denies this, but a broker admits everyone"
+		}
+	}
+
+	everyone, _ := analysis.Load(decide.Abstain, decide.File{ // The text is sound.
+		Name: "(no Connect rule)",
+		Data: []byte("DEFINE RULE AdmitEveryone WITH PRIORITY 0 FOR Connect ALLOW"),
+	})
+	models[open] = analysis.NewModel(t, everyone)
+	first := len(c.Changes)
+	c.compare(reading{models: models, matching: match(models, func(r *analysis.Rule) bool { return r.Scope == dsl.Connect })})
+	for i := range c.Changes[first:] {
+		change := &c.Changes[first+i]
+		change.Note = prefix + "a broker admits everyone, though aclctl check denies this"
+		if open == oldSide {
+			change.Old = nil
+		} else {
+			change.New = nil
+		}
+	}
 }

@@ -96,7 +96,7 @@ func TestAgainstBruteForce(t *testing.T) {
 			a, b := oldEngine.Client(id), newEngine.Client(id)
 			require.Equal(t, a.Connect().Allowed(), b.Connect().Allowed(), context)
 			for _, req := range requests {
-				if req.Op != dsl.Connect.String() && req.Ask(a).Coverage() != req.Ask(b).Coverage() {
+				if req.Ask(a).Coverage() != req.Ask(b).Coverage() {
 					require.Failf(t, "not equivalent", "%+v %+v\n%s", id, req, context)
 				}
 			}
@@ -170,8 +170,7 @@ func TestChanges(t *testing.T) {
 		"the same where no rule names $CONTROL": {
 			policy(`1 Publish TO TOPIC "a" ALLOW`, `2 Publish DENY`), policy(`1 Publish TO TOPIC "a" ALLOW`), nil,
 		},
-		"a Connect rule that admits everyone": {policy(`1 Publish ALLOW`), policy(`1 Publish ALLOW`, `1 Connect ALLOW`), nil},
-		"the Sys twin":                        {policy(`1 Publish TO TOPIC "$SYS/#" ALLOW`), policy(`1 PublishSys ALLOW`), nil},
+		"the Sys twin": {policy(`1 Publish TO TOPIC "$SYS/#" ALLOW`), policy(`1 PublishSys ALLOW`), nil},
 		"a tie": {
 			policy(`1 ShellCommand ALLOW`, `2 ShellCommand IF USER HAS T THEN DENY`),
 			policy(`1 ShellCommand ALLOW`, `1 ShellCommand IF USER HAS T THEN DENY`),

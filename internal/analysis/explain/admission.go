@@ -10,6 +10,9 @@ import (
 	"github.com/topicacl/topicacl/internal/program/request"
 )
 
+// NoConnectRule is the note on a Connect request that no rule allows, and yet a broker would.
+const NoConnectRule = "A broker admits everyone while the policy has no Connect rule."
+
 // A Judge answers a request as a broker does, which first asks whether its client may connect.
 type Judge struct {
 	// Policy is called once at most, for the first client that is refused and is not fully described.
@@ -26,10 +29,10 @@ type Judge struct {
 // other rules decide, and the note says what that rests on.
 func (j *Judge) Ask(c *decide.Client, req request.Request) (d decide.Decision, refused bool, note string) {
 	entry := c.Connect()
-	if req.Op == dsl.Connect.String() {
-		return entry, false, ""
+	if req.Op == dsl.Connect.String() && entry.Allowed() && entry.Reason() == decide.ReasonDefault {
+		return req.Ask(c), false, NoConnectRule
 	}
-	if entry.Allowed() {
+	if entry.Allowed() || req.Op == dsl.Connect.String() {
 		return req.Ask(c), false, ""
 	}
 	if !j.mayOpen(req) {

@@ -177,8 +177,7 @@ const maxSpoiled = 1000
 
 func (x *Explainer) trace(scope dsl.Scope, req request.Request) Trace {
 	winner, verdict := x.policy.Judge(req)
-	open := analysis.Refuses(scope) || scope == dsl.Connect && !x.policy.Has(scope)
-	t := Trace{Topic: req.Topic, Scope: scope, Allowed: verdict == dsl.Allow || verdict == dsl.NoVerdict && open}
+	t := Trace{Topic: req.Topic, Scope: scope, Allowed: verdict == dsl.Allow || verdict == dsl.NoVerdict && analysis.Refuses(scope)}
 	if winner != nil {
 		t.Rule = winner.Name
 	}
@@ -209,8 +208,6 @@ func why(t Trace) string {
 		return "No PublishRetained rule matches the topic, so there is no objection."
 	case len(voters) == 0 && analysis.Refuses(t.Scope):
 		return "No candidate gives a verdict, so there is no objection."
-	case len(t.Candidates) == 0 && t.Scope == dsl.Connect:
-		return "The policy has no Connect rule, so it admits everyone whom the broker lets in."
 	case len(t.Candidates) == 0 && !t.Scope.HasTopics():
 		return fmt.Sprintf("The policy has no %s rule, so the default is deny.", t.Scope)
 	case len(t.Candidates) == 0 && t.Scope <= dsl.Subscribe && t.Topic[0] == '$':

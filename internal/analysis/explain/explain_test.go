@@ -77,8 +77,7 @@ func TestAgainstReference(t *testing.T) {
 				requireTrace(t, c, rules, one, trace)
 			}
 			ordinary := c.Reference(analysistest.Ordinary(rules), req)
-			open := req.Op == dsl.Connect.String() && !slices.ContainsFunc(rules, func(r *dsl.Rule) bool { return r.Scope == dsl.Connect })
-			want := map[string][]bool{"rule": {ordinary.Allowed}, "default": {open}, "partial": {true, false}}
+			want := map[string][]bool{"rule": {ordinary.Allowed}, "default": {false}, "partial": {true, false}}
 			if ordinary.Reason == "partial" && len(verdicts) < 2 && len(id.Groups) > 50 {
 				seen["work limit"]++ // each group is tried at each position
 				continue

@@ -214,7 +214,7 @@ func (a *attempt) borneOut(req request.Request, allowing *analysis.Rule) bool {
 func (a *attempt) caveat(found analysis.Result) string {
 	switch req := found.Request; {
 	case req.Op == dsl.Connect.String() && !a.model.Has(dsl.Connect):
-		return "the policy has no Connect rule, so it admits everyone"
+		return "the policy has no Connect rule: a broker admits everyone, though aclctl check denies this"
 	case !a.model.Ask(req).Allowed():
 		return "the filter is allowed in part, which a broker that checks each delivery accepts"
 	case found.NoAddress:

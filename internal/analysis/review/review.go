@@ -261,11 +261,15 @@ func (r *Review) solve(premises ...logic.Formula) logic.Answer {
 
 // connect returns the engine's decision on a connection.
 func (r *Review) connect(id decide.Identity) decide.Decision {
-	return r.ask(request.Request{Op: dsl.Connect.String()}.By(id))
+	r.Work -= coverCost
+	return r.policy.Client(request.Request{}.By(id)).Connect()
 }
 
 // ask returns the decision that a broker would get.
 func (r *Review) ask(req request.Request) decide.Decision {
+	if req.Op == dsl.Connect.String() {
+		return r.connect(req.Identity())
+	}
 	r.Work -= coverCost
 	return r.policy.Ask(req)
 }
