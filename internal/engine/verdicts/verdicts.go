@@ -57,7 +57,7 @@ func (c *Cache) Find(v Version, q Question, name string) (rank.Rank, Result) {
 	width := held.width()
 	switch held {
 	case idle:
-		return 0, missed(state)
+		return 0, missed(state, odds.idle)
 	case seeTable:
 		width = c.table.width(q)
 	}
@@ -75,7 +75,7 @@ func (c *Cache) Find(v Version, q Question, name string) (rank.Rank, Result) {
 	differs := uint64(held^want) | (s.key[0].Load() ^ w0) | (s.key[1].Load() ^ w1) | (s.key[2].Load() ^ w2) |
 		(s.key[3].Load() ^ w3) | (s.key[4].Load() ^ w4) | (s.key[5].Load() ^ w5)
 	if differs|(s.state.Load()^state)|state&oneWrite != 0 {
-		return 0, missed(state)
+		return 0, missed(state, odds.usual)
 	}
 	if len(name) > width {
 		// The key starts a valid topic. So all is valid if the rest is, with the key's last byte to
@@ -92,12 +92,12 @@ func (c *Cache) Find(v Version, q Question, name string) (rank.Rank, Result) {
 func isValid(name, rest string) bool { return len(name) <= limit.TopicBytes && topic.IsName(rest) }
 
 // A write costs as much as a decision, so only one miss in so many asks for one. The topics that
-// come most often are then those that stay.
-var odds uint32 = 64
+// come most often are then those that stay. A client that seems not to repeat itself asks least.
+var odds = struct{ usual, idle uint32 }{64, 256}
 
 // missed takes the state of the slot that was looked at. One that was never written is filled at once.
-func missed(state uint64) Result {
-	if state == 0 || rand.Uint32()&(odds-1) == 0 {
+func missed(state uint64, oneIn uint32) Result {
+	if state == 0 || rand.Uint32()&(oneIn-1) == 0 {
 		return Wanted
 	}
 	return Absent
@@ -106,9 +106,9 @@ func missed(state uint64) Result {
 // KeepAll has every miss ask for a write, so that tests meet more hits. Nothing may use a cache
 // concurrently with the call, or with restore.
 func KeepAll() (restore func()) {
-	usual := odds
-	odds = 1
-	return func() { odds = usual }
+	before := odds
+	odds.usual, odds.idle = 1, 1
+	return func() { odds = before }
 }
 
 // A table's score rises with each write that it had already, and falls with each other. It is used
