@@ -60,12 +60,7 @@ func (g *Gate) Client(who Identity) *Client {
 	if c := who.Claims; c != nil {
 		identity.Tags, identity.Groups, identity.Attributes = c.Tags, c.Groups, c.Attributes
 	}
-	both := &struct { // in one allocation
-		client Client
-		shared shared
-	}{shared: shared{who: who}}
-	c := &both.client
-	c.gate, c.shared = g, &both.shared
+	c := &Client{gate: g, shared: &shared{who: who}}
 	c.suspect = address > usualNames || c.uncertified() != ""
 	if c.logged = logSource(identity); g.recorder != nil {
 		c.shared.source = sourceOf(&who)
