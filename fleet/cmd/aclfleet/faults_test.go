@@ -331,6 +331,36 @@ func TestPushAmongChanges(t *testing.T) {
 	}
 }
 
+// A rollback undoes the rules that were put before it started, and none that come while it runs.
+func TestRollbackAmongChanges(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, cluster.Start(t, 1, ""))
+	rollBackAround := func(change func(*fleet.Change)) (string, error) {
+		proxy := cluster.NewProxy(t, s.cluster.Nodes[0].Addr())
+		proxy.SetFilter(func(_ bool, data []byte) bool {
+			if bytes.Contains(data, []byte("PUB $KV.topicacl.head")) {
+				proxy.SetFilter(nil)
+				s.apply(change)
+			}
+			return true
+		})
+		out, err := s.command(proxy.URL(), "rollback", "1", "--keep-users").CombinedOutput()
+		return string(out), err
+	}
+	allowed := func() bool { return s.agree().Client(decide.Identity{User: "u1"}).Publish("t/1").Allowed() }
+	shut := func(c *fleet.Change) { c.PutRules("r", []byte("DEFINE RULE Shut WITH PRIORITY 1 FOR Publish DENY")) }
+
+	s.apply(shut)
+	out, err := rollBackAround(func(c *fleet.Change) { c.SetUser("u1", device) })
+	require.NoError(t, err, out)
+	require.True(t, allowed())
+
+	out, err = rollBackAround(shut)
+	require.False(t, allowed(), out)
+	require.Error(t, err)
+	require.Contains(t, out, "but the store is now at revision")
+}
+
 func TestLeaderLostDuringChanges(t *testing.T) {
 	t.Parallel()
 	cluster.OnEach(t, func(t *testing.T, start cluster.Starter) {

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -67,7 +68,13 @@ func (f *rollbackFlags) rollback(ctx context.Context, cmd *cobra.Command, st *st
 		}
 	}
 	f.rollbackTo = number
+	var first uint64
 	p.objection = func(now *present, _ *store.Draft, d differences) error {
+		// It is meant to undo rules, but not one that comes while it runs.
+		first = cmp.Or(first, now.Number)
+		if slices.ContainsFunc(now.steps, func(s revision.Step) bool { return s.Number > first && s.ChangesRules }) {
+			return store.Conflict(first, now.Number)
+		}
 		switch users := slices.DeleteFunc(slices.Clone(d), func(d difference) bool { return d.Kind != revision.User }); {
 		case f.oldUsers:
 		case now.err != nil:
