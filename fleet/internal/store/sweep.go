@@ -46,8 +46,9 @@ func (s *Store) Sweep(ctx context.Context, idle time.Duration) error {
 		if err != nil {
 			return err
 		}
-		history = append(append(history, tail...), newest)
+		history = append(history, tail...)
 	}
+	history = append(history, newest) // A deposed leader's history may lack it.
 	kept := make(map[string]bool)
 	for _, e := range history {
 		if errors.Is(e.Err, revision.ErrFormat) {
