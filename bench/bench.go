@@ -18,5 +18,5 @@ import (
 // returns the exit status: 0, or 1 if an answer was wrong, or 2 on any other
 // error.
 func Main(args []string, stdout, stderr io.Writer) int {
-	return cli.Main(args, stdout, stderr)
+	return cli.Main("aclbench", args, stdout, stderr)
 }

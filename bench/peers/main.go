@@ -12,5 +12,5 @@ import (
 var peers = []measure.Contender{cachedPeer, gslPeer, mochiPeer, casbinPeer}
 
 func main() {
-	os.Exit(cli.Main(os.Args[1:], os.Stdout, os.Stderr, peers...))
+	os.Exit(cli.Main("peers", os.Args[1:], os.Stdout, os.Stderr, peers...))
 }

@@ -92,7 +92,7 @@ func TestMochiIsCaughtWherePatternsDisagree(t *testing.T) {
 func TestCommand(t *testing.T) {
 	run := func(args string) (int, string) {
 		var out strings.Builder
-		return cli.Main(strings.Fields(args), &out, &out, peers...), out.String()
+		return cli.Main("peers", strings.Fields(args), &out, &out, peers...), out.String()
 	}
 	status, out := run("--workload sensors --rules 10 --contender topicacl,nats-cached --duration 1ms --rounds 1")
 	assert.Zero(t, status)

@@ -54,11 +54,11 @@ type command struct {
 	missingElse                          string
 }
 
-// Main runs aclbench, with any peers as further contenders, and returns its exit status.
-func Main(args []string, stdout, stderr io.Writer, peers ...measure.Contender) int {
+// Main runs aclbench under a name, with any peers as further contenders, and returns its exit status.
+func Main(name string, args []string, stdout, stderr io.Writer, peers ...measure.Contender) int {
 	c := &command{field: slices.Concat([]measure.Contender{measure.Engine, measure.Floor}, peers, []measure.Contender{measure.Reference})}
 	c.Command = &cobra.Command{
-		Use: "aclbench", Short: "Check and time access decisions", Long: help, Example: examples,
+		Use: name, Short: "Check and time access decisions", Long: help,
 		SilenceErrors: true, SilenceUsage: true,
 		ValidArgsFunction: cobra.NoFileCompletions,
 		Args: func(_ *cobra.Command, args []string) error {
@@ -78,7 +78,7 @@ func Main(args []string, stdout, stderr io.Writer, peers ...measure.Contender) i
 	if err == nil {
 		return 0
 	}
-	fmt.Fprintln(stderr, "aclbench:", err)
+	fmt.Fprintln(stderr, name+":", err)
 	if errors.Is(err, measure.ErrWrongAnswer) {
 		return 1
 	}
@@ -106,6 +106,7 @@ func (c *command) addFlags(ownPolicy bool) {
 	f.StringVar(&c.cpuProfile, "cpuprofile", "", "write a CPU profile, labelled by measure and contender, to a `file`")
 	f.StringVar(&c.memProfile, "memprofile", "", "write a heap profile, taken with the last policies loaded, to a `file`")
 	if ownPolicy {
+		c.Example = examples
 		f.StringArrayVar(&c.own.Policies, "policy", nil, "measure the rules in a `file` instead of a workload; may repeat")
 		f.StringVar(&c.own.Requests, "requests", "", "ask the requests in a `file`, written as for aclctl check --batch,\ninstead of ones drawn from the rules")
 		f.StringVar(&c.own.Users, "users", "", "give the requests' users the tags, groups and attributes in a `file`")
