@@ -13,7 +13,7 @@ require (
 	github.com/spf13/cobra v1.10.2
 	github.com/spf13/pflag v1.0.9
 	github.com/stretchr/testify v1.12.1
-	github.com/topicacl/topicacl v0.0.0-20261231120013-43d0ae6687a9
+	github.com/topicacl/topicacl v0.0.0-20261231121725-f3c5c69e8a51
 	golang.org/x/sys v0.50.0
 	golang.org/x/term v0.47.0
 	golang.org/x/text v0.43.0
@@ -48,6 +48,6 @@ require (
 	github.com/prometheus/common v0.72.0 // indirect
 	github.com/prometheus/procfs v0.22.0 // indirect
 	github.com/rs/xid v1.4.0 // indirect
-	github.com/topicacl/topicacl/fleet v0.0.0-20261231120013-43d0ae6687a9
+	github.com/topicacl/topicacl/fleet v0.0.0-20261231121725-f3c5c69e8a51
 	google.golang.org/protobuf v1.36.12 // indirect
 )

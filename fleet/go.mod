@@ -11,7 +11,7 @@ require (
 	github.com/spf13/cobra v1.10.2
 	github.com/spf13/pflag v1.0.9
 	github.com/stretchr/testify v1.12.1
-	github.com/topicacl/topicacl v0.0.0-20261231120013-43d0ae6687a9
+	github.com/topicacl/topicacl v0.0.0-20261231121725-f3c5c69e8a51
 	golang.org/x/sync v0.24.0
 )
 

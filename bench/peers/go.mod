@@ -7,7 +7,7 @@ require (
 	github.com/mochi-mqtt/server/v2 v2.7.9
 	github.com/nats-io/nats-server/v2 v2.15.3
 	github.com/stretchr/testify v1.12.1
-	github.com/topicacl/topicacl v0.0.0-20261231120013-43d0ae6687a9
+	github.com/topicacl/topicacl v0.0.0-20261231121725-f3c5c69e8a51
 )
 
 require (
