@@ -119,19 +119,25 @@ func (n *node) add(levels []string, d *denial) {
 
 // child makes the node if it is not there yet.
 func (n *node) child(level string) *node {
-	fresh := &node{strongest: noPriority}
 	switch {
 	case level == "+":
-		n.plus = cmp.Or(n.plus, fresh)
+		n.plus = orNew(n.plus)
 		return n.plus
 	case level == "#":
-		n.rest = cmp.Or(n.rest, fresh)
+		n.rest = orNew(n.rest)
 		return n.rest
 	case n.next == nil:
 		n.next = map[string]*node{}
 	}
-	n.next[level] = cmp.Or(n.next[level], fresh)
+	n.next[level] = orNew(n.next[level])
 	return n.next[level]
+}
+
+func orNew(n *node) *node {
+	if n == nil {
+		return &node{strongest: noPriority}
+	}
+	return n
 }
 
 // addGrant keeps a rule that can allow, if it outranks a denial. Those must all have been added.

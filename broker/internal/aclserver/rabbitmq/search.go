@@ -14,7 +14,7 @@ import (
 // A key of n words has up to 2ⁿ readings, so a search that takes maxSteps, about 20 ms, denies.
 const (
 	maxSteps     = 1 << 18
-	firstSteps   = 256 // show of most keys that no denial is near
+	firstSteps   = 256 // are enough to clear most keys
 	bytesPerStep = 32
 	maxForms     = 64 // readings of a filter for SubscribeFilter, each of which can cost the engine as much
 )
